@@ -1,0 +1,49 @@
+"""The tree of a proof, as a search hands it over."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cfmodel.model.arrays import Floats, Indices
+
+
+def _nobody() -> Indices:
+    return np.zeros(0, dtype=np.intp)
+
+
+@dataclass(frozen=True)
+class Node:
+    """A set of supports, with the multipliers that bound it. docs/certificates.md has the rules."""
+
+    prices: Floats  # bits per unit of power
+    multipliers: Floats  # one for each branch above this node, from the root down
+    bound: float  # for the reader; the checker works out its own
+    on: Indices = field(default_factory=_nobody)  # fixed for the children
+    off: Indices = field(default_factory=_nobody)
+    states: Indices | None = None  # the branch: at most `count` of these are on, or more
+    count: int = 0
+
+    def to_dict(self) -> dict[str, Any]:
+        """The node in a certificate."""
+        document = {
+            "prices": self.prices.tolist(),
+            "multipliers": self.multipliers.tolist(),
+            "bound": self.bound,
+        }
+        if self.states is None:
+            return document
+        branch = {"states": self.states.tolist(), "count": self.count}
+        return document | {"on": self.on.tolist(), "off": self.off.tolist(), "branch": branch}
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Nodes by their path from the root: "" is the root, and "01" is at most, then more."""
+
+    nodes: dict[str, Node]
+
+    def preorder(self) -> Iterator[Node]:
+        """Each node, then its first subtree, then its second. This is how paths sort."""
+        return (self.nodes[path] for path in sorted(self.nodes))

@@ -1,0 +1,1 @@
+"""Integration over a density, and the prices that meet a budget under it."""

@@ -1,0 +1,141 @@
+"""DP2 as disciplined convex programs.
+
+Each variable is measured against its typical size, which scaling.py works out. That keeps the
+numbers near 1 at any budget, and a conic solver needs it to reach 1e-6 bits.
+"""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfmodel.formulations.scaling import FAINTEST, scaled_data
+from cfmodel.model.arrays import Floats, Indices
+from cfmodel.model.errors import InputError
+from cfmodel.model.problem import Problem
+from cfmodel.model.rate import BITS
+from cfmodel.model.support import as_support
+from cfmodel.pricing.market import user_prices
+
+Data = Mapping[str, Any]  # arrays, or CVXPY parameters of the same shapes
+
+
+class Program(cp.Problem):  # type: ignore[misc]
+    """A CVXPY problem whose constraints have names, and which knows the user's units.
+
+    `power` is an expression with a row per state of `support` and a column per user.
+    """
+
+    def __init__(self, objective: Any, named: Mapping[str, Any]) -> None:
+        super().__init__(objective, list(named.values()))
+        self.named_constraints = dict(named)
+
+    def bind(self, problem: Problem, support: Indices, units: Floats) -> Self:
+        """Say which states the rows are, and what power one unit of the variable `power` is."""
+        self.source, self.support, self.units = problem, support, units
+        return self
+
+    @property
+    def power(self) -> Any:
+        """The powers in the user's units, for constraints of your own."""
+        return cp.multiply(self.units, self.var_dict["power"] @ self._spread())
+
+    def with_constraints(self, **constraints: Any) -> "Program":
+        """A new unsolved program, such as `program.with_constraints(peak=program.power <= 5)`."""
+        extended = Program(self.objective, self.named_constraints | constraints)
+        return extended.bind(self.source, self.support, self.units)
+
+    def powers(self) -> Floats:
+        """The solved powers for the whole channel, states × users."""
+        values = {name: variable.value for name, variable in self.var_dict.items()}
+        if values["power"] is None:
+            raise InputError("The program has no solution yet. Call its solve() first.")
+        power = np.maximum(values["power"], 0)
+        if "amplitude" in values:  # slack in u² ≤ t p would misalign the users
+            needed = values["amplitude"] ** 2 / np.maximum(values["level"], FAINTEST)[:, None]
+            power = np.minimum(power, needed)
+        table = np.zeros(self.source.discrete.states.shape)
+        np.add.at(table, self.support, self.units * (power @ self._spread()))
+        return table / np.maximum(np.bincount(self.support, minlength=len(table)), 1)[:, None]
+
+    def prices(self) -> Floats:
+        """The budgets' dual variables, in bits per unit of power."""
+        return user_prices(self.source, np.ravel(self.named_constraints["budget"].dual_value))
+
+    def _spread(self) -> Floats:
+        users = self.source.channel.users
+        if self.source.policy == "symmetric":
+            return np.ones((1, users))
+        return np.eye(users)[self.source.coefficients != 0]
+
+
+def symmetric_program(problem: Problem, support: ArrayLike | None = None) -> Program:
+    """DP2 for the symmetric policy, in log-ratio form."""
+    return _program(problem.replace(policy="symmetric"), support)
+
+
+def asymmetric_program(problem: Problem, support: ArrayLike | None = None) -> Program:
+    """DP2 for the asymmetric policy, in an exact convex form."""
+    return _program(problem.replace(policy="asymmetric"), support)
+
+
+def symmetric_form(data: Data) -> Program:
+    """ln((1 + gx) / (A + ex)) = its value at x = 1, less ln(θ + (1 − θ) / N), with N affine in x.
+
+    A ratio of affine terms has no DCP rule. A log-sum-exp that rises in the convex −ln N has.
+    """
+    states = data["weight"].shape[0]
+    power = cp.Variable((states, 1), nonneg=True, name="power")
+    rate = cp.Variable(states, name="rate")
+
+    signal = data["noise_part"] + cp.multiply(data["signal_part"], power[:, 0])  # N
+    terms = cp.vstack([data["log_theta"], data["log_rest"] - cp.log(signal)])
+    return Program(
+        cp.Maximize(data["weight"] @ rate),
+        {
+            "rate": rate / BITS <= data["even_rate"] / BITS - cp.log_sum_exp(terms, axis=0),
+            "budget": cp.sum(cp.multiply(data["share"], power), axis=0) <= 1,
+        },
+    )
+
+
+def asymmetric_form(data: Data) -> Program:
+    """R = log2 y, where t + Σ (|a| y − |h| u)² ≤ 1 and u² ≤ t p."""
+    states, users = data["share"].shape
+    power = cp.Variable((states, users), name="power")  # p
+    amplitude = cp.Variable((states, users), name="amplitude")  # u
+    mismatch = cp.Variable((states, users), name="mismatch")
+    level = cp.Variable(states, name="level")  # t
+    quality = cp.Variable(states, name="quality")  # y
+    rate = cp.Variable(states, name="rate")
+
+    levels, qualities = (cp.vstack([vector] * users).T for vector in (level, quality))
+    flat = [cp.vec(matrix, order="C") for matrix in (levels + power, levels - power, amplitude)]
+    return Program(
+        cp.Maximize(data["weight"] @ rate),
+        {
+            "rate": rate / (2 * BITS) <= data["log_quality"] + cp.log(quality),
+            "mismatch": cp.multiply(data["tightness"], mismatch)
+            == qualities - cp.multiply(data["gain"], amplitude),
+            "distortion": cp.multiply(data["level"], level) + cp.sum(cp.square(mismatch), axis=1)
+            <= 1,
+            # u² ≤ t p is the cone |(t − p, 2u)| ≤ t + p.
+            "amplitude": cp.SOC(flat[0], cp.vstack([flat[1], 2 * flat[2]]), axis=0),
+            "budget": cp.sum(cp.multiply(data["share"], power), axis=0) <= 1,
+        },
+    )
+
+
+def form_for(problem: Problem, data: Data) -> Program:
+    """The form that suits the problem's policy."""
+    return symmetric_form(data) if problem.policy == "symmetric" else asymmetric_form(data)
+
+
+def _program(problem: Problem, support: ArrayLike | None) -> Program:
+    states = as_support(problem, support)
+    if not len(states):
+        raise InputError("support: it is empty, so there is no program. Its rate is 0.")
+    data, units = scaled_data(problem, states, problem.discrete.probabilities[states])
+    return form_for(problem, data).bind(problem, states, units)

@@ -1,0 +1,128 @@
+"""DP1 as mixed-integer nonlinear programs. They share no formula with the closed form.
+
+A state that is off has no power, so its rate is R(0) = −½ log2 A. The objective hands that
+fixed charge back, which does the work of the clipping at zero.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from cfmodel.formulations.activity import activity_model, add_shares
+from cfmodel.model.arrays import Floats
+from cfmodel.model.problem import Problem
+from cfmodel.model.rate import BITS, fixed_charge, geometry, squared_norm
+
+
+def direct_model(problem: Problem) -> Any:
+    """The rate as the paper writes it. Convex for the symmetric policy, and otherwise not."""
+    model = activity_model(problem, "direct", problem.candidates.tolist())
+    norm, reach = squared_norm(problem.coefficients), _reach(problem)
+    if problem.policy == "symmetric":
+        add_shares(model)
+        strength, _, misalignment = (part.tolist() for part in geometry(reach, problem.coefficients))
+
+        def rate(state: int) -> Any:
+            share = model.share[state, 0]
+            signal, noise = 1 + strength[state] * share, norm + misalignment[state] * share
+            return BITS * (pyo.log(signal) - pyo.log(noise))
+
+        return _maximise(model, problem, rate)
+
+    even = 1 / math.sqrt(len(model.states))
+    model.amplitude = pyo.Var(model.states, model.users, bounds=(0, 1), initialize=even)  # √share
+    model.budget = pyo.Constraint(
+        model.users, rule=lambda m, user: sum(m.amplitude[s, user] ** 2 for s in m.states) <= 1
+    )
+    model.silent_when_off = pyo.Constraint(
+        model.states, model.users, rule=lambda m, s, user: m.amplitude[s, user] <= m.on[s]
+    )
+    a = problem.coefficients.tolist()
+
+    def amplitude_rate(state: int) -> Any:
+        x = {user: float(reach[state, user]) * model.amplitude[state, user] for user in model.users}
+        signal = 1 + sum(received**2 for received in x.values())
+        # Lagrange's identity writes A |x⊥|² as a sum of squares, so the log is always defined.
+        pairs = itertools.combinations(x, 2)
+        noise = norm + sum((a[i] * x[j] - a[j] * x[i]) ** 2 for i, j in pairs)
+        return BITS * (pyo.log(signal) - pyo.log(noise))
+
+    return _maximise(model, problem, amplitude_rate)
+
+
+def conic_model(problem: Problem) -> Any:
+    """R = log2 y over a convex set. The symmetric `direct` form is convex already, and is used."""
+    if problem.policy == "symmetric":
+        return direct_model(problem)
+    model = activity_model(problem, "conic", problem.candidates.tolist())
+    add_shares(model)
+    reach, sizes = np.abs(_reach(problem)), np.abs(problem.coefficients).tolist()
+    silent = 1 / math.sqrt(squared_norm(problem.coefficients))  # y at R(0)
+
+    def quality_range(m: Any, state: int) -> tuple[float, float]:
+        return silent, min(math.hypot(1, reach[state, user]) / sizes[user] for user in m.users)
+
+    model.quality = pyo.Var(model.states, bounds=quality_range, initialize=silent)  # y
+    model.level = pyo.Var(model.states, bounds=(0, 1), initialize=0.5)  # t
+    model.amplitude = pyo.Var(model.states, model.users, bounds=(0, 1), initialize=0)  # u
+
+    def distortion(m: Any, state: int) -> Any:
+        mismatches = (
+            sizes[user] * m.quality[state] - float(reach[state, user]) * m.amplitude[state, user]
+            for user in m.users
+        )
+        return m.level[state] + sum(mismatch**2 for mismatch in mismatches) <= 1
+
+    model.distortion = pyo.Constraint(model.states, rule=distortion)
+    model.cone = pyo.Constraint(
+        model.states,
+        model.users,
+        rule=lambda m, s, user: m.amplitude[s, user] ** 2 <= m.level[s] * m.share[s, user],
+    )
+    # The cone implies this, but a tolerance of ε on the cone would let u reach √ε for free.
+    model.still_when_off = pyo.Constraint(
+        model.states, model.users, rule=lambda m, s, user: m.amplitude[s, user] <= m.on[s]
+    )
+    return _maximise(model, problem, lambda state: 2 * BITS * pyo.log(model.quality[state]))
+
+
+def solved_powers(model: Any, problem: Problem) -> Floats:
+    """The powers (states × users) in a solved `direct` or `conic` model."""
+    shares = np.zeros(problem.discrete.states.shape)
+    for state, user in itertools.product(model.states, model.users):
+        if model.on[state].value < 0.5:
+            continue
+        if not hasattr(model, "amplitude"):
+            shares[state] = model.share[state, user].value
+        elif hasattr(model, "level"):  # slack in the cone would misalign the users
+            needed = model.amplitude[state, user].value ** 2 / max(model.level[state].value, 1e-30)
+            shares[state, user] = min(needed, model.share[state, user].value)
+        else:
+            shares[state, user] = model.amplitude[state, user].value ** 2
+    return shares * problem.budgets / _occurring(problem)
+
+
+def _reach(problem: Problem) -> Floats:
+    """The received amplitude of each user in each state, if that state took the whole budget."""
+    return problem.discrete.states * np.sqrt(problem.budgets / _occurring(problem))
+
+
+def _occurring(problem: Problem) -> Floats:
+    return np.maximum(problem.discrete.probabilities, 1e-100)[:, None]
+
+
+def _maximise(model: Any, problem: Problem, rate: Callable[[int], Any]) -> Any:
+    charge, probability = fixed_charge(problem.coefficients), problem.discrete.probabilities
+    model.rate = pyo.Expression(model.states, rule=lambda _, state: rate(state))
+    model.average_rate = pyo.Objective(
+        expr=sum(
+            float(probability[state]) * (model.rate[state] + charge * (1 - model.on[state]))
+            for state in model.states
+        ),
+        sense=pyo.maximize,
+    )
+    return model

@@ -1,0 +1,1 @@
+"""The paper's algorithms, the certified optimum, and `solve`."""

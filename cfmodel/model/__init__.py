@@ -1,0 +1,1 @@
+"""Channels, problems, the rate, options, solutions and errors."""

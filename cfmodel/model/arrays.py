@@ -1,0 +1,100 @@
+"""Array types, checked conversion to them, and immutable records that hold them."""
+
+import dataclasses
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfmodel.model.errors import InputError, excerpt
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+def as_numbers(field: str, values: object) -> NDArray[Any]:
+    """Return `values` as an array of finite real or complex numbers, or say what is wrong."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{field}: the rows differ in length. Make them equally long.") from None
+    if array.dtype.kind == "O" and all(isinstance(v, numbers.Real) for v in array.flat):
+        try:
+            array = array.astype(float)
+        except OverflowError:
+            raise InputError(f"{field}: a number is too large. Rescale it.") from None
+    if array.dtype.kind not in "iufc" or _holds_boolean(values):
+        raise InputError(f"{field}: {excerpt(values)} is not numeric. Give numbers only.")
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]
+        place = f" at index {', '.join(map(str, where))}" if array.ndim else ""
+        raise InputError(f"{field}: NaN or infinity{place}. Give finite numbers only.")
+    return array
+
+
+def _holds_boolean(values: object) -> bool:
+    """NumPy would quietly read the `true` in `[1, true]` as 1."""
+    if isinstance(values, list | tuple):
+        return any(_holds_boolean(value) for value in values)
+    return isinstance(values, bool)
+
+
+def as_floats(field: str, values: object) -> Floats:
+    """Return a fresh array of finite real numbers."""
+    array = as_numbers(field, values)
+    if array.dtype.kind == "c":
+        raise InputError(f"{field}: complex numbers are not allowed here. Give real numbers.")
+    return np.array(array, dtype=float, order="C")
+
+
+def as_positive(field: str, value: object) -> float:
+    """Return one finite number above zero."""
+    number = as_floats(field, value)
+    if number.ndim or number <= 0:
+        raise InputError(f"{field}: {excerpt(value)} is not allowed. Give one number above 0.")
+    return float(number)
+
+
+def as_count(field: str, value: object, least: int = 1) -> int:
+    """Return one whole number of at least `least`."""
+    number = as_floats(field, value)
+    if number.ndim or number < least or number != np.round(number):
+        raise InputError(
+            f"{field}: {excerpt(value)} is not allowed. Give a whole number of at least {least}."
+        )
+    return int(number)
+
+
+class Record:
+    """Base of frozen dataclasses whose arrays stay read-only, also after pickling."""
+
+    def __post_init__(self) -> None:
+        self._set(**vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**state)
+
+    def _set(self, **attributes: object) -> None:
+        for name, value in attributes.items():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+            object.__setattr__(self, name, value)
+
+    def _compared(self) -> list[Any]:
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        return [getattr(self, field.name) for field in fields if field.compare]
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        return all(
+            np.array_equal(mine, theirs)
+            if isinstance(mine, np.ndarray) or isinstance(theirs, np.ndarray)
+            else mine == theirs
+            for mine, theirs in zip(self._compared(), other._compared(), strict=True)
+        )
+
+    def __hash__(self) -> int:
+        return hash(tuple(getattr(value, "shape", value) for value in self._compared()))

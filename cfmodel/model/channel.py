@@ -1,0 +1,131 @@
+"""A fading channel with finitely many states."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfmodel.model.arrays import Floats, Record, as_floats, as_numbers
+from cfmodel.model.errors import InputError
+from cfmodel.model.limits import MAX_MAGNITUDE, check_size
+from cfmodel.model.units import COMPLEX_GAINS
+
+PRINTED_ROUNDING = 1e-3  # how far from 1 the sum of a printed table may be
+FLOAT_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class DiscreteChannel(Record):
+    """States (a row per state, a column per user) and their probabilities, equal if left out."""
+
+    states: Floats
+    probabilities: Floats
+    notes: tuple[str, ...] = field(compare=False)
+
+    def __init__(self, states: ArrayLike, probabilities: ArrayLike | None = None) -> None:
+        table = _as_states(states)
+        weights, notes = _as_probabilities("probabilities", probabilities, len(table))
+        self._set(states=table, probabilities=weights, notes=notes)
+
+    @classmethod
+    def independent(
+        cls, gains: Sequence[ArrayLike], probabilities: Sequence[ArrayLike | None] | None = None
+    ) -> Self:
+        """Combine a list of gains for each user. The last user varies fastest."""
+        try:
+            chances = [None] * len(gains) if probabilities is None else list(probabilities)
+        except TypeError:
+            raise InputError("gains and probabilities: give one list for each user.") from None
+        if len(chances) != len(gains) or not len(gains):
+            raise InputError(
+                f"probabilities: {len(chances)} lists for {len(gains)} users. "
+                "Give one list of gains and one of probabilities for each user."
+            )
+        users = [
+            cls.marginal(values, chance, f"user {index} ")
+            for index, (values, chance) in enumerate(zip(gains, chances, strict=True))
+        ]
+        check_size(math.prod(len(user.states) for user in users), len(users))
+        states, joint = combine([(user.states[:, 0], user.probabilities) for user in users])
+        channel = cls(states, joint / joint.sum())
+        channel._set(notes=tuple(note for user in users for note in user.notes))
+        return channel
+
+    @classmethod
+    def marginal(
+        cls, gains: ArrayLike, probabilities: ArrayLike | None = None, label: str = ""
+    ) -> Self:
+        """The channel of one user, from a flat list of gains. `label` names it in messages."""
+        values = as_numbers(f"{label}gains", gains)
+        if values.ndim != 1 or not values.size:
+            raise InputError(f"{label}gains: give a flat list of at least one gain.")
+        weights, notes = _as_probabilities(f"{label}probabilities", probabilities, len(values))
+        channel = cls(values[:, None], weights)
+        channel._set(notes=notes)
+        return channel
+
+    @property
+    def users(self) -> int:
+        """The number of users, L."""
+        return int(self.states.shape[1])
+
+    def __repr__(self) -> str:
+        return f"DiscreteChannel({len(self.states):,} states, {self.users} users)"
+
+
+def combine(marginals: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    """Every combination of the users' (gains, probabilities), the last user varying fastest."""
+    joint = functools.reduce(np.kron, [chances for _, chances in marginals], np.ones(1))
+    states, run = np.empty((len(joint), len(marginals))), len(joint)
+    for user, (gains, _) in enumerate(marginals):
+        run //= len(gains)
+        states[:, user] = np.tile(np.repeat(gains, run), len(joint) // (run * len(gains)))
+    return states, np.asarray(joint, dtype=float)
+
+
+def _as_states(states: ArrayLike) -> Floats:
+    if isinstance(states, np.ndarray) and states.ndim == 2:
+        check_size(*states.shape, field="states")
+    table = as_numbers("states", states)
+    if table.dtype.kind == "c":
+        raise InputError(f"states: {COMPLEX_GAINS} In Python, use cfmodel.normalise_gains.")
+    if table.ndim != 2 or not table.size:
+        raise InputError(
+            "states: give a table with a row per state and a column per user, "
+            "such as [[1, 0.5], [3, 2]]."
+        )
+    check_size(*table.shape, field="states")
+    table = np.array(table, dtype=float, order="C")
+    if max(table.max(), -table.min()) > MAX_MAGNITUDE:
+        raise InputError(f"states: a gain is past the limit of {MAX_MAGNITUDE:g}. Rescale them.")
+    return table
+
+
+def _as_probabilities(
+    name: str, probabilities: ArrayLike | None, count: int
+) -> tuple[Floats, tuple[str, ...]]:
+    if probabilities is None:
+        return np.full(count, 1 / count), ()
+    weights = as_floats(name, probabilities)
+    if weights.shape != (count,):
+        raise InputError(
+            f"{name}: {weights.size} given for {count} states. Give a flat list with one for each."
+        )
+    if weights.min() < 0 or weights.max() > 1 + PRINTED_ROUNDING:
+        state = np.flatnonzero((weights < 0) | (weights > 1 + PRINTED_ROUNDING))[0]
+        raise InputError(
+            f"{name}: entry {state} is {weights[state]:g}. "
+            "Give numbers from 0 to 1 that sum to 1."
+        )
+    total = weights.sum()
+    if abs(total - 1) > PRINTED_ROUNDING + FLOAT_ROUNDING:
+        raise InputError(
+            f"{name}: they sum to {total:.6g}, not 1. Correct them, or divide each by their sum."
+        )
+    if abs(total - 1) <= FLOAT_ROUNDING:  # left alone, so that saving and loading changes nothing
+        return weights, ()
+    return weights / total, (f"{name} summed to {total:.12g} and were rescaled to sum to 1.",)

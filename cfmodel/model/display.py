@@ -1,0 +1,82 @@
+"""How results show themselves: one description, drawn as text, as HTML or by Rich."""
+
+import html
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+FORMAT = 1  # the version of every JSON document
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text under a header. Columns of numbers are aligned to the right."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether the column is aligned to the right."""
+        cells = [row[column] for row in self.rows]
+        return all(cell[:1] in "0123456789+-" and ", " not in cell for cell in cells)
+
+    def text(self) -> str:
+        """The table as plain text."""
+        lines = [self.header, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        aligns = [">" if self.is_numeric(column) else "<" for column in range(len(widths))]
+        layout = "  ".join(f"{{:{a}{w}}}" for a, w in zip(aligns, widths, strict=True))
+        return "\n".join(layout.format(*line).rstrip() for line in lines)
+
+    def html(self) -> str:
+        """The table as HTML."""
+        tagged = [("th", self.header), *(("td", row) for row in self.rows)]
+        rows = ("".join(f"<{t}>{html.escape(cell)}</{t}>" for cell in row) for t, row in tagged)
+        return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+
+
+Section = str | Table
+
+
+class Displayable(ABC):
+    """A result that prints well in a terminal and in a notebook."""
+
+    @property
+    def _remarks(self) -> list[str]:
+        return [f"Note: {note}" for note in getattr(self, "notes", ())]
+
+    @abstractmethod
+    def sections(self) -> list[Section]:
+        """The paragraphs and tables to show."""
+
+    def __repr__(self) -> str:
+        parts = [*self.sections(), *self._remarks]
+        return "\n\n".join(part if isinstance(part, str) else part.text() for part in parts)
+
+    def _repr_html_(self) -> str:
+        return "".join(
+            f'<p style="white-space: pre-wrap">{html.escape(part)}</p>'
+            if isinstance(part, str)
+            else part.html()
+            for part in [*self.sections(), *self._remarks]
+        )
+
+
+def numbers(values: ArrayLike, digits: int = 6) -> str:
+    """Numbers with commas between them."""
+    return ", ".join(f"{value:.{digits}g}" for value in np.atleast_1d(values))
+
+
+def first_few(items: Iterable[object], count: int, most: int = 12) -> str:
+    """The first of `count` items, and how many are left out."""
+    shown = ", ".join(map(str, itertools.islice(items, most)))
+    return f"{shown} and {count - most:,} more" if count > most else shown or "none"
+
+
+def duration(seconds: float) -> str:
+    """A time in the unit that suits it."""
+    return f"{seconds * 1e3:.1f} ms" if seconds < 1 else f"{seconds:.2f} s"

@@ -1,0 +1,53 @@
+"""The errors that cfmodel raises on purpose. Each message gives the cause and the remedy."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class CfmodelError(Exception):
+    """Base of every error that cfmodel raises on purpose."""
+
+
+class InputError(CfmodelError, ValueError):
+    """A problem, a file or an option is not valid."""
+
+
+class SolverError(CfmodelError, RuntimeError):
+    """A solver is missing, or it failed."""
+
+
+class CertificateError(CfmodelError):
+    """A certificate does not prove what it states."""
+
+
+def excerpt(value: object, length: int = 60) -> str:
+    """Quote a user's value, short enough for a message."""
+    try:
+        text = repr(value)
+    except (ValueError, RecursionError):  # Python refuses to print a huge integer
+        return "a value too large to show"
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def suggestion(word: object, valid: Iterable[str]) -> str:
+    """Name the valid words nearest to `word`, and all of them if they are few."""
+    names = list(valid)
+    nearest = difflib.get_close_matches(str(word)[:100].lower(), names, n=3)
+    if len(names) > 16:
+        nearest = nearest or difflib.get_close_matches(str(word)[:100], names, n=3, cutoff=0)
+        return f"The nearest valid names are {', '.join(nearest)}."
+    guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{guess}Choose from: {', '.join(names)}."
+
+
+def one_of(field: str, value: object, valid: Iterable[str]) -> str:
+    """Return the valid name that `value` spells, in any letter case."""
+    names = list(valid)
+    if isinstance(value, str) and value.strip().lower() in names:
+        return value.strip().lower()
+    raise InputError(f"{field}: {excerpt(value)} is not known. {suggestion(value, names)}")
+
+
+def install_hint(extra: str) -> str:
+    """The command that installs an optional part."""
+    return f'run `pip install ".[{extra}]"` in your clone of cfmodel'

@@ -1,0 +1,62 @@
+"""One solve in progress: the problem, the options in force, and the clock."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from cfmodel.model.errors import InputError, excerpt
+from cfmodel.model.options import DEFAULT_TOLERANCE, Options, Settings
+from cfmodel.model.problem import Problem
+
+
+class Progress(NamedTuple):
+    """Where a search stands."""
+
+    nodes: int
+    rate: float
+    upper_bound: float
+
+
+Watcher = Callable[[Progress], None]
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything that a method needs."""
+
+    problem: Problem
+    options: Options = field(default_factory=Options)
+    settings: Settings = field(default_factory=Settings)
+    watcher: Watcher | None = None
+    started: float = field(default_factory=time.perf_counter)
+
+    @property
+    def tolerance(self) -> float:
+        """The gap to prove, in bits."""
+        return self.options.tolerance or DEFAULT_TOLERANCE
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds of wall time so far."""
+        return time.perf_counter() - self.started
+
+    @property
+    def remaining(self) -> float:
+        """Seconds until the time limit; infinite if there is none."""
+        return (self.options.time_limit or math.inf) - self.elapsed
+
+
+def options_in_force(
+    problem: Problem, settings: Settings | None, arguments: Mapping[str, Any]
+) -> Options:
+    """Arguments beat the problem's own options, which beat the settings."""
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"{excerpt(problem)} is not a Problem. Build one, or read a file with cfmodel.load."
+        )
+    if not isinstance(settings, Settings | None):
+        raise InputError("settings: give the result of cfmodel.load_settings(path).")
+    defaults = settings.defaults if settings else Options()
+    return defaults.updated(problem.options.given()).updated(arguments)

@@ -1,0 +1,138 @@
+"""A fading channel whose users follow continuous laws."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfmodel.model.arrays import Floats, Record, as_floats
+from cfmodel.model.channel import DiscreteChannel
+from cfmodel.model.errors import InputError, excerpt, one_of, suggestion
+from cfmodel.model.limits import check_size
+from cfmodel.model.units import alignment_signs, as_noise
+
+Law = Any  # a frozen continuous law of scipy.stats, or a DiscreteChannel of one user
+
+ALIASES = {
+    "gaussian": "norm",
+    "normal": "norm",
+    "half-normal": "halfnorm",
+    "halfnormal": "halfnorm",
+    "log-normal": "lognorm",
+    "lognormal": "lognorm",
+    "rician": "rice",
+    "weibull": "weibull_min",
+}
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class ContinuousChannel(Record):
+    """Independent users, each with a frozen `scipy.stats` law or with finitely many gains.
+
+    A finite user is a `DiscreteChannel` with one column. Gains are divided by the square root
+    of `noise`. With coefficients as `align_to`, each transmitter undoes its sign.
+    """
+
+    laws: tuple[Law, ...]
+    noise: float
+    align_to: Floats | None
+
+    def __init__(
+        self, laws: Sequence[Law], *, noise: float | str = 1.0, align_to: ArrayLike | None = None
+    ) -> None:
+        if not isinstance(laws, list | tuple) or not laws:
+            raise InputError("laws: give a list with a law for each user.")
+        check_size(1, len(laws), "laws")
+        checked = tuple(_as_law(f"user {index}", law) for index, law in enumerate(laws))
+        if all(isinstance(law, DiscreteChannel) for law in checked):
+            raise InputError("laws: none is continuous. Use DiscreteChannel.independent instead.")
+        if align_to is not None:
+            align_to = as_floats("align_to", align_to)
+            alignment_signs(align_to, len(laws))
+        self._set(laws=checked, noise=as_noise(noise), align_to=align_to)
+
+    @property
+    def users(self) -> int:
+        """The number of users, L."""
+        return len(self.laws)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was adjusted in the input."""
+        finite = [law for law in self.laws if isinstance(law, DiscreteChannel)]
+        return tuple(note for law in finite for note in law.notes)
+
+    def _compared(self) -> list[Any]:
+        laws = [law if isinstance(law, DiscreteChannel) else law_name(law) for law in self.laws]
+        return [*laws, self.noise, self.align_to]
+
+    def __repr__(self) -> str:
+        return f"ContinuousChannel({', '.join(map(law_name, self.laws))})"
+
+
+def law_name(law: Law) -> str:
+    """A law as one would write it, such as `rice(b=2.0)`."""
+    if isinstance(law, DiscreteChannel):
+        return f"{len(law.states)} gains"
+    listed = ", ".join(f"{name}={value!r}" for name, value in law_parameters(law).items())
+    return f"{law.dist.name}({listed})"
+
+
+def law_parameters(law: Law) -> dict[str, float]:
+    """The parameters of a frozen law, by name."""
+    given = dict(zip(_parameter_names(law.dist), law.args, strict=False)) | law.kwds
+    return {name: float(given[name]) for name in _parameter_names(law.dist) if name in given}
+
+
+def named_law(field: str, name: object, parameters: Mapping[str, object]) -> Law:
+    """Freeze the `scipy.stats` law of this name."""
+    from scipy import stats
+
+    families = {k: v for k, v in vars(stats).items() if isinstance(v, stats.rv_continuous)}
+    spelt = ALIASES.get(str(name).strip().lower(), name)
+    family = families[one_of(f"{field} distribution", spelt, families)]
+    names = {known.lower(): known for known in _parameter_names(family)}
+    values = {}
+    for key, value in parameters.items():
+        if key.lower() not in names:
+            raise InputError(
+                f"{field}: {family.name} has no parameter {excerpt(key)}. {suggestion(key, names)}"
+            )
+        number = as_floats(f"{field} {key}", value)
+        if number.ndim:
+            raise InputError(f"{field} {key}: give one number.")
+        values[names[key.lower()]] = float(number)
+    if missing := [shape for shape in _parameter_names(family)[:-2] if shape not in values]:
+        raise InputError(f"{field}: {family.name} needs {', '.join(missing)}. Add it as a key.")
+    return _as_law(field, family(**values))
+
+
+def _parameter_names(family: Any) -> list[str]:
+    return [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+
+
+def _as_law(field: str, law: Law) -> Law:
+    from scipy import stats
+
+    if isinstance(law, DiscreteChannel) and law.users == 1:
+        return law
+    if isinstance(law, stats.rv_continuous) and not law.shapes:
+        law = law()
+    if isinstance(law, stats.rv_discrete) and hasattr(law, "xk"):
+        return DiscreteChannel.marginal(law.xk, law.pk, f"{field} ")
+    if not isinstance(getattr(law, "dist", None), stats.rv_continuous):
+        raise InputError(
+            f"{field}: {excerpt(law)} is not a law. Give a frozen continuous law, such as "
+            "scipy.stats.rayleigh(scale=1), or DiscreteChannel.marginal(gains, probabilities)."
+        )
+    with np.errstate(all="ignore"):
+        lowest, highest = law.support()
+    if np.ndim(lowest) or math.isnan(lowest) or not lowest < highest:
+        raise InputError(
+            f"{field}: the parameters of {law.dist.name} are out of range. Give single numbers "
+            f"with scale above 0; help(scipy.stats.{law.dist.name}) has the other ranges."
+        )
+    return law

@@ -1,0 +1,28 @@
+"""The largest inputs that cfmodel takes. Each is checked before the memory is taken."""
+
+from cfmodel.model.errors import InputError
+
+MAX_STATES = 10_000_000
+MAX_USERS = 64
+MAX_GAINS = 100_000_000  # states × users
+MAX_COEFFICIENT = 1_000_000
+MAX_MAGNITUDE = 1e100  # of a gain or a budget, so that their products stay finite
+MAX_SNR = 1e24  # gain² × budget; past it, rounding swamps the misalignment
+MAX_TABLE_BYTES = 2**30
+MAX_DOCUMENT_BYTES = 2**26  # problem files and settings
+MAX_NESTING = 20
+
+
+def check_size(states: int, users: int, field: str = "channel") -> None:
+    """Refuse a table of gains that is too large."""
+    if users > MAX_USERS:
+        raise InputError(
+            f"{field}: {users:,} users is past the limit of {MAX_USERS}. "
+            "Give a row per state and a column per user."
+        )
+    if states > MAX_STATES or states * users > MAX_GAINS:
+        count = f"{states:,}" if states < 10**30 else "over 1e30"
+        raise InputError(
+            f"{field}: {count} states of {users} users is past the limit of {MAX_STATES:,} states "
+            f"and {MAX_GAINS:,} gains. Use fewer gains per user, or a random sample of the states."
+        )

@@ -1,0 +1,112 @@
+"""How to solve: the keys of a `[solve]` table, and the settings of each solver."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypedDict
+
+from numpy.typing import ArrayLike
+
+from cfmodel.model.arrays import as_floats, as_positive
+from cfmodel.model.errors import InputError, excerpt, one_of, suggestion
+
+METHODS = ("constant", "waterfilling", "ordered", "exhaustive", "local", "optimal")
+ORDERINGS = ("1", "2", "paper", "blend", "profit")
+FORMULATIONS = ("direct", "conic", "cuts")
+DEFAULT_TOLERANCE = 1e-6
+FINEST_TOLERANCE = 1e-10
+
+Scorer = Callable[[Any], ArrayLike]  # from a Problem to a score per state; higher is better
+
+
+class OptionValues(TypedDict, total=False):
+    """The keyword arguments that `solve` and the studies share. See `Options`."""
+
+    solver: str | None
+    formulation: str | None
+    convex_solver: str | None
+    ordering: int | str | Scorer | None
+    blend: float | None
+    step: float | None
+    tolerance: float | None
+    time_limit: float | None
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keys of a `[solve]` table. `None` leaves a key to the next source, then the default."""
+
+    method: str | None = None
+    solver: str | None = None  # for DP1
+    formulation: str | None = None
+    convex_solver: str | None = None  # for DP2
+    ordering: str | Scorer | None = None
+    blend: float | None = None  # the weight of ordering 2 in the ordering `blend`
+    step: float | None = None  # of A4's threshold
+    tolerance: float | None = None  # absolute gap in bits
+    time_limit: float | None = None  # seconds of wall time
+
+    def __post_init__(self) -> None:
+        for name, value in self.given().items():
+            object.__setattr__(self, name, _checked(name, value))
+
+    def given(self) -> dict[str, Any]:
+        """The keys that are set."""
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def updated(self, changes: Mapping[str, Any]) -> "Options":
+        """These options with `changes` on top."""
+        for name in changes.keys() - vars(self).keys():
+            raise InputError(f"{excerpt(name)} is not an option. {suggestion(name, vars(self))}")
+        given = {name: value for name, value in changes.items() if value is not None}
+        if given.get("solver", self.solver) != self.solver and self.solver is not None:
+            # A formulation that was chosen for one solver may not suit the one that replaces it.
+            same = _checked("solver", given["solver"]) == self.solver
+            given.setdefault("formulation", self.formulation if same else None)
+        return dataclasses.replace(self, **given)
+
+
+@dataclass(frozen=True)
+class SolverSettings:
+    """Where one solver's program is, and raw options to hand to it."""
+
+    executable: str | None = None
+    options: Mapping[str, bool | int | float | str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What belongs to a user's machine, and so never to a problem file."""
+
+    defaults: Options = Options()
+    solvers: Mapping[str, SolverSettings] = field(default_factory=dict)
+    verbose: bool = False  # copy the solvers' logs to standard error
+
+    def of(self, solver: str) -> SolverSettings:
+        """The settings of one solver."""
+        return self.solvers.get(solver, SolverSettings())
+
+
+def _checked(name: str, value: Any) -> Any:
+    match name:
+        case "method":
+            return one_of(name, value, METHODS)
+        case "formulation":
+            return one_of(name, value, FORMULATIONS)
+        case "ordering":
+            spelt = str(int(value)) if value in (1, 2) and value is not True else value
+            return value if callable(value) else one_of(name, spelt, ORDERINGS)
+        case "solver" | "convex_solver":  # the tables of solvers know the valid names
+            if not isinstance(value, str):
+                raise InputError(f"{name}: {excerpt(value)} is not a name. Give a solver's name.")
+            return value.strip().lower()
+        case "blend":
+            weight = as_floats(name, value)
+            if weight.ndim or not 0 <= weight <= 1:
+                raise InputError(f"blend: {excerpt(value)} is not a weight. Give 0 to 1.")
+            return float(weight)
+        case "tolerance" if as_positive(name, value) < FINEST_TOLERANCE:
+            raise InputError(
+                f"tolerance: {value:g} is lost in rounding. Give {FINEST_TOLERANCE:g} or more."
+            )
+    return as_positive(name, value)

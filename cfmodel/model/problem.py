@@ -1,0 +1,197 @@
+"""A power-allocation problem: a channel, coefficients, budgets and a policy."""
+
+import dataclasses
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cfmodel.model.arrays import Floats, Indices, Record, as_floats
+from cfmodel.model.channel import DiscreteChannel
+from cfmodel.model.errors import InputError, excerpt, one_of
+from cfmodel.model.laws import ContinuousChannel, law_name
+from cfmodel.model.limits import MAX_COEFFICIENT, MAX_MAGNITUDE, MAX_SNR
+from cfmodel.model.options import Options
+from cfmodel.model.rate import can_earn, state_rates
+from cfmodel.model.units import as_levels
+
+POLICIES = ("symmetric", "asymmetric")
+
+Channel = DiscreteChannel | ContinuousChannel
+Power = float | str | Sequence[float | str] | Floats
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Problem(Record):
+    """Maximise the average computation rate within the average power budgets.
+
+    `power` is one budget, or one per user; text such as "3 dB" is converted. Under the
+    symmetric policy all users send one power and spend the smallest of the budgets.
+    `options` holds the `[solve]` table of a problem file.
+    """
+
+    channel: Channel
+    coefficients: NDArray[np.int64]
+    power: float | Floats
+    policy: str
+    options: Options = field(compare=False)
+
+    def __init__(
+        self,
+        channel: Channel,
+        coefficients: ArrayLike,
+        power: Power,
+        policy: str = "asymmetric",
+        options: Options | None = None,
+    ) -> None:
+        if not isinstance(channel, Channel):
+            raise InputError(
+                f"channel: {excerpt(channel)} is not a channel. "
+                "Wrap it in DiscreteChannel or ContinuousChannel."
+            )
+        if not isinstance(options, Options | None):
+            raise InputError("options: give a cfmodel.Options, or pass the keys to solve.")
+        self._set(
+            channel=channel,
+            coefficients=_as_coefficients(coefficients, channel.users),
+            power=_as_power(power, channel.users),
+            policy=one_of("policy", policy, POLICIES),
+            options=options or Options(),
+        )
+        if not self.is_continuous and self._peak_snr > MAX_SNR:
+            raise InputError(
+                f"power: gain² × budget reaches {self._peak_snr:.3g}, past the limit of "
+                f"{MAX_SNR:g}. Check the units of the gains, `noise` and `power`."
+            )
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with other arguments, such as `problem.replace(power=4)`."""
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether the channel has a density (CP1), not a table of states (DP1)."""
+        return isinstance(self.channel, ContinuousChannel)
+
+    @property
+    def discrete(self) -> DiscreteChannel:
+        """The channel, for work that needs a table of states."""
+        if isinstance(self.channel, ContinuousChannel):
+            raise InputError(
+                "channel: this needs finitely many states, and the channel is continuous. "
+                "Discretise it first, with --cells N or cfmodel.discretise."
+            )
+        return self.channel
+
+    @property
+    def budgets(self) -> Floats:
+        """What each user may spend on average."""
+        budgets = np.full(self.channel.users, self.power)
+        return np.full_like(budgets, budgets.min()) if self.policy == "symmetric" else budgets
+
+    @property
+    def is_funded(self) -> bool:
+        """Whether every user in the equation has some budget. If not, no state earns a rate."""
+        return bool(self.budgets[self.coefficients != 0].all())
+
+    @cached_property
+    def usable(self) -> Indices:
+        """The states that occur, and to which some power gives a positive rate."""
+        earning = can_earn(self.discrete.states, self.coefficients, self.policy)
+        usable = np.flatnonzero(earning & (self.discrete.probabilities > 0))
+        usable.setflags(write=False)
+        return usable
+
+    @property
+    def candidates(self) -> Indices:
+        """The usable states, or none where a budget of zero silences them all."""
+        return self.usable if self.is_funded else self.usable[:0]
+
+    def state_rates(self, powers: ArrayLike) -> Floats:
+        """The rate of each state at `powers` (states × users), not clipped at zero."""
+        return state_rates(self.discrete.states, self.coefficients, powers)
+
+    def rate(self, powers: ArrayLike) -> float:
+        """The average clipped rate at `powers`: the objective of DP1."""
+        earned = np.maximum(self.state_rates(powers), 0)
+        return float((self.discrete.probabilities * earned).sum())
+
+    def spending(self, powers: Floats) -> Floats:
+        """The average power of each user."""
+        return np.array([(self.discrete.probabilities * column).sum() for column in powers.T])
+
+    @cached_property
+    def rounding_margin(self) -> float:
+        """Bits that cover the rounding error of an average rate or a bound.
+
+        A received amplitude √snr is off by a few units in the last place, which moves the rate
+        of a nearly aligned state by as much.
+        """
+        return 2e-12 + 5e-16 * math.sqrt(self.channel.users * self._peak_snr)
+
+    @cached_property
+    def _peak_snr(self) -> float:
+        states, budgets = self.discrete.states, self.budgets
+        if np.ptp(budgets):
+            states = states * np.sqrt(budgets / budgets.max())
+        return float(max(states.max(), -states.min()) ** 2 * budgets.max())
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of everything that decides the optimum."""
+        digest = hashlib.sha256(f"{self.policy} {self.coefficients.tolist()}".encode())
+        parts: list[Any] = [self.budgets, self.channel]
+        if isinstance(self.channel, ContinuousChannel):
+            parts[1:] = [*self.channel.laws, [self.channel.noise], self.channel.align_to]
+        for part in parts:
+            if isinstance(part, DiscreteChannel):
+                part = np.column_stack([part.states, part.probabilities])
+            if hasattr(part, "dist"):
+                digest.update(law_name(part).encode())
+            elif part is not None:
+                digest.update((np.asarray(part) + 0.0).astype("<f8").tobytes())  # −0 is 0
+        return digest.hexdigest()
+
+    def __repr__(self) -> str:
+        return (
+            f"Problem({self.channel!r}, coefficients={self.coefficients.tolist()}, "
+            f"power={np.asarray(self.power).tolist()}, policy={self.policy!r})"
+        )
+
+
+def _as_coefficients(coefficients: ArrayLike, users: int) -> NDArray[np.int64]:
+    values = np.atleast_1d(as_floats("coefficients", coefficients))
+    if values.shape != (users,):
+        raise InputError(
+            f"coefficients: {values.size} given for {users} users. "
+            "Give a flat list with one coefficient per user."
+        )
+    if (values != np.round(values)).any():
+        raise InputError(f"coefficients: {values.tolist()} has a fraction. Give integers only.")
+    if not values.any():
+        raise InputError("coefficients: all are zero. Make at least one non-zero.")
+    if np.abs(values).max() > MAX_COEFFICIENT:
+        raise InputError(f"coefficients: one is too large. Keep within ±{MAX_COEFFICIENT:,}.")
+    return values.astype(np.int64)
+
+
+def _as_power(power: Power, users: int) -> float | Floats:
+    budgets = as_levels("power", power)
+    if budgets.shape not in ((), (1,), (users,)):
+        raise InputError(
+            f"power: {budgets.size} budgets for {users} users. Give one, or one per user."
+        )
+    if (budgets < 0).any():
+        raise InputError(
+            f'power: {budgets.min():g} is negative. Give 0 or more; for dB, write "-3 dB".'
+        )
+    if ((budgets > MAX_MAGNITUDE) | ((budgets > 0) & (budgets < 1 / MAX_MAGNITUDE))).any():
+        raise InputError(
+            f"power: give 0, or a budget from {1 / MAX_MAGNITUDE:g} to {MAX_MAGNITUDE:g}."
+        )
+    return budgets if budgets.size > 1 else float(budgets.item())

@@ -1,0 +1,78 @@
+"""The computation rate, in bits per real channel use."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cfmodel.model.arrays import Floats, Mask
+
+BITS = 1 / (2 * math.log(2))  # ½ log2(x) = BITS · ln(x)
+BLOCK = 16_384  # states handled at a time, so that temporaries stay in the cache
+
+
+class Geometry(NamedTuple):
+    """How each state lies against the coefficients."""
+
+    strength: Floats  # g = |h|²
+    alignment: Floats  # c = (h·a)²
+    misalignment: Floats  # e = |a|² |h⊥|², which is g|a|² − c without the cancellation
+
+
+def blocks(count: int) -> list[slice]:
+    """Cut `count` states into blocks; there is always at least one."""
+    return [slice(start, start + BLOCK) for start in range(0, max(count, 1), BLOCK)]
+
+
+def squared_norm(coefficients: NDArray[Any]) -> float:
+    """A = |a|²."""
+    return float(coefficients @ coefficients)
+
+
+def fixed_charge(coefficients: NDArray[Any]) -> float:
+    """What switching a state on costs: −R(0) = ½ log2 A."""
+    return BITS * math.log(squared_norm(coefficients))
+
+
+def geometry(gains: Floats, coefficients: NDArray[Any]) -> Geometry:
+    """Split each row of `gains` into its parts along and across the coefficients."""
+    direction, norm = coefficients.astype(float), squared_norm(coefficients)
+    parts = np.empty((3, len(gains)))
+    for block in blocks(len(gains)):
+        by_user = np.ascontiguousarray(gains[block].T)
+        along = direction @ by_user
+        across = by_user - direction[:, None] * (along / norm)
+        parts[0, block] = (by_user * by_user).sum(axis=0)
+        parts[1, block] = along * along
+        parts[2, block] = norm * (across * across).sum(axis=0)
+    return Geometry(*parts)
+
+
+def received_rate(signal: Floats, self_noise: Floats, norm: float) -> Floats:
+    """R = ½ log2((1 + gP) / (A + eP)), from gP and eP."""
+    return BITS * (np.log1p(signal) - np.log1p(self_noise / norm) - math.log(norm))
+
+
+def state_rates(gains: ArrayLike, coefficients: ArrayLike, powers: ArrayLike) -> Floats:
+    """The rate R of each state (a row of `gains`) at the given powers, not clipped at zero."""
+    integers = np.asarray(coefficients)
+    received = np.atleast_2d(np.sqrt(np.asarray(powers, dtype=float)) * np.asarray(gains))
+    rates = np.empty(len(received))
+    for block in blocks(len(received)):
+        signal, _, self_noise = geometry(received[block], integers)
+        rates[block] = received_rate(signal, self_noise, squared_norm(integers))
+    return rates
+
+
+def can_earn(gains: Floats, coefficients: NDArray[Any], policy: str) -> Mask:
+    """Whether some power gives each state a positive rate: the good set, if symmetric."""
+    if policy == "symmetric":
+        strength, alignment, _ = geometry(gains, coefficients)
+        return alignment > strength * (squared_norm(coefficients) - 1)  # g > e
+    with_signs, against_signs = np.ones((2, len(gains)), dtype=bool)
+    for user in np.flatnonzero(coefficients):
+        signed = gains[:, user] * np.sign(coefficients[user])
+        with_signs &= signed > 0
+        against_signs &= signed < 0
+    return np.asarray(with_signs | against_signs)

@@ -1,0 +1,217 @@
+"""The answer to a problem, and the one function that makes it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfmodel.model.arrays import Floats, Indices, Record, as_floats
+from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration, numbers
+from cfmodel.model.errors import InputError, SolverError
+from cfmodel.model.laws import ContinuousChannel
+from cfmodel.model.options import DEFAULT_TOLERANCE
+from cfmodel.model.problem import Problem
+from cfmodel.model.units import normalise_gains
+
+Status = Literal["optimal", "limit", "feasible"]
+
+BUDGET_RESERVE = 1e-13  # left unspent, so that budgets hold in exact arithmetic too
+STATES_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class IntegratedRule:
+    """A power for any gains, with its average rate and the error of that integral."""
+
+    powers: Callable[[Floats], Floats]
+    rate: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What a method hands in. `make_solution` decides how much of it stands."""
+
+    allocation: Floats | IntegratedRule
+    solver: str | None = None
+    formulation: str | None = None
+    bound: float | None = None
+    bound_source: str | None = None
+    prices: Floats | None = None
+    tolerance: float | None = None  # the solver's default, if it is not ours
+    nodes: int | None = None
+    proof: Any = None  # the tree of a certificate
+    notes: tuple[str, ...] = ()
+    interrupted: bool = False
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Record, Displayable):
+    """A feasible allocation, its rate, and how far from the optimum it can be."""
+
+    problem: Problem
+    method: str
+    solver: str | None
+    formulation: str | None
+    status: Status
+    rate: float
+    upper_bound: float | None
+    bound_source: str | None
+    tolerance: float
+    powers: Floats | None  # states × users; None for a continuous channel
+    prices: Floats | None  # bits per unit of power: one if symmetric, else one per user
+    integration_error: float | None
+    nodes: int | None
+    notes: tuple[str, ...]
+    seconds: float = field(compare=False)
+    _rule: Callable[[Floats], Floats] | None = field(default=None, compare=False)
+    _proof: Any = field(default=None, compare=False)
+
+    @property
+    def policy(self) -> str:
+        """The problem's policy."""
+        return self.problem.policy
+
+    @property
+    def gap(self) -> float | None:
+        """The most that any allocation can gain on this one, in bits."""
+        return None if self.upper_bound is None else self.upper_bound - self.rate
+
+    @property
+    def active(self) -> Indices | None:
+        """The states in which some user transmits."""
+        return None if self.powers is None else np.flatnonzero(self.powers.any(axis=1))
+
+    def powers_at(self, gains: ArrayLike) -> Floats:
+        """The powers of a continuous channel's policy, for gains of shape (..., users)."""
+        channel = self.problem.channel
+        if self._rule is None or not isinstance(channel, ContinuousChannel):
+            raise InputError("powers_at is for a continuous channel. Read `powers` instead.")
+        values = as_floats("gains", gains)
+        if values.shape[-1:] != (channel.users,):
+            raise InputError(f"gains: the last axis must hold the {channel.users} users.")
+        states = normalise_gains(values, noise=channel.noise, align_to=channel.align_to)
+        return self._rule(states.reshape(-1, channel.users)).reshape(values.shape)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document."""
+        names = (
+            "method policy solver formulation status rate upper_bound bound_source gap tolerance "
+            "powers active prices nodes seconds"
+        ).split() + ["integration_error"] * self.problem.is_continuous
+        values = {name: np.asarray(getattr(self, name)).tolist() for name in names}
+        return {"format": FORMAT, **values, "notes": list(self.notes)}
+
+    def headline(self) -> str:
+        """The rate, and what is proved about it."""
+        text = f"Rate {self.rate:.7f} bits per channel use"
+        if self.upper_bound is None:
+            text += ": feasible, with no bound."
+        else:
+            verdict = "optimal" if self.status == "optimal" else "not proved optimal"
+            text += (
+                f": {verdict}.\nUpper bound {self.upper_bound:.7f} from {self.bound_source}, "
+                f"gap {self.gap:.1e}, tolerance {self.tolerance:g}."
+            )
+        if self.integration_error is not None:
+            subject = "rate holds" if self.upper_bound is None else "rate and the bound hold"
+            text += f"\nThe {subject} up to an integration error of {self.integration_error:.1e}."
+        return text
+
+    def sections(self) -> list[Section]:
+        how = [f"Method {self.method}", f"{self.policy} policy"]
+        how += [f"solver {self.solver}"] * bool(self.solver)
+        how += [f"{self.formulation} form"] * bool(self.formulation)
+        text = f"{self.headline()}\n{', '.join(how)}, {duration(self.seconds)}."
+        if self.prices is not None:
+            text += f"\nPrices in bits per unit of power: {numbers(self.prices)}."
+        return [text, *self._allocation()]
+
+    def _allocation(self) -> list[Section]:
+        if self.powers is None or (active := self.active) is None:
+            return []
+        channel, rates = self.problem.discrete, self.problem.state_rates(self.powers)
+        rows = [
+            [
+                str(state),
+                numbers(channel.states[state], 4),
+                f"{channel.probabilities[state]:.4g}",
+                numbers(self.powers[state]),
+                f"{max(rates[state], 0):.6f}",
+            ]
+            for state in active[:STATES_SHOWN]
+        ]
+        summary = f"Active in {len(active):,} of {len(self.powers):,} states"
+        summary += f"; the first {STATES_SHOWN} are shown." if len(active) > STATES_SHOWN else "."
+        summary += f" Average power: {numbers(self.problem.spending(self.powers))}."
+        table = Table(["state", "gains", "probability", "powers", "rate"], rows)
+        return [table, summary] if rows else [summary]
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a search. `solution` has its best allocation and a bound that holds."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(solution)
+        self.solution = solution
+
+
+def repair(problem: Problem, powers: Floats) -> Floats:
+    """Make nearly feasible powers feasible."""
+    budgets = problem.budgets
+    powers = np.maximum(powers, 0.0)
+    powers[:, budgets == 0] = 0
+    if problem.policy == "symmetric":
+        for column in powers.T[1:]:
+            np.minimum(powers[:, 0], column, out=powers[:, 0])
+        powers[:, 1:] = powers[:, :1]
+    load = (problem.spending(powers) / np.where(budgets > 0, budgets, 1)).max()
+    if load > 1 - BUDGET_RESERVE:
+        # One factor for all users keeps their alignment, which counts for most at high power.
+        powers *= (1 - BUDGET_RESERVE) / load
+    return powers
+
+
+def make_solution(
+    problem: Problem, claim: Claim, *, method: str, tolerance: float | None, seconds: float
+) -> Solution:
+    """Restore feasibility, recompute the rate and decide the status, on nobody's word."""
+    tolerance = tolerance or claim.tolerance or DEFAULT_TOLERANCE
+    powers = rule = error = None
+    if isinstance(claim.allocation, IntegratedRule):
+        rule, rate, error = claim.allocation.powers, claim.allocation.rate, claim.allocation.error
+    elif np.isfinite(claim.allocation).all():
+        powers = repair(problem, claim.allocation)
+        rate = problem.rate(powers)
+    else:
+        raise SolverError(f"{claim.solver or method} returned NaN as a power. Try another solver.")
+
+    bound, notes = claim.bound, claim.notes
+    if bound is not None and not rate - tolerance - (error or 0) <= bound < np.inf:
+        notes += (f"The bound {bound:.7g} is void: the allocation itself earns {rate:.7g}.",)
+        bound = None
+    status: Status = "feasible"
+    if bound is not None:
+        bound = max(float(bound), rate)
+        status = "optimal" if bound - rate <= tolerance else "limit"
+    return Solution(
+        problem=problem,
+        method=method,
+        solver=claim.solver,
+        formulation=claim.formulation,
+        status=status,
+        rate=rate,
+        upper_bound=bound,
+        bound_source=None if bound is None else claim.bound_source or claim.solver,
+        tolerance=tolerance,
+        powers=powers,
+        prices=claim.prices,
+        integration_error=error,
+        nodes=claim.nodes,
+        notes=tuple(dict.fromkeys(problem.channel.notes + notes)),
+        seconds=seconds,
+        _rule=rule,
+        _proof=claim.proof,
+    )

@@ -1,0 +1,48 @@
+"""What prices say about a whole problem: the time-sharing rate and the paper's Theorem 2."""
+
+import numpy as np
+
+from cfmodel.model.arrays import Floats
+from cfmodel.model.problem import Problem
+from cfmodel.model.rate import BITS
+from cfmodel.pricing.market import Market
+from cfmodel.pricing.policy import Response
+from cfmodel.pricing.symmetric import Symmetric
+from cfmodel.pricing.time_sharing import Relaxation, relax
+
+ACCURACY = 1e-10
+
+
+def relax_market(market: Market) -> Relaxation:
+    """The time-sharing solution of a market that has at least one state."""
+    return relax(market.policy, market.weights, accuracy=ACCURACY)
+
+
+def time_sharing_bound(problem: Problem) -> float:
+    """The rate reachable if a state may be on for part of its time. No allocation beats it."""
+    market = Market.of(problem)
+    return relax_market(market).bound + problem.rounding_margin if len(market) else 0.0
+
+
+def threshold(problem: Problem) -> float:
+    """The budget above which the whole good set is the symmetric optimum's support (Theorem 2)."""
+    channel, good = problem.discrete, problem.replace(policy="symmetric").usable
+    if not len(good):
+        return 0.0
+    powers, _ = break_even(channel.states[good], problem)
+    return float(channel.probabilities[good] @ powers)
+
+
+def break_even(gains: Floats, problem: Problem) -> tuple[Floats, float]:
+    """The highest symmetric price at which all these good states profit, and their powers there."""
+    unit = 1 / np.abs(gains).max() ** 2
+    policy = Symmetric(gains, problem.coefficients, np.full(gains.shape[1], unit))
+
+    def respond(log_price: float) -> Response:
+        return policy.respond(np.exp([log_price]))
+
+    low, high = -200.0, np.log(BITS * gains.shape[1])  # no slope of a rate is steeper
+    for _ in range(64):
+        middle = (low + high) / 2
+        low, high = (middle, high) if respond(middle).profits.min() > 0 else (low, middle)
+    return respond(low).powers[0] * unit, float(np.exp(low) / unit)

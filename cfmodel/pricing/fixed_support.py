@@ -1,0 +1,112 @@
+"""DP2: the best powers on a fixed support, from the prices at which it spends the budgets.
+
+This is the paper's Algorithm 1 for both policies. It minimises the convex dual function
+λ·B + Σ f φ(λ), by Newton steps in place of the paper's bisection on a fixed bracket.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cfmodel.model.arrays import Floats
+from cfmodel.model.rate import BITS
+from cfmodel.pricing.policy import Policy, Response
+from cfmodel.pricing.step import moved, smooth_step
+
+BALANCED = 1e-11  # the error in spending, in budgets, at which the prices are final
+MOST_STEPS = 200
+MOST_TRIALS = 100
+
+
+class Optimum(NamedTuple):
+    """The solution of DP2, in budgets."""
+
+    powers: Floats  # prices × states, feasible
+    rates: Floats  # unclipped
+    prices: Floats  # all positive, so that they can start another solve
+    bound: float  # the dual value: no powers on this support earn more
+    slack: Floats  # the unspent part of each budget
+
+    @property
+    def shadow_prices(self) -> Floats:
+        """The prices to report: exactly 0 for a budget that is left over."""
+        return np.where((self.slack > 1e-6) & (self.prices < 1e-9 * self.prices.sum()), 0, self.prices)
+
+
+class _Point(NamedTuple):
+    response: Response
+    value: float
+    slack: Floats  # the gradient
+
+
+def solve_support(
+    policy: Policy,
+    weights: Floats,
+    start: Floats | None = None,
+    *,
+    guess: Floats | None = None,
+    cutoff: float = -math.inf,
+) -> Optimum:
+    """Solve DP2 on all states of `policy`. Stops early once the bound falls to `cutoff`."""
+    size = len(policy.budgets)
+    if not len(policy):
+        return Optimum(np.zeros((size, 0)), np.zeros(0), np.zeros(size), 0.0, np.ones(size))
+    if start is None or not start.all():
+        start = policy.opening_prices(weights)
+    point = _evaluate(policy, weights, start, guess)
+    for _ in range(MOST_STEPS):
+        prices = point.response.prices
+        error = np.maximum(-point.slack, point.slack * prices / prices.sum()).max()
+        if error <= BALANCED or point.value <= cutoff:
+            break
+        change = smooth_step(prices, policy.curvature(point.response, weights), prices * point.slack)
+        if np.abs(change).max() < 1e-15:  # the prices have no more digits
+            break
+        point, previous = _search_line(policy, weights, point, change), point
+        if point is previous:
+            break
+    return _spend_exactly(weights, point)
+
+
+def _evaluate(policy: Policy, weights: Floats, prices: Floats, guess: Floats | None) -> _Point:
+    response = policy.respond(prices, guess)
+    value = prices.sum() + weights @ response.profits
+    return _Point(response, float(value), 1 - response.powers @ weights)
+
+
+def _search_line(policy: Policy, weights: Floats, start: _Point, change: Floats) -> _Point:
+    """Take the whole step if it does not overshoot; else find where the slope levels out."""
+    prices, levels = start.response.prices, start.response.levels
+    descent = -(prices * change) @ start.slack
+    ceiling = start.value + 1e-14 * (1 + abs(start.value))
+    best, short, long, length, from_far_side = start, 0.0, 1.0, 1.0, 0.0
+    for trial in range(MOST_TRIALS):
+        trial_prices, velocity = moved(prices, change, length)
+        point = _evaluate(policy, weights, trial_prices, levels)
+        slope = velocity @ point.slack
+        if point.value > ceiling or slope > 0.9 * descent:
+            relative = velocity / trial_prices
+            bend = relative @ policy.curvature(point.response, weights) @ relative
+            long, from_far_side = length, length - slope / bend if bend > 0 else 0.0
+        elif trial == 0 or slope > -0.9 * descent:
+            return point
+        else:
+            best, short = point, length
+        if (long - short) * np.abs(change).max() < 1e-16:
+            break
+        # Only the far side sees a state that starts to transmit, so Newton works from there.
+        use_newton = trial % 2 == 1 and short < from_far_side < long
+        length = from_far_side if use_newton else (short + long) / 2
+    return best
+
+
+def _spend_exactly(weights: Floats, point: _Point) -> Optimum:
+    """Scale away the last error in spending. A state loses at most ½ log2 of the factor."""
+    response, load = point.response, 1 - point.slack.min()
+    powers, rates = response.powers, response.rates
+    if load > 0:
+        powers, rates = powers / load, rates - BITS * max(math.log(load), 0)
+    else:  # the budget is so small that no price resolves it, and every rate is R(0)
+        powers = np.full_like(powers, 1 / weights.sum())
+    return Optimum(powers, rates, response.prices, point.value, point.slack)

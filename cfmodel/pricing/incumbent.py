@@ -1,0 +1,69 @@
+"""The best allocation that a search has seen."""
+
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+
+from cfmodel.model.arrays import Floats, Indices, Mask
+from cfmodel.pricing.fixed_support import Optimum, solve_support
+from cfmodel.pricing.market import Market, user_prices
+from cfmodel.pricing.policy import Response
+
+
+class _Best(NamedTuple):
+    rate: float
+    members: Indices
+    optimum: Optimum
+
+
+class Incumbent:
+    """Solves DP2 on each support that it is offered, and keeps the best."""
+
+    def __init__(self, market: Market) -> None:
+        self._market = market
+        self._seen: set[bytes] = set()
+        nobody = np.zeros(0, dtype=np.intp)
+        # One attribute, so that Ctrl-C cannot leave it half replaced.
+        self._best = _Best(0.0, nobody, solve_support(market.policy.take(nobody), np.zeros(0)))
+
+    @property
+    def rate(self) -> float:
+        """The best rate so far."""
+        return self._best.rate
+
+    def offer(self, support: Mask, near: Response) -> None:
+        """Try a support, starting from the prices of a nearby response."""
+        key = hashlib.blake2b(np.packbits(support).tobytes(), digest_size=16).digest()
+        if key not in self._seen:
+            self._seen.add(key)
+            members = np.flatnonzero(support)
+            weights = self._market.weights[members]
+            if near.prices.sum() + weights @ near.profits[members] > self.rate:
+                optimum = solve_support(
+                    self._market.policy.take(members),
+                    weights,
+                    near.prices,
+                    guess=near.levels[members],
+                    cutoff=self.rate,
+                )
+                if optimum.bound > self.rate:
+                    self.accept(members, optimum)
+
+    def accept(self, members: Indices, optimum: Optimum) -> None:
+        """Consider a solved support. States that earn nothing hand their power to the others."""
+        policy, weights = self._market.policy, self._market.weights
+        while not (earning := optimum.rates > 0).all():
+            members = members[earning]
+            optimum = solve_support(policy.take(members), weights[members], optimum.prices)
+        rate = float(weights[members] @ optimum.rates)
+        if rate > self.rate:
+            self._best = _Best(rate, members, optimum)
+
+    def allocation(self) -> Floats:
+        """The best powers, states × users."""
+        return self._market.allocation(self._best.members, self._best.optimum.powers)
+
+    def prices(self) -> Floats:
+        """The prices of the best allocation, in the user's units."""
+        return user_prices(self._market.problem, self._best.optimum.shadow_prices)

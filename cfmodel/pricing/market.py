@@ -1,0 +1,54 @@
+"""A problem's states under its policy, and the way back to the user's units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfmodel.model.arrays import Floats, Indices
+from cfmodel.model.problem import Problem
+from cfmodel.pricing.asymmetric import Asymmetric
+from cfmodel.pricing.policy import Policy
+from cfmodel.pricing.symmetric import Symmetric
+
+
+def policy_for(problem: Problem, gains: Floats) -> Policy:
+    """The problem's policy on any gains."""
+    kind = Symmetric if problem.policy == "symmetric" else Asymmetric
+    return kind(gains, problem.coefficients, problem.budgets)
+
+
+def user_prices(problem: Problem, prices: Floats) -> Floats:
+    """Turn bits per budget into bits per unit of power. A silent user's price is 0."""
+    paying = problem.coefficients != 0 if problem.policy == "asymmetric" else np.array([True])
+    budgets, converted = problem.budgets[: len(paying)][paying], np.zeros(len(paying))
+    converted[paying] = prices / np.where(budgets > 0, budgets, 1)
+    return converted
+
+
+@dataclass(frozen=True)
+class Market:
+    """The states that compete for the budgets. They are numbered from 0 here."""
+
+    problem: Problem
+    states: Indices  # their numbers in the channel
+    weights: Floats  # their probabilities
+    policy: Policy
+
+    @classmethod
+    def of(cls, problem: Problem, states: Indices | None = None) -> "Market":
+        """The market of some states; by default, of all that can earn a rate."""
+        states = problem.candidates if states is None else states
+        channel = problem.discrete
+        policy = policy_for(problem, channel.states.take(states, axis=0))
+        return cls(problem, states, channel.probabilities[states], policy)
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def allocation(self, members: Indices, powers: Floats) -> Floats:
+        """The channel's whole table of powers, from the powers in budgets of some members."""
+        table = np.zeros(self.problem.discrete.states.shape)
+        rows = self.states[members]
+        for column, sent in zip(table.T, self.policy.user_powers(powers).T, strict=True):
+            column[rows] = sent
+        return table

@@ -1,0 +1,140 @@
+"""One Newton step on the prices.
+
+Near given prices, the dual function of one support is a plane plus a quadratic, and the bound
+over many supports is the highest of their planes plus that quadratic. The step minimises this
+model. Its variables are relative changes of the prices, so 0.1 means 10% dearer.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cfmodel.model.arrays import Floats, Mask
+
+LOWEST_PRICE = 1e-13  # of the total; stands in for zero, where a state's best power is unbounded
+DEEPEST_CUT = 0.99
+DAMPING = 1e-10  # keeps the model curved where no state responds
+
+
+class Plane(NamedTuple):
+    """height + slope · step. A plane without a support is a limit on the step: it must be ≤ 0."""
+
+    height: float
+    slope: Floats
+    support: Mask | None = None
+
+
+class Step(NamedTuple):
+    """The model's lowest point."""
+
+    change: Floats
+    value: float
+    blend: list[tuple[float, Mask]]  # the supports that share the time there, with their shares
+
+
+def moved(prices: Floats, change: Floats, length: float = 1.0) -> tuple[Floats, Floats]:
+    """The prices part of the way along a step, and their derivative along it.
+
+    Small changes are applied to the water level 1/λ. Spending is nearly linear in it, and at
+    low budgets the dual function is a narrow valley that is straight only in these terms.
+    """
+    small = np.abs(change) < 0.5
+    factor = np.where(small, 1 / (1 - length * change * small), 1 + length * change)
+    return prices * factor, prices * change * np.where(small, factor * factor, 1)
+
+
+def smooth_step(prices: Floats, hessian: Floats, slope: Floats) -> Floats:
+    """The step for one fixed support."""
+    change = np.linalg.solve(hessian + np.diag(DAMPING * prices), -slope)
+    if (change >= _lowest_change(prices)).all():
+        return np.asarray(change)
+    plane = Plane(0.0, slope, np.ones(0, dtype=bool))
+    return kinked_step(prices, hessian, plane, lambda _: plane, 0.0).change
+
+
+def kinked_step(
+    prices: Floats,
+    hessian: Floats,
+    first: Plane,
+    highest_at: Callable[[Floats], Plane],
+    accuracy: float,
+) -> Step:
+    """Minimise the model by a dual active-set method, asking for planes only as it needs them."""
+    size, lowest = len(prices), _lowest_change(prices)
+    system = _System(hessian + np.diag(DAMPING * prices), first)
+    for _ in range(30 + 20 * size):
+        change, top = system.point[:size], system.point[size] + first.height
+        shortfall = lowest - change
+        worst = shortfall.argmax()
+        if shortfall[worst] > 1e-9:
+            plane = Plane(prices[worst] * lowest[worst], -prices[worst] * np.eye(size)[worst])
+        else:
+            plane = highest_at(change)
+            excess = plane.height + plane.slope @ change - top
+            # Far from the end, a rough step is as good as an exact one.
+            if excess <= max(accuracy, 0.01 * (first.height - top)):
+                break
+        if not system.add(plane):
+            break
+    change = np.maximum(system.point[:size], lowest)
+    value = first.height + system.point[size] + 0.5 * change @ hessian @ change
+    shares = zip(system.point[size + 1 :], system.planes, strict=True)
+    blend = [(max(share, 0), p.support) for share, p in shares if p.support is not None]
+    return Step(change, float(value), blend)
+
+
+def _lowest_change(prices: Floats) -> Floats:
+    return np.minimum(np.maximum(LOWEST_PRICE * prices.sum() / prices - 1, -DEEPEST_CUT), 0)
+
+
+class _System:
+    """The model's optimality conditions, with some planes held tight (Goldfarb and Idnani).
+
+    `point` is the step, then the height of the planes above the first, then their multipliers.
+    """
+
+    def __init__(self, hessian: Floats, first: Plane) -> None:
+        self._hessian, self._base = hessian, first.height
+        self._hold([first])
+
+    def add(self, new: Plane) -> bool:
+        """Make a violated plane tight, releasing those whose multipliers reach 0 on the way."""
+        if any(new.height == old.height and (new.slope == old.slope).all() for old in self.planes):
+            return False  # only rounding makes it look violated
+        size, normal = len(self._hessian) + 1, self._normal(new)
+        planes, point, matrix = list(self.planes), self.point, self._matrix
+        try:
+            while any(plane.support is not None for plane in planes):
+                motion = np.linalg.solve(matrix, np.concatenate([-normal, np.zeros(len(planes))]))
+                relief = -normal @ motion[:size] if len(planes) < size else 0.0
+                violation = self._offset(new) + normal @ point[:size]
+                falling = np.flatnonzero(motion[size:] < 0)
+                lengths = np.maximum(point[size:][falling], 0) / -motion[size:][falling]
+                if not len(falling) or violation <= relief * lengths.min():
+                    self._hold([*planes, new])
+                    return True
+                released = falling[lengths.argmin()]
+                del planes[released]
+                kept = np.arange(len(point)) != size + released
+                point, matrix = (point + lengths.min() * motion)[kept], matrix[kept][:, kept]
+            self._hold([new])
+        except np.linalg.LinAlgError:
+            return False  # the planes coincide to rounding, so the step is as good as it gets
+        return True
+
+    def _normal(self, plane: Plane) -> Floats:
+        return np.concatenate([plane.slope, [0.0 if plane.support is None else -1.0]])
+
+    def _offset(self, plane: Plane) -> float:
+        return plane.height if plane.support is None else plane.height - self._base
+
+    def _hold(self, planes: list[Plane]) -> None:
+        size = len(self._hessian) + 1
+        matrix, target = np.zeros((size + len(planes),) * 2), np.zeros(size + len(planes))
+        matrix[: size - 1, : size - 1], target[size - 1] = self._hessian, -1
+        for row, plane in enumerate(planes, start=size):
+            matrix[row, :size] = matrix[:size, row] = self._normal(plane)
+            target[row] = -self._offset(plane)
+        self.point: Floats = np.linalg.solve(matrix, target)
+        self.planes, self._matrix = planes, matrix

@@ -1,0 +1,49 @@
+"""The symmetric policy: all users send one power P. This is the paper's Lemma 3."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfmodel.model.arrays import Floats
+from cfmodel.model.rate import BITS, geometry, received_rate, squared_norm
+from cfmodel.pricing.policy import FAINTEST, Policy
+
+
+class Symmetric(Policy):
+    """One price. A state's level is its power."""
+
+    def __init__(self, gains: Floats, coefficients: NDArray[Any], budgets: Floats) -> None:
+        super().__init__(coefficients)
+        self.budgets = budgets[:1]
+        self.payers = budgets[None, :]
+        self._norm = squared_norm(coefficients)
+        self._table = np.array(geometry(gains, coefficients))
+        self._table *= budgets[0]
+        np.maximum(self._table[:2], FAINTEST, out=self._table[:2])
+
+    def opening_prices(self, weights: Floats) -> Floats:
+        strength, alignment, misalignment = self._table
+        power = 1 / weights.sum()
+        slopes = alignment / ((1 + strength * power) * (self._norm + misalignment * power))
+        return np.array([BITS * power * (weights @ slopes)])
+
+    def _respond(
+        self, table: Floats, prices: Floats, guess: Floats | None
+    ) -> tuple[Floats, Floats, Floats]:
+        # R′(P) = λ is the quadratic (1 + gP)(A + eP) = c / (2 ln2 λ). This spelling of its root
+        # has no cancellation, and holds for collinear states (e = 0) too.
+        strength, alignment, misalignment = table
+        surplus = np.maximum(alignment * (BITS / prices[0]) - self._norm, 0)
+        half_linear = 0.5 * (strength * self._norm + misalignment)
+        power = surplus / (
+            half_linear + np.sqrt(half_linear * half_linear + strength * misalignment * surplus)
+        )
+        rate = received_rate(strength * power, misalignment * power, self._norm)
+        return power[None], rate - prices[0] * power, power
+
+    def _curvature(self, table: Floats, prices: Floats, levels: Floats, weights: Floats) -> Floats:
+        strength, _, misalignment = table
+        decay = strength / (1 + strength * levels)  # of the slope: −R″ / R′
+        decay += misalignment / (self._norm + misalignment * levels)
+        return np.array([[prices[0] * (weights @ ((levels > 0) / decay))]])

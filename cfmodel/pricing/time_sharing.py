@@ -1,0 +1,119 @@
+"""The least Lagrangian bound: min over λ of λ·B + max over supports of Σ f φ(λ).
+
+With every support allowed this is the time-sharing rate. The search restricts the supports.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cfmodel.model.arrays import Floats, Mask
+from cfmodel.pricing.policy import Policy, Response
+from cfmodel.pricing.step import Plane, Step, kinked_step, moved
+
+Chooser = Callable[[Floats], Mask]  # the allowed support with the largest sum of these values
+
+MOST_STEPS = 100
+SAMPLED_ABOVE = 8_000  # with more states, a sample of them gives the first prices
+SAMPLE_STRIDE = 13
+
+
+class Relaxation(NamedTuple):
+    """A bound, the response behind it, and the part of its time that each state is on."""
+
+    bound: float
+    response: Response
+    duty: Floats
+
+
+def profitable(values: Floats) -> Mask:
+    """The best support when all are allowed."""
+    return values > 0
+
+
+def relax(
+    policy: Policy,
+    weights: Floats,
+    *,
+    accuracy: float,
+    choose: Chooser = profitable,
+    start: Response | None = None,
+    cutoff: float | None = None,
+    keep_going: Callable[[], bool] = lambda: True,
+) -> Relaxation:
+    """Lower the bound to within `accuracy` of its least value. It is valid wherever this stops.
+
+    With a `cutoff`, stop as soon as it is clear on which side of it the least value lies.
+    """
+    if start is None:
+        start = policy.respond(_first_prices(policy, weights, accuracy))
+    model = best = _Model(start, weights, choose)
+    duty, recent = model.plane.support, [model.value]
+    assert duty is not None
+    for _ in range(MOST_STEPS):
+        if cutoff is not None and best.value <= cutoff:
+            break
+        enough = min(accuracy, 1e-4 * abs(best.value))
+        if cutoff is not None:
+            enough = max(enough, 0.02 * (best.value - cutoff))
+        hessian = policy.curvature(model.response, weights * duty)
+        step = kinked_step(model.response.prices, hessian, model.plane, model.highest_at, enough / 4)
+        duty = sum(share * support for share, support in step.blend)
+        if best.value - step.value <= enough and model.value <= best.value + enough:
+            break
+        if not keep_going() or (found := _search_line(policy, model, step, max(recent[-2:]))) is None:
+            break
+        model = found
+        best = model if model.value < best.value else best
+        recent.append(model.value)
+    return Relaxation(best.value, best.response, np.asarray(duty, dtype=float))
+
+
+def round_duty(duty: Floats) -> Mask:
+    """A support near a time-sharing solution: of n states with duty z, about nz are kept on."""
+    support = duty >= 0.5
+    partial = np.flatnonzero((duty > 1e-9) & (duty < 1 - 1e-9))
+    partial = partial[np.argsort(-duty[partial], kind="stable")]
+    totals = np.floor(np.cumsum(duty[partial]) + 0.5)
+    support[partial] = totals > np.concatenate([[0], totals[:-1]])
+    return support
+
+
+class _Model:
+    """The dual function at one set of prices, and the planes that touch it nearby."""
+
+    def __init__(self, response: Response, weights: Floats, choose: Chooser) -> None:
+        self.response, self.weights, self.choose = response, weights, choose
+        self._values, self._shares = weights * response.profits, weights * response.powers
+        self.plane = self._plane(choose(self._values))
+        self.value = self.plane.height
+
+    def highest_at(self, change: Floats) -> Plane:
+        return self._plane(self.choose(self._values - (self.response.prices * change) @ self._shares))
+
+    def _plane(self, support: Mask) -> Plane:
+        prices, members = self.response.prices, support.astype(float)
+        height = prices.sum() + self._values @ members
+        return Plane(float(height), prices * (1 - self._shares @ members), support)
+
+
+def _search_line(policy: Policy, model: _Model, step: Step, ceiling: float) -> _Model | None:
+    """Shorten the step until it descends. A kink may spoil one step, so `ceiling` looks back."""
+    response, length = model.response, 1.0
+    while length * np.abs(step.change).max() > 1e-15:
+        prices, _ = moved(response.prices, step.change, length)
+        trial = _Model(policy.respond(prices, response.levels), model.weights, model.choose)
+        if trial.value < ceiling - 0.01 * length * (model.value - step.value):
+            return trial
+        length /= 2
+    return None
+
+
+def _first_prices(policy: Policy, weights: Floats, accuracy: float) -> Floats:
+    if len(policy) <= SAMPLED_ABOVE:
+        return policy.opening_prices(weights)
+    sample = slice(None, None, SAMPLE_STRIDE)
+    rescaled = weights[sample] * (weights.sum() / weights[sample].sum())
+    rough = max(accuracy, 0.1 / len(policy))
+    return relax(policy.take(sample), rescaled, accuracy=rough).response.prices

@@ -1,0 +1,1 @@
+"""The table of solvers, an adapter for each, and the native search."""

@@ -1,0 +1,31 @@
+"""Programs that read an NL file and write a SOL file: Bonmin and Couenne."""
+
+from collections.abc import Mapping
+
+from cfmodel.solvers.adapters import programs
+from cfmodel.solvers.adapters.protocol import Request
+
+
+def run_ampl(request: Request, options: Mapping[str, object]) -> bool:
+    """Run the program with an options file, the only route by which it takes gaps and limits."""
+    lines = (f"{name} {spelt(value)}\n" for name, value in options.items())
+    request.model.with_name(f"{request.solver}.opt").write_text("".join(lines))
+    return programs.run_program(request, [request.model.name, "-AMPL"])
+
+
+def spelt(value: object) -> object:
+    """COIN-OR options say yes and no."""
+    return ("yes" if value else "no") if isinstance(value, bool) else value
+
+
+def read_values(request: Request) -> dict[str, float] | None:
+    """The variables in the SOL file. Its status word is ignored, since it is often wrong."""
+    text = programs.read_answer(request, request.model.with_suffix(".sol"))
+    try:
+        words = text.split("Options", 1)[1].split("objno", 1)[0].split()
+        options = int(words[0])
+        _, duals, _, primals = map(int, words[options + 1 : options + 5])
+        values = [float(word) for word in words[options + 5 + duals :]]
+        return dict(zip(request.labels, values, strict=True)) if primals else None
+    except (IndexError, ValueError):
+        raise request.failure("wrote an answer that does not fit the model") from None

@@ -1,0 +1,39 @@
+"""Bonmin, from the PATH or from the CasADi wheel."""
+
+from typing import Any
+
+from cfmodel.model.options import SolverSettings
+from cfmodel.solvers.adapters import ampl, cbc_log, programs
+from cfmodel.solvers.adapters.protocol import Installation, Outcome, Request
+
+
+def find(settings: SolverSettings) -> Installation | None:
+    program = programs.find_program("bonmin", settings, "-v")
+    if program or settings.executable:
+        return program
+    return programs.find_worker("run_bonmin.py", "casadi")
+
+
+def run(request: Request) -> Outcome:
+    options: dict[str, Any] = {
+        "algorithm": "B-BB",
+        "time_limit": min(request.seconds, programs.FOREVER),
+        "cutoff_decr": request.gap,  # the default of 1e-5 would prune better solutions
+        "integer_tolerance": 1e-8,
+        "bound_relax_factor": 1e-10,
+        "tol": 1e-9,
+        "bb_log_level": 1,
+        "nlp_log_level": 0,
+    }
+    options |= {name.removeprefix("bonmin."): ampl.spelt(v) for name, v in request.options.items()}
+    if request.installation.package:
+        outcome = programs.run_worker(request, options)
+        finished, values = not outcome.stopped, outcome.values
+    else:
+        finished = ampl.run_ampl(request, options)
+        values = ampl.read_values(request) if finished else None
+    log = request.read_log()
+    # Outer approximation needs convex functions, and u² ≤ t p is only a convex set.
+    valid = str(options["algorithm"]).upper() == "B-BB"
+    bound = cbc_log.lower_bound(log, float(options["cutoff_decr"])) if valid else None
+    return Outcome(values, bound, not finished or cbc_log.stopped_early(log))

@@ -1,0 +1,39 @@
+"""GLPK, through its program `glpsol`."""
+
+import re
+
+from cfmodel.model.options import SolverSettings
+from cfmodel.solvers.adapters import programs
+from cfmodel.solvers.adapters.protocol import Installation, Outcome, Request
+
+PRUNING = 1e-7  # GLPK drops a node that improves by less than this, relative to 1 + |objective|
+
+
+def find(settings: SolverSettings) -> Installation | None:
+    return programs.find_program("glpsol", settings, "--version")
+
+
+def run(request: Request) -> Outcome:
+    answer, names = request.model.with_suffix(".out"), request.model.with_suffix(".glp")
+    arguments = ["--lp", request.model.name, "--write", answer.name, "--wglp", names.name]
+    arguments += ["--tmlim", str(programs.whole_seconds(request.seconds)), "--pcost"]
+    for name, value in request.options.items():
+        if value is not False:
+            arguments += [f"--{name}"] if value is True else [f"--{name}", str(value)]
+    if not programs.run_program(request, arguments):
+        return Outcome(stopped=True)
+
+    text, log = programs.read_answer(request, answer), request.read_log()
+    summary = re.search(rf"^s mip \d+ \d+ (\w) ({programs.NUMBER})", text, re.MULTILINE)
+    if summary is None or (summary[1] not in "of" and "TIME LIMIT" not in log):
+        raise request.failure("found no solution")
+    values = None
+    if summary[1] in "of":
+        labels = dict(re.findall(r"^n j (\d+) (\S+)", programs.read_answer(request, names), re.M))
+        values = {labels[j]: float(x) for j, x in re.findall(r"^j (\d+) (\S+)", text, re.M)}
+    if summary[1] == "o":
+        objective = float(summary[2])
+        return Outcome(values, objective - PRUNING * (1 + abs(objective)))
+    # Short of a proof, the bound is only in the progress lines.
+    bounds = re.findall(rf"^\+ *\d+:.* >= +({programs.NUMBER})", log, re.MULTILINE)
+    return Outcome(values, programs.rounded_down(bounds[-1], 10) if bounds else None, stopped=True)

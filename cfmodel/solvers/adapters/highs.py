@@ -1,0 +1,72 @@
+"""HiGHS, in this process: starting another would take longer than most solves."""
+
+import importlib.util
+import math
+import threading
+from typing import Any
+
+from cfmodel.model.options import SolverSettings
+from cfmodel.solvers.adapters.programs import FOREVER
+from cfmodel.solvers.adapters.protocol import GRACE, Installation, Outcome, Request
+
+
+def find(settings: SolverSettings) -> Installation | None:
+    return Installation(package="highspy") if importlib.util.find_spec("highspy") else None
+
+
+def run(request: Request) -> Outcome:
+    import highspy
+
+    highs = highspy.Highs()
+    options = {
+        "log_to_console": False,
+        "log_file": str(request.log),
+        "time_limit": min(request.seconds, FOREVER),
+        "mip_rel_gap": 0.0,  # the default of 1e-4 is far coarser than our tolerance
+        "mip_abs_gap": request.gap,
+        "mip_feasibility_tolerance": 1e-8,
+        "small_matrix_value": 1e-12,  # smaller entries are dropped
+    }
+    try:
+        for name, value in {**options, **request.options}.items():
+            if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+                raise request.failure(f"refused the option {name} = {value!r}")
+        if highs.readModel(str(request.model)) == highspy.HighsStatus.kError:
+            raise request.failure("could not read the model")
+        if not _run_until_deadline(highs, request.seconds + GRACE):
+            return Outcome(stopped=True)
+        return _outcome(highs, request)
+    finally:
+        highs.setOptionValue("log_file", "")  # closes it
+
+
+def _run_until_deadline(highs: Any, seconds: float) -> bool:
+    """Run in a thread, which leaves this one free to notice Ctrl-C and the clock."""
+    cancelled, finished = threading.Event(), threading.Event()
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(cancelled.is_set()))
+
+    def work() -> None:
+        try:
+            highs.run()
+        finally:
+            finished.set()
+
+    threading.Thread(target=work, daemon=True).start()
+    try:
+        return finished.wait(min(seconds, FOREVER))
+    finally:
+        cancelled.set()
+        finished.wait(0.5)
+
+
+def _outcome(highs: Any, request: Request) -> Outcome:
+    status, info = highs.getModelStatus().name, highs.getInfo()
+    if status != "kOptimal" and not status.endswith(("Limit", "Interrupt", "Target")):
+        raise request.failure(f"ended with status {status[1:]}")
+    values = None
+    if info.primal_solution_status == 2:  # feasible
+        values = dict(zip(highs.getLp().col_names_, highs.getSolution().col_value, strict=True))
+    bound = info.mip_dual_bound
+    if values is not None:  # one release reported 0 when presolve had solved the model
+        bound = min(bound, info.objective_function_value)
+    return Outcome(values, bound if math.isfinite(bound) else None, stopped=status != "kOptimal")

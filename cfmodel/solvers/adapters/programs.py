@@ -1,0 +1,117 @@
+"""Finding and running a solver's program, so that none outlives us."""
+
+import contextlib
+import importlib.util
+import json
+import math
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import sysconfig
+from collections.abc import Iterable
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from cfmodel.model.options import SolverSettings
+from cfmodel.solvers.adapters.protocol import GRACE, Installation, Outcome, Request
+
+NUMBER = r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?"
+FOREVER = 1e6  # seconds; for solvers that want a number
+
+
+def find_program(
+    name: str, settings: SolverSettings, version_flag: str, elsewhere: Iterable[Path] = ()
+) -> Installation | None:
+    """Look in the settings; else on the PATH, beside this Python, and in other folders."""
+    if settings.executable:
+        found = shutil.which(settings.executable)
+    else:
+        folders = [*os.get_exec_path(), sysconfig.get_path("scripts"), *map(str, elsewhere)]
+        found = shutil.which(name, path=os.pathsep.join(folders))
+    # The program runs in another folder, so a relative path would not reach it.
+    return Installation((str(Path(found).absolute()),), None, version_flag) if found else None
+
+
+def package_folders(package: str) -> list[Path]:
+    """Where a Python package is installed, without importing it."""
+    spec = importlib.util.find_spec(package)
+    return [Path(folder) for folder in spec.submodule_search_locations or ()] if spec else []
+
+
+def find_worker(script: str, package: str) -> Installation | None:
+    """A solver that is a Python library runs in a script of its own, where it can be stopped."""
+    path = Path(__file__).parent.parent / "workers" / script
+    command = (sys.executable, "-P", str(path))
+    return Installation(command, package) if package_folders(package) else None
+
+
+def run_program(request: Request, arguments: Iterable[str]) -> bool:
+    """Run the solver in the model's folder. False if it overran and had to be killed."""
+    # AMPL programs take options from the environment, which would override the settings.
+    environment = {k: v for k, v in os.environ.items() if k != f"{request.solver}_options"}
+    with request.log.open("wb") as log:
+        try:
+            process = subprocess.Popen(
+                [*request.installation.command, *arguments],
+                cwd=request.model.parent,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=subprocess.STDOUT,
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise request.failure(f"could not start ({error.strerror})") from None
+        try:
+            status = process.wait(request.seconds + GRACE if request.seconds < FOREVER else None)
+        except subprocess.TimeoutExpired:
+            return False
+        finally:
+            _kill(process)
+    if status:
+        cause = f"exit status {status}" if status > 0 else f"signal {-status}"
+        raise request.failure(f"crashed with {cause}")
+    return True
+
+
+def run_worker(request: Request, options: dict[str, Any]) -> Outcome:
+    """Run a script of workers/, which answers in a JSON file."""
+    answer = request.model.with_name("answer.json")
+    if not run_program(request, [request.model.name, answer.name, json.dumps(options)]):
+        return Outcome(stopped=True)
+    reported = json.loads(read_answer(request, answer))
+    values = reported.pop("values")
+    if isinstance(values, list):
+        values = dict(zip(request.labels, values, strict=True))
+    return Outcome(values, **reported)
+
+
+def read_answer(request: Request, path: Path) -> str:
+    """The solver's result file, which must be there."""
+    if not path.exists() or not (text := path.read_text(errors="replace")).strip():
+        raise request.failure("ended without an answer")
+    return text
+
+
+def rounded_down(printed: str, digits: int) -> float:
+    """The lowest number that prints like this to `digits` significant digits."""
+    number = Decimal(printed)
+    return float(number - Decimal(5).scaleb(number.adjusted() - digits)) if number else 0.0
+
+
+def whole_seconds(seconds: float) -> int:
+    """A time limit for a solver that takes no fraction."""
+    return max(math.ceil(min(seconds, FOREVER)), 1)
+
+
+def _kill(process: "subprocess.Popen[bytes]") -> None:
+    """Kill the whole group: a program from a wheel is a wrapper with a child."""
+    with contextlib.suppress(ProcessLookupError, PermissionError):
+        if sys.platform == "win32":
+            process.kill()
+        else:
+            os.killpg(process.pid, signal.SIGKILL)
+    process.wait()

@@ -1,0 +1,69 @@
+"""What an adapter is given, and what it returns. Every solver sees a minimisation."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from cfmodel.model.errors import SolverError
+from cfmodel.model.options import SolverSettings
+
+GRACE = 1.5  # seconds past its limit at which a solver is stopped by force
+
+
+@dataclass(frozen=True)
+class Installation:
+    """A solver's command line, and the Python package that it comes from, if any."""
+
+    command: tuple[str, ...] = ()
+    package: str | None = None
+    version_flag: str = "--version"
+
+
+@dataclass(frozen=True)
+class Request:
+    """A model file in a private folder."""
+
+    solver: str
+    installation: Installation
+    model: Path
+    labels: tuple[str, ...]  # of the variables, in the file's order if it is an NL file
+    gap: float  # absolute, in the objective's units
+    seconds: float
+    options: Mapping[str, bool | int | float | str]
+
+    @property
+    def log(self) -> Path:
+        """Where the solver's printing goes."""
+        return self.model.with_name("solver.log")
+
+    def read_log(self) -> str:
+        """What the solver has printed."""
+        return self.log.read_text(errors="replace") if self.log.exists() else ""
+
+    def failure(self, cause: str) -> SolverError:
+        """An error that ends with the last lines of the log."""
+        tail = "\n".join(f"  {line[:200]}" for line in self.read_log().strip().splitlines()[-12:])
+        ending = f"Its log ends:\n{tail}" if tail else "It printed nothing."
+        return SolverError(
+            f"{self.solver} {cause}. Check its settings, or choose another --solver. {ending}"
+        )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a solver reported. None of it is trusted yet."""
+
+    values: Mapping[str, float] | None = None  # by label; a missing one is 0
+    lower_bound: float | None = None
+    stopped: bool = False  # by a limit, before it had finished
+
+
+class Adapter(Protocol):
+    """The two functions of an adapter module."""
+
+    def find(self, settings: SolverSettings) -> Installation | None:
+        """Look for the solver without loading it."""
+
+    def run(self, request: Request) -> Outcome:
+        """Solve the model within the time limit."""

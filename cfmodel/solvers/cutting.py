@@ -1,0 +1,49 @@
+"""DP1 on the `cuts` form: solve, price the chosen support, add its cuts, and repeat."""
+
+import numpy as np
+
+from cfmodel.formulations.cuts import MILLIBITS, add_cuts, chosen_states, cuts_model, opening_cuts
+from cfmodel.model.arrays import Indices
+from cfmodel.model.solution import Claim
+from cfmodel.pricing.fixed_support import solve_support
+from cfmodel.pricing.incumbent import Incumbent
+from cfmodel.pricing.market import user_prices
+from cfmodel.pricing.time_sharing import round_duty
+from cfmodel.solvers.referee import Referee
+
+FEW_BINARIES = 200  # so many states always get one; of the others, only those that are in doubt
+
+
+def solve_by_cuts(referee: Referee) -> Claim:
+    """The solver chooses the support and gives the bound; the powers are DP2's on that support."""
+    job, market, root = referee.job, referee.market, referee.root
+    rounded, incumbent = Incumbent(market), Incumbent(market)
+    rounded.offer(round_duty(root.duty), root.response)
+    doubtful, pooled = _settle(referee, rounded.rate)
+    if referee.has_time_to_build(len(doubtful)):
+        prices = opening_cuts(job.problem, root.response.prices)
+        model = cuts_model(job.problem, prices, states=doubtful, pooled=pooled)
+        tried = set()
+        while referee.run(model, scale=MILLIBITS, offset=root.bound).solved:
+            members = np.searchsorted(market.states, chosen_states(model))
+            policy, weights = market.policy.take(members), market.weights[members]
+            optimum = solve_support(policy, weights, root.response.prices)
+            incumbent.accept(members, optimum)
+            closed = referee.bound is None or referee.bound - incumbent.rate <= 0.99 * job.tolerance
+            if closed or referee.stopped or not len(members) or members.tobytes() in tried:
+                break
+            tried.add(members.tobytes())
+            add_cuts(model, job.problem, user_prices(job.problem, optimum.prices))
+    if referee.stopped and rounded.rate > incumbent.rate:
+        incumbent = rounded
+        referee.notes.append("The allocation is the time-sharing solution, rounded.")
+    return referee.claim(incumbent.allocation(), incumbent.prices())
+
+
+def _settle(referee: Referee, known_rate: float) -> tuple[Indices, Indices]:
+    """The states that get a binary, and those that are on in every better solution."""
+    market, root = referee.market, referee.root
+    values = market.weights * root.response.profits
+    doubtful = np.abs(values) <= root.bound - known_rate + referee.job.problem.rounding_margin
+    doubtful[np.argsort(np.abs(values))[:FEW_BINARIES]] = True
+    return market.states[doubtful], market.states[~doubtful & (values > 0)]

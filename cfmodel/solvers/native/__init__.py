@@ -1,0 +1,1 @@
+"""The native solver: branch and bound on the Lagrangian bound."""

@@ -1,0 +1,97 @@
+"""The supports that one node of the search allows."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cfmodel.model.arrays import Floats, Indices, Mask
+
+
+class Rule(NamedTuple):
+    """At most, or at least, `count` of `states` are on."""
+
+    states: Indices
+    count: int
+    at_most: bool
+
+
+class Multipliers(NamedTuple):
+    """A price on each rule, and what follows from them."""
+
+    of_rules: Floats
+    reduced: Floats  # each state's value after paying the rules
+    total: float  # an upper bound on the summed values of any allowed support
+
+
+@dataclass(frozen=True)
+class Region:
+    """Some states are fixed, and rules count the others.
+
+    A new rule's states lie inside or outside each older rule's, never across. With such nested
+    rules the best support is found by sorting, and the multipliers fall out of the same sort.
+    """
+
+    on: Mask
+    off: Mask
+    rules: tuple[Rule, ...] = ()
+
+    @classmethod
+    def everything(cls, count: int) -> "Region":
+        """All supports of `count` states."""
+        return cls(np.zeros(count, dtype=bool), np.zeros(count, dtype=bool))
+
+    def split(self, states: Indices, count: int) -> tuple["Region", "Region"]:
+        """The parts with at most `count` of `states` on, and with more."""
+        fewer, more = Rule(states, count, at_most=True), Rule(states, count + 1, at_most=False)
+        return (
+            Region(self.on, self.off, (*self.rules, fewer)),
+            Region(self.on, self.off, (*self.rules, more)),
+        )
+
+    def peers(self, state: int) -> Mask:
+        """The undecided states that every rule treats as it treats `state`."""
+        innermost = np.zeros(len(self.on), dtype=np.intp)
+        for number, rule in enumerate(self.rules, start=1):
+            innermost[rule.states] = number
+        return np.asarray((innermost == innermost[state]) & self.undecided())
+
+    def undecided(self) -> Mask:
+        """The states that neither fixing nor a rule of all or none has decided."""
+        undecided = ~(self.on | self.off)
+        for rule in self.rules:
+            if rule.count == (0 if rule.at_most else len(rule.states)):
+                undecided[rule.states] = False
+        return undecided
+
+    def best_support(self, values: Floats) -> Mask:
+        """The allowed support with the largest sum of `values`."""
+        return self._enforce(values)[0] > 0
+
+    def multipliers(self, values: Floats) -> Multipliers:
+        """The multipliers that make the bound equal to the best support's sum."""
+        _, edges = self._enforce(values)
+        of_rules, hurdles, total = np.zeros(len(self.rules)), np.zeros(len(values)), 0.0
+        for number, (rule, edge) in enumerate(zip(self.rules, reversed(edges), strict=True)):
+            shift = edge - hurdles[rule.states[0]]
+            if np.isfinite(shift) and (shift > 0) == rule.at_most:
+                of_rules[number] = abs(shift)
+                hurdles[rule.states] += shift
+                total += shift * rule.count
+        reduced = values - hurdles
+        counted = self.on | ((reduced > 0) & ~self.off)
+        return Multipliers(of_rules, reduced, total + float((reduced * counted).sum()))
+
+    def _enforce(self, values: Floats) -> tuple[Floats, list[float]]:
+        """Push each forced state's value to ±∞, from the innermost rule outwards."""
+        values, edges = values.copy(), []
+        values[self.on], values[self.off] = np.inf, -np.inf
+        for states, count, at_most in reversed(self.rules):
+            ranked = states[(-values[states]).argsort(kind="stable")] if len(states) > 1 else states
+            if at_most:
+                edges.append(values[ranked[count]])
+                values[ranked[count:]] = -np.inf
+            else:
+                edges.append(values[ranked[count - 1]])
+                values[ranked[:count]] = np.inf
+        return values, edges

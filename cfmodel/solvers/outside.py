@@ -1,0 +1,26 @@
+"""DP1 on an outside solver."""
+
+from dataclasses import replace
+
+from cfmodel.model.job import Job
+from cfmodel.model.solution import Claim
+from cfmodel.solvers.native.search import solve_natively
+from cfmodel.solvers.table import Solver, default_tolerance, require
+
+
+def solve_outside(job: Job, solver: Solver, form: str) -> Claim:
+    """Solve one form on one solver."""
+    installation, finest = require(solver, job.settings), default_tolerance(solver, form)
+    job = replace(job, options=replace(job.options, tolerance=job.options.tolerance or finest))
+    if not len(job.problem.candidates):
+        note = f"No state can earn a rate, so {solver.name} had nothing to solve."
+        return replace(solve_natively(job), tolerance=finest, notes=(note,))
+
+    # Pyomo takes a while to load, so the errors above come first.
+    from cfmodel.solvers.cutting import solve_by_cuts
+    from cfmodel.solvers.nonlinear import solve_nonlinear
+    from cfmodel.solvers.referee import Referee
+
+    referee = Referee(job, solver, installation, form)
+    claim = solve_by_cuts(referee) if form == "cuts" else solve_nonlinear(referee)
+    return replace(claim, formulation=form, tolerance=finest)

@@ -1,0 +1,91 @@
+"""Stands between an outside solver and the user, and passes on only bounds that can hold."""
+
+from typing import Any
+
+from cfmodel.model.arrays import Floats
+from cfmodel.model.job import Job
+from cfmodel.model.options import Options
+from cfmodel.model.solution import Claim, repair
+from cfmodel.pricing.analysis import relax_market
+from cfmodel.pricing.market import Market
+from cfmodel.solvers.adapters.protocol import Installation
+from cfmodel.solvers.native.search import solve_natively
+from cfmodel.solvers.session import Answer, run_solver
+from cfmodel.solvers.table import Solver, default_tolerance
+
+WITNESS_NODES, WITNESS_SECONDS = 500, 0.5
+SECONDS_PER_SHARE = 4e-4  # to build and write a model, for each state and user
+
+
+class Referee:
+    """Runs a solver, and keeps the lowest of its bounds that no known allocation refutes."""
+
+    def __init__(self, job: Job, solver: Solver, installation: Installation, form: str) -> None:
+        self.job, self.solver, self.form = job, solver, form
+        self.market = Market.of(job.problem)
+        self.root = relax_market(self.market)
+        self.bound: float | None = None
+        self.notes: list[str] = []
+        self.stopped = self.answered = False
+        self._installation, self._known_rate = installation, _known_rate(job)
+        self._trusted = solver.proves(form, job.problem.policy)
+        if not self._trusted:
+            self.notes.append(
+                f"{solver.name} is only a heuristic on this non-convex form, so there is no bound. "
+                "The conic form gives one."
+            )
+
+    def has_time_to_build(self, states: int) -> bool:
+        """Whether a model of this size can be built before the time limit."""
+        if states * len(self.market.policy.budgets) * SECONDS_PER_SHARE > self.job.remaining + 0.5:
+            self.notes.append(f"The time limit is too short to build a model of {states:,} states.")
+            self.stopped = True
+        return not self.stopped
+
+    def run(self, model: Any, **objective: float) -> Answer:
+        """Run the solver once. `objective` is the scale and the offset of `run_solver`."""
+        gap = 0.25 * self.job.tolerance
+        answer = run_solver(self.job, self.solver, self._installation, model, gap=gap, **objective)
+        self.stopped = answer.stopped
+        self.answered |= answer.solved or answer.bound is not None
+        if answer.bound is None or not self._trusted:
+            return answer
+        if answer.bound < self._known_rate - self.job.tolerance:
+            self._trusted, self.bound = False, None
+            self.notes.append(
+                f"{self.solver.name}'s bound of {answer.bound:.7g} is void: a feasible allocation "
+                f"earns {self._known_rate:.7g}."
+            )
+        else:
+            bound = max(answer.bound, self._known_rate) + self.job.problem.rounding_margin
+            self.bound = bound if self.bound is None else min(self.bound, bound)
+        return answer
+
+    def claim(self, allocation: Floats, prices: Floats | None = None) -> Claim:
+        """The result, with the time-sharing bound if the solver left none that stands."""
+        problem, name = self.job.problem, self.solver.name
+        bound, source, notes = self.bound, name, list(self.notes)
+        if bound is None and self.solver.proves(self.form, problem.policy):
+            bound, source = self.root.bound + problem.rounding_margin, "time sharing"
+            notes.append(f"{name} left no bound that stands; this is the time-sharing bound.")
+        gap = (bound or 0) - problem.rate(repair(problem, allocation))
+        if gap <= self.job.tolerance and bound is not None and not self.answered:
+            name = "kkt"  # the closed form did all the work, so it gets the credit
+        elif gap > self.job.tolerance and self.stopped:
+            notes.append(f"{name} was stopped by a limit before it closed the gap.")
+        elif gap > self.job.tolerance and source == name:
+            finest = default_tolerance(self.solver, self.form)
+            notes.append(
+                f"{name} finished, but its own tolerances left the gap open. On this form it is "
+                f"good for about {finest:g} bits; the native solver goes further."
+            )
+        return Claim(allocation, name, bound=bound, bound_source=source, prices=prices, notes=tuple(notes))
+
+
+def _known_rate(job: Job) -> float:
+    """A rate that is certainly reachable, from a short native search."""
+    options = Options(tolerance=1e-8, time_limit=WITNESS_SECONDS)
+    witness = solve_natively(Job(job.problem, options), WITNESS_NODES)
+    if witness.interrupted:
+        raise KeyboardInterrupt
+    return job.problem.rate(witness.allocation)  # type: ignore[arg-type]

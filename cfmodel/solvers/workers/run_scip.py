@@ -1,0 +1,29 @@
+"""Solve a model file with SCIP."""
+
+import json
+import sys
+from pathlib import Path
+
+import pyscipopt
+
+
+def main(model_file: str, answer_file: str, options: str) -> None:
+    scip = pyscipopt.Model()
+    scip.setParams(json.loads(options))
+    scip.readProblem(model_file)
+    scip.optimize()
+    status = scip.getStatus()
+    if status != "optimal" and not status.endswith("limit"):
+        sys.exit(f"SCIP ended with status {status}.")
+    values = {x.name: scip.getVal(x) for x in scip.getVars()} if scip.getNSols() else None
+    bound = scip.getDualbound()
+    answer = {
+        "values": values,
+        "lower_bound": None if scip.isInfinity(abs(bound)) else bound,
+        "stopped": status not in ("optimal", "gaplimit"),
+    }
+    Path(answer_file).write_text(json.dumps(answer))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,74 @@
+"""Seeded random problems, with the shapes that make solvers fail. The benchmarks use them too."""
+
+import numpy as np
+
+import cfmodel as cf
+
+POLICIES = ("symmetric", "asymmetric")
+SEARCH_KINDS = ("plain", "ties", "clusters", "mirrored", "zero-price", "subset-sum", "change")
+
+
+def coefficients_for(rng, users):
+    return rng.choice([1, 1, 1, 2, -1], users)
+
+
+def convex_instance(seed, policy, most_states=1000):
+    """1 to 8 users, budgets 1e-2 to 1e6, collinear states, rare states and tiny gains."""
+    rng = np.random.default_rng([1, seed])
+    users, count = rng.integers(1, 9), int(np.exp(rng.uniform(0, np.log(most_states + 1))))
+    coefficients = coefficients_for(rng, users)
+    # With many users, few random states are good, so some are drawn around the coefficients.
+    spread = rng.choice([1.0, 0.3, 0.1], (count, 1))
+    spread[0] = 0.01
+    if seed % 2:
+        near = rng.random(count) < 0.3
+        spread[near] = rng.choice([0, 1e-12, 1e-8, 1e-5, 1e-3], (near.sum(), 1))
+    shape = np.abs(1 + spread * rng.normal(size=(count, users)))
+    states = coefficients * shape * rng.rayleigh(size=(count, 1))
+    weights = 10 ** rng.uniform(-12, 0, count) if seed % 3 == 0 else rng.dirichlet(np.ones(count))
+    weights = np.maximum(weights / weights.sum(), 1e-12)
+    power = 10 ** rng.uniform(-2, 6, users if seed % 7 == 0 else 1)
+    scale = 1e-7 if seed % 5 == 0 else 1.0
+    channel = cf.DiscreteChannel(states * scale, weights / weights.sum())
+    return cf.Problem(channel, coefficients, power / scale**2, policy)
+
+
+def search_instance(seed, policy, most_states=24):
+    """A problem whose support is hard to choose."""
+    rng = np.random.default_rng([2, seed])
+    kind = SEARCH_KINDS[seed % len(SEARCH_KINDS)]
+    users, count = rng.choice([2, 2, 2, 3]), rng.integers(2, most_states + 1)
+    coefficients = coefficients_for(rng, users) if seed % 3 == 0 else np.ones(users)
+    states = np.abs(1 + 0.3 * rng.normal(size=(count, users))) * rng.rayleigh(size=(count, 1))
+    weights = rng.dirichlet(np.ones(count)) if rng.random() < 0.5 else np.ones(count)
+    power = 10 ** rng.uniform(-1.5, 1)
+    if kind in ("ties", "clusters", "subset-sum"):
+        states = states[rng.integers(0, 1 if kind == "subset-sum" else min(3, count), count)]
+    if kind == "clusters":
+        states = states * (1 + 10 ** rng.uniform(-6, -1.5) * rng.normal(size=states.shape))
+    if kind == "subset-sum":
+        weights = rng.uniform(1, 1 + 10 ** rng.uniform(-3, 1), count)
+    if kind == "mirrored":
+        states, weights = np.array([rng.permutation(states[0]) for _ in states]), np.ones(count)
+    if kind == "zero-price":
+        states[:, 0] *= 30
+    channel = cf.DiscreteChannel(states * coefficients, weights / weights.sum())
+    problem = cf.Problem(channel, coefficients, power, policy)
+    return near_a_change_of_support(problem) if kind == "change" else problem
+
+
+def near_a_change_of_support(problem):
+    def support(power):
+        return tuple(cf.solve(problem.replace(power=power)).active)
+
+    low, high = problem.power / 4, problem.power
+    first = support(low)
+    for _ in range(12):
+        middle = (low + high) / 2
+        low, high = (middle, high) if support(middle) == first else (low, middle)
+    return problem.replace(power=high)
+
+
+def rayleigh_problem(count, policy, power=2.0):
+    states = np.random.default_rng(count).rayleigh(size=(count, 2))
+    return cf.Problem(cf.DiscreteChannel(states), [1, 1], power, policy)

@@ -1,8 +1,11 @@
+"""Certified power allocation for compute-and-forward relaying over fading channels.
+
+Each name is imported on first use, so that a command loads only what its job needs.
+__init__.pyi lists them.
+"""
+
+import lazy_loader
+
 __version__ = "0.1.0"
-from cfmodel.model.problem import Problem
-from cfmodel.model.channel import DiscreteChannel
-from cfmodel.model.job import Job
-from cfmodel.model.options import Options
-from cfmodel.model.solution import make_solution
-from cfmodel.solvers.native.search import solve_natively
-def solve(p, **k): return make_solution(p,solve_natively(Job(p,Options(**k))),method='optimal',tolerance=None,seconds=0)
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,6 +1,6 @@
 """The tree of a proof, as a search hands it over."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -47,3 +47,13 @@ class Tree:
     def preorder(self) -> Iterator[Node]:
         """Each node, then its first subtree, then its second. This is how paths sort."""
         return (self.nodes[path] for path in sorted(self.nodes))
+
+
+@dataclass(frozen=True)
+class Proof:
+    """What the checker needs of a certificate. All its numbers are finite."""
+
+    rate: float
+    upper_bound: float
+    powers: Floats
+    nodes: Sequence[Node]  # in preorder

@@ -58,7 +58,8 @@ class Program(cp.Problem):  # type: ignore[misc]
             power = np.minimum(power, needed)
         table = np.zeros(self.source.discrete.states.shape)
         np.add.at(table, self.support, self.units * (power @ self._spread()))
-        return table / np.maximum(np.bincount(self.support, minlength=len(table)), 1)[:, None]
+        repeats = np.maximum(np.bincount(self.support, minlength=len(table)), 1)
+        return np.asarray(table / repeats[:, None])
 
     def prices(self) -> Floats:
         """The budgets' dual variables, in bits per unit of power."""
@@ -122,7 +123,7 @@ def asymmetric_form(data: Data) -> Program:
             "distortion": cp.multiply(data["level"], level) + cp.sum(cp.square(mismatch), axis=1)
             <= 1,
             # u² ≤ t p is the cone |(t − p, 2u)| ≤ t + p.
-            "amplitude": cp.SOC(flat[0], cp.vstack([flat[1], 2 * flat[2]]), axis=0),
+            "cone": cp.SOC(flat[0], cp.vstack([flat[1], 2 * flat[2]]), axis=0),
             "budget": cp.sum(cp.multiply(data["share"], power), axis=0) <= 1,
         },
     )

@@ -13,14 +13,13 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 from cfmodel.formulations.activity import activity_model, add_shares
-from cfmodel.model.arrays import Floats, Indices, as_floats
-from cfmodel.model.errors import InputError
+from cfmodel.model.arrays import Floats, Indices
 from cfmodel.model.problem import Problem
 from cfmodel.pricing.analysis import relax_market
-from cfmodel.pricing.market import Market, user_prices
-from cfmodel.pricing.step import LOWEST_PRICE
+from cfmodel.pricing.market import Market, budget_prices, checked_prices, user_prices
 
 MILLIBITS = 1000  # LP tolerances are near the gap wanted, so earnings are counted in a finer unit
+TINY = 1e-9
 POOL = "pool"
 
 
@@ -37,7 +36,7 @@ def cuts_model(
     on as one, and all others are off.
     """
     states = problem.candidates if states is None else states
-    members = {state: [state] for state in states.tolist()}
+    members: dict[Any, Any] = {state: [state] for state in states.tolist()}
     if pooled is not None and len(pooled):
         members[POOL] = pooled
     model = activity_model(problem, "cuts", list(members))
@@ -47,6 +46,8 @@ def cuts_model(
         model.on[POOL].fix(1)
     model.earning = pyo.Var(model.states, initialize=0)  # f R, in millibits
     model.cuts = pyo.ConstraintList()
+    model.more = pyo.VarList(domain=pyo.Binary)  # see add_count
+    model.counts = pyo.ConstraintList()
     model.average_rate = pyo.Objective(
         expr=sum(model.earning.values()) / MILLIBITS, sense=pyo.maximize
     )
@@ -64,20 +65,31 @@ def opening_cuts(problem: Problem, root_prices: Floats) -> list[Floats]:
 
 def add_cuts(model: Any, problem: Problem, prices: ArrayLike) -> None:
     """Add r ≤ f φ(λ) z + λ·(f p) for every state. Prices are in bits per unit of power."""
-    users, given = list(model.users), np.atleast_1d(as_floats("prices", prices))
-    expected = 1 if problem.policy == "symmetric" else problem.channel.users
-    if given.shape != (expected,) or given.min() < 0 or not given[users].any():
-        raise InputError(f"prices: give {expected}, none negative and not all zero.")
-    per_budget = given[users] * problem.budgets[users]
-    per_budget = np.maximum(per_budget, LOWEST_PRICE * per_budget.sum())
-
+    users, per_budget = list(model.users), budget_prices(problem, checked_prices(problem, prices))
     market = Market.of(problem, np.concatenate(list(model.members.values())))
     values = market.weights * market.policy.respond(per_budget).profits
     # The pool comes last, so it takes the sum of all that remains.
     profits = np.add.reduceat(values, np.arange(len(model.states))).tolist()
     for state, profit in zip(model.states, profits, strict=True):
-        bill = sum(float(p) * model.share[state, u] for u, p in zip(users, per_budget, strict=True))
-        model.cuts.add(model.earning[state] <= MILLIBITS * (profit * model.on[state] + bill))
+        terms = [(profit, model.on[state])]
+        terms += zip(per_budget.tolist(), (model.share[state, user] for user in users), strict=True)
+        model.cuts.add(model.earning[state] <= MILLIBITS * sum(_term(*term) for term in terms))
+
+
+def add_count(model: Any, states: Iterable[int], count: int) -> None:
+    """Add a binary for "more than `count` of these states are on".
+
+    It changes no solution. But among similar states, a solver that branches on it settles in one
+    step what branching on single states cannot.
+    """
+    on, more = [model.on[state] for state in states], model.more.add()
+    model.counts.add(sum(on) <= count + (len(on) - count) * more)
+    model.counts.add(sum(on) >= (count + 1) * more)
+
+
+def _term(coefficient: float, variable: Any) -> Any:
+    """A tiny coefficient ruins an LP's scaling, so its term gives way to its largest value."""
+    return coefficient * variable if abs(coefficient) > TINY else max(coefficient, 0.0)
 
 
 def chosen_states(model: Any) -> Indices:

@@ -24,7 +24,9 @@ def direct_model(problem: Problem) -> Any:
     norm, reach = squared_norm(problem.coefficients), _reach(problem)
     if problem.policy == "symmetric":
         add_shares(model)
-        strength, _, misalignment = (part.tolist() for part in geometry(reach, problem.coefficients))
+        strength, _, misalignment = (
+            part.tolist() for part in geometry(reach, problem.coefficients)
+        )
 
         def rate(state: int) -> Any:
             share = model.share[state, 0]

@@ -1,10 +1,9 @@
 """A fading channel with finitely many states."""
 
-import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,23 +72,29 @@ class DiscreteChannel(Record):
         """The number of users, L."""
         return int(self.states.shape[1])
 
+    def to_dict(self) -> dict[str, Any]:
+        """Its `[channel]` table."""
+        return {"states": self.states.tolist(), "probabilities": self.probabilities.tolist()}
+
     def __repr__(self) -> str:
         return f"DiscreteChannel({len(self.states):,} states, {self.users} users)"
 
 
 def combine(marginals: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
     """Every combination of the users' (gains, probabilities), the last user varying fastest."""
-    joint = functools.reduce(np.kron, [chances for _, chances in marginals], np.ones(1))
+    joint: Floats = np.ones(1)
+    for _, chances in marginals:
+        joint = np.outer(joint, chances).ravel()
     states, run = np.empty((len(joint), len(marginals))), len(joint)
     for user, (gains, _) in enumerate(marginals):
         run //= len(gains)
         states[:, user] = np.tile(np.repeat(gains, run), len(joint) // (run * len(gains)))
-    return states, np.asarray(joint, dtype=float)
+    return states, joint
 
 
 def _as_states(states: ArrayLike) -> Floats:
     if isinstance(states, np.ndarray) and states.ndim == 2:
-        check_size(*states.shape, field="states")
+        check_size(len(states), states.shape[1], "states")
     table = as_numbers("states", states)
     if table.dtype.kind == "c":
         raise InputError(f"states: {COMPLEX_GAINS} In Python, use cfmodel.normalise_gains.")
@@ -98,7 +103,7 @@ def _as_states(states: ArrayLike) -> Floats:
             "states: give a table with a row per state and a column per user, "
             "such as [[1, 0.5], [3, 2]]."
         )
-    check_size(*table.shape, field="states")
+    check_size(len(table), table.shape[1], "states")
     table = np.array(table, dtype=float, order="C")
     if max(table.max(), -table.min()) > MAX_MAGNITUDE:
         raise InputError(f"states: a gain is past the limit of {MAX_MAGNITUDE:g}. Rescale them.")
@@ -118,8 +123,7 @@ def _as_probabilities(
     if weights.min() < 0 or weights.max() > 1 + PRINTED_ROUNDING:
         state = np.flatnonzero((weights < 0) | (weights > 1 + PRINTED_ROUNDING))[0]
         raise InputError(
-            f"{name}: entry {state} is {weights[state]:g}. "
-            "Give numbers from 0 to 1 that sum to 1."
+            f"{name}: entry {state} is {weights[state]:g}. Give numbers from 0 to 1 that sum to 1."
         )
     total = weights.sum()
     if abs(total - 1) > PRINTED_ROUNDING + FLOAT_ROUNDING:

@@ -22,7 +22,7 @@ class Table:
     def is_numeric(self, column: int) -> bool:
         """Whether the column is aligned to the right."""
         cells = [row[column] for row in self.rows]
-        return all(cell[:1] in "0123456789+-" and ", " not in cell for cell in cells)
+        return all(cell[:1] in "0123456789+-∞…" and ", " not in cell for cell in cells)
 
     def text(self) -> str:
         """The table as plain text."""
@@ -31,6 +31,11 @@ class Table:
         aligns = [">" if self.is_numeric(column) else "<" for column in range(len(widths))]
         layout = "  ".join(f"{{:{a}{w}}}" for a, w in zip(aligns, widths, strict=True))
         return "\n".join(layout.format(*line).rstrip() for line in lines)
+
+    def markdown(self) -> str:
+        """The table as Markdown."""
+        lines = [self.header, ["---"] * len(self.header), *self.rows]
+        return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
     def html(self) -> str:
         """The table as HTML."""

@@ -1,7 +1,10 @@
 """The errors that cfmodel raises on purpose. Each message gives the cause and the remedy."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+import traceback
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 
 class CfmodelError(Exception):
@@ -10,6 +13,23 @@ class CfmodelError(Exception):
 
 class InputError(CfmodelError, ValueError):
     """A problem, a file or an option is not valid."""
+
+
+class HeuristicError(InputError):
+    """A user's own function failed, or returned something that breaks a rule."""
+
+    @classmethod
+    @contextlib.contextmanager
+    def from_failures(cls, name: str) -> Iterator[None]:
+        """Report whatever the user's code raises against that code, with its line."""
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            ours = str(Path(__file__).parents[1])
+            frames = traceback.extract_tb(error.__traceback__)
+            theirs = [frame for frame in frames if not frame.filename.startswith((ours, "<frozen"))]
+            place = f" at {Path(theirs[0].filename).name}:{theirs[0].lineno}" if theirs else ""
+            raise cls(f"{name} raised {type(error).__name__}{place}: {error}") from error
 
 
 class SolverError(CfmodelError, RuntimeError):

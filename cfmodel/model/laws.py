@@ -65,6 +65,16 @@ class ContinuousChannel(Record):
         finite = [law for law in self.laws if isinstance(law, DiscreteChannel)]
         return tuple(note for law in finite for note in law.notes)
 
+    def to_dict(self) -> dict[str, Any]:
+        """Its `[channel]` table."""
+        users = [
+            {"gains": law.states[:, 0].tolist(), "probabilities": law.probabilities.tolist()}
+            if isinstance(law, DiscreteChannel)
+            else {"distribution": law.dist.name, **law_parameters(law)}
+            for law in self.laws
+        ]
+        return {"noise": self.noise, "align_phase": self.align_to is not None, "users": users}
+
     def _compared(self) -> list[Any]:
         laws = [law if isinstance(law, DiscreteChannel) else law_name(law) for law in self.laws]
         return [*laws, self.noise, self.align_to]

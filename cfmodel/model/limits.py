@@ -10,7 +10,9 @@ MAX_MAGNITUDE = 1e100  # of a gain or a budget, so that their products stay fini
 MAX_SNR = 1e24  # gain² × budget; past it, rounding swamps the misalignment
 MAX_TABLE_BYTES = 2**30
 MAX_DOCUMENT_BYTES = 2**26  # problem files and settings
-MAX_NESTING = 20
+MAX_LINE = 2**22  # characters in one row of text
+MAX_SWEEP_POINTS = 100_000
+MAX_NESTING = 32
 
 
 def check_size(states: int, users: int, field: str = "channel") -> None:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cfmodel.model.arrays import Floats, Indices, Record, as_floats
 from cfmodel.model.channel import DiscreteChannel
+from cfmodel.model.display import numbers
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.laws import ContinuousChannel, law_name
 from cfmodel.model.limits import MAX_COEFFICIENT, MAX_MAGNITUDE, MAX_SNR
@@ -121,6 +122,10 @@ class Problem(Record):
         earned = np.maximum(self.state_rates(powers), 0)
         return float((self.discrete.probabilities * earned).sum())
 
+    def unclipped_rate(self, powers: Floats, support: Indices) -> float:
+        """The objective of DP2."""
+        return float(self.discrete.probabilities[support] @ self.state_rates(powers)[support])
+
     def spending(self, powers: Floats) -> Floats:
         """The average power of each user."""
         return np.array([(self.discrete.probabilities * column).sum() for column in powers.T])
@@ -156,6 +161,29 @@ class Problem(Record):
             elif part is not None:
                 digest.update((np.asarray(part) + 0.0).astype("<f8").tobytes())  # −0 is 0
         return digest.hexdigest()
+
+    def summary(self) -> str:
+        """The problem in one line."""
+        channel, users = self.channel, f"{self.channel.users} user" + "s" * (self.channel.users > 1)
+        size = (
+            f"{len(channel.states):,} states"
+            if isinstance(channel, DiscreteChannel)
+            else "continuous"
+        )
+        return (
+            f"{users}, {size}, coefficients ({numbers(self.coefficients)}), "
+            f"budget {numbers(self.power)}, {self.policy} policy."
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys of its problem file."""
+        solve = {key: value for key, value in self.options.given().items() if not callable(value)}
+        return {
+            "coefficients": self.coefficients.tolist(),
+            "power": np.asarray(self.power).tolist(),
+            "policy": self.policy,
+            "channel": self.channel.to_dict(),
+        } | ({"solve": solve} if solve else {})
 
     def __repr__(self) -> str:
         return (

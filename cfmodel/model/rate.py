@@ -51,7 +51,7 @@ def geometry(gains: Floats, coefficients: NDArray[Any]) -> Geometry:
 
 def received_rate(signal: Floats, self_noise: Floats, norm: float) -> Floats:
     """R = ½ log2((1 + gP) / (A + eP)), from gP and eP."""
-    return BITS * (np.log1p(signal) - np.log1p(self_noise / norm) - math.log(norm))
+    return np.asarray(BITS * (np.log1p(signal) - np.log1p(self_noise / norm) - math.log(norm)))
 
 
 def state_rates(gains: ArrayLike, coefficients: ArrayLike, powers: ArrayLike) -> Floats:

@@ -1,17 +1,18 @@
 """The answer to a problem, and the one function that makes it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfmodel.model.advice import advice
 from cfmodel.model.arrays import Floats, Indices, Record, as_floats
 from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration, numbers
 from cfmodel.model.errors import InputError, SolverError
+from cfmodel.model.job import Job
 from cfmodel.model.laws import ContinuousChannel
-from cfmodel.model.options import DEFAULT_TOLERANCE
 from cfmodel.model.problem import Problem
 from cfmodel.model.units import normalise_gains
 
@@ -19,6 +20,10 @@ Status = Literal["optimal", "limit", "feasible"]
 
 BUDGET_RESERVE = 1e-13  # left unspent, so that budgets hold in exact arithmetic too
 STATES_SHOWN = 20
+JSON_KEYS = (
+    *("method", "policy", "solver", "formulation", "status", "rate", "upper_bound", "bound_source"),
+    *("gap", "tolerance", "powers", "active", "prices", "nodes", "seconds"),
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class Claim:
     bound: float | None = None
     bound_source: str | None = None
     prices: Floats | None = None
+    objective: float | None = None
     tolerance: float | None = None  # the solver's default, if it is not ours
     nodes: int | None = None
     proof: Any = None  # the tree of a certificate
@@ -57,6 +63,7 @@ class Solution(Record, Displayable):
     formulation: str | None
     status: Status
     rate: float
+    objective: float | None  # the unclipped rate of DP2 or CP2, from `solve_support`
     upper_bound: float | None
     bound_source: str | None
     tolerance: float
@@ -87,8 +94,10 @@ class Solution(Record, Displayable):
     def powers_at(self, gains: ArrayLike) -> Floats:
         """The powers of a continuous channel's policy, for gains of shape (..., users)."""
         channel = self.problem.channel
-        if self._rule is None or not isinstance(channel, ContinuousChannel):
+        if not isinstance(channel, ContinuousChannel):
             raise InputError("powers_at is for a continuous channel. Read `powers` instead.")
+        if self._rule is None:
+            raise InputError("A saved point keeps its numbers only. Solve its problem again.")
         values = as_floats("gains", gains)
         if values.shape[-1:] != (channel.users,):
             raise InputError(f"gains: the last axis must hold the {channel.users} users.")
@@ -97,12 +106,17 @@ class Solution(Record, Displayable):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
-        names = (
-            "method policy solver formulation status rate upper_bound bound_source gap tolerance "
-            "powers active prices nodes seconds"
-        ).split() + ["integration_error"] * self.problem.is_continuous
+        names = [*JSON_KEYS, *["integration_error"] * self.problem.is_continuous]
         values = {name: np.asarray(getattr(self, name)).tolist() for name in names}
         return {"format": FORMAT, **values, "notes": list(self.notes)}
+
+    @classmethod
+    def from_dict(cls, problem: Problem, document: Mapping[str, Any]) -> "Solution":
+        """Read back the document of `to_dict`."""
+        values = {name: document.get(name) for name in cls.__annotations__ if name[0] != "_"}
+        for name in ("powers", "prices"):
+            values[name] = None if values[name] is None else as_floats(name, values[name])
+        return cls(**values | {"problem": problem, "notes": tuple(document["notes"])})  # type: ignore[arg-type]
 
     def headline(self) -> str:
         """The rate, and what is proved about it."""
@@ -174,11 +188,9 @@ def repair(problem: Problem, powers: Floats) -> Floats:
     return powers
 
 
-def make_solution(
-    problem: Problem, claim: Claim, *, method: str, tolerance: float | None, seconds: float
-) -> Solution:
+def make_solution(job: Job, claim: Claim, method: str) -> Solution:
     """Restore feasibility, recompute the rate and decide the status, on nobody's word."""
-    tolerance = tolerance or claim.tolerance or DEFAULT_TOLERANCE
+    problem, tolerance = job.problem, job.options.tolerance or claim.tolerance or job.tolerance
     powers = rule = error = None
     if isinstance(claim.allocation, IntegratedRule):
         rule, rate, error = claim.allocation.powers, claim.allocation.rate, claim.allocation.error
@@ -192,6 +204,8 @@ def make_solution(
     if bound is not None and not rate - tolerance - (error or 0) <= bound < np.inf:
         notes += (f"The bound {bound:.7g} is void: the allocation itself earns {rate:.7g}.",)
         bound = None
+    if bound is not None and error is not None and error > tolerance:
+        notes += ("The integration error is larger than the tolerance.",)
     status: Status = "feasible"
     if bound is not None:
         bound = max(float(bound), rate)
@@ -203,6 +217,7 @@ def make_solution(
         formulation=claim.formulation,
         status=status,
         rate=rate,
+        objective=claim.objective,
         upper_bound=bound,
         bound_source=None if bound is None else claim.bound_source or claim.solver,
         tolerance=tolerance,
@@ -210,8 +225,8 @@ def make_solution(
         prices=claim.prices,
         integration_error=error,
         nodes=claim.nodes,
-        notes=tuple(dict.fromkeys(problem.channel.notes + notes)),
-        seconds=seconds,
+        notes=tuple(dict.fromkeys((*problem.channel.notes, *advice(problem), *notes))),
+        seconds=job.elapsed,
         _rule=rule,
         _proof=claim.proof,
     )

@@ -1,11 +1,12 @@
 """What prices say about a whole problem: the time-sharing rate and the paper's Theorem 2."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cfmodel.model.arrays import Floats
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS
-from cfmodel.pricing.market import Market
+from cfmodel.pricing.market import Market, budget_prices, checked_prices
 from cfmodel.pricing.policy import Response
 from cfmodel.pricing.symmetric import Symmetric
 from cfmodel.pricing.time_sharing import Relaxation, relax
@@ -22,6 +23,15 @@ def time_sharing_bound(problem: Problem) -> float:
     """The rate reachable if a state may be on for part of its time. No allocation beats it."""
     market = Market.of(problem)
     return relax_market(market).bound + problem.rounding_margin if len(market) else 0.0
+
+
+def profits(problem: Problem, prices: ArrayLike) -> Floats:
+    """Each state's profit φ = max R(p) − λ·p at these prices; −∞ if the state is not usable."""
+    market, values = Market.of(problem), np.full(len(problem.discrete.states), -np.inf)
+    if len(market):
+        per_budget = budget_prices(problem, checked_prices(problem, prices))
+        values[market.states] = market.policy.respond(per_budget).profits
+    return values
 
 
 def threshold(problem: Problem) -> float:

@@ -94,7 +94,7 @@ def _refine(
         excess = ratio - 1
         stepped = levels - excess / (2 * ratio * (squares @ terms) / descent - 1)
         pending = np.abs(excess) > SETTLED
-        count = np.count_nonzero(pending)
+        count = int(np.count_nonzero(pending))
         if not count:
             return np.maximum(stepped, 0)
         above = excess > 0

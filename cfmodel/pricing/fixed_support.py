@@ -31,7 +31,9 @@ class Optimum(NamedTuple):
     @property
     def shadow_prices(self) -> Floats:
         """The prices to report: exactly 0 for a budget that is left over."""
-        return np.where((self.slack > 1e-6) & (self.prices < 1e-9 * self.prices.sum()), 0, self.prices)
+        return np.where(
+            (self.slack > 1e-6) & (self.prices < 1e-9 * self.prices.sum()), 0, self.prices
+        )
 
 
 class _Point(NamedTuple):
@@ -60,7 +62,9 @@ def solve_support(
         error = np.maximum(-point.slack, point.slack * prices / prices.sum()).max()
         if error <= BALANCED or point.value <= cutoff:
             break
-        change = smooth_step(prices, policy.curvature(point.response, weights), prices * point.slack)
+        change = smooth_step(
+            prices, policy.curvature(point.response, weights), prices * point.slack
+        )
         if np.abs(change).max() < 1e-15:  # the prices have no more digits
             break
         point, previous = _search_line(policy, weights, point, change), point
@@ -84,10 +88,10 @@ def _search_line(policy: Policy, weights: Floats, start: _Point, change: Floats)
     for trial in range(MOST_TRIALS):
         trial_prices, velocity = moved(prices, change, length)
         point = _evaluate(policy, weights, trial_prices, levels)
-        slope = velocity @ point.slack
+        slope = float(velocity @ point.slack)
         if point.value > ceiling or slope > 0.9 * descent:
             relative = velocity / trial_prices
-            bend = relative @ policy.curvature(point.response, weights) @ relative
+            bend = float(relative @ policy.curvature(point.response, weights) @ relative)
             long, from_far_side = length, length - slope / bend if bend > 0 else 0.0
         elif trial == 0 or slope > -0.9 * descent:
             return point

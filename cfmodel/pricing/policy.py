@@ -68,7 +68,9 @@ class Policy(ABC):
     def curvature(self, response: Response, weights: Floats) -> Floats:
         """The Hessian of Σ weight · profit, for relative changes of the prices."""
         parts = [
-            self._curvature(self._table[:, part], response.prices, response.levels[part], weights[part])
+            self._curvature(
+                self._table[:, part], response.prices, response.levels[part], weights[part]
+            )
             for part in blocks(len(self))
         ]
         return sum(parts[1:], parts[0])

@@ -85,7 +85,8 @@ def kinked_step(
 
 
 def _lowest_change(prices: Floats) -> Floats:
-    return np.minimum(np.maximum(LOWEST_PRICE * prices.sum() / prices - 1, -DEEPEST_CUT), 0)
+    to_lowest: Floats = LOWEST_PRICE * prices.sum() / prices - 1
+    return np.minimum(np.maximum(to_lowest, -DEEPEST_CUT), 0)
 
 
 class _System:
@@ -136,5 +137,5 @@ class _System:
         for row, plane in enumerate(planes, start=size):
             matrix[row, :size] = matrix[:size, row] = self._normal(plane)
             target[row] = -self._offset(plane)
-        self.point: Floats = np.linalg.solve(matrix, target)
+        self.point: Floats = np.asarray(np.linalg.solve(matrix, target))
         self.planes, self._matrix = planes, matrix

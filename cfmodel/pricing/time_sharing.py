@@ -49,8 +49,7 @@ def relax(
     if start is None:
         start = policy.respond(_first_prices(policy, weights, accuracy))
     model = best = _Model(start, weights, choose)
-    duty, recent = model.plane.support, [model.value]
-    assert duty is not None
+    duty, recent = np.asarray(model.plane.support, dtype=float), [model.value]
     for _ in range(MOST_STEPS):
         if cutoff is not None and best.value <= cutoff:
             break
@@ -58,16 +57,21 @@ def relax(
         if cutoff is not None:
             enough = max(enough, 0.02 * (best.value - cutoff))
         hessian = policy.curvature(model.response, weights * duty)
-        step = kinked_step(model.response.prices, hessian, model.plane, model.highest_at, enough / 4)
-        duty = sum(share * support for share, support in step.blend)
+        step = kinked_step(
+            model.response.prices, hessian, model.plane, model.highest_at, enough / 4
+        )
+        duty = np.asarray(sum(share * support for share, support in step.blend))
         if best.value - step.value <= enough and model.value <= best.value + enough:
             break
-        if not keep_going() or (found := _search_line(policy, model, step, max(recent[-2:]))) is None:
+        if (
+            not keep_going()
+            or (found := _search_line(policy, model, step, max(recent[-2:]))) is None
+        ):
             break
         model = found
         best = model if model.value < best.value else best
         recent.append(model.value)
-    return Relaxation(best.value, best.response, np.asarray(duty, dtype=float))
+    return Relaxation(best.value, best.response, duty)
 
 
 def round_duty(duty: Floats) -> Mask:
@@ -90,7 +94,9 @@ class _Model:
         self.value = self.plane.height
 
     def highest_at(self, change: Floats) -> Plane:
-        return self._plane(self.choose(self._values - (self.response.prices * change) @ self._shares))
+        return self._plane(
+            self.choose(self._values - (self.response.prices * change) @ self._shares)
+        )
 
     def _plane(self, support: Mask) -> Plane:
         prices, members = self.response.prices, support.astype(float)

@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from cfmodel.formulations.cuts import MILLIBITS, add_cuts, chosen_states, cuts_model, opening_cuts
+from cfmodel.certificate.tree import Tree
+from cfmodel.formulations.cuts import (
+    MILLIBITS,
+    add_count,
+    add_cuts,
+    chosen_states,
+    cuts_model,
+    opening_cuts,
+)
 from cfmodel.model.arrays import Indices
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.fixed_support import solve_support
@@ -12,6 +20,7 @@ from cfmodel.pricing.time_sharing import round_duty
 from cfmodel.solvers.referee import Referee
 
 FEW_BINARIES = 200  # so many states always get one; of the others, only those that are in doubt
+MOST_COUNTS = 30
 
 
 def solve_by_cuts(referee: Referee) -> Claim:
@@ -23,6 +32,8 @@ def solve_by_cuts(referee: Referee) -> Claim:
     if referee.has_time_to_build(len(doubtful)):
         prices = opening_cuts(job.problem, root.response.prices)
         model = cuts_model(job.problem, prices, states=doubtful, pooled=pooled)
+        for states, count in _groups_to_count(referee.witness.proof, doubtful):
+            add_count(model, states, count)
         tried = set()
         while referee.run(model, scale=MILLIBITS, offset=root.bound).solved:
             members = np.searchsorted(market.states, chosen_states(model))
@@ -38,6 +49,16 @@ def solve_by_cuts(referee: Referee) -> Claim:
         incumbent = rounded
         referee.notes.append("The allocation is the time-sharing solution, rounded.")
     return referee.claim(incumbent.allocation(), incumbent.prices())
+
+
+def _groups_to_count(tree: Tree, doubtful: Indices) -> list[tuple[tuple[int, ...], int]]:
+    """The groups of similar states that the native search counted, from the root down."""
+    groups = (
+        (tuple(node.states.tolist()), node.count)
+        for node in tree.nodes.values()
+        if node.states is not None and len(node.states) > 1 and np.isin(node.states, doubtful).all()
+    )
+    return list(dict.fromkeys(groups))[:MOST_COUNTS]
 
 
 def _settle(referee: Referee, known_rate: float) -> tuple[Indices, Indices]:

@@ -27,7 +27,9 @@ class Referee:
         self.bound: float | None = None
         self.notes: list[str] = []
         self.stopped = self.answered = False
-        self._installation, self._known_rate = installation, _known_rate(job)
+        self.witness = _search_briefly(job)
+        self._known_rate = job.problem.rate(self.witness.allocation)  # type: ignore[arg-type]
+        self._installation = installation
         self._trusted = solver.proves(form, job.problem.policy)
         if not self._trusted:
             self.notes.append(
@@ -79,13 +81,15 @@ class Referee:
                 f"{name} finished, but its own tolerances left the gap open. On this form it is "
                 f"good for about {finest:g} bits; the native solver goes further."
             )
-        return Claim(allocation, name, bound=bound, bound_source=source, prices=prices, notes=tuple(notes))
+        return Claim(
+            allocation, name, bound=bound, bound_source=source, prices=prices, notes=tuple(notes)
+        )
 
 
-def _known_rate(job: Job) -> float:
-    """A rate that is certainly reachable, from a short native search."""
-    options = Options(tolerance=1e-8, time_limit=WITNESS_SECONDS)
+def _search_briefly(job: Job) -> Claim:
+    """A short native search. No true bound lies below the rate that it finds."""
+    options = Options(tolerance=1e-7, time_limit=WITNESS_SECONDS)
     witness = solve_natively(Job(job.problem, options), WITNESS_NODES)
     if witness.interrupted:
         raise KeyboardInterrupt
-    return job.problem.rate(witness.allocation)  # type: ignore[arg-type]
+    return witness

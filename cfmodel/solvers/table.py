@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Literal, cast
 
 from cfmodel.model.errors import InputError, SolverError, install_hint, one_of
-from cfmodel.model.options import DEFAULT_TOLERANCE, Settings
+from cfmodel.model.options import DEFAULT_TOLERANCE, Options, Settings
 from cfmodel.solvers.adapters.protocol import Adapter, Installation
 
 DEFAULT_SOLVER = "native"
+CONVEX_SOLVERS = {"clarabel": 1e-6, "ecos": 1e-5, "scs": 1e-3}  # tolerances on DP2, in bits
 
 Proves = Literal["always", "if convex"]
 
@@ -22,6 +23,7 @@ class Solver:
     forms: Mapping[str, Proves]  # the first is the default
     licence: str
     install: str
+    is_program: bool = False  # whether the settings may name its executable
     reads: Literal["lp", "nl"] = "lp"  # the file that it gets a linear model in
     tolerance: float = DEFAULT_TOLERANCE  # the finest gap that it proves reliably
     slack: float = 1e-8  # added to its bounds, for its own feasibility and pruning tolerances
@@ -42,10 +44,10 @@ class Solver:
 SOLVERS = {
     solver.name: solver
     for solver in (
-        Solver("native", {}, "part of cfmodel", "", tolerance=1e-9),
+        Solver("native", {}, "part of cfmodel", ""),
         Solver("highs", {"cuts": "always"}, "MIT", "run `pip install highspy`"),
-        Solver("glpk", {"cuts": "always"}, "GPL-3.0", install_hint("glpk")),
-        Solver("cbc", {"cuts": "always"}, "EPL-2.0", install_hint("coin")),
+        Solver("glpk", {"cuts": "always"}, "GPL-3.0", install_hint("glpk"), is_program=True),
+        Solver("cbc", {"cuts": "always"}, "EPL-2.0", install_hint("coin"), is_program=True),
         Solver(
             "scip",
             {"cuts": "always", "conic": "always", "direct": "always"},
@@ -57,6 +59,7 @@ SOLVERS = {
             {"conic": "always", "direct": "if convex", "cuts": "always"},
             "EPL-1.0",
             install_hint("coin"),
+            is_program=True,
             reads="nl",
             slack=1e-7,
         ),
@@ -66,6 +69,7 @@ SOLVERS = {
             "EPL-1.0",
             "put a `couenne` program on the PATH, or set [solvers.couenne] executable in the "
             "settings; no package registry carries it",
+            is_program=True,
             reads="nl",
             tolerance=1e-4,
             slack=1e-6,
@@ -96,6 +100,15 @@ def choose_pair(name: str | None, form: str | None, policy: str) -> tuple[Solver
             f"{solver.name} {own}; {form} works with {others}."
         )
     return solver, "direct" if (form, policy) == ("conic", "symmetric") else form
+
+
+def check_names(options: Options) -> None:
+    """Refuse a misspelt solver, also where the chosen method would not have used it."""
+    one_of("solver", options.solver or DEFAULT_SOLVER, SOLVERS)
+    if options.convex_solver not in (None, "kkt", *CONVEX_SOLVERS):
+        from cfmodel.solvers.conic import checked_name
+
+        checked_name(str(options.convex_solver))
 
 
 def require(solver: Solver, settings: Settings) -> Installation:

@@ -37,5 +37,5 @@ def run(request: Request) -> Outcome:
     if "no integer solution" not in verdict:
         columns = (re.split(r"\s+", row.strip("* ")) for row in rows)
         values = {column[1]: float(column[2]) for column in columns}
-    bound = cbc_log.lower_bound(log, float(options["increment"]))  # type: ignore[arg-type]
+    bound = cbc_log.lower_bound(log, float(options["increment"]))
     return Outcome(values, bound, verdict.startswith("Stopped") or cbc_log.stopped_early(log))

@@ -9,10 +9,10 @@ from cfmodel.model.arrays import Floats, Indices, Mask
 
 
 class Rule(NamedTuple):
-    """At most, or at least, `count` of `states` are on."""
+    """At most, or at least, `limit` of `states` are on."""
 
     states: Indices
-    count: int
+    limit: int
     at_most: bool
 
 
@@ -60,7 +60,7 @@ class Region:
         """The states that neither fixing nor a rule of all or none has decided."""
         undecided = ~(self.on | self.off)
         for rule in self.rules:
-            if rule.count == (0 if rule.at_most else len(rule.states)):
+            if rule.limit == (0 if rule.at_most else len(rule.states)):
                 undecided[rule.states] = False
         return undecided
 
@@ -77,7 +77,7 @@ class Region:
             if np.isfinite(shift) and (shift > 0) == rule.at_most:
                 of_rules[number] = abs(shift)
                 hurdles[rule.states] += shift
-                total += shift * rule.count
+                total += shift * rule.limit
         reduced = values - hurdles
         counted = self.on | ((reduced > 0) & ~self.off)
         return Multipliers(of_rules, reduced, total + float((reduced * counted).sum()))

@@ -139,7 +139,10 @@ class _Search:
         other_side = parent.bound - np.abs(reduced)
         decided = node.region.undecided() & (other_side <= self._cutoff())
         decided[np.where(node.region.undecided(), other_side, -np.inf).argmax()] = False
-        on, off = decided & (reduced > 0) & (duty > 1 - WHOLE), decided & (reduced < 0) & (duty == 0)
+        on, off = (
+            decided & (reduced > 0) & (duty > 1 - WHOLE),
+            decided & (reduced < 0) & (duty == 0),
+        )
         self.closed_bound = max(self.closed_bound, other_side[on | off].max(initial=0.0))
         region = replace(node.region, on=node.region.on | on, off=node.region.off | off)
 

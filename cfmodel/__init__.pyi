@@ -1,0 +1,47 @@
+from . import formulations as formulations
+from .certificate.document import certify as certify, verify as verify
+from .continuous.grid import discretise as discretise
+from .files.models import export as export
+from .files.problems import example as example, load as load
+from .files.results import save as save
+from .files.settings import load_settings as load_settings
+from .methods.orderings import order_states as order_states
+from .methods.solve import solve as solve, solve_support as solve_support
+from .model.channel import DiscreteChannel as DiscreteChannel
+from .model.errors import (
+    CertificateError as CertificateError,
+    CfmodelError as CfmodelError,
+    InputError as InputError,
+    SolverError as SolverError,
+)
+from .model.laws import ContinuousChannel as ContinuousChannel
+from .model.options import (
+    Options as Options,
+    Settings as Settings,
+    SolverSettings as SolverSettings,
+)
+from .model.problem import Problem as Problem
+from .model.solution import Interrupted as Interrupted, Solution as Solution
+from .model.units import normalise_gains as normalise_gains
+from .pricing.analysis import (
+    profits as profits,
+    threshold as threshold,
+    time_sharing_bound as time_sharing_bound,
+)
+from .report.explain import explain as explain
+from .report.graph_plots import (
+    plot_dominance as plot_dominance,
+    plot_search_tree as plot_search_tree,
+)
+from .report.reproduce import reproduce as reproduce
+from .report.state_plots import plot_policy as plot_policy, plot_state as plot_state
+from .report.sweep_plot import plot_sweep as plot_sweep
+from .solvers.inventory import installed_solvers as installed_solvers
+from .studies.audit import audit as audit
+from .studies.check import check as check
+from .studies.coefficients import best_coefficients as best_coefficients
+from .studies.compare import Comparison as Comparison, compare as compare
+from .studies.graphs import dominance_graph as dominance_graph, search_tree as search_tree
+from .studies.sweep import Sweep as Sweep, sweep as sweep
+
+__version__: str

@@ -1,0 +1,6 @@
+"""`python -m cfmodel`."""
+
+from cfmodel.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,157 @@
+"""A certificate as a JSON document: making one, and reading one back to check it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cfmodel.certificate.tree import Node, Proof
+from cfmodel.model.arrays import Floats, Indices, as_floats
+from cfmodel.model.display import FORMAT, Displayable, Section
+from cfmodel.model.errors import CertificateError, InputError, excerpt
+from cfmodel.model.problem import Problem
+from cfmodel.model.solution import Solution
+
+NEEDS_NATIVE = (
+    "A certificate comes from the native search on a discrete channel. "
+    "Use method optimal and solver native."
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Verification(Displayable):
+    """What a certificate has been shown to prove: rate ≤ optimum ≤ upper_bound."""
+
+    rate: float
+    upper_bound: float
+    tolerance: float
+    nodes: int
+
+    @property
+    def gap(self) -> float:
+        """The most that any allocation can gain on the certificate's."""
+        return self.upper_bound - self.rate
+
+    @property
+    def status(self) -> str:
+        """`optimal`, or `limit` if the search was stopped with the gap still open."""
+        return "optimal" if self.gap <= self.tolerance else "limit"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document."""
+        return {"format": FORMAT, "valid": True, "status": self.status, "gap": self.gap} | vars(
+            self
+        )
+
+    def sections(self) -> list[Section]:
+        verdict = "is optimal to" if self.status == "optimal" else "is not proved optimal to"
+        return [
+            f"Verified in interval arithmetic, over {self.nodes:,} "
+            f"{'node' if self.nodes == 1 else 'nodes'}:\n"
+            f"the allocation is feasible and earns at least {self.rate:.10f} bits,\n"
+            f"and no allocation earns more than {self.upper_bound:.10f} bits.\n"
+            f"With a gap of {self.gap:.1e}, it {verdict} a tolerance of {self.tolerance:g}."
+        ]
+
+
+def certify(solution: Solution) -> dict[str, Any]:
+    """The certificate of a native solution, ready for `json.dump` or `verify`."""
+    if solution._proof is None or solution.powers is None or solution.upper_bound is None:
+        raise InputError(f"certificate: this solution has none. {NEEDS_NATIVE}")
+    problem = solution.problem
+    rate = max(solution.rate - problem.rounding_margin, 0.0)
+    return {
+        "format": FORMAT,
+        "problem": problem.fingerprint,
+        "policy": problem.policy,
+        "coefficients": problem.coefficients.tolist(),
+        "power": np.asarray(problem.power).tolist(),
+        "status": Verification(rate, solution.upper_bound, solution.tolerance, 0).status,
+        "rate": rate,
+        "upper_bound": solution.upper_bound,
+        "tolerance": solution.tolerance,
+        "powers": solution.powers.tolist(),
+        "nodes": [node.to_dict() for node in solution._proof.preorder()],
+    }
+
+
+def verify(problem: Problem, certificate: Mapping[str, Any]) -> Verification:
+    """Check a certificate against a problem, or raise `CertificateError`."""
+    from cfmodel.certificate.checker import check_proof
+
+    proof = read_proof(certificate)
+    if certificate.get("problem") != problem.fingerprint:
+        made_for = (
+            f"{k} {excerpt(certificate.get(k))}" for k in ("policy", "coefficients", "power")
+        )
+        raise CertificateError(
+            "The certificate is refused: it is a proof of another problem "
+            f"({', '.join(made_for)}). Give the same channel and flags as when it was made."
+        )
+    check_proof(problem, proof)
+    tolerance = _number(certificate, "tolerance")
+    verified = Verification(proof.rate, proof.upper_bound, tolerance, len(proof.nodes))
+    if certificate.get("status") != verified.status:
+        raise CertificateError(
+            f"The certificate is refused: its status does not follow from a gap of "
+            f"{verified.gap:.3g} at a tolerance of {tolerance:g}."
+        )
+    return verified
+
+
+def read_proof(certificate: Mapping[str, Any]) -> Proof:
+    """The typed contents of a certificate. Nothing is checked here but their form."""
+    version = _entry(certificate, "format")
+    if version != FORMAT:
+        raise CertificateError(
+            f"The certificate has format {excerpt(version)}, and this release reads {FORMAT}. "
+            "Upgrade cfmodel."
+        )
+    if not isinstance(nodes := _entry(certificate, "nodes"), list):
+        raise _malformed("nodes must be a list")
+    return Proof(
+        _number(certificate, "rate"),
+        _number(certificate, "upper_bound"),
+        _numbers(certificate, "powers", 2),
+        [_node(node) for node in nodes],
+    )
+
+
+def _node(node: Any) -> Node:
+    common = _numbers(node, "prices", 1), _numbers(node, "multipliers", 1), _number(node, "bound")
+    if "branch" not in node:
+        return Node(*common)
+    states, count = _whole(node["branch"], "states", 1), _whole(node["branch"], "count", 0)
+    return Node(*common, _whole(node, "on", 1), _whole(node, "off", 1), states, int(count))
+
+
+def _entry(table: Any, key: str) -> Any:
+    if not isinstance(table, Mapping) or key not in table:
+        raise _malformed(f"{key} is missing")
+    return table[key]
+
+
+def _numbers(table: Any, key: str, dimensions: int) -> Floats:
+    try:
+        values = as_floats(key, _entry(table, key))
+    except InputError:
+        raise _malformed(f"{key} holds NaN, or something else that is no finite number") from None
+    if values.ndim != dimensions:
+        raise _malformed(f"{key} has the wrong shape")
+    return values
+
+
+def _number(table: Any, key: str) -> float:
+    return float(_numbers(table, key, 0))
+
+
+def _whole(table: Any, key: str, dimensions: int) -> Indices:
+    values = _numbers(table, key, dimensions)
+    if (values != np.round(values)).any() or (np.abs(values) > 2**31).any():
+        raise _malformed(f"{key} must hold whole numbers")
+    return values.astype(np.intp)
+
+
+def _malformed(cause: str) -> CertificateError:
+    return CertificateError(f"The certificate is refused: {cause}.")

@@ -1,0 +1,200 @@
+"""The flags that several commands share, and the context that they turn into."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cfmodel.files.atomic import check_output, checked_suffix
+from cfmodel.files.problems import load_with_sources
+from cfmodel.files.settings import load_settings, settings_path
+from cfmodel.model.errors import InputError, excerpt
+from cfmodel.model.options import Settings
+from cfmodel.model.problem import Problem
+
+Group = dict[str, Any]  # from a parameter's name to its annotation
+
+
+def _flag(panel: str, kind: Any, text: str, *names: str, metavar: str | None = None) -> Any:
+    option = typer.Option(
+        *names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False
+    )
+    return Annotated[kind | None, option]
+
+
+_problem, _table = functools.partial(_flag, "Problem"), functools.partial(_flag, "Reading gains")
+_solve, _other = functools.partial(_flag, "Solving"), functools.partial(_flag, "Options")
+
+PROBLEM: Group = {
+    "coefficients": _problem(str, "One integer per user, such as 1,1.", metavar="LIST"),
+    "power": _problem(str, "The budget, or one per user: 2 or 0.2,5 or 3dB.", metavar="LIST"),
+    "policy": _problem(str, "asymmetric (the default) or symmetric.", metavar="NAME"),
+    "cells": _problem(int, "Discretise a continuous channel into N cells per user.", metavar="N"),
+    "noise": _table(str, "The noise variance, such as 1e-13 or -130dB.", metavar="LEVEL"),
+    "unit": _table(
+        str, "What the gains are: amplitude (the default), power or db.", metavar="NAME"
+    ),
+    "align_phase": _table(bool, "Transmitters undo their sign or phase."),
+    "columns": _table(str, "The columns of the gains: names, or numbers from 1.", metavar="LIST"),
+    "probability_column": _table(
+        str, "The column or variable of the probabilities.", metavar="NAME"
+    ),
+    "variable": _table(str, "The variable of a .mat or .npz file, or the sheet.", metavar="NAME"),
+    "user_axis": _table(int, "The axis, from 0, along which the users lie.", metavar="N"),
+    "header": _table(bool, "Whether a first row of numbers names the columns."),
+    "decimal": _table(str, "The decimal mark: a point or a comma.", metavar="MARK"),
+}
+SOLVING: Group = {
+    "solver": _solve(
+        str,
+        "For DP1: native (the default), highs, glpk, cbc, scip, bonmin or couenne.",
+        metavar="NAME",
+    ),
+    "formulation": _solve(str, "For an outside solver: cuts, direct or conic.", metavar="NAME"),
+    "convex_solver": _solve(
+        str, "For DP2: kkt (the default), clarabel, scs or ecos.", metavar="NAME"
+    ),
+    "ordering": _solve(
+        str, "For A2: paper (the default), 1, 2, blend, profit or FILE.py:NAME.", metavar="NAME"
+    ),
+    "blend": _solve(float, "The weight of ordering 2 in blend; 0.5 by default.", metavar="W"),
+    "step": _solve(float, "The step of A4's threshold; 0.1 by default.", metavar="S"),
+    "tolerance": _solve(float, "The gap to prove, in bits; 1e-6 by default.", metavar="BITS"),
+    "time_limit": _solve(
+        float, "Wall time for each solve; no limit by default.", metavar="SECONDS"
+    ),
+    "verbose": _solve(bool, "Copy the solvers' logs to standard error.", "--verbose"),
+}
+CONFIG: Group = {
+    "config": _other(Path, "The settings file, in place of $CFMODEL_CONFIG.", metavar="FILE")
+}
+JSON: Group = {"json": _other(bool, "Print one JSON document and nothing else.", "--json")}
+
+File = Annotated[
+    Path,
+    typer.Argument(help="A problem file, or a table of gains.", metavar="FILE", show_default=False),
+]
+Jobs = Annotated[int, typer.Option(help="Run on so many local processes.", metavar="N")]
+Scheduler = Annotated[str | None, typer.Option(help="Run on this Dask cluster.", metavar="ADDRESS")]
+Methods = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--method",
+        "--methods",
+        help="Run only these methods, such as ordered,local.",
+        metavar="LIST",
+    ),
+]
+Heuristics = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--heuristic", help="Add a function of your own; may be repeated.", metavar="FILE.py:NAME"
+    ),
+]
+
+
+@dataclass
+class Context:
+    """The shared flags of one run, and the files that it has read or will write."""
+
+    flags: dict[str, Any]
+    files: list[Path] = field(default_factory=list)
+
+    def problem(self, file: Path, *, optional: tuple[str, ...] = (), **changes: Any) -> Problem:
+        """Read FILE with the flags on top. The `optional` keys need not be given at all."""
+        overrides: dict[str, Any] = {name: self.flags.get(name) for name in PROBLEM} | changes
+        cells = overrides.pop("cells")
+        for name in ("power", "columns"):
+            overrides[name] = None if overrides[name] is None else split(overrides[name])
+        overrides["coefficients"] = number_list("coefficients", overrides["coefficients"])
+        needs = tuple(key for key in ("coefficients", "power") if key not in optional)
+        problem, sources = load_with_sources(file, overrides, needs=needs)
+        self.files += sources
+        if cells is None:
+            return problem
+        from cfmodel.continuous.grid import discretise
+
+        return discretise(problem, cells)
+
+    def settings(self) -> Settings:
+        """The user's settings."""
+        if (path := settings_path(self.flags.get("config"))) is not None:
+            self.files.append(path)
+        return replace(load_settings(path), verbose=bool(self.flags.get("verbose")))
+
+    def options(self) -> dict[str, Any]:
+        """The keyword arguments for `solve` and the studies."""
+        options: dict[str, Any] = {
+            name: self.flags.get(name) for name in SOLVING if name != "verbose"
+        }
+        if ".py" in (options["ordering"] or ""):
+            options["ordering"] = self.function(options["ordering"])
+        return options | {"settings": self.settings()}
+
+    def function(self, reference: str) -> Any:
+        """Load FILE.py:NAME."""
+        from cfmodel.files.code import LoadedFunction
+
+        function = LoadedFunction(reference)
+        self.files.append(function.path)
+        return function
+
+    def contenders(self, methods: list[str] | None, heuristics: list[str] | None) -> dict[str, Any]:
+        """The `methods` and `heuristics` arguments of `compare` and `sweep`."""
+        return {
+            "methods": split(",".join(methods)) if methods else None,
+            "heuristics": [self.function(reference) for reference in heuristics or ()],
+        }
+
+    def will_write(self, path: Path, suffixes: tuple[str, ...] | None = None) -> None:
+        """Check an output before the work starts. Call it after all inputs have been read."""
+        check_output(path, self.files)
+        if suffixes:
+            checked_suffix(path, suffixes)
+        self.files.append(path)
+
+
+def split(text: str) -> list[str]:
+    """The items of a list such as `1,2` or `[1, 2]`."""
+    return [item.strip() for item in text.strip().strip("[]").split(",")]
+
+
+def number_list(name: str, text: str | None) -> list[float] | None:
+    """A flag's list of numbers."""
+    try:
+        return None if text is None else [float(item.replace("−", "-")) for item in split(text)]
+    except ValueError:
+        raise InputError(
+            f"{name}: {excerpt(text)} is not a list of numbers. Write it as 1,2."
+        ) from None
+
+
+def without(group: Group, *names: str) -> Group:
+    """A group less the flags that a command defines in its own way."""
+    return {name: annotation for name, annotation in group.items() if name not in names}
+
+
+def with_flags(
+    function: Callable[..., Any], shared: Group, run: Callable[..., None]
+) -> Callable[..., None]:
+    """Swap a command's first parameter, a `Context`, for the shared flags that Typer will see."""
+
+    @functools.wraps(function)
+    def command(**values: Any) -> None:
+        context = Context({name: values.pop(name) for name in shared})
+        run(context, functools.partial(function, context, **values))
+
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    own = [each.replace(kind=keyword) for each in inspect.signature(function).parameters.values()][
+        1:
+    ]
+    added = [
+        inspect.Parameter(name, keyword, default=None, annotation=a) for name, a in shared.items()
+    ]
+    command.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}
+    return command

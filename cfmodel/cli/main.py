@@ -1,0 +1,72 @@
+"""The `cfmodel` command."""
+
+import io
+import signal
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from cfmodel import __version__
+from cfmodel.cli import showing, solving, trials
+from cfmodel.cli.flags import CONFIG, JSON, PROBLEM, SOLVING, Group, with_flags, without
+from cfmodel.cli.runner import run
+
+EVERYTHING = PROBLEM | SOLVING | CONFIG | JSON
+COMMANDS: tuple[tuple[Callable[..., Any], Group], ...] = (
+    (solving.compare, EVERYTHING),
+    (solving.solve, EVERYTHING),
+    (
+        solving.check,
+        without(EVERYTHING, "solver", "formulation", "ordering", "blend", "step", "time_limit"),
+    ),
+    (solving.verify, PROBLEM | JSON),
+    (solving.coefficients, EVERYTHING),
+    (trials.sweep, without(EVERYTHING, "power", "policy")),
+    (trials.audit, SOLVING | CONFIG | JSON),
+    (trials.reproduce, JSON),
+    (showing.explain, PROBLEM | JSON),
+    (showing.plot, without(EVERYTHING, "json")),
+    (showing.export, PROBLEM),
+    (showing.solvers, CONFIG | JSON),
+    (showing.init, {}),
+)
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for function, flags in COMMANDS:
+    app.command()(with_flags(function, flags, run))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"cfmodel {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Certified power allocation for compute-and-forward relaying over fading channels.
+
+    Start with `cfmodel init example2`, then `cfmodel compare example2.toml`.
+    """
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a legacy code page has no Greek
+            stream.reconfigure(errors="backslashreplace")
+    # Being told to end must clean up as Ctrl-C does, or a solver would outlive us.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    app(prog_name="cfmodel")

@@ -1,0 +1,67 @@
+"""From a command's result, or its error, to the output and the exit status."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import typer
+
+from cfmodel.cli.flags import Context
+from cfmodel.files.results import as_json
+from cfmodel.model.display import FORMAT
+from cfmodel.model.errors import CertificateError, InputError, SolverError
+from cfmodel.model.solution import Interrupted
+from cfmodel.report import terminal
+
+FAILED, BAD_INPUT, SOLVER_TROUBLE, INTERRUPTED = 1, 2, 3, 130
+
+
+def run(context: Context, command: Callable[[], Any]) -> None:
+    """Run a command, and print what it returns: a result, a line of text, or nothing."""
+    wants_json, status = context.flags.get("json"), 0
+    try:
+        with _printing_to_stderr():
+            result = command()
+        status = (
+            0 if getattr(result, "agrees", True) and getattr(result, "passed", True) else FAILED
+        )
+    except Interrupted as interruption:
+        result, status = interruption.solution, INTERRUPTED
+    except KeyboardInterrupt as interruption:
+        terminal.tell("Interrupted", " ".join(getattr(interruption, "__notes__", ["no result."])))
+        raise typer.Exit(INTERRUPTED) from None
+    except CertificateError as error:
+        terminal.tell("Error", str(error))
+        if wants_json:
+            sys.stdout.write(as_json({"format": FORMAT, "valid": False, "reason": str(error)}))
+        raise typer.Exit(FAILED) from None
+    except (InputError, SolverError) as error:
+        terminal.tell("Error", str(error))
+        raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else SOLVER_TROUBLE) from None
+
+    if isinstance(result, str):
+        print(terminal.printable(result))
+    elif wants_json:
+        sys.stdout.write(as_json(result))
+    else:
+        terminal.show(result)
+    sys.stdout.flush()
+    for note in getattr(result, "notes", ()):
+        terminal.tell("Note", note)
+    raise typer.Exit(status)
+
+
+@contextlib.contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """Keep standard output for the result, whatever a heuristic or a compiled solver prints."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)

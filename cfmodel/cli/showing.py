@@ -1,0 +1,112 @@
+"""The commands that show or write something and prove nothing."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cfmodel.cli.flags import Context, File
+from cfmodel.files.atomic import write_text
+from cfmodel.files.models import SUFFIXES, export as export_model
+from cfmodel.files.problems import EXAMPLES, example_path
+from cfmodel.files.results import PICTURES
+from cfmodel.methods.solve import solve
+from cfmodel.model.errors import InputError, one_of
+
+KINDS = ("policy", "state", "dominance", "tree")
+
+
+def explain(
+    context: Context,
+    file: File,
+    formulation: Annotated[
+        str | None,
+        typer.Option(help="cuts (the default), direct, conic, or convex for DP2.", metavar="NAME"),
+    ] = None,
+    latex: Annotated[bool, typer.Option("--latex", help="Write the formulation in LaTeX.")] = False,
+) -> Any:
+    """Show the usable states, the orderings, Theorem 2's threshold and a formulation."""
+    from cfmodel.report.explain import explain as explain_problem
+
+    return explain_problem(context.problem(file), formulation, latex=latex)
+
+
+def export(
+    context: Context,
+    file: File,
+    output: Annotated[Path, typer.Option(help="The model file: .lp, .mps or .nl.", metavar="OUT")],
+    formulation: Annotated[
+        str | None,
+        typer.Option(
+            help="cuts, direct or conic; by default cuts, or conic for .nl.", metavar="NAME"
+        ),
+    ] = None,
+) -> Any:
+    """Write a formulation as a solver's input file."""
+    problem = context.problem(file)
+    context.will_write(output, SUFFIXES)
+    form = export_model(problem, output, formulation)
+    remarks = " It has the opening cuts only, so its optimum is an upper bound." * (form == "cuts")
+    remarks += " It minimises the negated rate." * (output.suffix.lower() == ".mps")
+    return f"Wrote the {form} form to {output}.{remarks}"
+
+
+def plot(
+    context: Context,
+    file: File,
+    output: Annotated[Path, typer.Option(help="The picture: .png, .pdf or .svg.", metavar="OUT")],
+    kind: Annotated[
+        str, typer.Option(help=f"What to draw: {', '.join(KINDS)}.", metavar="NAME")
+    ] = "policy",
+    state: Annotated[
+        int, typer.Option(help="The state to draw, for --kind state.", metavar="N")
+    ] = 0,
+    method: Annotated[
+        str | None, typer.Option(help="Whose policy to draw.", metavar="NAME")
+    ] = None,
+) -> Any:
+    """Draw a policy, a state's rate curve, the dominance order or the search tree."""
+    from cfmodel.certificate.document import certify
+    from cfmodel.report import figures, graph_plots, state_plots
+    from cfmodel.studies import graphs
+
+    problem, options = context.problem(file), context.options()
+    context.will_write(output, PICTURES)
+    match one_of("kind", kind, KINDS):
+        case "policy":
+            picture = state_plots.plot_policy(solve(problem, method, **options))
+        case "state":
+            picture = state_plots.plot_state(problem, state)
+        case "dominance":
+            picture = graph_plots.plot_dominance(graphs.dominance_graph(problem))
+        case _:
+            options["solver"] = "native"
+            certificate = certify(solve(problem, "optimal", **options))
+            picture = graph_plots.plot_search_tree(graphs.search_tree(certificate))
+    figures.save_figure(picture, output)
+    return f"Wrote {output}."
+
+
+def solvers(context: Context) -> Any:
+    """List the solvers: what is installed, what each proves, and how to get the rest."""
+    from cfmodel.solvers.inventory import installed_solvers
+
+    return installed_solvers(context.settings())
+
+
+def init(
+    context: Context,
+    name: Annotated[str, typer.Argument(help=f"One of {', '.join(EXAMPLES)}.", metavar="NAME")],
+    output: Annotated[
+        Path | None, typer.Option(help="Where to write it; NAME.toml by default.", metavar="OUT")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace a file that is there.")] = False,
+) -> Any:
+    """Write one of the paper's examples as a problem file."""
+    source = example_path(name.removesuffix(".toml"))
+    target = output or Path(source.name)
+    context.will_write(target, (".toml",))
+    if target.exists() and not force:
+        raise InputError(f"{target} is there already. Choose another --output, or add --force.")
+    write_text(target, source.read_text(encoding="utf-8"))
+    return f"Wrote {target}. Next: cfmodel compare {target}"

@@ -1,0 +1,122 @@
+"""The commands that work on one problem."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cfmodel.certificate.document import NEEDS_NATIVE, certify, verify as verify_certificate
+from cfmodel.cli.flags import Context, File, Heuristics, Methods, number_list
+from cfmodel.files.atomic import write_text
+from cfmodel.files.documents import read_document
+from cfmodel.files.results import allocation_suffixes, as_json, save
+from cfmodel.methods.solve import solve as solve_problem
+from cfmodel.model.errors import InputError
+from cfmodel.model.job import options_in_force
+from cfmodel.model.limits import MAX_TABLE_BYTES
+from cfmodel.model.solution import Interrupted, Solution
+from cfmodel.report.terminal import search_progress
+from cfmodel.studies.compare import compare as compare_methods
+
+
+def compare(
+    context: Context, file: File, methods: Methods = None, heuristics: Heuristics = None
+) -> Any:
+    """Set each heuristic beside the certified optimum."""
+    problem, options = context.problem(file), context.options()
+    with search_progress() as progress:
+        return compare_methods(
+            problem, **context.contenders(methods, heuristics), progress=progress, **options
+        )
+
+
+def solve(
+    context: Context,
+    file: File,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            help="optimal (the default), constant, waterfilling, ordered, exhaustive or local.",
+            metavar="NAME",
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(help="Write the allocation as .csv, .json, .npz or .mat.", metavar="OUT"),
+    ] = None,
+    certificate: Annotated[
+        Path | None, typer.Option(help="Write a proof that `verify` can check.", metavar="OUT")
+    ] = None,
+) -> Any:
+    """Allocate power by one method."""
+    problem, options = context.problem(file), context.options()
+    if output:
+        context.will_write(output, allocation_suffixes(problem))
+    if certificate:
+        context.will_write(certificate)
+        named = {
+            "method": method,
+            "solver": options["solver"],
+            "formulation": options["formulation"],
+        }
+        chosen = options_in_force(problem, options["settings"], named)
+        is_native = chosen.method in (None, "optimal") and chosen.solver in (None, "native")
+        if problem.is_continuous or chosen.formulation or not is_native:
+            raise InputError(f"certificate: {NEEDS_NATIVE}")
+
+    def written(solution: Solution) -> Solution:
+        if output:
+            save(solution, output)
+        if certificate:
+            write_text(certificate, as_json(certify(solution)))
+        return solution
+
+    try:
+        with search_progress() as progress:
+            return written(solve_problem(problem, method, progress=progress, **options))
+    except Interrupted as interruption:
+        written(interruption.solution)
+        raise
+
+
+def check(
+    context: Context,
+    file: File,
+    support: Annotated[
+        str | None,
+        typer.Option(
+            help="State numbers, such as 0,2; by default the usable states.", metavar="LIST"
+        ),
+    ] = None,
+) -> Any:
+    """Check the CVXPY program for a fixed support against the KKT solution."""
+    from cfmodel.studies.check import check as check_support
+
+    problem, states = context.problem(file, cells=None), number_list("support", support)
+    return check_support(problem, states, cells=context.flags["cells"], **context.options())
+
+
+def verify(
+    context: Context,
+    file: File,
+    certificate: Annotated[
+        Path, typer.Argument(help="From `solve --certificate`.", metavar="CERTIFICATE")
+    ],
+) -> Any:
+    """Check a proof of optimality in interval arithmetic, with no solver."""
+    return verify_certificate(context.problem(file), read_document(certificate, MAX_TABLE_BYTES))
+
+
+def coefficients(
+    context: Context,
+    file: File,
+    max_entry: Annotated[int, typer.Option(help="Search entries from -N to N.", metavar="N")] = 8,
+    nonzero: Annotated[
+        bool, typer.Option("--nonzero", "--no-zeros", help="Allow no entry to be 0.")
+    ] = False,
+) -> Any:
+    """Find the best integer coefficients within a box."""
+    from cfmodel.studies.coefficients import best_coefficients
+
+    problem = context.problem(file, optional=("coefficients",))
+    return best_coefficients(problem, max_entry, nonzero=nonzero, **context.options())

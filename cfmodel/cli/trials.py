@@ -1,0 +1,195 @@
+"""The commands that solve many problems."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from cfmodel.cli.flags import (
+    Context,
+    File,
+    Heuristics,
+    Jobs,
+    Methods,
+    Scheduler,
+    number_list,
+    split,
+)
+from cfmodel.files.results import PICTURES, save
+from cfmodel.model.arrays import as_floats
+from cfmodel.model.errors import InputError, excerpt
+from cfmodel.model.limits import MAX_SWEEP_POINTS
+from cfmodel.model.units import parse_level
+from cfmodel.report.terminal import task_progress, tell
+from cfmodel.studies.sweep import Sweep, sweep as sweep_budgets
+
+Policies = Annotated[
+    str | None, typer.Option(help="asymmetric, symmetric or both.", metavar="NAME")
+]
+
+
+def sweep(
+    context: Context,
+    file: File,
+    powers: Annotated[
+        str,
+        typer.Option(
+            help="FIRST:LAST:COUNT or a list; add dB for decibels, as in -5:20:11dB.",
+            metavar="RANGE",
+        ),
+    ],
+    policy: Policies = None,
+    methods: Methods = None,
+    heuristics: Heuristics = None,
+    outputs: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--output",
+            "--plot",
+            help="Write .csv, .json, .png, .pdf or .svg; may be repeated.",
+            metavar="OUT",
+        ),
+    ] = None,
+    checkpoint: Annotated[
+        Path | None,
+        typer.Option(
+            help="Save points here as they finish, and resume from it. "
+            "With --output, OUT.partial serves until the sweep ends.",
+            metavar="FILE",
+        ),
+    ] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> Any:
+    """Compare the methods over a range of budgets."""
+    budgets, problem = _budgets(powers), context.problem(file, optional=("power",))
+    options = context.options() | context.contenders(methods, heuristics)
+    for output in outputs or ():
+        context.will_write(output, (".csv", ".json", *PICTURES))
+    journal = checkpoint or (
+        outputs[0].with_name(f"{outputs[0].name}.partial") if outputs else None
+    )
+    if journal:
+        context.will_write(journal)
+    try:
+        with task_progress("Budgets") as progress:
+            result = sweep_budgets(
+                problem,
+                budgets,
+                policy=policy,
+                jobs=jobs,
+                scheduler=scheduler,
+                checkpoint=journal,
+                progress=progress,
+                **options,
+            )
+    except KeyboardInterrupt:
+        stop = KeyboardInterrupt()  # one point's best allocation is no result of a sweep
+        if journal:
+            stop.add_note(f"finished points are in {journal}. Run the same command to resume.")
+        raise stop from None
+    for output in outputs or ():
+        _write(result, output)
+    if journal and not checkpoint:
+        journal.unlink()
+    return result
+
+
+def audit(
+    context: Context,
+    heuristic: Annotated[
+        str,
+        typer.Option(
+            "--heuristic", "--method", help="FILE.py:NAME, or a built-in method.", metavar="NAME"
+        ),
+    ] = "ordered",
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            help="Save the counterexample as a .toml or .json problem file.", metavar="OUT"
+        ),
+    ] = None,
+    trials: Annotated[
+        int, typer.Option(help="How many random problems to try.", metavar="N")
+    ] = 200,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same audit.", metavar="N")] = 0,
+    max_states: Annotated[int, typer.Option(help="The most states in a problem.", metavar="N")] = 6,
+    coefficients: Annotated[
+        str, typer.Option(help="One integer per user.", metavar="LIST")
+    ] = "1,1",
+    policy: Policies = "asymmetric",
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> Any:
+    """Hunt for a channel on which a heuristic loses. Exits 1 if it finds one."""
+    from cfmodel.studies.audit import audit as run_audit
+
+    accused = context.function(heuristic) if ".py" in heuristic else heuristic
+    options: dict[str, Any] = context.options() | {
+        "coefficients": number_list("coefficients", coefficients),
+        "policy": policy,
+    }
+    if output:
+        context.will_write(output, (".toml", ".json"))
+    with task_progress("Problems") as progress:
+        result = run_audit(
+            accused,
+            trials=trials,
+            seed=seed,
+            max_states=max_states,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+            **options,
+        )
+    if output and result.counterexample:
+        save(result.counterexample.baseline.problem, output)
+        tell("Saved", str(output))
+    return result
+
+
+def reproduce(
+    context: Context,
+    output: Annotated[Path, typer.Option(help="The folder to write to.", metavar="DIR")] = Path(
+        "reproduction"
+    ),
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> Any:
+    """Redraw the paper's figures with the certified optimum, and test its claims."""
+    from cfmodel.report.reproduce import reproduce as write_reproduction
+
+    with task_progress("Figures") as progress:
+        return write_reproduction(output, jobs=jobs, scheduler=scheduler, progress=progress)
+
+
+def _budgets(text: str) -> list[Any]:
+    """A dB anywhere in a range, or at the end of a list, holds for all of it."""
+    spelt = text.strip().lower()
+    if ":" not in spelt:
+        unit = " db" * spelt.endswith("db")
+        return [item if item.endswith("db") else item + unit for item in split(spelt)]
+    parts = spelt.replace("db", "").split(":")
+    count = parts[-1].strip()
+    if len(parts) != 3 or not (count.isdecimal() and 1 <= float(count) <= MAX_SWEEP_POINTS):
+        raise InputError(
+            f"powers: {excerpt(text)} is not a range. Write FIRST:LAST:COUNT, such as 0.5:3.5:13, "
+            f"with a whole COUNT of at most {MAX_SWEEP_POINTS:,}."
+        )
+    ends = as_floats("powers", [parse_level("powers", part) for part in parts[:2]])
+    # Rounding makes 0.1:0.3:3 give 0.2, not the float beside it.
+    return [
+        f"{level:.12g}" + " db" * ("db" in spelt)
+        for level in np.linspace(ends[0], ends[1], int(count))
+    ]
+
+
+def _write(result: Sweep, path: Path) -> None:
+    if path.suffix.lower() not in PICTURES:
+        save(result, path)
+        return
+    from cfmodel.report.figures import save_figure
+    from cfmodel.report.sweep_plot import plot_sweep
+
+    save_figure(plot_sweep(result), path)

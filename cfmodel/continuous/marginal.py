@@ -1,0 +1,93 @@
+"""One user's gain as the receiver sees it: over the noise, and with its sign undone if asked."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cfmodel.model.arrays import Floats
+from cfmodel.model.channel import DiscreteChannel
+from cfmodel.model.laws import ContinuousChannel, Law
+from cfmodel.model.units import alignment_signs
+
+TAILS = np.array([1e-14, 1e-10, 1e-7, 1e-5, 1e-3, 0.02, 0.15])
+TABLE_POINTS = 48  # between two breakpoints, in the table of quantiles
+
+
+class Marginal:
+    """A law, scaled by `factor`, and folded onto one sign if `folded`."""
+
+    def __init__(self, law: Law, factor: float, *, folded: bool) -> None:
+        self._law, self._factor, self._folded = law, factor, folded
+        self.is_finite = isinstance(law, DiscreteChannel)
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        """The gains and the probabilities of a finite user."""
+        return self._seen(self._law.states[:, 0]), self._law.probabilities
+
+    def density(self, gains: Floats) -> Floats:
+        """The probability density. An infinite point has no mass, so it counts as 0."""
+        raw = gains / self._factor
+        with np.errstate(all="ignore"):
+            density = self._law.pdf(raw) + (self._law.pdf(-raw) if self._folded else 0)
+        return np.where(np.isfinite(density), density, 0) / abs(self._factor)
+
+    @cached_property
+    def breakpoints(self) -> Floats:
+        """Gains that cut the law into tame pieces. The tails beyond them are left out."""
+        return np.unique(self._seen(self._raw_breakpoints))
+
+    @cached_property
+    def lost_mass(self) -> float:
+        """The probability beyond the breakpoints."""
+        first, *_, last = self._raw_breakpoints
+        with np.errstate(all="ignore"):
+            return float(np.nan_to_num(abs(self._law.cdf(first)) + abs(self._law.sf(last))))
+
+    def quantiles(self, logits: Floats) -> Floats:
+        """The gains at the probabilities with these logits."""
+        from scipy import special
+
+        if self.is_finite:
+            gains, chances = self.atoms()
+            steps = np.searchsorted(np.cumsum(chances)[:-1], special.expit(logits), "right")
+            return np.asarray(gains[steps])
+        table = self._quantile_table
+        return self._seen(table(np.clip(logits, table.x[0], table.x[-1])))
+
+    def _seen(self, raw: Floats) -> Floats:
+        return (np.abs(raw) if self._folded else raw) * self._factor
+
+    @cached_property
+    def _raw_breakpoints(self) -> Floats:
+        with np.errstate(all="ignore"):
+            points = np.concatenate([self._law.ppf(np.append(TAILS, 0.5)), self._law.isf(TAILS)])
+        points = points[np.isfinite(points)]
+        return np.unique(np.append(points, 0.0) if points.min() < 0 < points.max() else points)
+
+    @cached_property
+    def _quantile_table(self) -> Any:
+        """Many laws find each quantile by a root search, which is too slow for a million points."""
+        from scipy.interpolate import PchipInterpolator
+
+        edges = self._raw_breakpoints
+        even = np.linspace(edges[:-1], edges[1:], TABLE_POINTS).ravel()
+        with np.errstate(all="ignore"):
+            tails = np.geomspace(TAILS[0], 0.5, 8 * TABLE_POINTS)
+            gains = np.concatenate([even, self._law.ppf(tails), self._law.isf(tails)])
+            gains = np.unique(gains[np.isfinite(gains)])
+            logits = np.log(self._law.cdf(gains)) - np.log(self._law.sf(gains))
+        gains, logits = gains[np.isfinite(logits)], logits[np.isfinite(logits)]
+        rising = np.diff(np.maximum.accumulate(logits), prepend=-np.inf) > 1e-9
+        return PchipInterpolator(logits[rising], gains[rising])
+
+
+def marginals(channel: ContinuousChannel) -> list[Marginal]:
+    """The marginal of each user."""
+    folded, signs = channel.align_to is not None, np.ones(channel.users)
+    if channel.align_to is not None:
+        signs = alignment_signs(channel.align_to, channel.users)
+    return [
+        Marginal(law, sign / np.sqrt(channel.noise), folded=folded)
+        for law, sign in zip(channel.laws, signs, strict=True)
+    ]

@@ -1,0 +1,102 @@
+"""Domains of gains, and rules that give the powers for any gains."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfmodel.model.arrays import Floats
+from cfmodel.model.problem import Problem
+from cfmodel.model.rate import geometry, squared_norm, state_rates
+from cfmodel.pricing.market import policy_for
+
+Margin = Callable[[Floats], Floats]  # of gains (rows × users); positive inside a domain
+Integrand = Callable[[Floats], Floats]  # of gains; components × rows
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The usable gains at which all `margins` are positive too."""
+
+    problem: Problem
+    margins: tuple[Margin, ...] = ()
+
+    def __call__(self, gains: Floats) -> Floats:
+        return np.asarray(
+            np.min([margin(gains) for margin in (self._usable, *self.margins)], axis=0)
+        )
+
+    def _usable(self, gains: Floats) -> Floats:
+        """`can_earn`, as a continuous function on which a root search converges fast."""
+        coefficients = self.problem.coefficients
+        if self.problem.policy == "symmetric":
+            strength, alignment, _ = geometry(gains, coefficients)
+            return alignment / np.where(strength > 0, strength, 1) - (
+                squared_norm(coefficients) - 1
+            )
+        signed = (gains * np.sqrt(self.problem.budgets) * np.sign(coefficients)).T[
+            coefficients != 0
+        ]
+        return np.asarray(np.maximum(signed.min(axis=0), -signed.max(axis=0)))
+
+
+@dataclass(frozen=True)
+class ConstantRule:
+    """A0."""
+
+    problem: Problem
+
+    def margin(self, gains: Floats) -> Floats:
+        """Where it earns a rate."""
+        return rates_of(self.problem, gains, self.inside(gains))
+
+    def inside(self, gains: Floats) -> Floats:
+        """The powers, wherever the gains lie."""
+        return np.tile(self.problem.budgets, (len(gains), 1))
+
+    def __call__(self, gains: Floats) -> Floats:
+        if self.problem.policy == "asymmetric":
+            return self.inside(gains)
+        return self.inside(gains) * (Domain(self.problem)(gains) > 0)[:, None]
+
+
+@dataclass(frozen=True)
+class PricedRule:
+    """Each state of a domain takes its best powers at fixed prices."""
+
+    problem: Problem
+    domain: Domain
+    prices: Floats  # per budget; all 0 if nothing is usable
+    profitable_only: bool = False
+    factor: float = 1.0  # takes out the last error in spending
+
+    def margin(self, gains: Floats) -> Floats:
+        """Where it transmits."""
+        if not self.prices.any():
+            return np.full(len(gains), -1.0)
+        margin = self.domain(gains)
+        return np.minimum(margin, self.ledger(gains)[0]) if self.profitable_only else margin
+
+    def ledger(self, gains: Floats) -> Floats:
+        """The profit, then the spending at each price."""
+        response = policy_for(self.problem, gains).respond(self.prices)
+        return np.vstack([response.profits, response.powers])
+
+    def inside(self, gains: Floats) -> Floats:
+        """The powers, as if all the gains lay in the domain."""
+        if not self.prices.any():
+            return np.zeros(gains.shape)
+        policy = policy_for(self.problem, gains)
+        return self.factor * policy.user_powers(policy.respond(self.prices).powers)
+
+    def rates(self, gains: Floats) -> Floats:
+        """The unclipped rates at those powers."""
+        return rates_of(self.problem, gains, self.inside(gains))
+
+    def __call__(self, gains: Floats) -> Floats:
+        return self.inside(gains) * (self.margin(gains) > 0)[:, None]
+
+
+def rates_of(problem: Problem, gains: Floats, powers: Floats) -> Floats:
+    """The unclipped rate of each row of gains."""
+    return state_rates(gains, problem.coefficients, powers)

@@ -1,0 +1,59 @@
+"""One cell of a table, as people and programs write numbers."""
+
+import math
+import re
+
+_PLAIN = str.maketrans(
+    {
+        "−": "-",
+        "–": "-",
+        "‐": "-",
+        "‑": "-",
+        "－": "-",
+        "\u00a0": " ",
+        "\u202f": " ",
+        "\ufeff": None,
+        "\u200b": None,
+    }
+)
+_UNSIGNED = r"(?:[0-9]++(?:[.,][0-9]++|\.)?+|[.,][0-9]++)(?:[eEdD][-+]?[0-9]++)?+"
+_REAL = re.compile(rf"[-+]?{_UNSIGNED}")
+_COMPLEX = re.compile(rf"(?:[-+]?{_UNSIGNED} *(?:\+-|[-+]) *|[-+]?){_UNSIGNED}\*?[ijIJ]")
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[,. '][0-9]{3})+(?:[.,][0-9]+)?")
+_MISSING = re.compile(
+    r"[-+]?(?:nan|inf|infinity)|na|n/a|null|none|#[a-z/0]+[!?]|#n/a|#+", re.IGNORECASE
+)
+
+
+def clean(cell: str) -> str:
+    """The cell without padding, quotes and typographic characters."""
+    cell = (cell if cell.isascii() else cell.translate(_PLAIN)).strip()
+    is_wrapped = cell[:1] + cell[-1:] in ('""', "''", "()") and len(cell) > 1
+    return cell[1:-1].strip() if is_wrapped else cell
+
+
+def is_value(cell: str) -> bool:
+    """Whether a clean cell stands where a number would, and so cannot be a column's name."""
+    bare = cell.removesuffix("%").rstrip()
+    return any(pattern.fullmatch(bare) for pattern in (_REAL, _COMPLEX, _GROUPED, _MISSING))
+
+
+def is_placeholder(cell: str) -> bool:
+    """Whether a cell that begins with # is a spreadsheet's error value, and no comment."""
+    return bool(_MISSING.fullmatch(cell)) and bool(cell.strip("#"))
+
+
+def could_be_thousands(cell: str) -> bool:
+    """Whether the comma in a cell such as 1,234 may be a thousands separator."""
+    return bool(_GROUPED.fullmatch(cell))
+
+
+def parse_number(cell: str) -> float | complex | None:
+    """The finite value of a clean cell, with a comma read as the decimal mark; else None."""
+    spelt = cell.replace(",", ".").lower().replace("d", "e")
+    if _REAL.fullmatch(cell):
+        return value if math.isfinite(value := float(spelt)) else None
+    if _COMPLEX.fullmatch(cell):
+        number = complex(re.sub(r"[ *]", "", spelt).replace("+-", "-").replace("i", "j"))
+        return number if math.isfinite(number.real) and math.isfinite(number.imag) else None
+    return None

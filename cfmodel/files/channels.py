@@ -1,0 +1,121 @@
+"""The `[channel]` table of a problem file."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cfmodel.files import cells
+from cfmodel.files.documents import as_table
+from cfmodel.files.selection import Selection
+from cfmodel.files.tables import read_table
+from cfmodel.model.arrays import as_numbers
+from cfmodel.model.channel import DiscreteChannel
+from cfmodel.model.errors import InputError, excerpt, one_of
+from cfmodel.model.laws import ContinuousChannel, Law, named_law
+from cfmodel.model.limits import check_size
+from cfmodel.model.problem import Channel
+from cfmodel.model.units import GAIN_UNITS, alignment_signs, normalise_gains
+
+SOURCES = ("states", "file", "users")
+FILE_KEYS = tuple(field.name for field in fields(Selection) if field.name != "users")
+UNIT_KEYS = ("noise", "unit", "align_phase")
+KEYS = (*SOURCES, "probabilities", *UNIT_KEYS, *FILE_KEYS)
+
+
+def read_channel(table: dict[str, Any], folder: Path, coefficients: Any) -> Channel:
+    """Build the channel. Without `coefficients`, phases are aligned to positive ones."""
+    given = [source for source in SOURCES if source in table]
+    if len(given) != 1:
+        found = f"it has {' and '.join(given)}" if given else "it has no gains"
+        raise InputError(f"channel: {found}. Give exactly one of states, file and users.")
+    allowed = {"states": ("probabilities",), "file": ("probabilities", *FILE_KEYS), "users": ()}
+    for key in table.keys() - {*given, *UNIT_KEYS, *allowed[given[0]]}:
+        raise InputError(f"channel: {key} does not go with {given[0]}. Remove it.")
+    if not isinstance(table.get("align_phase", False), bool):
+        raise InputError("align_phase: give true or false, without quotes.")
+    if "users" in table:
+        return _independent(table, coefficients)
+
+    chances = table.get("probabilities")
+    if "file" in table:
+        count = None if coefficients is None else as_numbers("coefficients", coefficients).size
+        selection = Selection(**{key: table.get(key) for key in FILE_KEYS}, users=count)
+        gains, saved_chances = read_table(table_path(table, folder), selection)
+        if chances is not None and saved_chances is not None:
+            raise InputError("probabilities: the table has its own. Remove one of the two.")
+        chances = chances if saved_chances is None else saved_chances
+    else:
+        gains = as_numbers("states", _with_complex(table["states"]))
+    if gains.ndim == 2:  # the channel explains any other shape
+        gains = _normalised(gains, table, _align_to(table, coefficients, gains.shape[1]))
+    return DiscreteChannel(gains, chances)
+
+
+def table_path(table: dict[str, Any], folder: Path) -> Path:
+    """Where `channel.file` points. A file written on Windows may use backslashes."""
+    name = table["file"]
+    if not isinstance(name, str | Path):
+        raise InputError(f"channel.file: {excerpt(name)} is not a path. Put the name in quotes.")
+    return folder / (name.replace("\\", "/") if isinstance(name, str) else name)
+
+
+def _independent(table: dict[str, Any], coefficients: Any) -> Channel:
+    if not isinstance(table["users"], list) or not table["users"]:
+        raise InputError("channel.users: give a [[channel.users]] table for each user.")
+    check_size(1, len(table["users"]))
+    users = [as_table(f"user {index}", user) for index, user in enumerate(table["users"])]
+    align_to = _align_to(table, coefficients, len(users))
+    if not any("distribution" in user for user in users):
+        signs = [None if align_to is None else align_to[[index]] for index in range(len(users))]
+        gains = [
+            _normalised(_finite(i, user), table, signs[i])[:, 0] for i, user in enumerate(users)
+        ]
+        return DiscreteChannel.independent(gains, [user.get("probabilities") for user in users])
+    if one_of("unit", table.get("unit", "amplitude"), GAIN_UNITS) != "amplitude":
+        raise InputError("unit: a distribution is the law of an amplitude. Leave `unit` out.")
+    laws = [_law(index, user, align_to is not None) for index, user in enumerate(users)]
+    return ContinuousChannel(laws, noise=table.get("noise", 1.0), align_to=align_to)
+
+
+def _law(index: int, user: dict[str, Any], is_aligned: bool) -> Law:
+    if "distribution" in user:
+        parameters = {key: value for key, value in user.items() if key != "distribution"}
+        return named_law(f"user {index}", user["distribution"], parameters)
+    gains = normalise_gains(_finite(index, user), align_to=[1] if is_aligned else None)
+    return DiscreteChannel.marginal(gains[:, 0], user.get("probabilities"), f"user {index} ")
+
+
+def _finite(index: int, user: dict[str, Any]) -> Any:
+    """A finite user's gains, as one column."""
+    as_table(f"user {index}", user, ("gains", "probabilities", "distribution"))
+    gains = as_numbers(f"user {index} gains", _with_complex(user.get("gains", [])))
+    if gains.ndim != 1 or not gains.size:
+        raise InputError(f"user {index}: give a flat list as `gains`, or a `distribution`.")
+    return gains[:, None]
+
+
+def _align_to(table: dict[str, Any], coefficients: Any, users: int) -> Any:
+    if not table.get("align_phase"):
+        return None
+    return (
+        np.ones(users)
+        if coefficients is None
+        else alignment_signs(np.atleast_1d(as_numbers("coefficients", coefficients)), users)
+    )
+
+
+def _normalised(gains: Any, table: dict[str, Any], align_to: Any) -> Any:
+    unit, noise = table.get("unit", "amplitude"), table.get("noise", 1.0)
+    return normalise_gains(gains, noise=noise, unit=unit, align_to=align_to)
+
+
+def _with_complex(values: Any) -> Any:
+    """TOML and JSON have no complex numbers, so they come as text."""
+    if isinstance(values, list):
+        return [_with_complex(value) for value in values]
+    if isinstance(values, str) and "," not in values:
+        number = cells.parse_number(cells.clean(values))
+        return values if number is None else number
+    return values

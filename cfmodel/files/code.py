@@ -1,0 +1,46 @@
+"""A user's own function, named on the command line as FILE.py:NAME. No data file leads here."""
+
+import hashlib
+import sys
+import types
+from pathlib import Path
+from typing import Any
+
+from cfmodel.files.text import read_text
+from cfmodel.model.errors import HeuristicError, InputError, excerpt, suggestion
+from cfmodel.model.limits import MAX_DOCUMENT_BYTES
+
+
+class LoadedFunction:
+    """The function, with the name and the file that the user knows it by."""
+
+    def __init__(self, reference: str) -> None:
+        file, _, name = reference.rpartition(":")
+        if not file.lower().endswith(".py") or not name:
+            raise InputError(f"{excerpt(reference)} does not name a function. Write FILE.py:NAME.")
+        self.path, self.__name__ = Path(file), name
+        source, _ = read_text(self.path, MAX_DOCUMENT_BYTES)
+        self.source_hash = hashlib.sha256(f"{name}\n{source}".encode(errors="replace")).hexdigest()
+        namespace = _run(source, self.path)
+        if not callable(namespace.get(name)):
+            own = [key for key, value in namespace.items() if isinstance(value, types.FunctionType)]
+            hint = suggestion(name, own) if own else "Define it there."
+            raise InputError(f"{self.path} has no function {excerpt(name)}. {hint}")
+        self._function = namespace[name]
+
+    def __call__(self, problem: Any) -> Any:
+        return self._function(problem)
+
+
+def _run(source: str, path: Path) -> dict[str, Any]:
+    module = types.ModuleType("_cfmodel_user_code")
+    module.__file__ = str(path.absolute())
+    sys.path.append(str(path.absolute().parent))  # so that it can import its neighbours
+    # Dataclasses need the module to be listed. Unlisted again, it travels to workers by value.
+    sys.modules[module.__name__] = module
+    try:
+        with HeuristicError.from_failures(str(path)):
+            exec(compile(source, module.__file__, "exec"), vars(module))
+    finally:
+        del sys.modules[module.__name__]
+    return vars(module)

@@ -1,0 +1,72 @@
+"""TOML and JSON documents, and their tables of keys."""
+
+import json
+import re
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cfmodel.files.text import read_text
+from cfmodel.model.errors import InputError, excerpt, suggestion
+from cfmodel.model.limits import MAX_DOCUMENT_BYTES, MAX_NESTING
+
+_STRINGS_AND_COMMENTS = re.compile(r'"(?:[^"\\\n]|\\.)*+"|\'[^\'\n]*+\'|#.*')
+_DEEP_KEY = re.compile(rf"^[^=,\n.]*+(?:\.[^=,\n.]*+){{{MAX_NESTING}}}", re.MULTILINE)
+_TYPOGRAPHIC = str.maketrans({"−": "-", "\u00a0": " "})
+
+
+def read_document(path: Path, most_bytes: int = MAX_DOCUMENT_BYTES) -> Any:
+    """Parse JSON if the name or the first character says so, and otherwise TOML."""
+    text, _ = read_text(path, most_bytes)
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    _check_nesting(path, text, is_json)
+
+    def parse(source: str) -> Any:
+        return json.loads(source, object_pairs_hook=_unique) if is_json else tomllib.loads(source)
+
+    try:
+        try:
+            return parse(text)
+        except ValueError:  # pasted from a paper or a web page, perhaps
+            return parse(text.translate(_TYPOGRAPHIC))
+    except (ValueError, RecursionError) as error:
+        hint = (
+            "" if is_json else ' Text needs quotes, as in policy = "symmetric" or power = "3 dB".'
+        )
+        kind = "JSON" if is_json else "TOML"
+        raise InputError(f"{path} is not valid {kind}: {error}. Correct it there.{hint}") from None
+
+
+def as_table(name: str, table: object, keys: Iterable[str] | None = None) -> dict[str, Any]:
+    """A table with its keys in lower case. With `keys`, any other key is an error."""
+    if not isinstance(table, dict):
+        raise InputError(f"{name}: {excerpt(table)} is not a table. Give keys with values.")
+    folded = {key.strip().lower().replace("-", "_"): value for key, value in table.items()}
+    if len(folded) < len(table):
+        raise InputError(f"{name}: a key is given twice, in two spellings. Keep one.")
+    if keys is not None:
+        valid = list(keys)
+        for key in (key for key in folded if key not in valid):
+            raise InputError(f"{name}: unknown key {excerpt(key)}. {suggestion(key, valid)}")
+    return {key: value for key, value in folded.items() if value is not None}
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise ValueError(f"the key {excerpt(key)} is given twice")
+        table[key] = value
+    return table
+
+
+def _check_nesting(path: Path, text: str, is_json: bool) -> None:
+    bare = _STRINGS_AND_COMMENTS.sub("", text)
+    characters = np.frombuffer(bare.encode(errors="replace"), dtype=np.uint8) | 0x20  # [ becomes {
+    brackets = characters[(characters == ord("{")) | (characters == ord("}"))]
+    depth = np.cumsum(np.where(brackets == ord("{"), 1, -1)).max(initial=0)
+    if depth > MAX_NESTING or (not is_json and _DEEP_KEY.search(bare)):
+        raise InputError(f"{path}: nesting is past the limit of {MAX_NESTING} levels. Flatten it.")

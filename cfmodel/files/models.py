@@ -1,0 +1,40 @@
+"""A Pyomo form as a solver's input file."""
+
+import os
+from pathlib import Path
+
+from cfmodel.files.atomic import checked_suffix, replacing
+from cfmodel.model.errors import InputError, one_of
+from cfmodel.model.options import FORMULATIONS
+from cfmodel.model.problem import Problem
+
+SUFFIXES = (".lp", ".mps", ".nl")
+
+
+def export(problem: Problem, path: str | os.PathLike[str], formulation: str | None = None) -> str:
+    """Write DP1 as LP, MPS or NL, and return the form used: by default `cuts`, or `conic` for NL.
+
+    The `cuts` form has its opening cuts only, so its optimum is an upper bound on DP1's.
+    """
+    from cfmodel import formulations
+
+    target = Path(path)
+    suffix = checked_suffix(target, SUFFIXES)
+    default = "conic" if suffix == ".nl" else "cuts"
+    form = one_of(
+        "formulation", formulation or problem.options.formulation or default, FORMULATIONS
+    )
+    if form != "cuts" and suffix != ".nl":
+        raise InputError(
+            f"formulation: {suffix} holds linear models only. Write the {form} form as .nl, "
+            "or choose cuts."
+        )
+    model = getattr(formulations, f"{form}_model")(problem)
+    options = {"symbolic_solver_labels": suffix != ".nl"}  # NL would put names in extra files
+    if suffix == ".mps":  # not every reader knows OBJSENSE, and all minimise without it
+        model.average_rate.set_value(-model.average_rate.expr)
+        model.average_rate.set_sense(1)
+        options["skip_objective_sense"] = True
+    with replacing(target) as scratch:
+        model.write(str(scratch), io_options=options)
+    return str(model.name)

@@ -1,0 +1,93 @@
+"""Problem files: reading them, writing them, and the bundled examples."""
+
+import json
+import os
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from cfmodel.files import channels
+from cfmodel.files.atomic import checked_suffix, write_text
+from cfmodel.files.documents import as_table, read_document
+from cfmodel.files.tables import is_table
+from cfmodel.model.display import FORMAT
+from cfmodel.model.errors import InputError, excerpt, one_of
+from cfmodel.model.options import Options
+from cfmodel.model.problem import Problem
+
+EXAMPLES = ("example1", "example2", "example3", "remark", "continuous")
+PROBLEM_KEYS = ("coefficients", "power", "policy")
+SOLVE_KEYS = tuple(field.name for field in fields(Options))
+CHANNEL_OVERRIDES = (*channels.UNIT_KEYS, *channels.FILE_KEYS)
+
+
+def load(path: str | os.PathLike[str], **overrides: Any) -> Problem:
+    """Read a problem file, or a table of gains.
+
+    `overrides` beat the file: `coefficients`, `power`, `policy`, and the keys of `[channel]` that
+    say how to read gains. A table needs the first two.
+    """
+    return load_with_sources(Path(path), overrides)[0]
+
+
+def load_with_sources(
+    path: Path, overrides: dict[str, Any], *, needs: tuple[str, ...] = ("coefficients", "power")
+) -> tuple[Problem, list[Path]]:
+    """The problem, and the files that it came from. What is not in `needs` defaults to 1."""
+    overrides = as_table("load", overrides, (*PROBLEM_KEYS, *CHANNEL_OVERRIDES))
+    document = {"channel": {"file": Path(path.name)}} if is_table(path) else read_document(path)
+    if isinstance(document, dict) and document.get("format", FORMAT) != FORMAT:
+        raise InputError(
+            f"format: {path} has format {excerpt(document['format'])}, and this release reads "
+            f"{FORMAT}. Upgrade cfmodel."
+        )
+    top = as_table(str(path), document, ("format", *PROBLEM_KEYS, "channel", "solve"))
+    top |= {key: overrides[key] for key in PROBLEM_KEYS if key in overrides}
+    table = as_table("channel", top.get("channel", {}), channels.KEYS)
+    table |= {key: overrides[key] for key in CHANNEL_OVERRIDES if key in overrides}
+    options = Options(**as_table("solve", top.get("solve", {}), SOLVE_KEYS))
+    for key in (key for key in needs if key not in top):
+        example = {"coefficients": "1,1", "power": "2"}[key]
+        place = "" if is_table(path) else f"Add it above the first [table] of {path}, or give"
+        raise InputError(f"{key}: it is missing. {place or 'Give'} --{key} {example}.")
+
+    channel = channels.read_channel(table, path.parent, top.get("coefficients"))
+    coefficients = top.get("coefficients", [1] * channel.users)
+    problem = Problem(
+        channel, coefficients, top.get("power", 1), top.get("policy", "asymmetric"), options
+    )
+    return problem, [path, *([channels.table_path(table, path.parent)] if "file" in table else [])]
+
+
+def example_path(name: str) -> Path:
+    """The problem file of a bundled example."""
+    return Path(__file__).with_name("examples") / f"{one_of('example', name, EXAMPLES)}.toml"
+
+
+def example(name: str) -> Problem:
+    """One of the paper's problems: example1, example2, example3, remark or continuous."""
+    return load(example_path(name))
+
+
+def save_problem(problem: Problem, path: Path) -> None:
+    """Write a problem file, as TOML or JSON."""
+    document = problem.to_dict()
+    is_json = checked_suffix(path, (".toml", ".json")) == ".json"
+    write_text(path, json.dumps(document, indent=1) + "\n" if is_json else _toml(document))
+
+
+def _toml(table: dict[str, Any], prefix: str = "") -> str:
+    """Enough TOML for a problem: its numbers, strings and lists are spelt as in JSON."""
+    plain, nested = [], []
+    for key, value in table.items():
+        if isinstance(value, dict):
+            nested.append(f"\n[{prefix}{key}]\n{_toml(value, f'{key}.')}")
+        elif isinstance(value, list) and isinstance(value[0], dict):
+            nested += [f"\n[[{prefix}{key}]]\n{_toml(each)}" for each in value]
+        elif isinstance(value, list) and isinstance(value[0], list):
+            plain.append(
+                f"{key} = [\n" + "".join(f"    {json.dumps(row)},\n" for row in value) + "]\n"
+            )
+        else:
+            plain.append(f"{key} = {json.dumps(value)}\n")
+    return "".join(plain + nested)

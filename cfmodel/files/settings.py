@@ -1,0 +1,74 @@
+"""The settings file: a user's defaults, and where their solvers are."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from cfmodel.files.documents import as_table, read_document
+from cfmodel.files.problems import SOLVE_KEYS
+from cfmodel.model.errors import InputError, excerpt, suggestion
+from cfmodel.model.options import Options, Settings, SolverSettings
+from cfmodel.solvers.table import CONVEX_SOLVERS, SOLVERS
+
+VARIABLE = "CFMODEL_CONFIG"
+
+
+def default_settings_path() -> Path:
+    """The settings file in the user's config folder, whether or not it exists."""
+    import platformdirs
+
+    return platformdirs.user_config_path("cfmodel", appauthor=False) / "config.toml"
+
+
+def settings_path(path: str | os.PathLike[str] | None = None) -> Path | None:
+    """`path`, else $CFMODEL_CONFIG, else the user's own file if there is one."""
+    if named := path or os.environ.get(VARIABLE):
+        return Path(named).expanduser()
+    return default if (default := default_settings_path()).exists() else None
+
+
+def load_settings(path: str | os.PathLike[str] | None = None) -> Settings:
+    """Read the settings that the command line would use, to pass as `settings=`."""
+    if (found := settings_path(path)) is None:
+        return Settings()
+    document = read_document(found)
+    try:
+        top = as_table("settings", document, ("solve", "solvers"))
+        defaults = Options(**as_table("solve", top.get("solve", {}), SOLVE_KEYS))
+        tables = as_table("solvers", top.get("solvers", {}))
+        return Settings(
+            defaults, {name: _solver(name, t, found.parent) for name, t in tables.items()}
+        )
+    except InputError as error:
+        raise InputError(f"{found}: {error}") from None
+
+
+def _solver(name: str, table: Any, folder: Path) -> SolverSettings:
+    known = [*(solver for solver in SOLVERS if solver != "native"), *CONVEX_SOLVERS]
+    if name not in known:
+        from cfmodel.solvers.conic import capable_solvers
+
+        if name not in capable_solvers():
+            raise InputError(
+                f"solvers: {excerpt(name)} takes no settings. {suggestion(name, known)}"
+            )
+    is_program = name in SOLVERS and SOLVERS[name].is_program
+    keys = as_table(
+        f"solvers.{name}", table, ("executable", "options") if is_program else ("options",)
+    )
+    options, executable = keys.get("options", {}), keys.get("executable")
+    if not isinstance(options, dict) or not all(
+        isinstance(v, int | float | str) for v in options.values()
+    ):
+        raise InputError(
+            f"solvers.{name}.options: give a table of numbers, strings and booleans. "
+            "Put a key with a dot or a slash in quotes."
+        )
+    if not isinstance(executable, str | None):
+        raise InputError(f"solvers.{name}.executable: give a path, in quotes.")
+    if executable:  # a bare name that is not beside the settings is looked up on the PATH
+        beside = (folder / Path(executable).expanduser()).absolute()
+        executable = (
+            str(beside) if beside.is_file() or Path(executable).name != executable else executable
+        )
+    return SolverSettings(executable, options)

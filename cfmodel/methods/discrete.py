@@ -1,0 +1,87 @@
+"""The paper's algorithms A0 to A3 for a discrete channel."""
+
+import itertools
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cfmodel.methods.orderings import order_states
+from cfmodel.model.arrays import Indices
+from cfmodel.model.job import Job
+from cfmodel.model.solution import Claim
+from cfmodel.pricing.analysis import time_sharing_bound
+from cfmodel.pricing.fixed_support import Optimum
+from cfmodel.solvers.supports import SupportSolver
+
+FALL = 1e-9  # a smaller drop in the rate does not stop A2
+OUT_OF_TIME = "The time limit stopped this method early."
+
+
+class _Round(NamedTuple):
+    rate: float
+    members: Indices
+    optimum: Optimum
+
+
+def constant(job: Job) -> Claim:
+    """A0: the budget in every state, or in every good state if the policy is symmetric."""
+    problem = job.problem
+    powers = np.zeros(problem.discrete.states.shape)
+    powers[problem.usable if problem.policy == "symmetric" else ...] = problem.budgets
+    return Claim(powers)
+
+
+def waterfilling(job: Job) -> Claim:
+    """A1: DP2 on the usable states, and again on those that then earn a rate."""
+    solver = SupportSolver(job)
+    _, members, optimum = _fill_twice(solver, np.arange(len(solver.market)))
+    return solver.claim(members, optimum)
+
+
+def ordered(job: Job) -> Claim:
+    """A2: drop the worst state and run A1 again, until the rate falls."""
+    solver, chosen = SupportSolver(job, many=True), job.options.ordering or "paper"
+    best = _fill_twice(solver, np.arange(len(solver.market)))
+    notes: tuple[str, ...] = ()
+    first_rate = best.rate
+    for ordering in ("1", "2") if chosen == "paper" else (chosen,):
+        order = order_states(job.problem, ordering, job.options.blend)[: len(solver.market)]
+        kept, previous = np.ones(len(order), dtype=bool), first_rate
+        for worst in np.searchsorted(solver.market.states, order[:-1]):
+            if job.remaining <= 0:
+                notes = (OUT_OF_TIME,)
+                break
+            kept[worst] = False
+            current = _fill_twice(solver, np.flatnonzero(kept))
+            if current.rate < previous - FALL:
+                break
+            best, previous = current if current.rate > best.rate else best, current.rate
+    claim = solver.claim(best.members, best.optimum)
+    return replace(claim, notes=claim.notes + notes)
+
+
+def exhaustive(job: Job) -> Claim:
+    """A3: DP2 on every support. DP2 is solved globally, so this is exact for both policies."""
+    solver = SupportSolver(job, many=True)
+    best, highest = _solve(solver, np.zeros(0, dtype=np.intp)), 0.0
+    for mask in itertools.product((True, False), repeat=len(solver.market)):
+        if job.remaining <= 0:
+            claim = solver.claim(best.members, best.optimum)
+            bound, notes = time_sharing_bound(job.problem), (*claim.notes, OUT_OF_TIME)
+            return replace(claim, bound=bound, bound_source="time sharing", notes=notes)
+        current = _solve(solver, np.flatnonzero(mask))
+        highest = max(highest, current.optimum.bound)
+        if current.rate > best.rate and (current.optimum.rates > 0).all():
+            best = current
+    claim, bound = solver.claim(best.members, best.optimum), highest + job.problem.rounding_margin
+    return replace(claim, bound=bound, bound_source="the duals of all supports")
+
+
+def _solve(solver: SupportSolver, members: Indices) -> _Round:
+    optimum = solver.solve(members)
+    return _Round(solver.clipped_rate(members, optimum), members, optimum)
+
+
+def _fill_twice(solver: SupportSolver, members: Indices) -> _Round:
+    return _solve(solver, members[solver.solve(members).rates > 0])

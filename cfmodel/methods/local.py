@@ -1,0 +1,62 @@
+"""A local solver on DP1, in the role that MATLAB's `fmincon` has in the paper."""
+
+import numpy as np
+
+from cfmodel.methods.discrete import OUT_OF_TIME
+from cfmodel.model.arrays import Floats
+from cfmodel.model.job import Job
+from cfmodel.model.rate import state_rates
+from cfmodel.model.solution import Claim
+from cfmodel.pricing.market import Market
+
+DIFFERENCE = 1e-7
+
+
+def local(job: Job) -> Claim:
+    """SciPy's SLSQP on the clipped rate, from constant power."""
+    from scipy import optimize
+
+    problem, market = job.problem, Market.of(job.problem)
+    gains, shape = problem.discrete.states[market.states], (len(market.policy.budgets), len(market))
+    # In variables √f · p the Hessian is near the identity, which is where SLSQP starts.
+    scales = np.tile(np.sqrt(market.weights), shape[0])
+    reached = [scales.copy()]
+
+    def earnings(powers: Floats) -> Floats:
+        sent = market.policy.user_powers(np.maximum(powers, 0))
+        return market.weights * np.maximum(state_rates(gains, problem.coefficients, sent), 0)
+
+    def loss_and_gradient(flat: Floats) -> tuple[float, Floats]:
+        # States do not interact, so one difference per price gives the whole gradient.
+        powers = (flat / scales).reshape(shape)
+        base = earnings(powers)
+        nudged = [earnings(powers + DIFFERENCE * row[:, None]) for row in np.eye(shape[0])]
+        return -float(base.sum()), ((base - nudged) / DIFFERENCE).ravel() / scales
+
+    def keep(flat: Floats) -> None:
+        reached[0] = flat.copy()
+        if job.remaining <= 0:
+            raise TimeoutError
+
+    notes: tuple[str, ...] = ()
+    if len(market):
+        spending = np.kron(np.eye(shape[0]), np.sqrt(market.weights))
+        budgets = {"type": "ineq", "fun": lambda x: 1 - spending @ x, "jac": lambda _: -spending}
+        try:
+            result = optimize.minimize(
+                loss_and_gradient,
+                reached[0],
+                jac=True,
+                method="SLSQP",
+                bounds=optimize.Bounds(0, np.inf),
+                constraints=budgets,
+                callback=keep,
+                options={"maxiter": 300, "ftol": 1e-10},
+            )
+            reached[0] = result.x if np.isfinite(result.x).all() else reached[0]
+            notes = () if result.success else (f"SLSQP did not converge: {result.message}.",)
+        except TimeoutError:
+            notes = (OUT_OF_TIME,)
+    powers = (reached[0] / scales).reshape(shape)
+    powers[powers < 1e-9] = 0  # SLSQP leaves dust at its bounds
+    return Claim(market.allocation(np.arange(len(market)), powers), solver="slsqp", notes=notes)

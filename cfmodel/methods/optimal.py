@@ -1,0 +1,13 @@
+"""The certified optimum of DP1, from the solver that the user chose."""
+
+from cfmodel.model.job import Job
+from cfmodel.model.solution import Claim
+from cfmodel.solvers.native.search import solve_natively
+from cfmodel.solvers.outside import solve_outside
+from cfmodel.solvers.table import choose_pair
+
+
+def optimal(job: Job) -> Claim:
+    """An allocation, and a bound that holds also at a time limit."""
+    solver, form = choose_pair(job.options.solver, job.options.formulation, job.problem.policy)
+    return solve_natively(job) if form is None else solve_outside(job, solver, form)

@@ -1,0 +1,77 @@
+"""The orders in which A2 drops states. A higher score is a better state."""
+
+import numpy as np
+
+from cfmodel.model.arrays import Floats, Indices, as_floats
+from cfmodel.model.errors import HeuristicError, InputError
+from cfmodel.model.options import Options, Scorer
+from cfmodel.model.problem import Problem
+from cfmodel.model.rate import geometry
+from cfmodel.pricing.analysis import relax_market
+from cfmodel.pricing.market import Market
+
+DEFAULT_BLEND = 0.5
+TIE = 1e-10
+
+
+def paper_scores(problem: Problem, gains: Floats) -> tuple[Floats, Floats]:
+    """Ordering 1 is g − e. Ordering 2 is g / e, spelt −e / g so that e may be 0."""
+    strength, _, misalignment = geometry(gains, problem.coefficients)
+    return strength - misalignment, -misalignment / np.where(strength > 0, strength, 1)
+
+
+def paper_ranks(problem: Problem, states: Indices) -> tuple[Indices, Indices]:
+    """Each state's rank in both orderings, from 0 for the worst. Ties share a rank."""
+    gains = problem.discrete.states[states]
+    first, second = paper_scores(problem, gains)
+    return _ranks(first, (gains**2).sum(axis=1)), _ranks(second, np.ones(len(states)))
+
+
+def order_states(
+    problem: Problem, ordering: int | str | Scorer, blend: float | None = None
+) -> Indices:
+    """The usable states from worst to best, which is the order in which A2 drops them."""
+    options, states = Options().updated({"ordering": ordering, "blend": blend}), problem.usable
+    first, second = paper_ranks(problem, states)
+    if options.ordering == "paper":
+        raise InputError("ordering: paper stands for two orders. Ask for 1 or for 2.")
+    if options.ordering in ("1", "2"):
+        keys = [second, first] if options.ordering == "1" else [first, second]
+    else:
+        scores, sizes = _other_scores(problem, options)
+        keys = [second, first, _ranks(scores, sizes)]
+    return states[np.lexsort(keys)]  # the last key leads, and the sort is stable
+
+
+def _other_scores(problem: Problem, options: Options) -> tuple[Floats, Floats]:
+    """Scores of the usable states, and the sizes against which they tie."""
+    states = problem.usable
+    if callable(options.ordering):
+        return _user_scores(problem, options.ordering)[states], np.zeros(len(states))
+    if options.ordering == "blend":
+        # (1 − e/g) g^(1 − w) is ordering 1 at w = 0, and sorts as ordering 2 does at w = 1.
+        gains = problem.discrete.states[states]
+        weight = DEFAULT_BLEND if options.blend is None else options.blend
+        sizes = (gains**2).sum(axis=1) ** (1 - weight)
+        return (1 + paper_scores(problem, gains)[1]) * sizes, sizes
+    market = Market.of(problem)
+    profits = relax_market(market).response.profits if len(market) else np.zeros(len(states))
+    return profits, np.ones(len(states))
+
+
+def _user_scores(problem: Problem, scorer: Scorer) -> Floats:
+    with HeuristicError.from_failures("the ordering"):
+        scores = as_floats("scores", scorer(problem))
+    if scores.shape != (count := len(problem.discrete.states),):
+        raise HeuristicError(
+            f"the ordering returned shape {scores.shape}. Return one score for each of the "
+            f"{count} states."
+        )
+    return scores
+
+
+def _ranks(scores: Floats, sizes: Floats) -> Indices:
+    order = np.argsort(scores, kind="stable")
+    ranks = np.zeros(len(scores), dtype=np.intp)
+    ranks[order[1:]] = np.cumsum(np.diff(scores[order]) > TIE * sizes[order[1:]])
+    return ranks

@@ -1,0 +1,92 @@
+"""`solve`: from a problem and options to a `Solution`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfmodel.methods import continuous
+from cfmodel.methods.table import METHODS, PATIENCE, obstacle
+from cfmodel.methods.user import Heuristic, name_of, run_heuristic
+from cfmodel.model.arrays import Floats
+from cfmodel.model.errors import InputError
+from cfmodel.model.job import Job, Watcher, options_in_force
+from cfmodel.model.options import OptionValues, Settings
+from cfmodel.model.problem import Problem
+from cfmodel.model.solution import Claim, Interrupted, Solution, make_solution
+from cfmodel.model.support import as_support
+from cfmodel.solvers.supports import SupportSolver
+from cfmodel.solvers.table import check_names
+
+
+def solve(
+    problem: Problem,
+    method: str | Heuristic | None = None,
+    *,
+    settings: Settings | None = None,
+    progress: Watcher | None = None,
+    **options: Unpack[OptionValues],
+) -> Solution:
+    """Allocate power by one method: `optimal` unless the options name another.
+
+    `method` may be a function from a `Problem` to a states × users array of powers. `progress`
+    is called as a search goes on. Ctrl-C in the native search raises `Interrupted`.
+    """
+    named = {} if callable(method) else {"method": method}
+    job = _job(problem, settings, {**options, **named}, progress)
+    if callable(method):
+        return _finish(job, run_heuristic(method, job), name_of(method))
+    name = job.options.method or "optimal"
+    if reason := obstacle(name, problem, job.options, PATIENCE):
+        raise InputError(f"method: {name} cannot run here: {reason}. Use optimal instead.")
+    run = METHODS[name].on_density if problem.is_continuous else METHODS[name].on_table
+    assert run is not None
+    return _finish(job, run(job), name)
+
+
+def solve_support(
+    problem: Problem,
+    support: ArrayLike | Callable[[Floats], ArrayLike] | None = None,
+    *,
+    settings: Settings | None = None,
+    **options: Unpack[OptionValues],
+) -> Solution:
+    """DP2 on a list of states, or CP2 on a domain. The default is all that is usable.
+
+    A domain is a function of gains (rows × users) that is true, or positive, inside it.
+    The solution's `objective` is the unclipped average rate that DP2 and CP2 maximise.
+    """
+    job = _job(problem, settings, dict(options), None)
+    if problem.is_continuous:
+        if not (support is None or callable(support)):
+            raise InputError("support: for a continuous channel, give a function of the gains.")
+        return _finish(job, continuous.on_domain(job, support), "support")
+    if callable(support):
+        raise InputError("support: for a discrete channel, give a list of state numbers.")
+    solver = SupportSolver(job, as_support(problem, support))
+    members = np.arange(len(solver.market))
+    optimum = solver.solve(members)
+    claim = solver.claim(members, optimum)
+    return _finish(
+        job, replace(claim, objective=float(solver.market.weights @ optimum.rates)), "support"
+    )
+
+
+def _job(
+    problem: Problem,
+    settings: Settings | None,
+    arguments: dict[str, object],
+    watcher: Watcher | None,
+) -> Job:
+    options = options_in_force(problem, settings, arguments)
+    check_names(options)
+    return Job(problem, options, settings or Settings(), watcher)
+
+
+def _finish(job: Job, claim: Claim, method: str) -> Solution:
+    solution = make_solution(job, claim, method)
+    if claim.interrupted:
+        raise Interrupted(solution)
+    return solution

@@ -1,0 +1,155 @@
+"""Each formulation in symbols, line by line under the names that its model uses."""
+
+from typing import NamedTuple
+
+
+class Line(NamedTuple):
+    """One line of a formulation."""
+
+    name: str
+    text: str
+    latex: str
+
+
+class Formulation(NamedTuple):
+    """Its class, its lines, and what its own symbols mean."""
+
+    kind: str
+    lines: tuple[Line, ...]
+    symbols: str
+
+
+SHARED_SYMBOLS = (
+    "f is a state's probability, h its gains, a the coefficients, A = |a|², B the budgets, "
+    "m a state and l a user."
+)
+_GEOMETRY = "g = |h|² and e = gA − (h·a)²."
+_SHARES = "z is the binary `on`. The model holds each power p as its share f p / B of the budget."
+
+_OBJECTIVE = Line(
+    "average_rate",
+    "maximise Σ_m f_m (R_m + (1 − z_m) ½ log2 A)",
+    r"\max\ \sum_m f_m \bigl(R_m + (1 - z_m) \tfrac12 \log_2 A\bigr)",
+)
+_DP2_OBJECTIVE = Line("objective", "maximise Σ_m f_m R_m", r"\max\ \sum_m f_m R_m")
+_BINARY = Line("on", "z_m ∈ {0, 1}", r"z_m \in \{0, 1\}")
+_BUDGETS = Line("budget", "Σ_m f_m p_ml ≤ B_l", r"\sum_m f_m p_{ml} \le B_l")
+_BUDGET = Line("budget", "Σ_m f_m p_m ≤ B", r"\sum_m f_m p_m \le B")
+_SWITCHES = Line("silent_when_off", "0 ≤ f_m p_ml ≤ B_l z_m", r"0 \le f_m p_{ml} \le B_l z_m")
+_SWITCH = Line("silent_when_off", "0 ≤ f_m p_m ≤ B z_m", r"0 \le f_m p_m \le B z_m")
+_LOG_QUALITY = Line("rate", "R_m = log2 y_m", r"R_m = \log_2 y_m")
+_DISTORTION = Line(
+    "distortion",
+    "t_m + Σ_l (|a_l| y_m − |h_ml| u_ml)² ≤ 1",
+    r"t_m + \sum_l (|a_l| y_m - |h_{ml}| u_{ml})^2 \le 1",
+)
+_CONE = Line("cone", "u_ml² ≤ t_m p_ml", r"u_{ml}^2 \le t_m p_{ml}")
+_EARNINGS = Line("average_rate", "maximise Σ_m r_m", r"\max\ \sum_m r_m")
+_CUTS = Line(
+    "cuts",
+    "r_m ≤ f_m φ_m(λ) z_m + λ·(f_m p_m), for each listed λ",
+    r"r_m \le f_m \varphi_m(\lambda) z_m + \lambda \cdot f_m p_m"
+    r" \quad \text{for each listed } \lambda",
+)
+_PROFIT = "r is `earning`, and φ(λ) = max over p of R(p) − λ·p is a state's profit at prices λ."
+
+_SYMMETRIC_DIRECT = Formulation(
+    "convex mixed-integer nonlinear program",
+    (
+        _OBJECTIVE,
+        Line(
+            "rate",
+            "R_m = ½ log2((1 + g_m p_m) / (A + e_m p_m))",
+            r"R_m = \tfrac12 \log_2 \frac{1 + g_m p_m}{A + e_m p_m}",
+        ),
+        _BUDGET,
+        _SWITCH,
+        _BINARY,
+    ),
+    f"{_GEOMETRY} {_SHARES}",
+)
+
+FORMULATIONS = {
+    ("direct", "symmetric"): _SYMMETRIC_DIRECT,
+    ("conic", "symmetric"): _SYMMETRIC_DIRECT,
+    ("direct", "asymmetric"): Formulation(
+        "non-convex mixed-integer nonlinear program",
+        (
+            _OBJECTIVE,
+            Line(
+                "rate",
+                "R_m = ½ log2((1 + |x_m|²) / (A + Σ_i<j (a_i x_mj − a_j x_mi)²))",
+                r"R_m = \tfrac12 \log_2 \frac{1 + |x_m|^2}"
+                r"{A + \sum_{i<j} (a_i x_{mj} - a_j x_{mi})^2}",
+            ),
+            Line("budget", "Σ_m q_ml² ≤ 1", r"\sum_m q_{ml}^2 \le 1"),
+            Line("silent_when_off", "0 ≤ q_ml ≤ z_m", r"0 \le q_{ml} \le z_m"),
+            _BINARY,
+        ),
+        "z is the binary `on`, q = √(f p / B) is `amplitude`, and x = h √p is what is received.",
+    ),
+    ("conic", "asymmetric"): Formulation(
+        "mixed-integer program over a convex set",
+        (
+            _OBJECTIVE,
+            _LOG_QUALITY,
+            _DISTORTION,
+            _CONE,
+            Line("still_when_off", "u_ml ≤ z_m √(B_l / f_m)", r"u_{ml} \le z_m \sqrt{B_l / f_m}"),
+            _BUDGETS,
+            _SWITCHES,
+            _BINARY,
+        ),
+        f"y is `quality`, t is `level` and u is `amplitude`. {_SHARES}",
+    ),
+    ("cuts", "symmetric"): Formulation(
+        "mixed-integer linear program",
+        (_EARNINGS, _CUTS, _BUDGET, _SWITCH, _BINARY),
+        f"{_PROFIT} {_SHARES}",
+    ),
+    ("cuts", "asymmetric"): Formulation(
+        "mixed-integer linear program",
+        (_EARNINGS, _CUTS, _BUDGETS, _SWITCHES, _BINARY),
+        f"{_PROFIT} {_SHARES}",
+    ),
+    ("convex", "symmetric"): Formulation(
+        "exponential-cone program, for a fixed support",
+        (
+            _DP2_OBJECTIVE,
+            Line(
+                "rate",
+                "R_m ≤ R_m(B) − ½ log2(θ_m + (1 − θ_m) / N_m)",
+                r"R_m \le R_m(B) - \tfrac12 \log_2 \bigl(\theta_m + (1 - \theta_m) / N_m\bigr)",
+            ),
+            _BUDGET,
+        ),
+        f"{_GEOMETRY} N = (1 + g p) / (1 + g B), and θ = e (1 + g B) / (g (A + e B)).",
+    ),
+    ("convex", "asymmetric"): Formulation(
+        "exponential- and second-order-cone program, for a fixed support",
+        (
+            _DP2_OBJECTIVE,
+            Line("rate", "R_m ≤ log2 y_m", r"R_m \le \log_2 y_m"),
+            _DISTORTION,
+            _CONE,
+            _BUDGETS,
+        ),
+        "y is `quality`, t is `level` and u is `amplitude`.",
+    ),
+}
+
+
+def as_text(formulation: Formulation) -> str:
+    """The lines, each after its name."""
+    width = max(len(line.name) for line in formulation.lines)
+    return "\n".join(f"  {line.name:<{width}}  {line.text}" for line in formulation.lines)
+
+
+def as_latex(formulation: Formulation) -> str:
+    """An `align*` environment, which needs amsmath."""
+    names = (line.name.replace("_", r"\_") for line in formulation.lines)
+    rows = (
+        rf"  & {line.latex} && \texttt{{{name}}}"
+        for line, name in zip(formulation.lines, names, strict=True)
+    )
+    return "\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}"

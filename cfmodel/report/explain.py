@@ -1,0 +1,181 @@
+"""A user's own problem, explained: its states, the orderings, the threshold and a formulation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cfmodel import formulations
+from cfmodel.methods.orderings import order_states, paper_scores
+from cfmodel.model.channel import DiscreteChannel
+from cfmodel.model.display import FORMAT, Displayable, Section, Table, first_few, numbers
+from cfmodel.model.errors import one_of
+from cfmodel.model.options import FORMULATIONS
+from cfmodel.model.problem import Problem
+from cfmodel.pricing.analysis import threshold
+from cfmodel.report import equations
+
+STATES_SHOWN = 30
+COUNTED_ON = 2, 3  # sizes are affine in the number of states, so two small models give them
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation(Displayable):
+    """What `explain` found."""
+
+    problem: Problem
+    usable: tuple[int, ...]
+    unusable: tuple[tuple[str, tuple[int, ...]], ...]  # each reason, with its states
+    orderings: tuple[tuple[int, ...], tuple[int, ...]]  # from the worst state to the best
+    threshold: float
+    formulation: str
+    kind: str
+    size: tuple[int, int, int] | None  # continuous variables, binaries, constraints
+    equations: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document."""
+        size = self.size and dict(
+            zip(("continuous", "binary", "constraints"), self.size, strict=True)
+        )
+        return {
+            "format": FORMAT,
+            "usable": list(self.usable),
+            "unusable": [
+                {"reason": reason, "states": list(states)} for reason, states in self.unusable
+            ],
+            "orderings": {"1": list(self.orderings[0]), "2": list(self.orderings[1])},
+            "threshold": self.threshold,
+            "formulation": {
+                "name": self.formulation,
+                "class": self.kind,
+                "size": size,
+                "equations": self.equations,
+            },
+        }
+
+    def sections(self) -> list[Section]:
+        count = len(self.problem.discrete.states)
+        states = [
+            f"{len(self.usable):,} of {count:,} states are usable: some power earns them a rate."
+        ]
+        states += [
+            f"Not usable, since {why}: {first_few(which, len(which))}."
+            for why, which in self.unusable
+        ]
+        orders = [
+            f"Ordering {number} ({score}), worst first: "
+            f"{first_few(order, len(order), STATES_SHOWN)}."
+            for number, (score, order) in enumerate(
+                zip(("g − e", "g / e"), self.orderings, strict=True), 1
+            )
+        ]
+        side = "above" if self.problem.budgets.min() > self.threshold else "not above"
+        theorem = (
+            f"Theorem 2: above a budget of {self.threshold:.6g}, the symmetric optimum uses "
+            f"the whole good set. This budget is {side} it."
+        )
+        size = "There is no model, since no state can earn a rate."
+        if self.size:
+            size = "It has {:,} continuous variables, {:,} binaries and {:,} constraints.".format(
+                *self.size
+            )
+        symbols = equations.FORMULATIONS[self.formulation, self.problem.policy].symbols
+        return [
+            self.problem.summary(),
+            self._table(),
+            "\n".join(states),
+            "\n".join([*orders, theorem]),
+            f"The {self.formulation} form: {self.kind}.\n{size}",
+            self.equations,
+            f"{equations.SHARED_SYMBOLS}\n{symbols}",
+        ]
+
+    def _table(self) -> Table:
+        channel = self.problem.discrete
+        gains, usable = channel.states[:STATES_SHOWN], set(self.usable[:STATES_SHOWN])
+        first, second = paper_scores(self.problem, gains)
+        rows = [
+            [
+                str(state),
+                numbers(gains[state], 4),
+                f"{channel.probabilities[state]:.4g}",
+                f"{first[state]:z.4g}",
+                f"{-1 / second[state]:.4g}"
+                if second[state] < -1e-25
+                else "∞" * bool(gains[state].any()),
+                "yes" if state in usable else "no",
+            ]
+            for state in range(len(gains))
+        ]
+        rows += [["…", "", "", "", "", ""]] * (len(channel.states) > STATES_SHOWN)
+        return Table(["state", "gains", "probability", "g − e", "g / e", "usable"], rows)
+
+
+def explain(
+    problem: Problem, formulation: str | None = None, *, latex: bool = False
+) -> Explanation:
+    """Describe a discrete problem. `formulation` is direct, conic, cuts, or convex for DP2."""
+    chosen = formulation or problem.options.formulation or "cuts"
+    name = one_of("formulation", chosen, (*FORMULATIONS, "convex"))
+    form = equations.FORMULATIONS[name, problem.policy]
+    first, second = (tuple(order_states(problem, ordering).tolist()) for ordering in (1, 2))
+    return Explanation(
+        problem=problem,
+        usable=tuple(problem.usable.tolist()),
+        unusable=_reasons(problem),
+        orderings=(first, second),
+        threshold=threshold(problem),
+        formulation=name,
+        kind=form.kind,
+        size=_size(problem, name),
+        equations=equations.as_latex(form) if latex else equations.as_text(form),
+    )
+
+
+def _reasons(problem: Problem) -> tuple[tuple[str, tuple[int, ...]], ...]:
+    channel = problem.discrete
+    left = np.ones(len(channel.states), dtype=bool)
+    left[problem.usable] = False
+    causes = {
+        "the probability is 0": channel.probabilities == 0,
+        "a user in the equation has gain 0": (
+            channel.states[:, problem.coefficients != 0] == 0
+        ).any(axis=1),
+        "the signs of the gains do not match those of the coefficients": np.isin(
+            np.arange(len(left)), problem.replace(policy="asymmetric").usable, invert=True
+        ),
+        "the gains point too far from the coefficients (g ≤ e)": left.copy(),
+    }
+    reasons = []
+    for reason, applies in causes.items():
+        if (states := np.flatnonzero(left & applies)).size:
+            reasons.append((reason, tuple(states.tolist())))
+            left[states] = False
+    return tuple(reasons)
+
+
+def _size(problem: Problem, name: str) -> tuple[int, int, int] | None:
+    """Counted on real models, and extended to all the states."""
+    if not len(problem.candidates):
+        return None
+    state = problem.discrete.states[problem.candidates[0]]
+    copies = (problem.replace(channel=DiscreteChannel(np.tile(state, (n, 1)))) for n in COUNTED_ON)
+    fewer, more = (np.array(_count(each, name)) for each in copies)
+    continuous, binary, constraints = (
+        fewer + (more - fewer) * (len(problem.candidates) - COUNTED_ON[0])
+    ).tolist()
+    return continuous, binary, constraints
+
+
+def _count(problem: Problem, name: str) -> tuple[int, int, int]:
+    if name == "convex":
+        program = getattr(formulations, f"{problem.policy}_program")(problem)
+        # A cone counts as one constraint, whatever its dimension.
+        rows = (c.num_cones() if hasattr(c, "num_cones") else c.size for c in program.constraints)
+        return sum(variable.size for variable in program.variables()), 0, sum(rows)
+    from pyomo.environ import Var
+
+    model = getattr(formulations, f"{name}_model")(problem)
+    binaries = sum(variable.is_binary() for variable in model.component_data_objects(Var))
+    return model.nvariables() - binaries, binaries, model.nconstraints()

@@ -1,0 +1,37 @@
+"""What every picture shares. None uses pyplot, so none needs a screen or leaves state behind."""
+
+import io
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from cfmodel.files.atomic import checked_suffix, replacing
+from cfmodel.files.results import PICTURES
+
+DOTS_PER_INCH = 130
+RATE_LABEL = "rate (bits per channel use)"
+
+
+class Picture(Figure):
+    """A Matplotlib figure that also shows itself in a notebook."""
+
+    def __init__(self, width: float, height: float) -> None:
+        super().__init__(figsize=(width, height), dpi=DOTS_PER_INCH, layout="constrained")
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=96)
+        return image.getvalue()
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write PNG, PDF or SVG."""
+    checked_suffix(path, PICTURES)
+    with replacing(path) as scratch:
+        figure.savefig(scratch)
+
+
+def literal(text: str) -> str:
+    """A user's text as a label: not mathematics, and not hidden for a leading underscore."""
+    escaped = "".join(c if c.isprintable() else "?" for c in text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped

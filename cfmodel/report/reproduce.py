@@ -1,0 +1,109 @@
+"""The paper's figures, their data, and a report on its claims, written to a folder."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cfmodel.files.atomic import check_output, write_text
+from cfmodel.files.problems import EXAMPLES, example
+from cfmodel.files.results import save
+from cfmodel.model.display import FORMAT, Displayable, Section, Table
+from cfmodel.model.errors import InputError
+from cfmodel.report.figures import save_figure
+from cfmodel.report.sweep_plot import plot_sweep
+from cfmodel.studies.claims import CONSTANT_WITHIN, Finding, check_claims
+from cfmodel.studies.paper import PLANS, PaperFigure, paper_figures
+from cfmodel.studies.parallel import Ticker
+from cfmodel.studies.sweep import Sweep, budget_of
+
+INTRODUCTION = f"""\
+# The paper, reproduced
+
+Zhang, Evans and Zhu, "Power Allocation for Compute-and-Forward over Fading Channels",
+arXiv 2411.09866. A0 is `constant`, A1 `waterfilling`, A2 and A4 `ordered`, and A3 `exhaustive`.
+
+Each claim is tested on the grid of budgets in its figure's CSV file, and rates within 1e-6 bits
+count as equal. A gap counts as constant if it varies by a factor of at most {CONSTANT_WITHIN}.
+We solve the asymmetric DP2 globally, where the paper used a local solver, so the asymmetric A1
+and A2 can differ from the paper's."""
+
+
+@dataclass(frozen=True, repr=False)
+class Reproduction(Displayable):
+    """The findings, and where the files are."""
+
+    folder: Path
+    findings: tuple[Finding, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document."""
+        return {
+            "format": FORMAT,
+            "folder": str(self.folder),
+            "claims": [f._asdict() for f in self.findings],
+        }
+
+    def sections(self) -> list[Section]:
+        differing = [finding for finding in self.findings if not finding.holds]
+        count = len(self.findings)
+        held = f"{count - len(differing)} of the {count} claims that we can check hold."
+        details = "\n".join(f"{f.place}: {f.claim}\n  But {f.measured}." for f in differing)
+        where = f"Wrote {len(PLANS)} figures, their data and report.md to {self.folder}."
+        return [held, *[details] * bool(differing), where]
+
+
+def reproduce(
+    folder: str | os.PathLike[str],
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Ticker | None = None,
+) -> Reproduction:
+    """Write figure1.png and figure1.csv to figure6, and report.md."""
+    target = Path(folder)
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{target}: {error.strerror}. Name a folder that can be written."
+        ) from None
+    check_output(target / "report.md")
+    examples = {name: example(name) for name in EXAMPLES}
+    figures = paper_figures(examples, jobs, scheduler, progress)
+    for number, title, data in figures:
+        save(data, target / f"figure{number}.csv")
+        save_figure(plot_sweep(data, f"Figure {number}. {title}"), target / f"figure{number}.png")
+    findings = check_claims(examples, figures)
+    write_text(target / "report.md", _report(findings, figures))
+    return Reproduction(target, tuple(findings))
+
+
+def _report(findings: list[Finding], figures: list[PaperFigure]) -> str:
+    rows = [[f.place, f.claim, f.measured, "holds" if f.holds else "**differs**"] for f in findings]
+    parts = [
+        INTRODUCTION,
+        "## Claims",
+        Table(["where", "the paper", "measured", "verdict"], rows).markdown(),
+        "## The optimum of Example 3",
+        "The paper could not search its 2^100 supports. Rates are in bits.",
+        _optima(figures[4].sweep).markdown(),
+        "## Figures",
+        *(f"![{title}](figure{number}.png)" for number, title, _ in figures),
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+def _optima(data: Sweep) -> Table:
+    rows = [
+        [
+            p.policy,
+            f"{budget_of(p):g}",
+            f"{p.baseline.rate:.7f}",
+            p.baseline.status,
+            f"{p['ordered'].loss:z.7f}",
+        ]
+        for p in data.points
+        if budget_of(p) in (0.5, 1, 2, 5, 10)
+    ]
+    return Table(["policy", "budget", "optimum", "status", "loss of A2"], rows)

@@ -1,0 +1,137 @@
+"""One state's rate curve, and a two-user policy over the plane of gains."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import Normalize
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from cfmodel.continuous.marginal import marginals
+from cfmodel.model.arrays import Floats, as_count
+from cfmodel.model.errors import InputError
+from cfmodel.model.laws import ContinuousChannel
+from cfmodel.model.problem import Problem
+from cfmodel.model.rate import can_earn, state_rates
+from cfmodel.model.solution import Solution
+from cfmodel.pricing.analysis import break_even
+from cfmodel.report.figures import RATE_LABEL, Picture
+
+PIXELS = 400
+SHOWN_LOGITS = np.array([-6.0, 6.0])  # the plane spans all but half a per cent of each law
+
+
+def plot_state(problem: Problem, state: int) -> Picture:
+    """The rate when all users send one power, with the tangent from the origin.
+
+    The tangent's slope is the price at which the state breaks even. Below the point where it
+    touches, time sharing along it beats sending all the time.
+    """
+    states, state = problem.discrete.states, as_count("state", state, least=0)
+    if state >= len(states):
+        raise InputError(f"state: the states are numbered 0 to {len(states) - 1}. Choose one.")
+    gains = states[[state]]
+    is_good = can_earn(gains, problem.coefficients, "symmetric")[0]
+    touch, price = (0.0, 0.0)
+    if is_good:
+        (touch,), price = break_even(gains, problem)
+    powers = np.linspace(0, max(2.5 * touch, 10 / ((gains**2).sum() or 1)), PIXELS)
+    rates = state_rates(gains, problem.coefficients, powers[:, None])
+
+    picture = Picture(6.6, 4.6)
+    panel = picture.subplots()
+    panel.plot(powers, np.maximum(rates, 0), color="black", linewidth=2, label="clipped rate")
+    panel.plot(powers, rates, color="#0072B2", linestyle=":", label="unclipped rate")
+    if is_good:
+        reach = np.array([0, max(1.4 * touch, powers[-1] / 5)])
+        panel.plot(reach, price * reach, "--", color="#D55E00", label=f"tangent, slope {price:.3g}")
+        panel.plot(
+            touch, price * touch, "o", color="#D55E00", label=f"break-even power {touch:.3g}"
+        )
+    listed = ", ".join(f"{gain:.4g}" for gain in gains[0])
+    title = f"State {state}, gains ({listed})" + (
+        "" if is_good else ": no common power earns a rate"
+    )
+    panel.set(title=title, xlabel="power of each user (noise variance = 1)", ylabel=RATE_LABEL)
+    panel.grid(color="0.9")
+    picture.legend(loc="outside lower center", ncols=2, frameon=False)
+    return picture
+
+
+def plot_policy(solution: Solution) -> Picture:
+    """The power that each of two users sends, over the plane of their gains."""
+    problem = solution.problem
+    if problem.channel.users != 2:
+        raise InputError(f"channel: a plane needs 2 users, and there are {problem.channel.users}.")
+    titles = ["both users"] if problem.policy == "symmetric" else ["user 0", "user 1"]
+    picture = Picture(1.5 + 4 * len(titles), 4.9)
+    panels = picture.subplots(1, len(titles), sharex=True, sharey=True, squeeze=False)[0]
+    draw = _draw_density if problem.is_continuous else _draw_states
+    shading, keys = draw(solution, panels)
+    for panel, title in zip(panels, titles, strict=True):
+        panel.set(title=f"power of {title}", xlabel="gain of user 0 (amplitude)")
+    panels[0].set_ylabel("gain of user 1 (amplitude)")
+    picture.colorbar(shading, ax=panels, label="power (noise variance = 1)")
+    picture.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
+    picture.suptitle(
+        f"{solution.method}, {problem.policy} policy: {solution.rate:.4f} bits", parse_math=False
+    )
+    return picture
+
+
+def _draw_states(solution: Solution, panels: Any) -> tuple[Any, list[Any]]:
+    channel, powers = solution.problem.discrete, solution.powers
+    assert powers is not None
+    on = np.asarray(powers.any(axis=1))
+    largest = np.clip(2e4 / len(on), 4, 260)
+    areas = largest * (0.12 + 0.88 * channel.probabilities / channel.probabilities.max())
+    style = {
+        "cmap": "viridis_r",
+        "norm": Normalize(0, powers.max() or 1),
+        "rasterized": len(on) > 5000,
+    }
+    for user, panel in enumerate(panels):
+        panel.scatter(
+            *channel.states[~on].T, s=min(largest, 20), marker="x", color="0.5", linewidths=0.8
+        )
+        outline = 0.6 if len(on) < 500 else 0
+        shading = panel.scatter(
+            *channel.states[on].T,
+            s=areas[on],
+            c=powers[on, user],
+            edgecolors="black",
+            linewidths=outline,
+            **style,
+        )
+        panel.margins(0.08)
+    dot = Line2D([], [], linestyle="", marker="o", color="0.3", label="on; larger is more likely")
+    return shading, [dot, Line2D([], [], linestyle="", marker="x", color="0.5", label="off")]
+
+
+def _draw_density(solution: Solution, panels: Any) -> tuple[Any, list[Any]]:
+    channel = solution.problem.channel
+    assert isinstance(channel, ContinuousChannel)
+    spans = [
+        _span(user.quantiles(SHOWN_LOGITS)) for user in marginals(ContinuousChannel(channel.laws))
+    ]
+    axes = np.meshgrid(*(np.linspace(*span, PIXELS) for span in spans))
+    powers = solution.powers_at(np.stack(axes, axis=-1))
+    off, norm = ~powers.any(axis=-1), Normalize(0, powers.max() or 1)
+    for user, panel in enumerate(panels):
+        image = np.ma.masked_array(powers[..., user], off)
+        shading = panel.imshow(
+            image,
+            origin="lower",
+            extent=np.ravel(spans),
+            aspect="auto",
+            cmap="viridis_r",
+            norm=norm,
+        )
+        if off.any() and not off.all():
+            panel.contour(*axes, off, levels=[0.5], colors="black", linewidths=0.9)
+    return shading, [Patch(facecolor="white", edgecolor="black", label="off")]
+
+
+def _span(ends: Floats) -> tuple[float, float]:
+    low, high = min(ends.min(), 0), max(ends.max(), 0)
+    return float(low), float(high if high > low else 1)

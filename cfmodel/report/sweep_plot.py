@@ -1,0 +1,79 @@
+"""A sweep as a rate panel over a loss panel, since the rate curves overlap."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from cfmodel.report.figures import RATE_LABEL, Picture, literal
+from cfmodel.studies.sweep import Sweep, budget_of
+
+# Dashes and markers tell the methods apart in greyscale too.
+STYLES: dict[str, tuple[str, Any, str]] = {
+    "constant": ("#777777", ":", "x"),
+    "waterfilling": ("#0072B2", "--", "s"),
+    "ordered": ("#D55E00", "-.", "o"),
+    "exhaustive": ("#009E73", "", "+"),
+    "local": ("#CC79A7", (0, (1, 3)), "^"),
+}
+OWN_STYLES = (
+    ("#6A3D9A", (0, (5, 1)), "D"),
+    ("#B8860B", (0, (3, 1, 1, 1, 1, 1)), "v"),
+    ("#17808A", (0, (7, 3)), "*"),
+)
+MARKERS_PER_CURVE = 45
+
+
+def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
+    """Draw each policy's rates and losses against the budget."""
+    picture = Picture(2.4 + 4.4 * len(sweep.policies), 6.2)
+    panels = picture.subplots(2, len(sweep.policies), sharex=True, sharey="row", squeeze=False)
+    styles, spare = dict(STYLES), itertools.cycle(OWN_STYLES)
+    for policy, (rates, losses) in zip(sweep.policies, panels.T, strict=True):
+        points = sorted(sweep.under(policy), key=budget_of)
+        is_proved = all(point.baseline.status == "optimal" for point in sweep.points)
+        rates.plot(
+            _axis(sweep, [budget_of(point) for point in points]),
+            [point.baseline.rate for point in points],
+            color="black",
+            marker="." * (len(points) == 1),
+            label="certified optimum" if is_proved else "best found",
+        )
+        for method, series in sweep.trials(policy).items():
+            colour, dashes, marker = styles[method] = styles.get(method) or next(spare)
+            style = {"color": colour, "linestyle": dashes, "marker": marker, "linewidth": 1.1}
+            style |= {
+                "markersize": 4.5,
+                "fillstyle": "none",
+                "markevery": len(series) // MARKERS_PER_CURVE + 1,
+            }
+            powers, trials = zip(*sorted(series, key=lambda pair: pair[0]), strict=True)
+            values = np.array([(trial.rate, trial.loss) for trial in trials], dtype=float)
+            rates.plot(_axis(sweep, powers), values[:, 0], label=literal(method), **style)
+            losses.plot(_axis(sweep, powers), np.maximum(values[:, 1], 0), **style)
+        rates.set_title(f"{policy} policy")
+        losses.set_xlabel(
+            "power budget (dB over the noise)"
+            if sweep.decibels
+            else "power budget (noise variance = 1)"
+        )
+    # Losses span decades and are often exactly 0.
+    floor = 100 * points[0].baseline.tolerance
+    largest = max((trial.loss or 0 for point in sweep.points for trial in point.results), default=0)
+    panels[1, 0].set_yscale("symlog", linthresh=floor, linscale=0.6)
+    panels[1, 0].set_ylim(-0.15 * floor, 2 * max(largest, floor))
+    panels[0, 0].set_ylabel(RATE_LABEL)
+    panels[1, 0].set_ylabel("loss against the optimum (bits)")
+    for panel in panels.flat:
+        panel.grid(color="0.9")
+    entries = {line.get_label(): line for panel in panels[0] for line in panel.lines}
+    picture.legend(
+        entries.values(), entries.keys(), loc="outside right center", frameon=False, handlelength=3
+    )
+    if title:
+        picture.suptitle(literal(title))
+    return picture
+
+
+def _axis(sweep: Sweep, powers: Any) -> Any:
+    return 10 * np.log10(powers) if sweep.decibels else powers

@@ -1,0 +1,109 @@
+"""Results, notes and progress on a terminal. Nothing from the user is ever read as markup."""
+
+import contextlib
+import re
+import sys
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from cfmodel.model.display import Displayable, Table
+from cfmodel.model.job import Progress, Watcher
+from cfmodel.studies.parallel import Ticker
+
+QUIET_SECONDS = 1.0  # a run that ends sooner shows no progress
+LOG_SECONDS = 5.0  # between lines of progress, where standard error is no terminal
+COLOURS = {
+    "green": ("optimal", "agrees", "holds"),
+    "yellow": ("suboptimal", "undecided", "missing"),
+    "red": ("invalid", "differs", "failed"),
+}
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """The text with no character that a terminal would obey."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def show(result: Displayable) -> None:
+    """Print a result. A pipe gets plain text, with no cell cut or wrapped."""
+    for index, section in enumerate(result.sections()):
+        print("\n" * bool(index), end="")
+        if isinstance(section, Table) and sys.stdout.isatty():
+            _draw(section)
+        else:
+            print(printable(section if isinstance(section, str) else section.text()))
+
+
+def tell(label: str, message: str) -> None:
+    """Print to standard error."""
+    print(f"{label}: {printable(message)}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def task_progress(label: str) -> Iterator[Ticker]:
+    """A bar for many tasks."""
+    with _Meter() as meter:
+        yield lambda done, total: meter.update(f"{label}: {done:,} of {total:,}", done, total)
+
+
+@contextlib.contextmanager
+def search_progress() -> Iterator[Watcher]:
+    """A line with the state of a long search."""
+
+    def watch(progress: Progress) -> None:
+        gap = progress.upper_bound - progress.rate
+        meter.update(
+            f"Searching: {progress.nodes:,} nodes, rate {progress.rate:.7f}, gap {gap:.1e}"
+        )
+
+    with _Meter() as meter:
+        yield watch
+
+
+class _Meter(contextlib.ExitStack):
+    """Appears only once a run proves long, so a short one never loads Rich's live display."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._due = time.monotonic() + QUIET_SECONDS
+        self._bar: Any = None
+
+    def update(self, text: str, done: int = 0, total: int | None = None) -> None:
+        if time.monotonic() < self._due:
+            return
+        if not sys.stderr.isatty():
+            print(text, file=sys.stderr)
+            self._due = time.monotonic() + LOG_SECONDS
+            return
+        if self._bar is None:
+            from rich import console, progress
+
+            columns = (
+                progress.TextColumn("{task.description}"),
+                progress.BarColumn(),
+                progress.TimeRemainingColumn(),
+            )
+            bar = progress.Progress(
+                *columns,
+                console=console.Console(stderr=True),
+                transient=True,
+                redirect_stdout=False,
+            )
+            self._bar = self.enter_context(bar)
+            self._bar.add_task(text, total=total, completed=done)
+        self._bar.update(self._bar.task_ids[0], description=text, completed=done)
+
+
+def _draw(table: Table) -> None:
+    from rich import box, console, table as rich_table, text
+
+    styles = {word: colour for colour, words in COLOURS.items() for word in words}
+    drawn = rich_table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for column, name in enumerate(table.header):
+        side: Any = "right" if table.is_numeric(column) else "left"
+        drawn.add_column(text.Text(printable(name)), justify=side, overflow="fold")
+    for row in table.rows:
+        drawn.add_row(*(text.Text(printable(cell), styles.get(cell, "")) for cell in row))
+    console.Console().print(drawn)

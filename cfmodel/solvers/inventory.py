@@ -1,0 +1,109 @@
+"""Which solvers are installed, and what each can prove."""
+
+import re
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from importlib import metadata
+from typing import Any
+
+from cfmodel.model.display import FORMAT, Displayable, Section, Table
+from cfmodel.model.errors import install_hint
+from cfmodel.model.options import Settings
+from cfmodel.solvers.adapters.programs import package_folders
+from cfmodel.solvers.adapters.protocol import Installation
+from cfmodel.solvers.table import CONVEX_SOLVERS, SOLVERS, Solver, default_tolerance
+
+VERSION_SECONDS = 3
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One solver on this machine."""
+
+    name: str
+    available: bool
+    version: str | None
+    problem: str  # DP1 or DP2
+    proves: str
+    tolerance: float
+    install: str
+
+
+@dataclass(frozen=True, repr=False)
+class Inventory(Displayable):
+    """Every solver that cfmodel knows."""
+
+    solvers: tuple[Entry, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document."""
+        return {"format": FORMAT, "solvers": [dict(vars(entry)) for entry in self.solvers]}
+
+    def sections(self) -> list[Section]:
+        rows = [
+            [
+                e.name,
+                e.problem,
+                (e.version or "found") if e.available else "missing",
+                e.proves,
+                f"{e.tolerance:g}",
+            ]
+            for e in self.solvers
+        ]
+        missing = [f"For {e.name}, {e.install}." for e in self.solvers if not e.available]
+        table = Table(["solver", "for", "version", "proves the optimum on", "tolerance"], rows)
+        return [table, *(["\n".join(missing)] if missing else [])]
+
+
+def installed_solvers(settings: Settings | None = None) -> Inventory:
+    """Look for each solver. A program is asked for its version; no library is loaded."""
+    entries = [_entry(solver, solver.find(settings or Settings())) for solver in SOLVERS.values()]
+    for name, tolerance in CONVEX_SOLVERS.items():
+        version = _package_version(name) if package_folders(name) else None
+        remedy = install_hint(name) if name == "ecos" else f"run `pip install {name}`"
+        entries.append(
+            Entry(name, bool(version), version, "DP2", "a fixed support", tolerance, remedy)
+        )
+    return Inventory(tuple(entries))
+
+
+def _entry(solver: Solver, found: Installation | None) -> Entry:
+    forms = (form + " (symmetric)" * (how == "if convex") for form, how in solver.forms.items())
+    return Entry(
+        name=solver.name,
+        available=found is not None,
+        version=_version(found) if found else None,
+        problem="DP1",
+        proves=", ".join(forms) or "its own search, with a certificate",
+        tolerance=default_tolerance(solver, next(iter(solver.forms), None)),
+        install=solver.install,
+    )
+
+
+def _version(found: Installation) -> str | None:
+    if found.package:
+        version = _package_version(found.package)
+        is_wrapper = found.package in ("casadi", "pyscipopt")  # with a version number of its own
+        return f"{found.package} {version}" if is_wrapper else version
+    try:
+        with tempfile.TemporaryDirectory(prefix="cfmodel-") as folder:
+            printed = subprocess.run(
+                [*found.command, found.version_flag],
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=VERSION_SECONDS,
+                check=False,
+            ).stdout
+    except (OSError, subprocess.TimeoutExpired):
+        return None
+    match = re.search(rb"\d+(?:\.\d+)+", printed)
+    return match and match[0].decode()
+
+
+def _package_version(package: str) -> str | None:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None

@@ -1,0 +1,147 @@
+"""A seeded hunt for a channel on which a heuristic loses."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfmodel.methods.table import METHODS
+from cfmodel.methods.user import Heuristic, name_of
+from cfmodel.model.arrays import as_count
+from cfmodel.model.display import FORMAT, Displayable, Section, Table, numbers
+from cfmodel.model.errors import InputError, one_of
+from cfmodel.model.options import Options, OptionValues, Settings
+from cfmodel.model.problem import Problem
+from cfmodel.studies.compare import Comparison, compare
+from cfmodel.studies.counterexamples import climb, random_problem, severity, shrink
+from cfmodel.studies.parallel import Ticker, run_tasks
+from cfmodel.studies.sweep import policies_named
+
+PERCENTILES = {"median": 50, "90th percentile": 90, "largest": 100}
+
+
+@dataclass(frozen=True, repr=False)
+class Audit(Displayable):
+    """How a method did on random problems, and the simplest bad case that was found."""
+
+    method: str
+    seed: int
+    verdicts: tuple[str, ...]  # one for each random problem
+    losses: tuple[float, ...]  # in bits, of the suboptimal ones
+    worst: Comparison | None  # the largest loss, after climbing from the worst random problem
+    counterexample: Comparison | None  # that case with few states and round numbers
+
+    @property
+    def passed(self) -> bool:
+        """Whether no loss and no invalid answer was found. That is evidence, and no proof."""
+        return self.counterexample is None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document."""
+        found = self.counterexample
+        return {
+            "format": FORMAT,
+            "method": self.method,
+            "seed": self.seed,
+            "passed": self.passed,
+            "trials": len(self.verdicts),
+            "verdicts": self._counts(),
+            "losses": self._spread(),
+            "worst_loss": self.worst and self.worst.results[0].loss,
+            "counterexample": found
+            and found.to_dict() | {"problem": found.baseline.problem.to_dict()},
+        }
+
+    def sections(self) -> list[Section]:
+        total = len(self.verdicts)
+        counts = ", ".join(
+            f"{verdict} on {n} ({n / total:.0%})" for verdict, n in self._counts().items() if n
+        )
+        text = f"{self.method} on {total} random problems (seed {self.seed}): {counts}."
+        if self.worst is None or self.counterexample is None:
+            return [f"{text}\nNo loss was found. That is evidence, not a proof."]
+        if spread := self._spread():
+            text += (
+                "\nIts losses in bits: "
+                + ", ".join(f"{k} {v:.2g}" for k, v in spread.items())
+                + "."
+            )
+        if (loss := self.worst.results[0].loss) is not None:
+            text += f"\nA search around the largest reached {loss:.2g} bits."
+        channel = self.counterexample.baseline.problem.discrete
+        rows = [
+            [str(state), numbers(gains), f"{chance:g}"]
+            for state, (gains, chance) in enumerate(
+                zip(channel.states, channel.probabilities, strict=True)
+            )
+        ]
+        states = Table(["state", "gains", "probability"], rows)
+        return [text, "The worst case, simplified:", states, *self.counterexample.sections()]
+
+    def _counts(self) -> dict[str, int]:
+        return {
+            v: self.verdicts.count(v) for v in ("optimal", "suboptimal", "undecided", "invalid")
+        }
+
+    def _spread(self) -> dict[str, float]:
+        pairs = PERCENTILES.items() if self.losses else ()
+        return {name: float(np.percentile(self.losses, rank)) for name, rank in pairs}
+
+
+def audit(
+    heuristic: str | Heuristic = "ordered",
+    *,
+    trials: int = 200,
+    seed: int = 0,
+    max_states: int = 6,
+    coefficients: ArrayLike = (1, 1),
+    policy: str = "asymmetric",
+    jobs: int = 1,
+    scheduler: str | None = None,
+    settings: Settings | None = None,
+    progress: Ticker | None = None,
+    **options: Unpack[OptionValues],
+) -> Audit:
+    """Try a function or a built-in method on random problems. `policy` may be "both"."""
+    name = name_of(heuristic) if callable(heuristic) else one_of("method", heuristic, METHODS)
+    if heuristic == "optimal":
+        raise InputError("method: optimal is the baseline of an audit. Name a heuristic.")
+    trials, seed = as_count("trials", trials), as_count("seed", seed, least=0)
+    max_states, policies = as_count("max_states", max_states), policies_named(policy)
+    # The saved counterexample carries the options that it needs to show the loss again.
+    portable = Options().updated({k: v for k, v in options.items() if not callable(v)})
+    problems = [
+        random_problem(
+            np.random.default_rng([seed, n]), coefficients, max_states, policies[n % len(policies)]
+        )
+        for n in range(trials)
+    ]
+    problems = [problem.replace(options=portable) for problem in problems]
+    attempt = partial(_attempt, heuristic, settings, options)
+    results = {}
+    for number, comparison in run_tasks(attempt, problems, jobs, scheduler):
+        results[number] = comparison
+        if progress:
+            progress(len(results), trials)
+
+    comparisons = [results[number] for number in range(trials)]
+    outcomes = [comparison.results[0] for comparison in comparisons]
+    losses = tuple(trial.loss or 0.0 for trial in outcomes if trial.verdict == "suboptimal")
+    worst = counterexample = None
+    if severity(start := max(comparisons, key=severity)) > 0:
+        worst = climb(start, attempt, np.random.default_rng([seed, trials]), steps=trials // 2)
+        counterexample = shrink(worst, attempt)
+    return Audit(
+        name, seed, tuple(trial.verdict for trial in outcomes), losses, worst, counterexample
+    )
+
+
+def _attempt(
+    heuristic: str | Heuristic, settings: Settings | None, options: OptionValues, problem: Problem
+) -> Comparison:
+    comparison = compare(problem, [heuristic], settings=settings, **options)
+    for method, reason in comparison.skipped:
+        raise InputError(f"max_states: {method} cannot run: {reason}. Ask for fewer states.")
+    return comparison

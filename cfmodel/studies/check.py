@@ -1,0 +1,217 @@
+"""DP2 by the KKT solution and by conic solvers, which should confirm each other."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfmodel.continuous.grid import Cells, discretise
+from cfmodel.methods.solve import solve_support
+from cfmodel.model.arrays import Floats, Indices, as_floats
+from cfmodel.model.display import FORMAT, Displayable, Section, Table
+from cfmodel.model.errors import InputError, SolverError
+from cfmodel.model.job import options_in_force
+from cfmodel.model.options import DEFAULT_TOLERANCE, OptionValues, Settings
+from cfmodel.model.problem import Problem
+from cfmodel.model.support import as_support
+from cfmodel.pricing.residuals import Residuals, kkt_residuals
+
+GRID_STATES = 400  # about so many, if a continuous channel comes with no number of cells
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One solver's answer, set against the KKT solution. A failed solver has only an `error`."""
+
+    solver: str
+    agrees: bool
+    tolerance: float
+    objective: float | None = None
+    objective_difference: float | None = None  # in bits
+    power_difference: float | None = None  # the mean absolute difference, as a part of the budget
+    price_difference: float | None = None  # as a part of what the budgets are worth
+    prices: tuple[float, ...] | None = None
+    residuals: Residuals | None = None
+    attempts: tuple[str, ...] = ()
+    error: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its entry in the JSON document."""
+        return vars(self) | {"residuals": self.residuals and self.residuals._asdict()}
+
+
+@dataclass(frozen=True, repr=False)
+class Check(Displayable):
+    """The KKT solution on one support, and every other answer beside it."""
+
+    problem: Problem
+    support: tuple[int, ...]
+    objective: float  # unclipped
+    kkt: Answer
+    results: tuple[Answer, ...]
+    integral: float | None = None  # CP2's objective, if the problem is a grid over a density
+    integration_error: float | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def agrees(self) -> bool:
+        """Whether every answer is within its tolerance."""
+        return all(answer.agrees for answer in (self.kkt, *self.results))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document."""
+        document = {
+            "format": FORMAT,
+            "agrees": self.agrees,
+            "objective": self.objective,
+            "support": list(self.support),
+            "kkt": self.kkt.to_dict(),
+            "results": [answer.to_dict() for answer in self.results],
+        }
+        if self.integral is not None:
+            document["integral"], document["grid_error"] = (
+                self.integral,
+                self.objective - self.integral,
+            )
+            document["integration_error"] = self.integration_error
+        return document
+
+    def sections(self) -> list[Section]:
+        answers = (self.kkt, *self.results)
+        differences = Table(
+            ["solver", "objective", "Δ objective", "Δ powers", "Δ prices", "tolerance", "verdict"],
+            [_difference_row(answer) for answer in answers],
+        )
+        residuals = Table(
+            ["KKT residuals", *(name.replace("_", " ") for name in Residuals._fields)],
+            [[a.solver, *(f"{r:.1e}" for r in a.residuals)] for a in answers if a.residuals],
+        )
+        remarks = [answer.error for answer in answers if answer.error]
+        remarks += [
+            f"{answer.solver} was retried:\n  " + "\n  ".join(answer.attempts)
+            for answer in answers
+            if len(answer.attempts) > 1
+        ]
+        if self.integral is not None:
+            remarks.append(
+                f"The integral's objective is {self.integral:.7f} ± {self.integration_error:.0e}, "
+                f"so this grid is off by {self.objective - self.integral:+.1e} bits."
+            )
+        remarks.append("All answers agree." if self.agrees else "The answers do not all agree.")
+        title = f"{self.problem.summary()}\nDP2 on {len(self.support):,} states, in unclipped bits."
+        return [title, differences, residuals, "\n".join(remarks)]
+
+
+def check(
+    problem: Problem,
+    support: ArrayLike | None = None,
+    *,
+    allocations: Mapping[str, ArrayLike] | None = None,
+    cells: Cells = None,
+    settings: Settings | None = None,
+    **options: Unpack[OptionValues],
+) -> Check:
+    """Solve DP2 by KKT and by each installed conic solver, or only by `convex_solver`.
+
+    `allocations` are powers of your own, by name, to be judged in the same way.
+    """
+    from cfmodel.solvers.conic import ConicSolver, capable_solvers
+
+    in_force = options_in_force(problem, settings, options)
+    if problem.is_continuous or cells is not None:
+        per_user = max(round(GRID_STATES ** (1 / problem.channel.users)), 2)
+        grid = discretise(problem, per_user if cells is None else cells)
+        result = check(grid, support, allocations=allocations, settings=settings, **options)
+        if support is not None:  # some cells of a grid have no integral to set beside them
+            return result
+        exact = solve_support(problem, convex_solver="kkt")
+        return replace(result, integral=exact.objective, integration_error=exact.integration_error)
+
+    states = as_support(problem, support)
+    kkt = solve_support(problem, states, convex_solver="kkt")
+    assert kkt.powers is not None and kkt.prices is not None
+    reference = _Reference(problem, states, kkt.powers, kkt.prices)
+    names = (
+        capable_solvers() if in_force.convex_solver in (None, "kkt") else [in_force.convex_solver]
+    )
+    results = []
+    for name in names if len(states) else ():
+        solver = ConicSolver(problem, str(name), settings or Settings())
+        tolerance = in_force.tolerance or solver.tolerance
+        try:
+            found = solver.solve(states, reference.objective)
+        except SolverError as error:
+            results.append(Answer(solver.name, False, tolerance, error=str(error)))
+        else:
+            judged = reference.judge(solver.name, found.powers, found.prices, tolerance)
+            results.append(replace(judged, attempts=found.attempts))
+    tolerance = in_force.tolerance or DEFAULT_TOLERANCE
+    for name, powers in (allocations or {}).items():
+        results.append(
+            reference.judge(name, _as_powers(problem, name, powers), kkt.prices, tolerance)
+        )
+    own = reference.judge("kkt", kkt.powers, kkt.prices, DEFAULT_TOLERANCE)
+    own = replace(
+        own, agrees=own.residuals is not None and own.residuals.duality_gap <= own.tolerance
+    )
+    notes = kkt.notes + ("The support is empty, so there was no program to solve.",) * (
+        not len(states)
+    )
+    return Check(
+        problem, tuple(states.tolist()), reference.objective, own, tuple(results), notes=notes
+    )
+
+
+class _Reference:
+    """The KKT solution, against which the others are measured."""
+
+    def __init__(self, problem: Problem, support: Indices, powers: Floats, prices: Floats) -> None:
+        self._problem, self._support, self._powers, self._prices = problem, support, powers, prices
+        self.objective = problem.unclipped_rate(powers, support)
+
+    def judge(self, name: str, powers: Floats, prices: Floats, tolerance: float) -> Answer:
+        problem = self._problem
+        budgets = np.where(problem.budgets > 0, problem.budgets, 1)
+        objective = problem.unclipped_rate(powers, self._support)
+        residuals = kkt_residuals(problem, self._support, powers, prices)
+        worth = budgets[: len(prices)]
+        return Answer(
+            solver=name,
+            agrees=abs(objective - self.objective) <= tolerance
+            and residuals.overspend <= tolerance,
+            tolerance=tolerance,
+            objective=objective,
+            objective_difference=objective - self.objective,
+            power_difference=float(
+                (problem.spending(np.abs(powers - self._powers)) / budgets).max()
+            ),
+            price_difference=float(
+                np.abs(prices - self._prices) @ worth / (self._prices @ worth or 1)
+            ),
+            prices=tuple(prices.tolist()),
+            residuals=residuals,
+        )
+
+
+def _as_powers(problem: Problem, name: str, powers: ArrayLike) -> Floats:
+    values, shape = as_floats(name, powers), problem.discrete.states.shape
+    if values.shape != shape or values.min() < 0:
+        raise InputError(f"{name}: give powers of shape {shape}, none of them negative.")
+    if problem.policy == "symmetric" and np.ptp(values, axis=1).any():
+        raise InputError(f"{name}: under the symmetric policy, give all users the same power.")
+    return values
+
+
+def _difference_row(answer: Answer) -> list[str]:
+    if answer.objective is None:
+        return [answer.solver, "", "", "", "", f"{answer.tolerance:g}", "failed"]
+    differences = answer.objective_difference, answer.power_difference, answer.price_difference
+    cells = [f"{answer.objective:.8f}", *(f"{each:.1e}" for each in differences)]
+    return [
+        answer.solver,
+        *cells,
+        f"{answer.tolerance:g}",
+        "agrees" if answer.agrees else "differs",
+    ]

@@ -1,0 +1,233 @@
+"""Each checkable claim of the paper, beside what we measure."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from cfmodel.methods.solve import solve, solve_support
+from cfmodel.model.arrays import Floats, Mask
+from cfmodel.model.display import numbers
+from cfmodel.model.options import DEFAULT_TOLERANCE
+from cfmodel.model.problem import Problem
+from cfmodel.pricing.analysis import threshold
+from cfmodel.studies.paper import PaperFigure
+from cfmodel.studies.sweep import Sweep, budget_of
+
+REMARK_POWERS = np.array([[0, 0], [3.3896, 2.5853], [0, 0], [4.6105, 5.4145]])
+CONSTANT_WITHIN = 1.25  # a gap counts as constant if its largest is at most this times its least
+
+
+class Finding(NamedTuple):
+    """A claim in our words, what we measured, and whether the two agree."""
+
+    place: str
+    claim: str
+    measured: str
+    holds: bool
+
+
+class _Curves:
+    """Each method's rate over the budgets of one sweep and one policy."""
+
+    def __init__(self, data: Sweep, policy: str) -> None:
+        points = data.under(policy)
+        self.powers = np.array([budget_of(point) for point in points])
+        self._rates = {"optimal": np.array([point.baseline.rate for point in points])}
+        for method, series in data.trials(policy).items():
+            self._rates[method] = np.array([trial.rate for _, trial in series])
+
+    def __getitem__(self, method: str) -> Floats:
+        return self._rates[method]
+
+    def beats(self, winner: str, loser: str) -> Mask:
+        return self[winner] > self[loser] + DEFAULT_TOLERANCE
+
+    def between(self, low: float, high: float) -> Mask:
+        return (self.powers >= low) & (self.powers <= high)
+
+    def at(self, method: str, power: float) -> float:
+        return float(self[method][self.powers == power][0])
+
+    def where(self, mask: Mask) -> str:
+        """The budgets at which `mask` holds, with runs of the grid joined."""
+        runs = np.split(self.powers, np.flatnonzero(np.diff(mask)) + 1)[int(not mask[0]) :: 2]
+        spans = (" to ".join(dict.fromkeys([f"{run[0]:g}", f"{run[-1]:g}"])) for run in runs)
+        return ", ".join(spans) or "no budget"
+
+
+def check_claims(examples: Mapping[str, Problem], figures: list[PaperFigure]) -> list[Finding]:
+    """Test the claims on the figures' grids."""
+    sweeps = [figure.sweep for figure in figures]
+    return [
+        *_remark(examples["remark"]),
+        *_thresholds(examples),
+        *_example1(examples["example1"], *sweeps[:3]),
+        *_example2(_Curves(sweeps[3], "symmetric"), _Curves(sweeps[3], "asymmetric")),
+        *_example3(_Curves(sweeps[4], "symmetric"), _Curves(sweeps[4], "asymmetric")),
+        *_continuous(_Curves(sweeps[5], "symmetric")),
+    ]
+
+
+def _remark(problem: Problem) -> Iterator[Finding]:
+    best, first, second = (
+        solve(problem),
+        solve_support(problem, [1, 3]),
+        solve_support(problem, [2, 3]),
+    )
+    rates = np.array([best.rate, first.rate, second.rate])
+    measured = f"optimum {best.rate:.7f}; the supports give {first.rate:.7f} and {second.rate:.7f}"
+    yield Finding(
+        "Remark 2",
+        "Two supports reach the optimum 0.4102.",
+        measured,
+        bool(np.allclose(rates, 0.4102, atol=5e-5)),
+    )
+    assert first.powers is not None
+    error = np.abs(first.powers - REMARK_POWERS).max()
+    yield Finding(
+        "Remark 2",
+        "The powers are as printed, to four decimals.",
+        f"they are off by up to {error:.1e}",
+        bool(error <= 5e-5),
+    )
+
+
+def _thresholds(examples: Mapping[str, Problem]) -> Iterator[Finding]:
+    for number, printed in enumerate((2.09, 5.02, 13.05), start=1):
+        found = threshold(examples[f"example{number}"])
+        yield Finding(
+            f"Example {number}",
+            f"Theorem 2's threshold is {printed}.",
+            f"{found:.4f}",
+            round(found, 2) == printed,
+        )
+
+
+def _constant_gap(place: str, curves: _Curves) -> Finding:
+    gaps = curves["optimal"] - curves["constant"]
+    measured = f"its loss runs from {gaps.min():.3f} to {gaps.max():.3f} bits"
+    return Finding(
+        place,
+        "A0 stays a constant gap below the optimum.",
+        measured,
+        bool(gaps.max() <= CONSTANT_WITHIN * gaps.min()),
+    )
+
+
+def _always_optimal(place: str, name: str, curves: _Curves, method: str) -> Finding:
+    loses = curves.beats("optimal", method)
+    return Finding(
+        place,
+        f"{name} is optimal at every budget.",
+        f"it loses at {curves.where(loses)}",
+        not loses.any(),
+    )
+
+
+def _example1(problem: Problem, high: Sweep, low: Sweep, both: Sweep) -> Iterator[Finding]:
+    good = problem.replace(policy="symmetric").usable
+    yield Finding(
+        "Example 1", "All four states are good.", f"the good set is {numbers(good)}", len(good) == 4
+    )
+    above, below = _Curves(high, "symmetric"), _Curves(low, "symmetric")
+    yield _always_optimal("Figure 1", "A1", above, "waterfilling")
+    yield _constant_gap("Figure 1", above)
+    yield _always_optimal("Figure 2", "A2", below, "ordered")
+    before, after = below.at("waterfilling", 0.8), below.at("waterfilling", 0.9)
+    yield Finding(
+        "Figure 2",
+        "A1's rate falls from budget 0.8 to 0.9.",
+        f"{before:.4f}, then {after:.4f}",
+        after < before,
+    )
+
+    symmetric, asymmetric = _Curves(both, "symmetric"), _Curves(both, "asymmetric")
+    for place, curves in (("Figure 2", below), ("Figure 3", asymmetric)):
+        loses = curves.beats("optimal", "local")
+        measured = f"SLSQP, in the place of fmincon, loses at {curves.where(loses)}"
+        yield Finding(
+            place, "A local solver is suboptimal at some budgets.", measured, bool(loses.any())
+        )
+    yield _always_optimal("Figure 3", "Asymmetric A2", asymmetric, "ordered")
+    behind = asymmetric["waterfilling"] <= symmetric["optimal"]
+    yield Finding(
+        "Figure 3",
+        "Asymmetric A1 beats the symmetric optimum.",
+        f"it fails to at {asymmetric.where(behind)}",
+        not behind.any(),
+    )
+
+
+def _example2(symmetric: _Curves, asymmetric: _Curves) -> Iterator[Finding]:
+    loses = symmetric.beats("optimal", "ordered")
+    holds = loses.any() and not (loses & ~symmetric.between(1.25, 2.25)).any()
+    yield Finding(
+        "Figure 4",
+        "Symmetric A2 loses only between budgets 1.25 and 2.25.",
+        f"it loses at {symmetric.where(loses)}",
+        bool(holds),
+    )
+    wins = ~asymmetric.beats("optimal", "ordered") & asymmetric.between(0.5, 3.5)
+    holds = wins.any() and not (wins & ~asymmetric.between(1.25, 1.75)).any()
+    yield Finding(
+        "Figure 4",
+        "From 0.5 to 3.5, asymmetric A2 is optimal only near 1.5.",
+        f"it is optimal at {asymmetric.where(wins)}",
+        bool(holds),
+    )
+    gains = asymmetric.beats("ordered", "waterfilling")
+    yield Finding(
+        "Figure 4",
+        "Asymmetric A2 beats A1 from 1 to 2.5.",
+        f"it does at {asymmetric.where(gains)}",
+        bool(gains[asymmetric.between(1, 2.5)].all()),
+    )
+    for policy, curves in (("symmetric", symmetric), ("asymmetric", asymmetric)):
+        differ = curves.beats("exhaustive", "waterfilling") & ~curves.between(0.5, 3.5)
+        yield Finding(
+            "Figure 4",
+            f"Outside 0.5 to 3.5, {policy} A1 to A3 agree.",
+            f"they differ at {curves.where(differ)}",
+            not differ.any(),
+        )
+    yield _constant_gap("Figure 4, symmetric", symmetric)
+
+
+def _example3(symmetric: _Curves, asymmetric: _Curves) -> Iterator[Finding]:
+    low, high = symmetric.at("optimal", 0.5), asymmetric.at("optimal", 0.5)
+    yield Finding(
+        "Figure 5",
+        "The asymmetric policy gains even at budget 0.5.",
+        f"{high:.4f} against {low:.4f}",
+        high > low,
+    )
+    gains, shown = symmetric.beats("ordered", "waterfilling"), symmetric.between(0.5, 10)
+    yield Finding(
+        "Figure 5",
+        "Symmetric A2 beats A1 at every budget from 0.5 to 10.",
+        f"it does at {symmetric.where(gains)}",
+        bool(gains[shown].all()),
+    )
+    wins = asymmetric.beats("ordered", "waterfilling")
+    yield Finding(
+        "Figure 5",
+        "Asymmetric A2 beats A1 from 4 to 8.5.",
+        f"it does at {asymmetric.where(wins)}",
+        bool(wins[asymmetric.between(4, 8.5)].all()),
+    )
+    differ = (gains | wins) & ~shown
+    yield Finding(
+        "Figure 5",
+        "Above 10, A1 and A2 agree.",
+        f"they differ at {symmetric.where(differ)}",
+        not differ.any(),
+    )
+    yield _constant_gap("Figure 5, symmetric", symmetric)
+
+
+def _continuous(curves: _Curves) -> Iterator[Finding]:
+    in_order = curves.beats("waterfilling", "constant") & curves.beats("ordered", "waterfilling")
+    loss = (curves["optimal"] - curves["ordered"]).max()
+    measured = f"it holds at {curves.where(in_order)}; A4 loses up to {loss:.4f} bits"
+    yield Finding("Figure 6", "A0 < A1 < A4.", measured, bool(in_order.all()))

@@ -1,0 +1,230 @@
+"""Heuristics beside the certified optimum."""
+
+import importlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Unpack
+
+import numpy as np
+
+from cfmodel.methods.solve import solve
+from cfmodel.methods.table import METHODS, PATIENCE, obstacle
+from cfmodel.methods.user import Heuristic, name_of
+from cfmodel.model.arrays import Floats, Record
+from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration, first_few
+from cfmodel.model.errors import HeuristicError, InputError, excerpt, one_of
+from cfmodel.model.job import Watcher, options_in_force
+from cfmodel.model.options import OptionValues, Settings
+from cfmodel.model.problem import Problem
+from cfmodel.model.solution import JSON_KEYS, Solution
+
+Verdict = Literal["optimal", "suboptimal", "undecided", "invalid"]
+Heuristics = Heuristic | Sequence[Heuristic] | Mapping[str, Heuristic]
+
+UNASKED_PATIENCE = 20  # seconds; a slower method runs only if it is asked for by name
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One method against the optimum. An `invalid` one has an `error` and no solution."""
+
+    method: str
+    verdict: Verdict
+    solution: Solution | None = None
+    loss: float | None = None  # in bits
+    loss_percent: float | None = None
+    switched_on: tuple[int, ...] | None = None  # states that the optimum leaves off
+    switched_off: tuple[int, ...] | None = None
+    error: str | None = None
+
+    @property
+    def rate(self) -> float | None:
+        """The method's rate."""
+        return self.solution.rate if self.solution else None
+
+    @property
+    def powers(self) -> Floats | None:
+        """The method's powers."""
+        return self.solution.powers if self.solution else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The solution's document, with the verdict."""
+        solved = self.solution.to_dict() if self.solution else dict.fromkeys(JSON_KEYS)
+        judged = {k: list(v) if isinstance(v, tuple) else v for k, v in vars(self).items()}
+        del judged["solution"]
+        return {"format": FORMAT} | solved | judged
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Record, Displayable):
+    """The baseline, a trial of each method, and the methods that were left out with the reason."""
+
+    baseline: Solution
+    results: tuple[Trial, ...]
+    skipped: tuple[tuple[str, str], ...]
+
+    def __getitem__(self, method: str) -> Trial:
+        return {trial.method: trial for trial in self.results}[method]
+
+    @property
+    def power(self) -> float | Floats:
+        """The problem's budget."""
+        return self.baseline.problem.power
+
+    @property
+    def policy(self) -> str:
+        """The problem's policy."""
+        return self.baseline.policy
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The baseline's notes, then those of single methods."""
+        own = (
+            f"{trial.method}: {note}"
+            for trial in self.results
+            for note in (trial.solution.notes if trial.solution else ())
+            if note not in self.baseline.notes
+        )
+        return (*self.baseline.notes, *own)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document."""
+        return {
+            "format": FORMAT,
+            "baseline": self.baseline.to_dict(),
+            "results": [trial.to_dict() for trial in self.results],
+            "skipped": [{"method": method, "reason": reason} for method, reason in self.skipped],
+        }
+
+    @classmethod
+    def from_dict(cls, problem: Problem, document: Mapping[str, Any]) -> "Comparison":
+        """Read back the document of `to_dict`."""
+        entries = {
+            entry["method"]: entry["error"] or Solution.from_dict(problem, entry)
+            for entry in document["results"]
+        }
+        skipped = tuple((entry["method"], entry["reason"]) for entry in document["skipped"])
+        return _judge(Solution.from_dict(problem, document["baseline"]), entries, skipped)
+
+    def sections(self) -> list[Section]:
+        best = self.baseline
+        verdict = "optimal" if best.status == "optimal" else "best found"
+        rows = [
+            [
+                f"optimal ({best.solver})",
+                f"{best.rate:.6f}",
+                "",
+                "",
+                verdict,
+                duration(best.seconds),
+            ]
+        ]
+        rows += [_row(trial) for trial in self.results]
+        table = Table(["method", "rate, bits", "loss, bits", "loss, %", "verdict", "time"], rows)
+        changes = [_changes(t) for t in self.results if t.switched_on or t.switched_off]
+        remarks = [f"{t.method} is invalid: {t.error}" for t in self.results if t.error]
+        remarks += [f"{method} is left out: {reason}." for method, reason in self.skipped]
+        parts: list[Section] = [f"{best.problem.summary()}\n{best.headline()}", table]
+        if changes:
+            parts.append(Table(["against the optimum", "switched on", "switched off"], changes))
+        return parts + ["\n".join(remarks)] * bool(remarks)
+
+
+def compare(
+    problem: Problem,
+    methods: Sequence[str | Heuristic] | None = None,
+    *,
+    heuristics: Heuristics = (),
+    settings: Settings | None = None,
+    progress: Watcher | None = None,
+    **options: Unpack[OptionValues],
+) -> Comparison:
+    """Run `methods` (by default all that are quick enough) and `heuristics` against the optimum."""
+    in_force = options_in_force(problem, settings, options)
+    contenders, skipped = {}, []
+    for name, method in name_methods(methods, heuristics).items():
+        patience = UNASKED_PATIENCE if methods is None else PATIENCE
+        if isinstance(method, str) and (reason := obstacle(method, problem, in_force, patience)):
+            skipped.append((name, reason))
+        else:
+            contenders[name] = method
+    if "local" in contenders:  # so that loading SciPy does not count as the method's time
+        importlib.import_module("scipy.optimize")
+
+    baseline = solve(problem, "optimal", settings=settings, progress=progress, **options)
+    options["tolerance"] = baseline.tolerance
+    entries: dict[str, Solution | str] = {}
+    for name, method in contenders.items():
+        try:
+            entries[name] = solve(problem, method, settings=settings, **options)
+        except HeuristicError as error:
+            entries[name] = str(error)
+    return _judge(baseline, entries, tuple(skipped))
+
+
+def name_methods(
+    methods: Sequence[str | Heuristic] | None, heuristics: Heuristics
+) -> dict[str, str | Heuristic]:
+    """Give each contender a name of its own."""
+    listed = list(METHODS) if methods is None else _as_list(methods)
+    built_in = [one_of("method", method, METHODS) for method in listed if not callable(method)]
+    named: dict[str, str | Heuristic] = {name: name for name in built_in if name != "optimal"}
+    own = [(name_of(method), method) for method in listed if callable(method)]
+    own += (
+        heuristics.items()
+        if isinstance(heuristics, Mapping)
+        else [(name_of(h), h) for h in _as_list(heuristics)]
+    )
+    for name, heuristic in own:
+        if not callable(heuristic):
+            raise InputError(f"heuristics: {excerpt(heuristic)} is not a function of a Problem.")
+        choices = (name, *(f"{name} ({number})" for number in range(2, len(own) + 3)))
+        named[next(free for free in choices if free not in {*named, *METHODS})] = heuristic
+    return named
+
+
+def _as_list(items: Any) -> list[Any]:
+    return [items] if isinstance(items, str) or callable(items) else list(items)
+
+
+def _judge(
+    baseline: Solution, entries: Mapping[str, Solution | str], skipped: tuple[tuple[str, str], ...]
+) -> Comparison:
+    solutions = [baseline, *(entry for entry in entries.values() if isinstance(entry, Solution))]
+    reachable = max(each.rate - (each.integration_error or 0) for each in solutions)
+    trials = (
+        Trial(name, "invalid", error=entry)
+        if isinstance(entry, str)
+        else _trial(name, entry, baseline, reachable)
+        for name, entry in entries.items()
+    )
+    return Comparison(baseline, tuple(trials), skipped)
+
+
+def _trial(name: str, solution: Solution, baseline: Solution, reachable: float) -> Trial:
+    verdict: Verdict = "undecided"
+    error = solution.integration_error or 0
+    if reachable - solution.rate - error > baseline.tolerance:
+        verdict = "suboptimal"
+    elif (
+        baseline.upper_bound is not None
+        and baseline.upper_bound - solution.rate <= baseline.tolerance
+    ):
+        verdict = "optimal"
+    loss, switched = baseline.rate - solution.rate, []
+    if (mine := solution.active) is not None and (best := baseline.active) is not None:
+        switched = [tuple(np.setdiff1d(*pair).tolist()) for pair in ((mine, best), (best, mine))]
+    percent = 100 * loss / baseline.rate if baseline.rate else 0.0
+    return Trial(name, verdict, solution, loss, percent, *switched)  # type: ignore[arg-type]
+
+
+def _row(trial: Trial) -> list[str]:
+    if trial.solution is None:
+        return [trial.method, "", "", "", trial.verdict, ""]
+    numbers = f"{trial.rate:.6f}", f"{trial.loss:z.6f}", f"{trial.loss_percent:z.2f}"
+    return [trial.method, *numbers, trial.verdict, duration(trial.solution.seconds)]
+
+
+def _changes(trial: Trial) -> list[str]:
+    lists = trial.switched_on or (), trial.switched_off or ()
+    return [trial.method, *(first_few(states, len(states), most=6) for states in lists)]

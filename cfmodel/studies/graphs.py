@@ -1,0 +1,69 @@
+"""The dominance order of the states, and the search tree of a certificate, as NetworkX graphs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from cfmodel.certificate.document import read_proof
+from cfmodel.methods.orderings import paper_ranks
+from cfmodel.methods.solve import solve
+from cfmodel.model.display import first_few
+from cfmodel.model.errors import CertificateError, InputError
+from cfmodel.model.problem import Problem
+
+MOST_STATES = 500
+
+
+def dominance_graph(problem: Problem) -> Any:
+    """The Hasse diagram of the usable states, with an edge from each to those just below it.
+
+    A state dominates another if it can match its rate at every power. Under the symmetric policy
+    that means no worse in both of the paper's orderings. Under the asymmetric policy it means no
+    weaker for any user in the equation. Nodes have `gains`, `probability`, `in_optimum` and
+    `in_ordered` (A2's support).
+    """
+    states, channel = problem.usable, problem.discrete
+    if len(states) > MOST_STATES:
+        raise InputError(
+            f"channel: {len(states):,} usable states are too many for a diagram. "
+            f"Use at most {MOST_STATES}."
+        )
+    merits: Any = np.abs(channel.states[states][:, problem.coefficients != 0])
+    if problem.policy == "symmetric":
+        merits = np.column_stack(paper_ranks(problem, states))
+    no_worse = (merits[:, None] >= merits[None]).all(axis=2)
+    order = nx.from_numpy_array(no_worse & ~no_worse.T, create_using=nx.DiGraph)
+    graph = nx.relabel_nodes(nx.transitive_reduction(order), dict(enumerate(states.tolist())))
+    optimum, ordered = (solve(problem, method).active for method in ("optimal", "ordered"))
+    assert optimum is not None and ordered is not None
+    for state, attributes in graph.nodes.items():
+        attributes["gains"] = tuple(channel.states[state].tolist())
+        attributes["probability"] = float(channel.probabilities[state])
+        attributes["in_optimum"], attributes["in_ordered"] = state in optimum, state in ordered
+    return graph
+
+
+def search_tree(certificate: Mapping[str, Any]) -> Any:
+    """The nodes of a certificate, numbered in its order.
+
+    Each node has its `bound` and the number of states that it `fixed`. Each edge has the `rule` that
+    leads to the child.
+    """
+    tree = nx.DiGraph()
+    pending: list[tuple[int | None, str]] = [(None, "")]
+    for number, node in enumerate(read_proof(certificate).nodes):
+        if not pending:
+            raise CertificateError(f"Node {number} of the certificate is not part of its tree.")
+        parent, rule = pending.pop()
+        tree.add_node(number, bound=node.bound, fixed=len(node.on) + len(node.off))
+        if parent is not None:
+            tree.add_edge(parent, number, rule=rule)
+        if node.states is not None:
+            names = first_few(node.states, len(node.states), most=3)
+            fewer, more = f"≤ {node.count} on of {names}", f"≥ {node.count + 1} on of {names}"
+            if (len(node.states), node.count) == (1, 0):
+                fewer, more = f"state {names} off", f"state {names} on"
+            pending += [(number, more), (number, fewer)]
+    return tree

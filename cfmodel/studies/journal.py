@@ -1,0 +1,72 @@
+"""The points of a sweep, saved as they finish: a header line, then a JSON line for each."""
+
+import functools
+import hashlib
+import inspect
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cfmodel.model.display import FORMAT
+from cfmodel.model.errors import InputError
+
+
+class Journal:
+    """Appends whole lines. A line that a crash cut short is dropped when the file is opened."""
+
+    def __init__(self, path: str | os.PathLike[str], identity: Mapping[str, Any]) -> None:
+        self._path = Path(path)
+        self._header = json.loads(
+            json.dumps({"format": FORMAT, "sweep": identity}, default=_code_hash)
+        )
+
+    def open(self) -> list[dict[str, Any]]:
+        """The points saved so far. Refuses a file that belongs to another sweep."""
+        try:
+            saved = self._path.read_bytes() if self._path.exists() else b""
+            if not saved:
+                self.append(self._header)
+                return []
+            whole = saved[: saved.rfind(b"\n") + 1]
+            header, *points = map(json.loads, whole.splitlines())
+            differing = [k for k, v in self._header["sweep"].items() if header["sweep"][k] != v]
+        except OSError as error:
+            raise InputError(f"{self._path}: {error.strerror}. Choose another file.") from None
+        except (ValueError, KeyError, TypeError, RecursionError):
+            raise self.damaged() from None
+        if header.get("format") != FORMAT:
+            raise InputError(f"{self._path} has another format than {FORMAT}. Upgrade cfmodel.")
+        if differing:
+            raise InputError(
+                f"{self._path} was saved by a sweep with a different {' and '.join(differing)}. "
+                "Delete it, or save to another file."
+            )
+        os.truncate(self._path, len(whole))
+        return points
+
+    def append(self, document: Mapping[str, Any]) -> None:
+        """Save one line."""
+        with self._path.open("a", encoding="utf-8") as file:
+            file.write(json.dumps(document, allow_nan=False) + "\n")
+
+    def damaged(self) -> InputError:
+        """The error for a file that cannot be read back."""
+        return InputError(f"{self._path} is not a saved sweep. Delete it, or save to another file.")
+
+
+def _code_hash(function: Any) -> str:
+    """Stands for a user's function, so that points from before an edit are not mixed in."""
+    parts: list[Any] = [getattr(function, "source_hash", None)]
+    if isinstance(function, functools.partial):
+        parts = [_code_hash(function.func), function.args, function.keywords]
+    elif parts == [None]:
+        try:
+            parts = [inspect.getsource(function)]
+        except (OSError, TypeError):
+            code = getattr(function, "__code__", None)
+            parts = [code.co_code, code.co_names] if code else [type(function).__qualname__]
+        cells = [cell.cell_contents for cell in getattr(function, "__closure__", None) or ()]
+        parts += [value for value in cells if isinstance(value, int | float | str)]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()

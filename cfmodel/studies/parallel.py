@@ -1,0 +1,91 @@
+"""One way to run many tasks: here, on local processes, or on a Dask cluster."""
+
+import concurrent.futures
+import contextlib
+import functools
+import signal
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+from cfmodel.model.arrays import as_count
+from cfmodel.model.errors import CfmodelError, InputError, SolverError, install_hint
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+Ticker = Callable[[int, int], None]  # told how many of how many tasks are done
+
+CONNECT_SECONDS, WORKER_SECONDS = 3, 30
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def run_tasks(
+    function: Callable[[Task], Result], tasks: Sequence[Task], jobs: int, scheduler: str | None
+) -> Iterator[tuple[int, Result]]:
+    """Yield each task's number and result, in the order in which they finish."""
+    jobs = as_count("jobs", jobs)
+    if scheduler is not None and jobs > 1:
+        raise InputError("jobs: a scheduler brings its own workers. Give one or the other.")
+    if not tasks or (scheduler is None and jobs == 1):
+        yield from enumerate(map(function, tasks))
+        return
+    pool = _local_pool(min(jobs, len(tasks))) if scheduler is None else _cluster(scheduler)
+    with pool as executor:
+        quiet = functools.partial(_quietly, function)
+        numbers = {executor.submit(quiet, task): number for number, task in enumerate(tasks)}
+        for future in concurrent.futures.as_completed(numbers):
+            try:
+                yield numbers[future], future.result()
+            except CfmodelError:
+                raise
+            except Exception as error:
+                raise SolverError(
+                    f"A worker failed with {type(error).__name__}: {error}\nCheck that the workers "
+                    "run this release of cfmodel, or run again on one process to see the cause."
+                ) from error
+
+
+def _quietly(function: Callable[[Task], Result], task: Task) -> Result:
+    """A worker shares our standard output, which may be in the middle of a JSON document."""
+    with contextlib.redirect_stdout(sys.stderr):
+        return function(task)
+
+
+@contextlib.contextmanager
+def _local_pool(jobs: int) -> Iterator[Any]:
+    from joblib.externals import loky  # unlike the standard pool, it can send lambdas
+
+    # Idle workers leave by themselves, so none stays behind if we are killed.
+    executor = loky.ProcessPoolExecutor(jobs, timeout=5, env=ONE_THREAD, initializer=_leave_ctrl_c)
+    try:
+        yield executor
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+def _leave_ctrl_c() -> None:
+    """Ctrl-C reaches every process of the terminal. The parent handles it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+@contextlib.contextmanager
+def _cluster(address: str) -> Iterator[Any]:
+    try:
+        import distributed
+    except ModuleNotFoundError:
+        raise SolverError(f"A scheduler needs Dask. To get it, {install_hint('dask')}.") from None
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f"scheduler: no Dask scheduler answers at {address}. Start one with `dask scheduler`, "
+            "and give its address as tcp://HOST:PORT."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        except TimeoutError:
+            raise SolverError(
+                f"The scheduler at {address} has no workers. Start one with `dask worker`."
+            ) from None
+        yield client.get_executor(pure=False)

@@ -1,0 +1,217 @@
+"""`compare` over a range of budgets."""
+
+import itertools
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+
+from cfmodel.methods.user import Heuristic
+from cfmodel.model.arrays import Floats, Record
+from cfmodel.model.display import FORMAT, Displayable, Section, Table
+from cfmodel.model.errors import InputError, one_of
+from cfmodel.model.job import options_in_force
+from cfmodel.model.options import OptionValues, Settings
+from cfmodel.model.problem import POLICIES, Problem
+from cfmodel.model.units import as_levels
+from cfmodel.studies.compare import Comparison, Heuristics, Trial, compare, name_methods
+from cfmodel.studies.journal import Journal
+from cfmodel.studies.parallel import Ticker, run_tasks
+
+
+class Standing(NamedTuple):
+    """How one method did under one policy."""
+
+    method: str
+    policy: str
+    optimal_at: tuple[float, ...]
+    worst_loss: float | None
+    worst_at: float | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Record, Displayable):
+    """A comparison at each budget, for one policy after the other."""
+
+    points: tuple[Comparison, ...]
+    decibels: bool  # whether budgets are shown in dB
+    notes: tuple[str, ...]
+
+    @property
+    def policies(self) -> list[str]:
+        """The policies that were swept."""
+        return list(dict.fromkeys(point.policy for point in self.points))
+
+    def under(self, policy: str) -> list[Comparison]:
+        """The points of one policy."""
+        return [point for point in self.points if point.policy == policy]
+
+    def trials(self, policy: str) -> dict[str, list[tuple[float, Trial]]]:
+        """Each method's budgets and trials under one policy."""
+        series: dict[str, list[tuple[float, Trial]]] = {}
+        for point in self.under(policy):
+            for trial in point.results:
+                series.setdefault(trial.method, []).append((budget_of(point), trial))
+        return series
+
+    @property
+    def summary(self) -> list[Standing]:
+        """Where each method is optimal, and its worst loss."""
+        standings = []
+        for policy in self.policies:
+            for method, series in self.trials(policy).items():
+                optimal_at = tuple(power for power, trial in series if trial.verdict == "optimal")
+                losses = [(trial.loss, power) for power, trial in series if trial.loss is not None]
+                worst = max(losses, default=(None, None))
+                standings.append(Standing(method, policy, optimal_at, *worst))
+        return standings
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document."""
+        return {
+            "format": FORMAT,
+            "points": [_point_document(point) for point in self.points],
+            "summary": [s._asdict() | {"optimal_at": list(s.optimal_at)} for s in self.summary],
+        }
+
+    def sections(self) -> list[Section]:
+        parts: list[Section] = []
+        for policy in self.policies:
+            methods = list(self.trials(policy))
+            rows = [self._row(point, methods) for point in self.under(policy)]
+            standings = [self._standing_row(s) for s in self.summary if s.policy == policy]
+            parts += [
+                f"{policy.capitalize()} policy: the optimum, and each method's loss, in bits.",
+                Table(["budget", "optimum", *methods], rows),
+                Table(["method", "worst loss", "at budget", "optimal at budgets"], standings),
+            ]
+        remarks = [f"{m} is left out: {reason}." for p in self.points for m, reason in p.skipped]
+        errors = {t.method: t.error for p in reversed(self.points) for t in p.results if t.error}
+        remarks += [f"{method} is invalid: {error}" for method, error in errors.items()]
+        if any(point.baseline.status != "optimal" for point in self.points):
+            remarks.append("? marks an optimum that was not proved.")
+        if error := max(point.baseline.integration_error or 0 for point in self.points):
+            remarks.append(f"The optima hold up to an integration error of {error:.1e}.")
+        return parts + ["\n".join(dict.fromkeys(remarks))] * bool(remarks)
+
+    def label(self, power: float) -> str:
+        """A budget as the user gave it."""
+        return f"{10 * np.log10(power):z.4g} dB" if self.decibels else f"{power:.6g}"
+
+    def _row(self, point: Comparison, methods: list[str]) -> list[str]:
+        cells = {
+            t.method: f"{t.loss:.6f}" if t.verdict == "suboptimal" else t.verdict
+            for t in point.results
+        }
+        optimum = f"{point.baseline.rate:.6f}" + "?" * (point.baseline.status != "optimal")
+        return [
+            self.label(budget_of(point)),
+            optimum,
+            *(cells.get(method, "") for method in methods),
+        ]
+
+    def _standing_row(self, standing: Standing) -> list[str]:
+        powers = sorted(budget_of(point) for point in self.under(standing.policy))
+        runs = (
+            list(run)
+            for hit, run in itertools.groupby(powers, standing.optimal_at.__contains__)
+            if hit
+        )
+        spans = (
+            " to ".join(dict.fromkeys([self.label(run[0]), self.label(run[-1])])) for run in runs
+        )
+        worst = ["", ""]
+        if standing.worst_at is not None:
+            is_loss = standing.worst_at not in standing.optimal_at
+            worst = [f"{standing.worst_loss:z.6f}", self.label(standing.worst_at) * is_loss]
+        return [standing.method, *worst, ", ".join(spans) or "none"]
+
+
+def sweep(
+    problem: Problem,
+    powers: Sequence[float | str] | Floats,
+    methods: Sequence[str | Heuristic] | None = None,
+    *,
+    policy: str | None = None,
+    heuristics: Heuristics = (),
+    jobs: int = 1,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    settings: Settings | None = None,
+    progress: Ticker | None = None,
+    **options: Unpack[OptionValues],
+) -> Sweep:
+    """Compare at each of `powers`, which are numbers or text such as "3 dB".
+
+    `policy` may be "both". With `checkpoint`, points are saved to that file as they finish, and
+    those already in it are not solved again.
+    """
+    in_force = options_in_force(problem, settings, options)
+    listed = list(powers) if isinstance(powers, range) else powers
+    budgets = np.atleast_1d(as_levels("powers", listed))
+    if budgets.ndim != 1 or not budgets.size:
+        raise InputError("powers: give a flat list of at least one budget.")
+    tasks = [
+        problem.replace(power=budget, policy=each)
+        for each in policies_named(policy or problem.policy)
+        for budget in budgets.tolist()
+    ]
+    done: dict[int, Comparison] = {}
+    journal = None
+    if checkpoint is not None:
+        identity = {
+            "problem": problem.replace(power=0, policy=POLICIES[0]).fingerprint,
+            "list of methods": [methods is None, name_methods(methods, heuristics)],
+            "set of options": in_force.given(),
+        }
+        journal = Journal(checkpoint, identity)
+        done = _restore(journal, tasks)
+
+    pending = [number for number in range(len(tasks)) if number not in done]
+    work = partial(compare, methods=methods, heuristics=heuristics, settings=settings, **options)
+    for index, point in run_tasks(work, [tasks[number] for number in pending], jobs, scheduler):
+        done[pending[index]] = point
+        if journal:
+            journal.append(_point_document(point))
+        if progress:
+            progress(len(done), len(tasks))
+
+    points = tuple(done[number] for number in range(len(tasks)))
+    notes = list(dict.fromkeys(note for point in points for note in point.notes))
+    if np.ndim(problem.power):
+        notes.append("Each point gives all users the same budget, in place of the problem's own.")
+    in_decibels = all(
+        str(power).lower().endswith("db") for power in np.ravel(np.array(listed, dtype=object))
+    )
+    return Sweep(points, in_decibels, tuple(notes))
+
+
+def policies_named(name: str) -> tuple[str, ...]:
+    """One policy, or both."""
+    chosen = one_of("policy", name, (*POLICIES, "both"))
+    return POLICIES if chosen == "both" else (chosen,)
+
+
+def budget_of(point: Comparison) -> float:
+    """The one budget of a sweep's point."""
+    return float(point.power)
+
+
+def _point_document(point: Comparison) -> dict[str, Any]:
+    return point.to_dict() | {"power": budget_of(point), "policy": point.policy}
+
+
+def _restore(journal: Journal, tasks: list[Problem]) -> dict[int, Comparison]:
+    documents = journal.open()
+    try:
+        saved = {(document["policy"], document["power"]): document for document in documents}
+        return {
+            number: Comparison.from_dict(task, saved[task.policy, task.power])
+            for number, task in enumerate(tasks)
+            if (task.policy, task.power) in saved
+        }
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise journal.damaged() from None

@@ -50,7 +50,10 @@ class Filled(NamedTuple):
 
 
 class Allocator:
-    """Integrates over one problem's channel, coarsely for directions and finely for values."""
+    """Integrates over one problem's channel, roughly for directions and exactly for values.
+
+    Without `fine`, a sampled channel gets fewer points: enough to compare domains.
+    """
 
     def __init__(self, job: Job, *, fine: bool) -> None:
         self._job, self._problem = job, job.problem

@@ -17,6 +17,7 @@ from cfmodel.model.channel import combine
 from cfmodel.model.problem import Problem
 
 ZOOMS, ZOOM_POINTS = 5, 9
+LINES_AT_ONCE = 600  # bounds the memory
 
 
 class LineIntegrator:
@@ -46,26 +47,29 @@ class LineIntegrator:
     ) -> tuple[Floats, Floats]:
         outer, count = self._outer[0], len(self._rows)
 
-        def lines_at(gains: Floats, rows: Indices) -> Floats:
+        def lines_at(gains: Floats, rows: Indices) -> tuple[Floats, Floats]:
             means, errors = along(_placed(self._rows[rows], outer, gains))
-            # Scaled down, the errors are integrated too without steering the refinement.
-            return np.concatenate([means, 1e-3 * errors]) * self._users[outer].density(gains)
+            density = self._users[outer].density(gains)
+            return means * density, errors * density
 
         edges = self._users[outer].breakpoints
         panels = np.tile(edges[:-1], count), np.tile(edges[1:], count)
         rows = np.repeat(np.arange(count), len(edges) - 1)
-        totals, errors = integrate_panels(lines_at, panels, rows, count, self.tolerance, pieces=4)
-        means, inner_errors = np.split(totals, 2)
-        return means, errors[: len(means)] + 1e3 * inner_errors
+        return integrate_panels(lines_at, panels, rows, count, self.tolerance, pieces=4)
 
     def _along_lines(
         self, integrand: Integrand, margin: Margin, lines: Floats
     ) -> tuple[Floats, Floats]:
+        if len(lines) > LINES_AT_ONCE:
+            halves = (self._along_lines(integrand, margin, h) for h in np.array_split(lines, 2))
+            means, errors = zip(*halves, strict=True)
+            return np.hstack(means), np.hstack(errors)
+
         def on_line(function: Callable[[Floats], Floats], gains: Floats, rows: Indices) -> Floats:
             return function(_placed(lines[rows], self._inner, gains))
 
-        def weighted(gains: Floats, rows: Indices) -> Floats:
-            return on_line(integrand, gains, rows) * self._users[self._inner].density(gains)
+        def weighted(gains: Floats, rows: Indices) -> tuple[Floats, None]:
+            return on_line(integrand, gains, rows) * self._users[self._inner].density(gains), None
 
         low, high, rows = self._pieces_inside(partial(on_line, margin), lines)
         return integrate_panels(weighted, (low, high), rows, len(lines), self.tolerance / 4)

@@ -12,8 +12,7 @@ from numpy.polynomial import chebyshev
 from cfmodel.model.arrays import Floats, Indices
 
 DEGREE = 16
-MOST_ROUNDS = 40
-MOST_PANELS = 60_000  # in one round; bounds the memory on a hopeless integrand
+EXTRA_PANELS = 20  # for each first panel; this bounds the work on an integrand that is all noise
 
 _NODES = chebyshev.chebpts2(DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, DEGREE))
@@ -21,7 +20,7 @@ _WEIGHTS = np.array([2 / (1 - k * k) if k % 2 == 0 else 0 for k in range(DEGREE 
 
 
 def integrate_panels(
-    function: Callable[[Floats, Indices], Floats],
+    function: Callable[[Floats, Indices], tuple[Floats, Floats | None]],
     edges: tuple[Floats, Floats],
     owners: Indices,
     count: int,
@@ -30,28 +29,26 @@ def integrate_panels(
 ) -> tuple[Floats, Floats]:
     """The integrals (components × `count`) over each owner's panels, and their errors.
 
-    `function(points, owners)` returns components × points. A panel is cut into `pieces` until
-    the last terms of its Chebyshev series are within `tolerance`.
+    `function(points, owners)` returns components × points, and their own errors if they have
+    any. A panel is cut into `pieces` until the tail of its Chebyshev series is within `tolerance`,
+    or within those errors.
     """
-    low, high = edges
-    totals = np.zeros(1)
-    for rounds_left in reversed(range(MOST_ROUNDS)):
+    (low, high), totals, allowance = edges, np.zeros(1), EXTRA_PANELS * max(len(owners), 20)
+    while True:
         radius = (high - low) / 2
-        points = np.clip(
-            (low + radius)[:, None] + radius[:, None] * _NODES, low[:, None], high[:, None]
-        )
-        values = function(points.ravel(), np.repeat(owners, DEGREE + 1))
+        points = np.clip(low + radius * (1 + _NODES[:, None]), low, high).T
+        values, blur = function(points.ravel(), np.repeat(owners, DEGREE + 1))
         values = values.reshape(len(values), *points.shape)
         integrals = values @ _WEIGHTS * radius
         errors = np.abs(values @ _TO_SERIES[-3:].T).sum(axis=2) * radius
-        rough = (errors > tolerance * np.maximum(np.abs(integrals), 1)).any(axis=0)
-        rough &= radius > 1e-13 * np.maximum(np.abs(low), np.abs(high))
-        rough &= rounds_left > 0 and pieces * rough.sum() <= MOST_PANELS
-        done = np.concatenate([integrals, errors])[:, ~rough]
+        inherited = 0 if blur is None else blur.reshape(values.shape) @ _WEIGHTS * radius
+        allowed = np.maximum(tolerance * np.maximum(np.abs(integrals), 1), inherited)
+        rough = (errors > allowed).any(axis=0) & (radius > 1e-13 * np.abs(points).max(axis=1))
+        allowance -= pieces * int(rough.sum())
+        rough &= allowance >= 0
+        done = np.concatenate([integrals, errors + inherited])[:, ~rough]
         totals = totals + np.array([np.bincount(owners[~rough], row, count) for row in done])
         if not rough.any():
-            break
+            return totals[: len(values)], totals[len(values) :]
         cuts = np.linspace(low[rough], high[rough], pieces + 1)
         low, high, owners = cuts[:-1].ravel(), cuts[1:].ravel(), np.tile(owners[rough], pieces)
-    integrals, errors = np.split(totals, 2)
-    return integrals, errors

@@ -211,7 +211,7 @@ def _is_numbered_header(row: Row, data: Sequence[Row], header: bool | None) -> b
 
 def _names(above: Sequence[Row], width: int) -> list[str]:
     """The nearest row above the data that names each column; a comment serves if no row does."""
-    for row in sorted(above[::-1], key=lambda row: row.is_comment):
+    for row in sorted(above, key=lambda row: (row.is_comment, -row.number)):
         names = list(row.cells)
         if row.is_comment and len(names) != width:
             names = re.split(r"[\s,;]+", " ".join(names))

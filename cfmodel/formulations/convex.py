@@ -58,8 +58,8 @@ class Program(cp.Problem):  # type: ignore[misc]
             power = np.minimum(power, needed)
         table = np.zeros(self.source.discrete.states.shape)
         np.add.at(table, self.support, self.units * (power @ self._spread()))
-        repeats = np.maximum(np.bincount(self.support, minlength=len(table)), 1)
-        return np.asarray(table / repeats[:, None])
+        table /= np.maximum(np.bincount(self.support, minlength=len(table)), 1)[:, None]
+        return table
 
     def prices(self) -> Floats:
         """The budgets' dual variables, in bits per unit of power."""
@@ -69,7 +69,7 @@ class Program(cp.Problem):  # type: ignore[misc]
         users = self.source.channel.users
         if self.source.policy == "symmetric":
             return np.ones((1, users))
-        return np.eye(users)[self.source.coefficients != 0]
+        return np.asarray(np.eye(users)[self.source.coefficients != 0])
 
 
 def symmetric_program(problem: Problem, support: ArrayLike | None = None) -> Program:

@@ -29,7 +29,7 @@ def constant(job: Job) -> Claim:
 
 def waterfilling(job: Job) -> Claim:
     """A1: CP2 on the usable domain, and again where that earns a rate."""
-    allocator = _cp2_allocator(job)
+    allocator = _cp2_allocator(job, fine=True)
     return allocator.claim_filled(_fill_twice(allocator, Domain(job.problem)))
 
 
@@ -38,7 +38,7 @@ def ordered(job: Job) -> Claim:
     chosen = job.options.ordering or "paper"
     if chosen not in ("1", "2", "paper"):
         raise InputError("ordering: a continuous channel takes 1, 2 or paper. Choose one of them.")
-    allocator = _cp2_allocator(job)
+    allocator = _cp2_allocator(job, fine=False)
     claims = [_raise_threshold(job, allocator, o) for o in "12" if chosen in (o, "paper")]
     return max(claims, key=lambda claim: claim.allocation.rate)  # type: ignore[union-attr]
 
@@ -65,7 +65,7 @@ def on_domain(job: Job, inside: Callable[[Floats], ArrayLike] | None) -> Claim:
     return replace(allocator.claim_filled(filled), objective=filled.dual_value)
 
 
-def _cp2_allocator(job: Job, *, fine: bool = False) -> Allocator:
+def _cp2_allocator(job: Job, *, fine: bool) -> Allocator:
     if job.options.convex_solver not in (None, "kkt"):
         raise InputError(
             "convex_solver: a conic solver needs finitely many states. Use kkt, or discretise "
@@ -93,7 +93,8 @@ def _raise_threshold(job: Job, allocator: Allocator, ordering: str) -> Claim:
         if current.dual_value - best.dual_value <= LEAST_GAIN * min(step / DEFAULT_STEP, 1):
             break
         best = current
-    claim = allocator.claim_filled(best)
+    precise = Allocator(job, fine=True)
+    claim = precise.claim_filled(precise.fill(best.rule.domain))
     return replace(claim, notes=claim.notes + notes)
 
 

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from cfmodel.model.errors import InputError, excerpt
@@ -59,4 +59,6 @@ def options_in_force(
     if not isinstance(settings, Settings | None):
         raise InputError("settings: give the result of cfmodel.load_settings(path).")
     defaults = settings.defaults if settings else Options()
+    if problem.is_continuous:  # a user's standing choice of solvers is for tables of states
+        defaults = replace(defaults, solver=None, formulation=None, convex_solver=None)
     return defaults.updated(problem.options.given()).updated(arguments)

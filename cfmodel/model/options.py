@@ -59,10 +59,8 @@ class Options:
         for name in changes.keys() - vars(self).keys():
             raise InputError(f"{excerpt(name)} is not an option. {suggestion(name, vars(self))}")
         given = {name: value for name, value in changes.items() if value is not None}
-        if given.get("solver", self.solver) != self.solver and self.solver is not None:
-            # A formulation that was chosen for one solver may not suit the one that replaces it.
-            same = _checked("solver", given["solver"]) == self.solver
-            given.setdefault("formulation", self.formulation if same else None)
+        if "solver" in given and _checked("solver", given["solver"]) == "native":
+            given.setdefault("formulation", None)  # it takes none, so it inherits none
         return dataclasses.replace(self, **given)
 
 

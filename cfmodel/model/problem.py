@@ -18,7 +18,7 @@ from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.laws import ContinuousChannel, law_name
 from cfmodel.model.limits import MAX_COEFFICIENT, MAX_MAGNITUDE, MAX_SNR
 from cfmodel.model.options import Options
-from cfmodel.model.rate import can_earn, state_rates
+from cfmodel.model.rate import can_earn, geometry, state_rates
 from cfmodel.model.units import as_levels
 
 POLICIES = ("symmetric", "asymmetric")
@@ -132,12 +132,20 @@ class Problem(Record):
 
     @cached_property
     def rounding_margin(self) -> float:
-        """Bits that cover the rounding error of an average rate or a bound.
+        """Bits that cover the rounding error of a bound, and of the rate that meets it.
 
-        A received amplitude √snr is off by a few units in the last place, which moves the rate
-        of a nearly aligned state by as much.
+        A received amplitude √snr is off by a few units in the last place. That moves the rate by
+        as much only in a nearly aligned state whose users cannot adjust their powers.
         """
-        return 2e-12 + 5e-16 * math.sqrt(self.channel.users * self._peak_snr)
+        unit = 5e-16 * math.sqrt(self.channel.users)
+        exposure = math.sqrt(self._peak_snr) if self.policy == "symmetric" else 0.0
+        if exposure > 1e4:
+            chances = self.discrete.probabilities
+            strength, _, misalignment = geometry(self.discrete.states, self.coefficients)
+            sharpness = np.sqrt(strength / np.where(misalignment > 0, misalignment, np.inf))
+            reach = np.sqrt(chances * strength * self.budgets[0])
+            exposure = min(exposure, np.minimum(chances * sharpness, reach).sum())
+        return float(2e-12 + unit * exposure + unit**2 * self._peak_snr)
 
     @cached_property
     def _peak_snr(self) -> float:

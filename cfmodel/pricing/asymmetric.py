@@ -96,11 +96,11 @@ def _refine(
         pending = np.abs(excess) > SETTLED
         count = int(np.count_nonzero(pending))
         if not count:
-            return np.maximum(stepped, 0)
+            return np.maximum(stepped, low)
         above = excess > 0
         low, high = np.where(above, low, levels), np.where(above, levels, high)
         stray = (stepped < low) | (stepped > high) | (rounds > NEWTON_ROUNDS and rounds % 2 == 1)
-        levels = np.where(stray & pending, np.sqrt(low * high), np.maximum(stepped, 0))
+        levels = np.where(stray & pending, np.sqrt(low * high), np.maximum(stepped, low))
         if len(levels) > max(2 * count, WORTH_COMPRESSING):
             rest = np.flatnonzero(pending)
             levels[rest] = _refine(

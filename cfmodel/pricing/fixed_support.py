@@ -15,6 +15,7 @@ from cfmodel.pricing.policy import Policy, Response
 from cfmodel.pricing.step import moved, smooth_step
 
 BALANCED = 1e-11  # the error in spending, in budgets, at which the prices are final
+PATIENT_STEPS = 15  # after these, a step must gain more than rounding
 MOST_STEPS = 200
 MOST_TRIALS = 100
 
@@ -57,7 +58,7 @@ def solve_support(
     if start is None or not start.all():
         start = policy.opening_prices(weights)
     point = _evaluate(policy, weights, start, guess)
-    for _ in range(MOST_STEPS):
+    for steps in range(MOST_STEPS):
         prices = point.response.prices
         error = np.maximum(-point.slack, point.slack * prices / prices.sum()).max()
         if error <= BALANCED or point.value <= cutoff:
@@ -68,7 +69,7 @@ def solve_support(
         if np.abs(change).max() < 1e-15:  # the prices have no more digits
             break
         point, previous = _search_line(policy, weights, point, change), point
-        if point is previous:
+        if point is previous or (steps > PATIENT_STEPS and previous.value - point.value < 1e-14):
             break
     return _spend_exactly(weights, point)
 

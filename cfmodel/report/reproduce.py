@@ -48,7 +48,7 @@ class Reproduction(Displayable):
         differing = [finding for finding in self.findings if not finding.holds]
         count = len(self.findings)
         held = f"{count - len(differing)} of the {count} claims that we can check hold."
-        details = "\n".join(f"{f.place}: {f.claim}\n  But {f.measured}." for f in differing)
+        details = "\n".join(f"{f.place}: {f.claim}\n  Measured: {f.measured}." for f in differing)
         where = f"Wrote {len(PLANS)} figures, their data and report.md to {self.folder}."
         return [held, *[details] * bool(differing), where]
 

@@ -119,7 +119,6 @@ def check(
     """
     from cfmodel.solvers.conic import ConicSolver, capable_solvers
 
-    in_force = options_in_force(problem, settings, options)
     if problem.is_continuous or cells is not None:
         per_user = max(round(GRID_STATES ** (1 / problem.channel.users)), 2)
         grid = discretise(problem, per_user if cells is None else cells)
@@ -129,7 +128,7 @@ def check(
         exact = solve_support(problem, convex_solver="kkt")
         return replace(result, integral=exact.objective, integration_error=exact.integration_error)
 
-    states = as_support(problem, support)
+    in_force, states = options_in_force(problem, settings, options), as_support(problem, support)
     kkt = solve_support(problem, states, convex_solver="kkt")
     assert kkt.powers is not None and kkt.prices is not None
     reference = _Reference(problem, states, kkt.powers, kkt.prices)

@@ -49,6 +49,12 @@ class _Curves:
     def at(self, method: str, power: float) -> float:
         return float(self[method][self.powers == power][0])
 
+    def difference(self, winner: str, loser: str, mask: Mask) -> str:
+        largest = (self[winner] - self[loser])[mask].max(initial=0)
+        return f"they differ at {self.where(mask)}" + f", by up to {largest:.1e} bits" * bool(
+            largest
+        )
+
     def where(self, mask: Mask) -> str:
         """The budgets at which `mask` holds, with runs of the grid joined."""
         runs = np.split(self.powers, np.flatnonzero(np.diff(mask)) + 1)[int(not mask[0]) :: 2]
@@ -188,7 +194,7 @@ def _example2(symmetric: _Curves, asymmetric: _Curves) -> Iterator[Finding]:
         yield Finding(
             "Figure 4",
             f"Outside 0.5 to 3.5, {policy} A1 to A3 agree.",
-            f"they differ at {curves.where(differ)}",
+            curves.difference("exhaustive", "waterfilling", differ),
             not differ.any(),
         )
     yield _constant_gap("Figure 4, symmetric", symmetric)
@@ -216,11 +222,11 @@ def _example3(symmetric: _Curves, asymmetric: _Curves) -> Iterator[Finding]:
         f"it does at {asymmetric.where(wins)}",
         bool(wins[asymmetric.between(4, 8.5)].all()),
     )
-    differ = (gains | wins) & ~shown
+    differ = gains & ~shown
     yield Finding(
         "Figure 5",
-        "Above 10, A1 and A2 agree.",
-        f"they differ at {symmetric.where(differ)}",
+        "Above 10, symmetric A1 and A2 agree.",
+        symmetric.difference("ordered", "waterfilling", differ),
         not differ.any(),
     )
     yield _constant_gap("Figure 5, symmetric", symmetric)

@@ -58,7 +58,7 @@ class BestCoefficients(Record, Displayable):
         box = f"entries from −{self.max_entry} to {self.max_entry}" + ", none zero" * self.nonzero
         return [
             f"Best coefficients with {box}: {numbers(self.coefficients)}.\n"
-            f"{self.bounded:,} dual bounds left {self.solved:,} vectors to solve.",
+            f"Dual bounds worked out: {self.bounded:,}. Vectors solved: {self.solved:,}.",
             *self.solution.sections(),
         ]
 

@@ -1,5 +1,6 @@
 """Random problems, and how a bad one is made worse and then simpler."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 
@@ -61,6 +62,9 @@ def shrink(worst: Comparison, attempt: Attempt) -> Comparison:
 
     while smaller := first_that_fails(_without_one_state(worst.baseline.problem)):
         worst = smaller
+    worst = first_that_fails(_rounded(worst.baseline.problem)) or worst
+    for place in np.ndindex(worst.baseline.problem.discrete.states.shape):
+        worst = first_that_fails(_with_rounder_gain(worst.baseline.problem, place)) or worst
     return first_that_fails(_rounded(worst.baseline.problem)) or worst
 
 
@@ -89,6 +93,13 @@ def _rounded(problem: Problem) -> Iterator[Problem]:
         for digits in (1, 2, 3):
             power = float(f"{problem.power:.{digits}g}")
             yield _changed(problem, states[counts > 0], counts[counts > 0], power)
+
+
+def _with_rounder_gain(problem: Problem, place: tuple[int, ...]) -> Iterator[Problem]:
+    for steps, rounding in itertools.product((1, 2, 10), (np.round, np.floor, np.ceil)):
+        states = problem.discrete.states.copy()
+        states[place] = rounding(np.round(states[place] * steps, 9)) / steps + 0.0
+        yield problem.replace(channel=DiscreteChannel(states, problem.discrete.probabilities))
 
 
 def _changed(problem: Problem, states: Floats, weights: Floats, power: float) -> Problem:

@@ -48,8 +48,8 @@ def dominance_graph(problem: Problem) -> Any:
 def search_tree(certificate: Mapping[str, Any]) -> Any:
     """The nodes of a certificate, numbered in its order.
 
-    Each node has its `bound` and the number of states that it `fixed`. Each edge has the `rule` that
-    leads to the child.
+    Each node has its `bound`, and the number of states that it `fixed`. Each edge has the `rule`
+    that leads to the child.
     """
     tree = nx.DiGraph()
     pending: list[tuple[int | None, str]] = [(None, "")]

@@ -1,0 +1,42 @@
+"""Run the named benchmarks, or all of them, and print a Markdown table for each."""
+
+import argparse
+import platform
+
+import numpy as np
+
+import cfmodel as cf
+from benchmarks import accuracy, scale, solvers, workflow
+from cfmodel.model.display import Table
+
+BENCHMARKS = {
+    "commands": workflow.commands,
+    "scale": scale.million_states,
+    "verify": scale.verification,
+    "reading": scale.reading,
+    "cuts": solvers.against_cuts,
+    "convex": solvers.against_clarabel,
+    "peers": solvers.against_general_solvers,
+    "pairs": solvers.every_pair,
+    "continuous": workflow.continuous,
+    "studies": workflow.studies,
+    "orderings": accuracy.orderings,
+    "conic-accuracy": accuracy.conic_against_kkt,
+    "native-accuracy": accuracy.native_against_highs,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of: {', '.join(BENCHMARKS)}")
+    names = parser.parse_args().names or list(BENCHMARKS)
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"unknown: {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}.")
+    print(f"cfmodel {cf.__version__}, Python {platform.python_version()}, NumPy {np.__version__}")
+    for name in names:
+        header, *rows = BENCHMARKS[name]()
+        print(f"\n## {name}\n\n{Table(header, rows).markdown()}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,93 @@
+"""Many states: solving, verifying and reading them."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import cfmodel as cf
+from benchmarks.measure import (
+    GOAL_HEADER,
+    Rows,
+    best_time,
+    peak_megabytes,
+    process_megabytes,
+    under,
+    within,
+)
+from tests.instances import POLICIES, rayleigh_problem
+
+MILLION = 1_000_000
+
+
+def plain_rate(states: Any, powers: Any) -> Any:
+    """The yardstick: the rate formula, once, as anyone would write it in NumPy."""
+    a = np.array([1.0, 1.0])
+    x = np.sqrt(powers) * states
+    return 0.5 * np.log2(1 / (a @ a - (x @ a) ** 2 / (1 + (x * x).sum(axis=1))))
+
+
+def prove(states: Any, policy: str) -> None:
+    """From arrays to a proved result."""
+    solution = cf.solve(cf.Problem(cf.DiscreteChannel(states), [1, 1], 2, policy))
+    assert solution.status == "optimal"
+
+
+def million_states() -> Rows:
+    yield GOAL_HEADER
+    states = np.random.default_rng(0).rayleigh(size=(MILLION, 2))
+    yardstick = best_time(partial(plain_rate, states, np.full(states.shape, 2.0)))
+    for policy, goal in zip(POLICIES, (15, 50), strict=True):
+        whole, tenth = (
+            partial(prove, states, policy),
+            partial(prove, states[: MILLION // 10], policy),
+        )
+        seconds = best_time(whole)
+        yield within(
+            f"1,000,000 states, {policy}, against the rate formula", seconds, yardstick, goal
+        )
+        yield within(
+            f"1,000,000 against 100,000 states, {policy}: time", seconds, best_time(tenth), 12
+        )
+        growth = peak_megabytes(whole) / peak_megabytes(tenth)
+        yield under(f"1,000,000 against 100,000 states, {policy}: memory", growth, 12, "×")
+        code = (
+            "import cfmodel, tests.instances as made\n"
+            f"cfmodel.solve(made.rayleigh_problem({MILLION}, {policy!r}))"
+        )
+        yield under(
+            f"1,000,000 states, {policy}: whole process", process_megabytes(code), 1000, " MB"
+        )
+
+
+def verification() -> Rows:
+    yield GOAL_HEADER
+    for policy in POLICIES:
+        for name, problem, goal in (
+            ("Example 3", cf.example("example3").replace(policy=policy), 1),
+            ("100,000 states", rayleigh_problem(100_000, policy), 60),
+        ):
+            seconds = best_time(partial(cf.verify, problem, cf.certify(cf.solve(problem))), 2)
+            yield under(f"verify {name}, {policy}", seconds, goal, " s")
+
+
+def reading() -> Rows:
+    yield GOAL_HEADER
+    states = np.random.default_rng(0).rayleigh(size=(MILLION, 2))
+    with tempfile.TemporaryDirectory() as folder:
+        large, small = Path(folder, "large.csv"), Path(folder, "small.csv")
+        np.savetxt(large, states, delimiter=",")
+        np.savetxt(small, states[: MILLION // 10], delimiter=",")
+        whole, tenth = (
+            partial(cf.load, path, coefficients=[1, 1], power=2) for path in (large, small)
+        )
+        seconds, numpy_seconds = (
+            best_time(whole),
+            best_time(partial(np.loadtxt, large, delimiter=",")),
+        )
+        yield within("a million-row CSV, against numpy.loadtxt", seconds, numpy_seconds, 2)
+        yield within("ten times the rows: time", seconds, best_time(tenth), 12)
+        growth = peak_megabytes(whole) / peak_megabytes(tenth)
+        yield under("ten times the rows: memory", growth, 12, "×")

@@ -1,0 +1,107 @@
+"""The native search and the closed form against outside solvers."""
+
+import itertools
+import statistics
+import time
+from functools import partial
+
+import cfmodel as cf
+from benchmarks.measure import GOAL_HEADER, Rows, best_time, faster, within
+from cfmodel.solvers.conic import ATTEMPTS, ConicSolver
+from cfmodel.solvers.table import SOLVERS
+from tests.instances import POLICIES, rayleigh_problem
+from tests.reference import discrete_cases
+
+PEER_LIMIT, PAIR_LIMIT = 60, 20
+
+
+def against_cuts() -> Rows:
+    yield GOAL_HEADER
+    problems = [case.problem for case in discrete_cases()]
+    native, highs = (
+        statistics.geometric_mean(
+            best_time(partial(cf.solve, p, solver=solver), 3) for p in problems
+        )
+        for solver in ("native", "highs")
+    )
+    yield faster(f"{len(problems)} reference cases, against cuts on HiGHS", native, highs, 5)
+
+
+def against_clarabel() -> Rows:
+    yield GOAL_HEADER
+    for policy in POLICIES:
+        problem = rayleigh_problem(10_000, policy)
+        build = partial(getattr(cf.formulations, f"{policy}_program"), problem)
+        compiling = best_time(lambda build=build: build().get_problem_data("CLARABEL"), 2)
+        start, program = time.perf_counter(), build()
+        program.solve(solver="CLARABEL", **ATTEMPTS["clarabel"][0])
+        whole, ours = time.perf_counter() - start, best_time(partial(cf.solve_support, problem))
+        yield faster(f"DP2, 10,000 states, {policy}, against CVXPY with Clarabel", ours, whole, 100)
+        solving = program.solver_stats.solve_time
+        yield within(
+            f"building and compiling that model, {policy}, against solving it",
+            compiling,
+            solving,
+            1,
+        )
+    for states in (9, 40):
+        problem = rayleigh_problem(states, "asymmetric")
+        anew, reused = (best_time(partial(_shrinking_supports, problem, n), 2) for n in (0, states))
+        yield faster(
+            f"every size of support of {states} states, on one compiled program", reused, anew, 1
+        )
+
+
+def _shrinking_supports(problem: cf.Problem, slots: int) -> None:
+    solver = ConicSolver(problem, "clarabel", cf.Settings(), slots)
+    for first in range(len(problem.usable)):
+        solver.solve(problem.usable[first:], bound=-float("inf"))
+
+
+def against_general_solvers() -> Rows:
+    yield GOAL_HEADER
+    for policy in POLICIES:
+        problem = cf.example("example3").replace(policy=policy)
+        forms = ["direct"] if policy == "symmetric" else ["direct", "conic"]
+        times = {
+            f"{solver} on {form}": _time_to_proof(problem, solver, form, PEER_LIMIT) or PEER_LIMIT
+            for solver, form in itertools.product(("scip", "bonmin"), forms)
+            if SOLVERS[solver].proves(form, policy)
+        }
+        peer = min(times, key=times.__getitem__)
+        against = peer if times[peer] < PEER_LIMIT else "a time-out of both"
+        ours = best_time(partial(cf.solve, problem), 20)
+        yield faster(f"Example 3, {policy}, against {against}", ours, times[peer], 1000)
+
+
+def every_pair() -> Rows:
+    yield ["solver", "form", "Example 1", "Example 2", "Example 3"]
+    examples = [
+        cf.example("example1").replace(power=0.9),
+        cf.example("example2"),
+        cf.example("example3"),
+    ]
+    cf.solve(examples[0], solver="highs")  # loads Pyomo
+    for solver in filter(lambda each: each.find(cf.Settings()), SOLVERS.values()):
+        for form in solver.forms or [None]:
+            cells = [
+                " / ".join(_cell(p.replace(policy=x), solver.name, form) for x in POLICIES)
+                for p in examples
+            ]
+            yield [solver.name, form or "", *cells]
+
+
+def _cell(problem: cf.Problem, solver: str, form: str | None) -> str:
+    is_symmetric_conic = (form, problem.policy) == ("conic", "symmetric")
+    if is_symmetric_conic or (form and not SOLVERS[solver].proves(form, problem.policy)):
+        return "–"
+    seconds = _time_to_proof(problem, solver, form, PAIR_LIMIT)
+    return "none" if seconds is None else f"{seconds:.2g}"
+
+
+def _time_to_proof(
+    problem: cf.Problem, solver: str, form: str | None, limit: float
+) -> float | None:
+    solution = cf.solve(problem, solver=solver, formulation=form, time_limit=limit)
+    is_own_proof = solution.status == "optimal" and solution.bound_source == solver
+    return solution.seconds if is_own_proof else None

@@ -103,6 +103,8 @@ def verify(problem: Problem, certificate: Mapping[str, Any]) -> Verification:
 def read_proof(certificate: Mapping[str, Any]) -> Proof:
     """The typed contents of a certificate. Nothing is checked here but their form."""
     version = _entry(certificate, "format")
+    if not isinstance(version, int):
+        raise _malformed("format must be a whole number")
     if version != FORMAT:
         raise CertificateError(
             f"The certificate has format {excerpt(version)}, and this release reads {FORMAT}. "

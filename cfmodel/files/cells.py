@@ -28,13 +28,14 @@ _MISSING = re.compile(
 def clean(cell: str) -> str:
     """The cell without padding, quotes and typographic characters."""
     cell = (cell if cell.isascii() else cell.translate(_PLAIN)).strip()
-    is_wrapped = cell[:1] + cell[-1:] in ('""', "''", "()") and len(cell) > 1
-    return cell[1:-1].strip() if is_wrapped else cell
+    # NumPy puts a complex number in brackets. Around a real one they may mean a minus sign.
+    is_wrapped = cell[:1] + cell[-1:] in ('""', "''") or cell[:1] + cell[-2:] in ("(j)", "(i)")
+    return cell[1:-1].strip() if is_wrapped and len(cell) > 1 else cell
 
 
 def is_value(cell: str) -> bool:
     """Whether a clean cell stands where a number would, and so cannot be a column's name."""
-    bare = cell.removesuffix("%").rstrip()
+    bare = cell.removesuffix("%").strip("() ")
     return any(pattern.fullmatch(bare) for pattern in (_REAL, _COMPLEX, _GROUPED, _MISSING))
 
 

@@ -14,49 +14,57 @@ from cfmodel.files import cells, grid
 from cfmodel.files.selection import GainTable, Selection
 from cfmodel.files.text import check_readable, read_text
 from cfmodel.model.errors import InputError
-from cfmodel.model.limits import MAX_LINE, MAX_STATES, MAX_TABLE_BYTES, check_size
+from cfmodel.model.limits import MAX_LINE, MAX_TABLE_BYTES, check_size
 
 SEPARATORS = ("\t", ";", ",", "|", None)  # None is whitespace; the first wins a tie
+HEAD_BYTES = 2**19  # a longer file is worth a try with NumPy's reader
 _LINE = re.compile(r"^.*$", re.MULTILINE)
 _COMMENT = re.compile(r"\s*(?:#+|%+|//)(.*)")
 
 
 def read_delimited(path: Path, selection: Selection) -> GainTable:
     """Read a table of gains from text."""
-    _check_lines(path)
-    text, encoding = read_text(path, MAX_TABLE_BYTES)
-    filled = (line for _, line in _lines(text) if line.strip() and _comment(line) is None)
-    separator = _separator(list(itertools.islice(filled, grid.HEAD_ROWS)), selection)
+    lines = _count_lines(path)
+    if path.stat().st_size > HEAD_BYTES and selection.decimal != ",":
+        head, encoding = read_text(path, MAX_TABLE_BYTES, head=HEAD_BYTES)
+        head = head.rpartition("\n")[0]
+        if len(_filled_lines(head)) == grid.HEAD_ROWS:
+            separator, layout = _layout(head, selection, lines)
+            if (values := _read_quickly(path, encoding, separator, layout)) is not None:
+                return grid.as_gain_table(values, layout)
+    text, _ = read_text(path, MAX_TABLE_BYTES)
+    separator, layout = _layout(text, selection, text.count("\n"))
+    commas = grid.Commas(selection.decimal, separated_by_semicolons=separator == ";")
+    return grid.as_gain_table(grid.read_numbers(_rows(text, separator), layout, commas), layout)
+
+
+def _count_lines(path: Path) -> int:
+    """Count in chunks, so that a refusal takes no memory."""
+    check_readable(path, MAX_TABLE_BYTES)
+    lines = 0
+    with path.open("rb") as file:
+        while chunk := file.read(2**18):
+            lines += int(np.count_nonzero(np.frombuffer(chunk, dtype=np.uint8) == ord("\n")))
+            check_size(lines - grid.HEAD_ROWS, 1, "the table")
+    return lines
+
+
+def _layout(text: str, selection: Selection, lines: int) -> tuple[str | None, grid.Layout]:
+    separator = _separator(_filled_lines(text), selection)
     head: list[grid.Row] = []
     rows, counted = _rows(text, separator), 0
     while counted < grid.HEAD_ROWS and (row := next(rows, None)):
         head.append(row)
         counted += not row.is_comment
     layout = grid.find_layout(head, selection)
-    check_size(
-        text.count("\n") - layout.first_row,
-        1 if layout.is_transposed else len(layout.gains),
-        "the table",
-    )
-    values = None
-    if counted == grid.HEAD_ROWS and selection.decimal != ",":
-        values = _read_quickly(path, encoding, separator, layout)
-    if values is None:
-        commas = grid.Commas(selection.decimal, separated_by_semicolons=separator == ";")
-        values = grid.read_numbers(itertools.chain(head, rows), layout, commas)
-    return grid.as_gain_table(values, layout)
+    users = 1 if layout.is_transposed else len(layout.gains)
+    check_size(lines - layout.first_row, users, "the table")
+    return separator, layout
 
 
-def _check_lines(path: Path) -> None:
-    """Count lines in chunks, so that a refusal takes no memory."""
-    check_readable(path, MAX_TABLE_BYTES)
-    if path.stat().st_size < 2 * MAX_STATES:
-        return
-    lines = 0
-    with path.open("rb") as file:
-        while chunk := file.read(2**20):
-            lines += int(np.count_nonzero(np.frombuffer(chunk, dtype=np.uint8) == ord("\n")))
-            check_size(lines - grid.HEAD_ROWS, 1, "the table")
+def _filled_lines(text: str) -> list[str]:
+    filled = (line for _, line in _lines(text) if line.strip() and _comment(line) is None)
+    return list(itertools.islice(filled, grid.HEAD_ROWS))
 
 
 def _read_quickly(
@@ -77,7 +85,8 @@ def _read_quickly(
         return None
     if values.shape[1] != len(layout.names) or grid.has_per_cent_heading(layout):
         return None
-    values = values[:, layout.wanted]
+    if layout.wanted != list(range(values.shape[1])):
+        values = values[:, layout.wanted]
     return values if np.isfinite(values).all() else None
 
 
@@ -128,7 +137,8 @@ def _separator(lines: list[str], selection: Selection) -> str | None:
             len(row) > 1 and any(cells.is_value(cells.clean(c)) for c in row) for row in rows
         ):
             return 0.0
-        return sum(map(cells.is_value, filled)) / len(filled)
+        # A tab or a semicolon is never part of a number, so it speaks for itself.
+        return sum(map(cells.is_value, filled)) / len(filled) + 0.3 * (separator in ("\t", ";"))
 
     allowed = [each for each in SEPARATORS if each is None or each != selection.decimal]
     merits = {separator: merit(separator) for separator in allowed}

@@ -211,7 +211,10 @@ def _is_numbered_header(row: Row, data: Sequence[Row], header: bool | None) -> b
 
 def _names(above: Sequence[Row], width: int) -> list[str]:
     """The nearest row above the data that names each column; a comment serves if no row does."""
-    for row in sorted(above, key=lambda row: (row.is_comment, -row.number)):
+    # A row of units may stand between the names and the data.
+    for row in sorted(
+        above, key=lambda r: (r.is_comment, not any(map(names_chances, r.cells)), -r.number)
+    ):
         names = list(row.cells)
         if row.is_comment and len(names) != width:
             names = re.split(r"[\s,;]+", " ".join(names))

@@ -48,7 +48,7 @@ def load_with_sources(
     options = Options(**as_table("solve", top.get("solve", {}), SOLVE_KEYS))
     for key in (key for key in needs if key not in top):
         example = {"coefficients": "1,1", "power": "2"}[key]
-        place = "" if is_table(path) else f"Add it above the first [table] of {path}, or give"
+        place = "" if is_table(path) else f"Add it at the top of {path}, or give"
         raise InputError(f"{key}: it is missing. {place or 'Give'} --{key} {example}.")
 
     channel = channels.read_channel(table, path.parent, top.get("coefficients"))

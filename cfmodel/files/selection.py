@@ -87,6 +87,7 @@ def choose_columns(
         )
     if chosen is None:
         chosen = [index for index in range(len(names)) if index not in (*headed, *ignored)]
+        _check_order([names[index] for index in chosen])
     elif len({*chosen, *headed}) < len(chosen) + len(headed):
         raise InputError(
             "columns: one is named twice, or holds the probabilities. List only gains."
@@ -118,6 +119,17 @@ def choose_one(kind: str, candidates: dict[str, str], wanted: str | None) -> str
     )
     listed = first_few((name + text for name, text in candidates.items()), len(candidates))
     raise InputError(f"{cause}. The candidates are {listed}. Name one with variable (--variable).")
+
+
+def _check_order(names: list[str]) -> None:
+    """Columns go to the users from left to right. Names such as h2, h1 suggest otherwise."""
+    parts = [match for name in names if (match := re.fullmatch(r"(\D+)([0-9]{1,3})", name))]
+    numbers = [int(match[2]) for match in parts]
+    if len(parts) == len(names) and len({m[1] for m in parts}) == 1 and numbers != sorted(numbers):
+        raise InputError(
+            f"the columns {first_few(names, len(names))} are numbered out of order. "
+            "List them in the order of the coefficients with columns (--columns)."
+        )
 
 
 def _matches(wanted: str, names: Sequence[str]) -> list[int]:

@@ -32,13 +32,14 @@ def check_readable(path: Path, most_bytes: int) -> None:
         )
 
 
-def read_text(path: Path, most_bytes: int) -> tuple[str, str]:
-    """The text with plain line ends, and the encoding that it had."""
+def read_text(path: Path, most_bytes: int, *, head: int = -1) -> tuple[str, str]:
+    """The text with plain line ends, and its encoding. With `head`, only so many bytes of it."""
     check_readable(path, most_bytes)
-    data = path.read_bytes()
+    with path.open("rb") as file:
+        data = file.read(head)
     encoding = _encoding(data)
     try:
-        text = data.decode(encoding)
+        text = codecs.getincrementaldecoder(encoding)().decode(data, final=head < 0)
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{path}: the {encoding} text is damaged. Save it again.") from None

@@ -15,6 +15,7 @@ from cfmodel.pricing.policy import Policy, Response
 from cfmodel.pricing.step import moved, smooth_step
 
 BALANCED = 1e-11  # the error in spending, in budgets, at which the prices are final
+SHORT_STEP = 1e-4  # after a shorter first step, the old curvature still serves
 PATIENT_STEPS = 15  # after these, a step must gain more than rounding
 MOST_STEPS = 200
 MOST_TRIALS = 100
@@ -58,14 +59,15 @@ def solve_support(
     if start is None or not start.all():
         start = policy.opening_prices(weights)
     point = _evaluate(policy, weights, start, guess)
+    change = np.full(size, np.inf)
     for steps in range(MOST_STEPS):
         prices = point.response.prices
         error = np.maximum(-point.slack, point.slack * prices / prices.sum()).max()
         if error <= BALANCED or point.value <= cutoff:
             break
-        change = smooth_step(
-            prices, policy.curvature(point.response, weights), prices * point.slack
-        )
+        if steps != 1 or max(np.abs(change).max(), error) > SHORT_STEP:
+            hessian = policy.curvature(point.response, weights)
+        change = smooth_step(prices, hessian, prices * point.slack)
         if np.abs(change).max() < 1e-15:  # the prices have no more digits
             break
         point, previous = _search_line(policy, weights, point, change), point

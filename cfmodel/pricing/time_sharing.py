@@ -50,13 +50,15 @@ def relax(
         start = policy.respond(_first_prices(policy, weights, accuracy))
     model = best = _Model(start, weights, choose)
     duty, recent = np.asarray(model.plane.support, dtype=float), [model.value]
+    is_stale = True
     for _ in range(MOST_STEPS):
         if cutoff is not None and best.value <= cutoff:
             break
         enough = min(accuracy, 1e-4 * abs(best.value))
         if cutoff is not None:
             enough = max(enough, 0.02 * (best.value - cutoff))
-        hessian = policy.curvature(model.response, weights * duty)
+        if is_stale:
+            hessian = policy.curvature(model.response, weights * duty)
         step = kinked_step(
             model.response.prices, hessian, model.plane, model.highest_at, enough / 4
         )
@@ -68,6 +70,8 @@ def relax(
             or (found := _search_line(policy, model, step, max(recent[-2:]))) is None
         ):
             break
+        # Over many states, the curvature hardly changes in a short step.
+        is_stale = len(policy) <= SAMPLED_ABOVE or np.abs(step.change).max() > 0.01
         model = found
         best = model if model.value < best.value else best
         recent.append(model.value)
@@ -89,19 +93,20 @@ class _Model:
 
     def __init__(self, response: Response, weights: Floats, choose: Chooser) -> None:
         self.response, self.weights, self.choose = response, weights, choose
-        self._values, self._shares = weights * response.profits, weights * response.powers
-        self.plane = self._plane(choose(self._values))
+        self.plane = self._plane(choose(weights * response.profits))
         self.value = self.plane.height
 
     def highest_at(self, change: Floats) -> Plane:
-        return self._plane(
-            self.choose(self._values - (self.response.prices * change) @ self._shares)
-        )
+        values = (-self.response.prices * change) @ self.response.powers
+        values += self.response.profits
+        values *= self.weights
+        return self._plane(self.choose(values))
 
     def _plane(self, support: Mask) -> Plane:
-        prices, members = self.response.prices, support.astype(float)
-        height = prices.sum() + self._values @ members
-        return Plane(float(height), prices * (1 - self._shares @ members), support)
+        (prices, powers, profits, _), weights = self.response, self.weights * support
+        return Plane(
+            float(prices.sum() + profits @ weights), prices * (1 - powers @ weights), support
+        )
 
 
 def _search_line(policy: Policy, model: _Model, step: Step, ceiling: float) -> _Model | None:

@@ -1,0 +1,47 @@
+"""Helpers that several test files share."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cfmodel as cf
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = ROOT / "examples"
+
+both_policies = pytest.mark.parametrize("policy", ["symmetric", "asymmetric"])
+
+
+def example(name, policy="asymmetric", power=2):
+    return cf.example(name).replace(policy=policy, power=power)
+
+
+def paper_rates(gains, coefficients, powers):
+    """The clipped rate as the paper spells it, which shares nothing with ours."""
+    a, x = np.asarray(coefficients, dtype=float), np.sqrt(powers) * gains
+    return np.maximum(-0.5 * np.log2(a @ a - (x @ a) ** 2 / (1 + (x**2).sum(axis=1))), 0)
+
+
+def assert_feasible(solution):
+    problem = solution.problem
+    assert (solution.powers >= 0).all()
+    assert (problem.discrete.probabilities @ solution.powers <= problem.budgets).all()
+
+
+def stubborn_problem():
+    """Equal gains and nearly equal probabilities make a subset-sum problem. At a tolerance of
+    1e-10 the search needs far longer than any test waits."""
+    rng = np.random.default_rng(0)
+    states = np.repeat(np.abs(1 + 0.3 * rng.normal(size=(1, 6))), 60, axis=0)
+    weights = rng.uniform(1, 3, 60)
+    channel = cf.DiscreteChannel(rng.permuted(states, axis=1), weights / weights.sum())
+    return cf.Problem(channel, [1] * 6, 3, options=cf.Options(tolerance=1e-10))
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the awaited event never came"
+        time.sleep(0.02)

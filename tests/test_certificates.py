@@ -1,0 +1,170 @@
+import ast
+import copy
+import json
+
+import numpy as np
+import pytest
+
+import cfmodel as cf
+from tests.reference import DATA
+from tests.support import EXAMPLES, ROOT, both_policies, example
+
+
+def leaves(certificate):
+    return [node for node in certificate["nodes"] if "branch" not in node]
+
+
+def lower_the_bound(c):
+    c["upper_bound"] = c["rate"] - 1e-9
+
+
+def raise_the_rate(c):
+    c["rate"] += 1e-9
+
+
+def overspend(c):
+    c["powers"] = (np.array(c["powers"]) * (1 + 1e-11)).tolist()
+
+
+def send_a_negative_power(c):
+    c["powers"][0] = [-1.0, -1.0]
+
+
+def drop_a_branch(c):
+    c["nodes"].pop()
+
+
+def add_a_node(c):
+    c["nodes"].append(c["nodes"][-1])
+
+
+def drop_all_nodes(c):
+    c["nodes"] = []
+
+
+def make_the_root_a_leaf(c):
+    c["nodes"] = [{key: c["nodes"][0][key] for key in ("prices", "multipliers")} | {"bound": 0}]
+
+
+def negate_a_multiplier(c):
+    leaves(c)[0]["multipliers"][0] = -1e-12
+
+
+def negate_a_price(c):
+    leaves(c)[0]["prices"][0] *= -1
+
+
+def zero_the_prices(c):
+    leaves(c)[0]["prices"] = [0.0] * len(leaves(c)[0]["prices"])
+
+
+def hide_nan_in_a_price(c):
+    leaves(c)[0]["prices"][0] = float("nan")
+
+
+def state_nan_as_the_bound(c):
+    c["upper_bound"] = float("nan")
+
+
+def fix_the_best_state_off(c):
+    c["nodes"][0] |= {"on": [], "off": [0, 3]}
+
+
+def count_a_state_twice(c):
+    c["nodes"][0]["branch"]["states"] *= 2
+
+
+def name_a_negative_state(c):
+    c["nodes"][0]["branch"]["states"][0] = -1
+
+
+def split_at_a_fraction(c):
+    c["nodes"][0]["branch"]["count"] += 0.5
+
+
+def claim_optimal_with_a_gap(c):
+    c["upper_bound"] += 0.1
+
+
+def drop_the_powers(c):
+    del c["powers"]
+
+
+FORGERIES = [
+    *(lower_the_bound, raise_the_rate, overspend, send_a_negative_power, drop_a_branch, add_a_node),
+    *(drop_all_nodes, make_the_root_a_leaf, negate_a_multiplier, negate_a_price, zero_the_prices),
+    *(hide_nan_in_a_price, state_nan_as_the_bound, fix_the_best_state_off, count_a_state_twice),
+    *(name_a_negative_state, split_at_a_fraction, claim_optimal_with_a_gap, drop_the_powers),
+]
+
+
+@both_policies
+@pytest.mark.parametrize("forge", FORGERIES)
+def test_forgeries_are_refused(policy, forge):
+    problem = example("remark", policy)
+    certificate = cf.certify(cf.solve(problem))
+    cf.verify(problem, certificate)
+    forge(certificate)
+    with pytest.raises(cf.CertificateError):
+        cf.verify(problem, certificate)
+
+
+@both_policies
+def test_no_tampering_proves_a_heuristic_optimal(policy):
+    problem = example("example2", policy, 0.5 if policy == "symmetric" else 1)
+    honest, worse = cf.certify(cf.solve(problem)), cf.solve(problem, "waterfilling")
+    honest |= {
+        "powers": worse.powers.tolist(),
+        "rate": worse.rate - 1e-9,
+        "upper_bound": worse.rate + 1e-7,
+    }
+    rng = np.random.default_rng(0)
+    for _ in range(150):
+        forged = copy.deepcopy(honest)
+        for node in forged["nodes"]:
+            node["prices"] = [p * rng.choice([0, 0.5, 1, 2, 1e300, 1e-320]) for p in node["prices"]]
+            node["multipliers"] = [rng.choice([0, 0.01, 1e300]) for _ in node["multipliers"]]
+            if "branch" in node:
+                node["branch"]["count"] = int(rng.integers(-1, 3))
+                node["off"] = rng.permutation(9)[: rng.integers(9)].tolist()
+        with pytest.raises(cf.CertificateError):
+            cf.verify(problem, forged)
+
+
+def test_a_proof_of_another_problem_fails_even_under_the_right_name():
+    certificate, richer = cf.certify(cf.solve(example("remark"))), example("remark", power=2.01)
+    with pytest.raises(cf.CertificateError, match="another problem"):
+        cf.verify(richer, certificate)
+    with pytest.raises(cf.CertificateError, match="node"):
+        cf.verify(richer, certificate | {"problem": richer.fingerprint})
+
+
+def test_asymmetric_powers_are_no_symmetric_allocation():
+    symmetric = example("remark", "symmetric")
+    certificate = cf.certify(cf.solve(example("remark"))) | {"problem": symmetric.fingerprint}
+    with pytest.raises(cf.CertificateError, match="not symmetric"):
+        cf.verify(symmetric, certificate)
+
+
+def test_the_checker_borrows_no_formula():
+    tree = ast.parse((ROOT / "cfmodel/certificate/checker.py").read_text())
+    imported = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
+    ours = {name.removeprefix("cfmodel.") for name in imported if name.startswith("cfmodel")}
+    assert ours == {"certificate.tree", "model.errors", "model.problem"}
+
+
+def test_the_commands(cli, tmp_path):
+    file = EXAMPLES / "remark.toml"
+    assert cli("solve", file, "--certificate", "proof.json").status == 0
+    assert cli("verify", file, "proof.json", "--json").json["status"] == "optimal"
+    refused = cli("verify", file, "proof.json", "--power", "3", "--json")
+    assert (refused.status, refused.json["valid"]) == (1, False)
+    assert cli("solve", file, "--solver", "highs", "--certificate", "other.json").status == 2
+    assert not (tmp_path / "other.json").exists()
+
+
+def test_a_certificate_of_format_1_still_verifies():
+    certificate = json.loads((DATA / "format-1/certificate.json").read_text())
+    assert cf.verify(cf.load(DATA / "format-1/problem.toml"), certificate).status == "optimal"
+    with pytest.raises(cf.CertificateError, match="Upgrade"):
+        cf.verify(example("remark"), certificate | {"format": 2})

@@ -1,0 +1,212 @@
+"""Solvers that mislead, crash, hang or lie: recorded logs, and small stand-in programs."""
+
+import signal
+import sys
+from pathlib import Path
+
+import highspy
+import pytest
+
+import cfmodel as cf
+from cfmodel.solvers.adapters import cbc_log, couenne, programs
+from tests.reference import DATA
+from tests.support import EXAMPLES, assert_feasible, example, wait_for
+
+RECORDED = DATA / "solver-output"
+CASES = {
+    "couenne-optimal": (example("example1", "symmetric", 0.9), 0.26924932),
+    "bonmin-optimal": (example("example1", "symmetric", 0.9), 0.26924932),
+    "couenne-gap-stop": (example("example2", "symmetric"), 1.084725417),
+    "couenne-time-limit": (example("example2"), 1.204451414),
+    "bonmin-time-limit": (example("example3", "symmetric"), 0.78314598),
+}
+ZERO_SOL = "Optimal\n\nOptions\n3 1 1 0\n5 0 8 8\n" + "0\n" * 8 + "objno 0 3"
+ZERO_POINT = f"Path('model.sol').write_text({ZERO_SOL!r})"
+
+
+@pytest.fixture
+def stand_in(write):
+    """Settings under which a solver is this Python code."""
+
+    def make(solver, code):
+        program = write(
+            "fake", f"#!{sys.executable}\nimport os, sys, time\nfrom pathlib import Path\n{code}\n"
+        )
+        program.chmod(0o755)
+        return write("settings.toml", f'[solvers.{solver}]\nexecutable = "./fake"')
+
+    return make
+
+
+def solve_with(settings, solver, problem=CASES["couenne-optimal"][0], **options):
+    return cf.solve(problem, solver=solver, settings=cf.load_settings(settings), **options)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_recorded_bounds_hold(name):
+    log, optimum = (RECORDED / f"{name}.log").read_text(), CASES[name][1]
+    bound = -(couenne.lower_bound(log) if "couenne" in name else cbc_log.lower_bound(log, 0))
+    assert bound >= optimum
+    assert (bound < optimum + 1e-6) == ("optimal" in name) == (not cbc_log.stopped_early(log))
+
+
+@pytest.mark.parametrize("name", ["couenne-gap-stop", "couenne-time-limit", "bonmin-time-limit"])
+def test_a_recorded_early_stop_is_not_optimal(name, stand_in):
+    (problem, optimum), solver = CASES[name], name.split("-")[0]
+    replay = f"""
+print(Path({str(RECORDED / name)!r} + '.log').read_text())
+Path('model.sol').write_text(Path({str(RECORDED / name)!r} + '.sol').read_text())"""
+    solution = solve_with(stand_in(solver, replay), solver, problem, formulation="direct")
+    assert_feasible(solution)
+    assert (solution.status, solution.bound_source) == ("limit", solver)
+    assert solution.rate <= optimum < solution.upper_bound
+
+
+def test_search_completed_after_a_gap_stop_keeps_the_gap():
+    assert -cbc_log.lower_bound((RECORDED / "couenne-gap-stop.log").read_text(), 0) > 1.34
+
+
+def test_printed_digits_round_outward():
+    assert programs.rounded_down("-1.1814", 6) == -1.181405
+    assert programs.rounded_down("0.269249", 6) == 0.2692485
+
+
+@pytest.mark.parametrize("bound", ["0", "-0.2"])
+def test_a_false_bound_is_void(stand_in, bound):
+    solution = solve_with(
+        stand_in("couenne", f"print('Lower bound: {bound}')\n{ZERO_POINT}"), "couenne"
+    )
+    assert (solution.status, solution.bound_source) == ("limit", "time sharing")
+    assert solution.upper_bound >= 0.26924932
+    assert "void" in solution.notes[0]
+    assert "water-filling" in solution.notes[1]
+
+
+def test_optimal_with_an_all_zero_point_is_not_believed(stand_in):
+    solution = solve_with(
+        stand_in("couenne", f"print('Lower bound: -0.269249')\n{ZERO_POINT}"), "couenne"
+    )
+    assert solution.status == "limit"
+
+
+def test_a_wrong_optimum_that_is_consistent_with_its_bound_is_caught(stand_in):
+    # The shares of the support {3} alone, which earns 0.127 bits, and a bound to match.
+    sol = "'Optimal\\nOptions\\n3 1 1 0\\n5 0 8 8\\n0 0 0 1 0 0 0 1\\nobjno 0 3'"
+    rate = cf.solve_support(CASES["couenne-optimal"][0], [3]).rate
+    code = f"print('Lower bound: {-rate:.6g}')\nPath('model.sol').write_text({sol})"
+    solution = solve_with(stand_in("couenne", code), "couenne")
+    assert solution.rate == pytest.approx(rate)
+    assert solution.status == "limit"
+    assert "void" in solution.notes[0]
+
+
+def test_a_dual_bound_of_zero_from_highs_proves_nothing_false(monkeypatch):
+    get_info = highspy.Highs.getInfo
+
+    def forgetful(self):
+        info = get_info(self)
+        info.mip_dual_bound = 0.0
+        return info
+
+    monkeypatch.setattr(highspy.Highs, "getInfo", forgetful)
+    assert cf.solve(example("remark"), solver="highs").upper_bound >= 0.410230583
+
+
+def test_glpk_gets_whole_seconds_and_its_time_out_is_no_proof(stand_in):
+    code = """
+assert sys.argv[sys.argv.index('--tmlim') + 1].isdigit()
+print('+   244: mip =   9.000000000e+00 >=   1.000000000e+00  88.9% (2; 3)')
+print('TIME LIMIT EXCEEDED; SEARCH TERMINATED')
+Path('model.out').write_text('s mip 1 1 f 9')
+Path('model.glp').write_text('n j 1 x1')"""
+    solution = solve_with(stand_in("glpk", code), "glpk", time_limit=30.5)
+    assert (solution.status, solution.bound_source) == ("limit", "glpk")
+    assert solution.upper_bound == pytest.approx(0.272776 - 1e-3, abs=1e-6)
+
+
+def test_limits_and_gaps_reach_couenne_in_its_own_folder(stand_in, tmp_path, monkeypatch):
+    monkeypatch.setenv("couenne_options", "time_limit=0")
+    code = f"""
+assert 'couenne_options' not in os.environ and os.getcwd() != {str(tmp_path)!r}
+options = dict(line.split() for line in open('couenne.opt'))
+assert 20 < float(options['time_limit']) <= 30 and 0 < float(options['allowable_gap']) <= 0.01
+print('Lower bound: -0.3')
+{ZERO_POINT}"""
+    solution = solve_with(stand_in("couenne", code), "couenne", time_limit=30, tolerance=0.01)
+    assert solution.upper_bound == pytest.approx(0.3, abs=1e-5)
+
+
+@pytest.mark.parametrize("solver", ["glpk", "cbc", "bonmin", "couenne"])
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("print('last words'); sys.exit(7)", "last words"),
+        ("os.kill(os.getpid(), 11)", "signal 11"),
+        ("pass", "printed nothing"),
+        ("[Path('model.' + end).write_text('junk') for end in ('sol', 'out')]", "--solver"),
+    ],
+)
+def test_a_broken_solver_gives_status_3(cli, stand_in, solver, code, message):
+    run = cli(
+        "solve", EXAMPLES / "remark.toml", "--solver", solver, "--config", stand_in(solver, code)
+    )
+    assert (run.status, run.out) == (3, "")
+    assert message in run.err
+
+
+def test_a_missing_solver_gives_status_3_and_the_remedy(cli, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.setattr(programs, "package_folders", lambda _: [])
+    run = cli("solve", EXAMPLES / "remark.toml", "--solver", "scip")
+    assert run.status == 3
+    assert 'pip install ".[scip]"' in run.err
+
+
+def hanging(tmp_path):
+    """Code that ignores polite signals, starts a child, and leaves both process numbers."""
+    return f"""
+import signal, subprocess
+signal.signal(signal.SIGTERM, signal.SIG_IGN)
+child = subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(600)'])
+Path('pids').write_text(f'{{os.getpid()}} {{child.pid}}')
+os.replace('pids', {str(tmp_path / "pids")!r})
+time.sleep(600)"""
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().split()[2] != "Z"
+    except OSError:
+        return False
+
+
+def assert_nothing_is_left(tmp_path):
+    pids = (tmp_path / "pids").read_text().split()
+    wait_for(lambda: not any(map(is_running, pids)), 10)
+
+
+@pytest.mark.parametrize("solver", ["glpk", "couenne"])
+def test_a_solver_that_overruns_is_killed(stand_in, solver, tmp_path):
+    solution = solve_with(stand_in(solver, hanging(tmp_path)), solver, time_limit=2)
+    assert (solution.status, solution.bound_source) == ("limit", "time sharing")
+    assert 0 < solution.rate <= 0.26924932 <= solution.upper_bound
+    assert_nothing_is_left(tmp_path)
+
+
+def test_a_solver_that_returned_nothing_gets_no_credit(stand_in):
+    solution = solve_with(
+        stand_in("glpk", "time.sleep(600)"), "glpk", example("example2"), time_limit=0.5
+    )
+    assert (solution.status, solution.solver) == ("optimal", "kkt")
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_leaves_no_process_and_no_file(start, stand_in, tmp_path, stop):
+    settings = stand_in("couenne", hanging(tmp_path))
+    process = start("solve", EXAMPLES / "remark.toml", "--solver", "couenne", "--config", settings)
+    wait_for((tmp_path / "pids").exists)
+    process.send_signal(stop)
+    assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == 130
+    assert_nothing_is_left(tmp_path)
+    assert not list((tmp_path / "scratch").iterdir())

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark clean
+.PHONY: demo test lint wheel oldest benchmark clean
 
 demo: .venv/base
 	$(BIN)/cfmodel compare examples/example3.toml
@@ -15,11 +15,19 @@ lint: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+wheel:
+	PYTHON=$(PYTHON) bash .ci/wheel
+
+oldest:
+	uv venv --quiet --clear --python $(PYTHON) build/oldest
+	uv pip install --quiet --python build/oldest --resolution lowest-direct --editable ".[dev]"
+	build/oldest/bin/pytest -n 2
+
 benchmark: .venv/dev
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf .venv
+	rm -rf .venv build
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -31,13 +31,11 @@ def assert_feasible(solution):
 
 
 def stubborn_problem():
-    """Equal gains and nearly equal probabilities make a subset-sum problem. At a tolerance of
-    1e-10 the search needs far longer than any test waits."""
+    """Permutations of one state all tie, which leaves a knapsack problem with eight budgets."""
     rng = np.random.default_rng(0)
-    states = np.repeat(np.abs(1 + 0.3 * rng.normal(size=(1, 6))), 60, axis=0)
     weights = rng.uniform(1, 3, 60)
-    channel = cf.DiscreteChannel(rng.permuted(states, axis=1), weights / weights.sum())
-    return cf.Problem(channel, [1] * 6, 3, options=cf.Options(tolerance=1e-10))
+    states = rng.permuted(np.tile(np.linspace(0.6, 1.8, 8), (60, 1)), axis=1)
+    return cf.Problem(cf.DiscreteChannel(states, weights / weights.sum()), [1] * 8, 1)
 
 
 def wait_for(condition, seconds=60):

@@ -41,7 +41,7 @@ def test_a_program_is_dcp_and_speaks_the_users_units(policy):
 
 @both_policies
 def test_a_peak_power_of_your_own(policy):
-    problem = example("example1", policy)
+    problem = example("example1", policy, 2.8)
     program = program_for(problem)
     capped = program.with_constraints(peak=program.power <= 3)
     assert capped.solve(solver="CLARABEL") < cf.solve_support(problem).objective - 1e-3
@@ -62,7 +62,7 @@ def test_methods_really_use_the_chosen_solver(policy, solver, method, monkeypatc
     problem = example("example1", policy, 0.9)
     ours, kkt = cf.solve(problem, method, convex_solver=solver), cf.solve(problem, method)
     assert set(used) == {solver.upper()}
-    assert len(used) >= (15 if method == "exhaustive" else 2)
+    assert len(used) >= {"waterfilling": 1, "ordered": 3, "exhaustive": 15}[method]
     assert ours.solver == solver
     assert ours.rate == pytest.approx(kkt.rate, abs=1e-4)
     assert not np.array_equal(ours.powers, kkt.powers)

@@ -27,7 +27,10 @@ def test_reference_cases_are_proved_and_verified(case):
 def test_agreement_with_highs(policy, seed):
     problem = search_instance(seed, policy, 14)
     ours, theirs = cf.solve(problem), cf.solve(problem, solver="highs")
-    assert (theirs.status, theirs.bound_source) == ("optimal", "highs")
+    assert (theirs.status, theirs.bound_source) == (
+        "optimal",
+        "highs" if len(problem.usable) else "native",
+    )
     assert ours.rate == pytest.approx(theirs.rate, abs=1e-6)
     assert theirs.rate <= ours.upper_bound
     assert cf.verify(problem, cf.certify(ours)).status == "optimal"

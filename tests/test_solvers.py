@@ -103,8 +103,8 @@ def test_bonmin_with_outer_approximation_gives_no_bound_of_its_own():
 )
 def test_raw_options_pass_through_and_a_gap_stop_is_no_proof(solver, options):
     settings = cf.Settings(solvers={solver: cf.SolverSettings(options=options)})
-    solution = cf.solve(example("example1", "symmetric", 1.5), solver=solver, settings=settings)
-    assert solution.upper_bound >= 0.338747017
+    solution = cf.solve(example("example2", power=0.5), solver=solver, settings=settings)
+    assert solution.upper_bound >= 0.591587403
     assert solution.status == "limit"
 
 

@@ -63,7 +63,7 @@ REFUSED = {
     "1,2\n(3),4": "row 2, column 1",
     "1,2\n3,4\n5,6,7": "row 3, column 3",
     "1,2\n3%,4": "row 2, column 1",
-    "1,2,0.5\n3,4,0.5": "3 columns hold gains, but there are 2 coefficients",
+    "1,2,0.5\n3,4,0.5": "3 columns of gains, but there are 2 coefficients",
     "1,2,3\n4,5,6": "user_axis",
     "h2,h1\n1,2": "out of order",
     "h1,h2,prob,count\n1,2,1,1": "prob, count",

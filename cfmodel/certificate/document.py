@@ -8,7 +8,7 @@ import numpy as np
 
 from cfmodel.certificate.tree import Node, Proof
 from cfmodel.model.arrays import Floats, Indices, as_floats
-from cfmodel.model.display import FORMAT, Displayable, Section
+from cfmodel.model.display import FORMAT, Displayable, Section, counted
 from cfmodel.model.errors import CertificateError, InputError, excerpt
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Solution
@@ -47,8 +47,7 @@ class Verification(Displayable):
     def sections(self) -> list[Section]:
         verdict = "is optimal to" if self.status == "optimal" else "is not proved optimal to"
         return [
-            f"Verified in interval arithmetic, over {self.nodes:,} "
-            f"{'node' if self.nodes == 1 else 'nodes'}:\n"
+            f"Verified in interval arithmetic, over {counted(self.nodes, 'node')}:\n"
             f"the allocation is feasible and earns at least {self.rate:.10f} bits,\n"
             f"and no allocation earns more than {self.upper_bound:.10f} bits.\n"
             f"With a gap of {self.gap:.1e}, it {verdict} a tolerance of {self.tolerance:g}."

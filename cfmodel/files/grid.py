@@ -58,7 +58,8 @@ def find_layout(head: Sequence[Row], selection: Selection) -> Layout:
     rows = [row for row in head if not row.is_comment]
     start = _data_start(rows, selection.header)
     data, above = rows[start:], [row for row in head if row.number < rows[start].number]
-    width = int(np.bincount([len(row.cells) for row in data]).argmax())
+    widths = [len(row.cells) for row in data]
+    width = max(int(np.bincount(widths).argmax()), min(selection.users or 0, max(widths)))
     margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in data)
     headed = (
         start > 0 and len(rows[start - 1].cells) == width and any(rows[start - 1].cells[:margin])

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfmodel.model.arrays import Floats, as_count
-from cfmodel.model.display import first_few
+from cfmodel.model.display import counted, first_few
 from cfmodel.model.errors import InputError, excerpt
 
 _CHANCES = re.compile(
@@ -97,7 +97,8 @@ def choose_columns(
             "" if selection.users is None else f", but there are {selection.users} coefficients"
         )
         raise InputError(
-            f"{len(chosen)} columns hold gains{wanted}. The columns are {_listed(names)}. Correct "
+            f"it has {counted(len(chosen), 'column')} of gains{wanted}. "
+            f"The columns are {_listed(names)}. Correct "
             "the coefficients, or choose with columns (--columns) and probability_column "
             "(--probability-column). If the rows are the users, set user_axis = 0 (--user-axis 0)."
         )

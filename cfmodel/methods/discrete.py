@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmodel.methods.orderings import order_states
+from cfmodel.methods.orderings import count_unprofitable, order_states
 from cfmodel.model.arrays import Indices
 from cfmodel.model.job import Job
 from cfmodel.model.solution import Claim
@@ -48,13 +48,15 @@ def ordered(job: Job) -> Claim:
     for ordering in ("1", "2") if chosen == "paper" else (chosen,):
         order = order_states(job.problem, ordering, job.options.blend)[: len(solver.market)]
         kept, previous = np.ones(len(order), dtype=bool), first_rate
-        for worst in np.searchsorted(solver.market.states, order[:-1]):
+        # The profit ordering knows where the best cut is near, so no earlier fall stops it.
+        certain = count_unprofitable(job.problem) if ordering == "profit" else 0
+        for dropped, worst in enumerate(np.searchsorted(solver.market.states, order[:-1])):
             if job.remaining <= 0:
                 notes = (OUT_OF_TIME,)
                 break
             kept[worst] = False
             current = _fill_twice(solver, np.flatnonzero(kept))
-            if current.rate < previous - FALL:
+            if current.rate < previous - FALL and dropped >= certain:
                 break
             best, previous = current if current.rate > best.rate else best, current.rate
     claim = solver.claim(best.members, best.optimum)

@@ -11,6 +11,7 @@ from cfmodel.pricing.analysis import relax_market
 from cfmodel.pricing.market import Market
 
 DEFAULT_BLEND = 0.5
+BREAK_EVEN = 1e-5  # bits; the state that time-shares has profit 0 only to about this
 TIE = 1e-10
 
 
@@ -54,9 +55,18 @@ def _other_scores(problem: Problem, options: Options) -> tuple[Floats, Floats]:
         weight = DEFAULT_BLEND if options.blend is None else options.blend
         sizes = (gains**2).sum(axis=1) ** (1 - weight)
         return (1 + paper_scores(problem, gains)[1]) * sizes, sizes
+    return _profits(problem), np.ones(len(states))
+
+
+def count_unprofitable(problem: Problem) -> int:
+    """How many states come first in the ordering `profit` because they make none."""
+    return int((_profits(problem) <= BREAK_EVEN).sum())
+
+
+def _profits(problem: Problem) -> Floats:
+    """The usable states' profits at the time-sharing prices."""
     market = Market.of(problem)
-    profits = relax_market(market).response.profits if len(market) else np.zeros(len(states))
-    return profits, np.ones(len(states))
+    return relax_market(market).response.profits if len(market) else np.zeros(len(problem.usable))
 
 
 def _user_scores(problem: Problem, scorer: Scorer) -> Floats:

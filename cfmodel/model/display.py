@@ -76,6 +76,11 @@ def numbers(values: ArrayLike, digits: int = 6) -> str:
     return ", ".join(f"{value:.{digits}g}" for value in np.atleast_1d(values))
 
 
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, such as `1 state` or `1,000 states`."""
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
 def first_few(items: Iterable[object], count: int, most: int = 12) -> str:
     """The first of `count` items, and how many are left out."""
     shown = ", ".join(map(str, itertools.islice(items, most)))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cfmodel.model.arrays import Floats, Indices, Record, as_floats
 from cfmodel.model.channel import DiscreteChannel
-from cfmodel.model.display import numbers
+from cfmodel.model.display import counted, numbers
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.laws import ContinuousChannel, law_name
 from cfmodel.model.limits import MAX_COEFFICIENT, MAX_MAGNITUDE, MAX_SNR
@@ -172,12 +172,8 @@ class Problem(Record):
 
     def summary(self) -> str:
         """The problem in one line."""
-        channel, users = self.channel, f"{self.channel.users} user" + "s" * (self.channel.users > 1)
-        size = (
-            f"{len(channel.states):,} states"
-            if isinstance(channel, DiscreteChannel)
-            else "continuous"
-        )
+        users = counted(self.channel.users, "user")
+        size = "continuous" if self.is_continuous else counted(len(self.discrete.states), "state")
         return (
             f"{users}, {size}, coefficients ({numbers(self.coefficients)}), "
             f"budget {numbers(self.power)}, {self.policy} policy."

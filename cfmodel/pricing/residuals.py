@@ -27,8 +27,6 @@ def kkt_residuals(problem: Problem, support: Indices, powers: Floats, prices: Fl
         return Residuals(0.0, overspend, 0.0, 0.0)
     market, sent = Market.of(problem, support), powers[support]
     returns = _marginal_returns(problem, problem.discrete.states[support] * np.sqrt(sent))
-    if problem.policy == "symmetric":
-        returns = returns.sum(axis=1, keepdims=True)
     stationarity = market.weights @ np.abs(returns - prices * sent[:, : len(prices)]).sum(axis=1)
     per_budget = budget_prices(problem, prices)
     dual_value = per_budget.sum() + market.weights @ market.policy.respond(per_budget).profits
@@ -41,8 +39,10 @@ def kkt_residuals(problem: Problem, support: Indices, powers: Floats, prices: Fl
 
 
 def _marginal_returns(problem: Problem, received: Floats) -> Floats:
-    """p ∂R/∂p for each state and user, from the rate formula itself."""
+    """p ∂R/∂p for each state and price, from the rate formula itself."""
     a = problem.coefficients
     across = received - np.outer(received @ a / squared_norm(a), a)
     signal, noise = (1 + (part**2).sum(axis=1, keepdims=True) for part in (received, across))
+    if problem.policy == "symmetric":  # the sum over users, without its cancellation
+        return np.asarray(BITS * (1 / noise - 1 / signal))
     return np.asarray(BITS * received * (received / signal - across / noise))

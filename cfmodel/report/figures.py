@@ -1,4 +1,4 @@
-"""What every picture shares. None uses pyplot, so none needs a screen or leaves state behind."""
+"""What every picture shares. None needs pyplot or a screen until it is asked to `show`."""
 
 import io
 from pathlib import Path
@@ -17,6 +17,15 @@ class Picture(Figure):
 
     def __init__(self, width: float, height: float) -> None:
         super().__init__(figsize=(width, height), dpi=DOTS_PER_INCH, layout="constrained")
+
+    def show(self, warn: bool = True) -> None:
+        """Open it in a window, or draw it in a notebook, as `pyplot.show` would."""
+        from matplotlib import pyplot
+
+        canvas = pyplot.figure(figsize=self.get_size_inches(), dpi=self.dpi).canvas
+        canvas.figure = self
+        self.set_canvas(canvas)
+        pyplot.show()
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()

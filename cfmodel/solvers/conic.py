@@ -11,7 +11,7 @@ from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 from cfmodel.formulations.convex import Program, form_for
 from cfmodel.formulations.scaling import scaled_data
 from cfmodel.model.arrays import Floats, Indices
-from cfmodel.model.errors import InputError, SolverError, install_hint, one_of
+from cfmodel.model.errors import InputError, SolverError, excerpt, install_hint, suggestion
 from cfmodel.model.options import Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import repair
@@ -53,12 +53,18 @@ def capable_solvers() -> list[str]:
 
 def checked_name(name: str) -> str:
     """The name of a capable, installed solver."""
-    one_of("convex_solver", name, ["kkt", *filter(_is_capable, map(str.lower, SOLVER_MAP_CONIC))])
-    if not SOLVER_MAP_CONIC[name.upper()].is_installed():
+    # Some solvers declare their cones only once they have been loaded.
+    known = SOLVER_MAP_CONIC.get(name.upper())
+    if known is not None and not known.is_installed():
         remedy = install_hint("ecos") if name == "ecos" else "see CVXPY's installation guide"
         raise SolverError(
             f"{name} is not installed. To get it, {remedy}. "
             f"Installed convex solvers: kkt, {', '.join(capable_solvers())}."
+        )
+    if not _is_capable(name):
+        raise InputError(
+            f"convex_solver: {excerpt(name)} is no solver with exponential and second-order cones. "
+            + suggestion(name, ["kkt", *capable_solvers()])
         )
     return name
 

@@ -28,6 +28,7 @@ class Entry:
     proves: str
     tolerance: float
     install: str
+    location: str | None = None  # of a solver that is a program
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,6 +36,9 @@ class Inventory(Displayable):
     """Every solver that cfmodel knows."""
 
     solvers: tuple[Entry, ...]
+
+    def __getitem__(self, name: str) -> Entry:
+        return {entry.name: entry for entry in self.solvers}[name]
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
@@ -78,6 +82,7 @@ def _entry(solver: Solver, found: Installation | None) -> Entry:
         proves=", ".join(forms) or "its own search, with a certificate",
         tolerance=default_tolerance(solver, next(iter(solver.forms), None)),
         install=solver.install,
+        location=found.command[0] if found and not found.package else None,
     )
 
 

@@ -1,0 +1,119 @@
+# %% [markdown]
+# # 6. Duality, time sharing, branch and bound, and certificates
+#
+# **Question.** How can anyone be sure that none of the $2^M$ supports does better?
+#
+# ## The mathematics
+#
+# Charge a price $\lambda \ge 0$ for power, and refund the budget. No feasible allocation loses by
+# that. The states are then free of each other, and each is on only if its profit is positive:
+#
+# $$\text{optimum} \le \lambda B + \sum_m f_m \max(\varphi_m(\lambda), 0).$$
+#
+# Every price gives a bound. The least is the rate that could be had if a state might be on for
+# part of its time. At that price some state's profit is 0, and it is the one that time-shares.
+# *Branch* on it: bound the supports without it and those with it, each at its own best price.
+#
+# ## The model, by hand
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+import cfmodel as cf
+
+problem = cf.example("example1").replace(policy="symmetric", power=1.5)
+f = problem.channel.probabilities
+
+
+def dual(price, forced):
+    """The bound at a price, where `forced` maps some states to on (1) or off (0)."""
+    values = f * cf.profits(problem, price)
+    return price * problem.power + sum(v * forced.get(m, v > 0) for m, v in enumerate(values))
+
+
+def least_bound(forced):
+    found = minimize_scalar(dual, bounds=(1e-4, 2), args=(forced,), options={"xatol": 1e-10})
+    return found.fun, found.x
+
+
+def search(forced, best):
+    """The best rate among the supports that `forced` allows, or `best` if none beats it."""
+    bound, price = least_bound(forced)
+    profits = cf.profits(problem, price)
+    support = [m for m in range(4) if forced.get(m, profits[m] > 0)]
+    best = max(best, cf.solve_support(problem, support).rate)
+    print(f"{'  ' * len(forced)}{forced or 'root'}: bound {bound:.6f}, best {best:.6f}")
+    if bound > best + 1e-7:
+        doubtful = min(set(range(4)) - set(forced), key=lambda m: abs(profits[m]))
+        for side in (0, 1):
+            best = search(forced | {doubtful: side}, best)
+    return best
+
+
+library = cf.solve(problem)
+assert np.isclose(least_bound({})[0], cf.time_sharing_bound(problem))
+assert np.isclose(search({}, 0), library.rate)
+
+# %% [markdown]
+# ## The picture
+#
+# The bound is the higher of two smooth curves, and its least value is at their crossing. Each
+# curve alone dips lower. That is what branching gains.
+
+# %%
+prices = np.linspace(0.06, 0.24, 200)
+_, panel = plt.subplots(layout="constrained")
+panel.plot(prices, [dual(p, {}) for p in prices], color="0.8", linewidth=6, label="all supports")
+panel.plot(prices, [dual(p, {0: 0}) for p in prices], "--", label="state 0 off")
+panel.plot(prices, [dual(p, {0: 1}) for p in prices], "-.", label="state 0 on")
+panel.axhline(library.rate, color="black", linewidth=0.8, label="the optimum")
+panel.set(xlabel="price (bits per unit of power)", ylabel="upper bound (bits)")
+panel.legend(loc="upper center")
+plt.show()
+
+# %% [markdown]
+# ## Reading a certificate
+#
+# Finding the tree took a search. Checking it takes one evaluation of the bound for each leaf.
+# A certificate lists the nodes, each followed by its "at most" side and then its "more" side.
+# `verify` repeats those evaluations in interval arithmetic.
+
+# %%
+certificate = cf.certify(library)
+for node in certificate["nodes"]:
+    print(f"price {node['prices'][0]:.4f}, bound {node['bound']:.6f}, {node.get('branch', 'leaf')}")
+print(cf.verify(problem, certificate))
+cf.plot_search_tree(cf.search_tree(certificate)).show()
+
+# %% [markdown]
+# ## Exercise 1
+#
+# Forge a certificate that claims a lower bound. What catches it?
+#
+# **Answer.** Some leaf's multipliers no longer bound it.
+
+# %%
+refusal = None
+try:
+    cf.verify(problem, certificate | {"upper_bound": 0.33})
+except cf.CertificateError as error:
+    refusal = error
+print(refusal)
+assert refusal
+
+# %% [markdown]
+# ## Exercise 2
+#
+# With 40 equal states, forcing one off only moves the fraction to the next. What else can we
+# branch on?
+#
+# **Answer.** On how many are on. Time sharing wants between 24 and 25, so split into at most 24
+# and at least 25. Each such rule gets a multiplier, as the budget has its price.
+
+# %%
+equal = cf.solve(cf.Problem(cf.DiscreteChannel(np.ones((40, 2))), [1, 1], 1, "symmetric"))
+root = cf.certify(equal)["nodes"][0]
+print(f"{equal.nodes} nodes; the root splits after {root['branch']['count']}")
+assert (equal.nodes, root["branch"]["count"]) == (3, 24)

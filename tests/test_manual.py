@@ -1,0 +1,61 @@
+"""The lessons, and the commands and code in the manual, really run."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+
+import jupytext
+import pytest
+
+import cfmodel as cf
+from tests.support import EXAMPLES, ROOT
+
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "solvers.md",
+    EXAMPLES / "README.md",
+    *sorted(ROOT.glob("docs/*.md")),
+]
+LESSONS = sorted(EXAMPLES.glob("0*.py"))
+INSTALLING = ("make ", "python3 -m venv", "pip install")  # .ci/run does these, around the tests
+PATH = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+
+
+def run(*command):
+    environment = os.environ | {"PATH": PATH, "MPLBACKEND": "agg"}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_a_page_runs_and_its_links_lead_somewhere(page, write, tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    text, code = page.read_text(), []
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if language in ("toml", "csv"):  # the first line is a comment with the file's name
+            write(block.split()[1], block)
+        elif language == "sh":
+            run(
+                "bash",
+                "-ec",
+                "\n".join(x for x in block.splitlines() if not x.startswith(INSTALLING)),
+            )
+        elif language == "python":
+            code.append(block)
+    run(sys.executable, "-c", "\n".join(code))
+    for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
+        assert (page.parent / target).exists(), target
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = (ROOT / "docs/python.md").read_text()
+    assert not [name for name in (*cf.__all__, *cf.formulations.__all__) if name not in manual]
+
+
+@pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.stem)
+def test_a_lesson_runs_and_opens_as_a_notebook(lesson):
+    run(sys.executable, lesson)
+    assert {cell.cell_type for cell in jupytext.read(lesson).cells} == {"markdown", "code"}

@@ -96,9 +96,10 @@ def _rounded(problem: Problem) -> Iterator[Problem]:
 
 
 def _with_rounder_gain(problem: Problem, place: tuple[int, ...]) -> Iterator[Problem]:
-    for steps, rounding in itertools.product((1, 2, 10), (np.round, np.floor, np.ceil)):
+    # To the nearest step, then to the steps below and above.
+    for steps, lean in itertools.product((1, 2, 10), (0, -0.49, 0.49)):
         states = problem.discrete.states.copy()
-        states[place] = rounding(np.round(states[place] * steps, 9)) / steps + 0.0
+        states[place] = np.round(states[place] * steps + lean) / steps + 0.0
         yield problem.replace(channel=DiscreteChannel(states, problem.discrete.probabilities))
 
 

@@ -17,7 +17,7 @@ from cfmodel.model.errors import CertificateError
 from cfmodel.model.problem import Problem
 
 Ball = Any
-ZERO, ONE = arb(0), arb(1)
+ZERO = arb(0)
 PRECISION = 128  # bits, so that the rounding of a million terms stays far below any gap
 with ctx.workprec(PRECISION):
     TWO_LN_2 = 2 * arb(2).log()

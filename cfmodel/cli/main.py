@@ -26,9 +26,9 @@ COMMANDS: tuple[tuple[Callable[..., Any], Group], ...] = (
     (trials.sweep, without(EVERYTHING, "power", "policy")),
     (trials.audit, SOLVING | CONFIG | JSON),
     (trials.reproduce, JSON),
-    (showing.explain, PROBLEM | JSON),
+    (showing.explain, PROBLEM | CONFIG | JSON),
     (showing.plot, without(EVERYTHING, "json")),
-    (showing.export, PROBLEM),
+    (showing.export, PROBLEM | CONFIG),
     (showing.solvers, CONFIG | JSON),
     (showing.init, {}),
 )

@@ -12,6 +12,8 @@ from cfmodel.files.problems import EXAMPLES, example_path
 from cfmodel.files.results import PICTURES
 from cfmodel.methods.solve import solve
 from cfmodel.model.errors import InputError, one_of
+from cfmodel.model.job import options_in_force
+from cfmodel.model.problem import Problem
 
 KINDS = ("policy", "state", "dominance", "tree")
 
@@ -28,7 +30,7 @@ def explain(
     """Show the usable states, the orderings, Theorem 2's threshold and a formulation."""
     from cfmodel.report.explain import explain as explain_problem
 
-    return explain_problem(context.problem(file), formulation, latex=latex)
+    return explain_problem(_with_defaults(context, file), formulation, latex=latex)
 
 
 def export(
@@ -43,7 +45,7 @@ def export(
     ] = None,
 ) -> Any:
     """Write a formulation as a solver's input file."""
-    problem = context.problem(file)
+    problem = _with_defaults(context, file)
     context.will_write(output, SUFFIXES)
     form = export_model(problem, output, formulation)
     remarks = " It has the opening cuts only, so its optimum is an upper bound." * (form == "cuts")
@@ -110,3 +112,9 @@ def init(
         raise InputError(f"{target} is there already. Choose another --output, or add --force.")
     write_text(target, source.read_text(encoding="utf-8"))
     return f"Wrote {target}. Next: cfmodel compare {target}"
+
+
+def _with_defaults(context: Context, file: Path) -> Problem:
+    """The problem, with the settings' formulation if it names none."""
+    problem = context.problem(file)
+    return problem.replace(options=options_in_force(problem, context.settings(), {}))

@@ -28,6 +28,7 @@ class Entry:
     proves: str
     tolerance: float
     install: str
+    licence: str | None = None
     location: str | None = None  # of a solver that is a program
 
 
@@ -82,6 +83,7 @@ def _entry(solver: Solver, found: Installation | None) -> Entry:
         proves=", ".join(forms) or "its own search, with a certificate",
         tolerance=default_tolerance(solver, next(iter(solver.forms), None)),
         install=solver.install,
+        licence=solver.licence,
         location=found.command[0] if found and not found.package else None,
     )
 

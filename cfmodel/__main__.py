@@ -1,6 +1,15 @@
-"""`python -m cfmodel`."""
+"""The entry point of `cfmodel` and `python -m cfmodel`."""
 
-from cfmodel.cli.main import main
+
+def main() -> None:
+    """Load the command line, which takes long enough for a Ctrl-C to land in it, and run it."""
+    try:
+        from cfmodel.cli import main as command_line
+
+        command_line.main()
+    except KeyboardInterrupt:
+        raise SystemExit(130) from None
+
 
 if __name__ == "__main__":
     main()

@@ -41,10 +41,10 @@ def pytest_report_header():
 
 
 @pytest.fixture(autouse=True)
-def _private_folder(tmp_path, monkeypatch):
+def _private_folder(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("CFMODEL_CONFIG", raising=False)
-    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.getbasetemp() / "config"))
 
 
 @pytest.fixture

@@ -146,6 +146,13 @@ def test_asymmetric_powers_are_no_symmetric_allocation():
         cf.verify(symmetric, certificate)
 
 
+def test_a_certificate_cannot_choose_its_own_tolerance():
+    problem = example("remark")
+    lazy = cf.certify(cf.solve(problem)) | {"powers": [[0, 0]] * 4, "rate": 0, "tolerance": 1}
+    assert cf.verify(problem, lazy).status == "limit"
+    assert cf.verify(problem, lazy, tolerance=0.5).status == "optimal"
+
+
 def test_the_checker_borrows_no_formula():
     tree = ast.parse((ROOT / "cfmodel/certificate/checker.py").read_text())
     imported = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}

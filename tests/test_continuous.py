@@ -179,6 +179,33 @@ def test_the_grid_converges_to_the_integral(policy):
     assert errors[2] < 2e-4
 
 
+@pytest.mark.parametrize(
+    "law",
+    [stats.beta(1, 0.02), stats.gamma(0.05, loc=1), stats.beta(0.2, 0.2), stats.levy(scale=0.1)],
+)
+def test_spikes_and_heavy_tails(law):
+    problem = problem_of([law], "symmetric", 4)
+    solution, on_grid = cf.solve(problem), cf.solve(cf.discretise(problem, 500_000))
+    assert solution.status == "optimal"
+    assert solution.rate == pytest.approx(on_grid.rate, abs=solution.integration_error + 3e-6)
+
+
+def test_an_integration_error_above_the_tolerance_proves_nothing():
+    comparison = cf.compare(
+        problem_of([stats.beta(1, 0.02)], "symmetric"), ["waterfilling"], tolerance=1e-8
+    )
+    assert (comparison.baseline.status, comparison.results[0].verdict) == ("limit", "undecided")
+
+
+def test_channels_that_cannot_be_integrated_are_refused():
+    with pytest.raises(cf.InputError, match="tail is too heavy"):
+        cf.solve(problem_of([stats.pareto(0.1)], "symmetric"), "constant")
+    with pytest.raises(cf.InputError, match="a discrete one"):
+        cf.solve(
+            problem_of([THREE_GAINS, stats.rayleigh()], "asymmetric").replace(coefficients=[1, 0])
+        )
+
+
 def test_thresholds_give_the_papers_probabilities():
     channel = cf.ContinuousChannel([stats.rayleigh(), THREE_GAINS])
     grid = cf.discretise(channel, thresholds=[0.5, 1])

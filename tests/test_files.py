@@ -162,7 +162,8 @@ def test_a_flag_beats_the_problem_file_which_beats_the_settings(cli, write, monk
         write("own.toml", PROBLEM + "[solve]\ntolerance = 0.4"),
     )
     assert tolerance(plain) == 1e-6
-    write("config/cfmodel/config.toml", "[solve]\ntolerance = 0.1")
+    own_settings = write("config/cfmodel/config.toml", "[solve]\ntolerance = 0.1")
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(own_settings.parents[1]))
     assert tolerance(plain) == 0.1
     monkeypatch.setenv("CFMODEL_CONFIG", str(write("variable.toml", "[solve]\ntolerance = 0.2")))
     assert tolerance(plain) == 0.2

@@ -5,6 +5,7 @@ from scipy import optimize
 import cfmodel as cf
 from cfmodel.pricing.market import Market
 from cfmodel.pricing.residuals import kkt_residuals
+from cfmodel.pricing.step import smooth_step
 from tests.instances import convex_instance
 from tests.reference import discrete_cases
 from tests.support import both_policies, example
@@ -84,6 +85,11 @@ def test_dp2_meets_the_kkt_conditions_at_any_budget(policy, stretch):
         snr = (solution.powers * problem.channel.states**2).sum(axis=1)
         rounding = 1e-15 * (problem.channel.probabilities @ snr) * (policy == "asymmetric")
         assert residuals.stationarity < 1e-7 + rounding, seed
+
+
+def test_a_huge_hessian_of_low_rank_still_gives_a_step():
+    change = smooth_step(np.array([1e-9, 1e-9]), np.ones((2, 2)), np.array([1e-3, 1e-3]))
+    assert change.sum() == pytest.approx(-1e-3)
 
 
 def test_a_strong_user_has_price_zero_and_budget_to_spare():

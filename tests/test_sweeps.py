@@ -215,6 +215,27 @@ def test_an_edited_heuristic_does_not_resume(cli, write):
     assert cli(*command).status == 2
 
 
+def test_a_changed_constant_or_helper_does_not_resume(write, start):
+    def scaled(factor):
+        return lambda problem: np.full((4, 2), factor)
+
+    cf.sweep(example("remark"), [1], [scaled(1.0)], checkpoint="first")
+    cf.sweep(example("remark"), [1], [scaled(1.0)], checkpoint="first")
+    with pytest.raises(cf.InputError, match="methods"):
+        cf.sweep(example("remark"), [1], [scaled(0.5)], checkpoint="first")
+    write("mine.py", "import knobs\ndef f(problem):\n    return [[knobs.LEVEL] * 2] * 4")
+    command = ["sweep", EXAMPLES / "remark.toml", "--powers", "1", "--heuristic", "mine.py:f"]
+    for level, status in (("1", 0), ("1", 0), ("0.25", 2)):
+        write("knobs.py", f"LEVEL = {level}")
+        assert start(*command, "--checkpoint", "second").wait() == status
+
+
+def test_a_false_start_leaves_no_file(cli, tmp_path):
+    flags = ["--solver", "glpk", "--formulation", "direct", "--output", "out.csv"]
+    assert cli("sweep", EXAMPLES / "remark.toml", "--powers", "1", *flags).status == 2
+    assert not list(tmp_path.iterdir())
+
+
 def test_another_file_is_never_taken_for_a_checkpoint(write):
     notes = write("notes.txt", "my notes")
     with pytest.raises(cf.InputError, match="not a saved sweep"):

@@ -40,13 +40,16 @@ TEXTS = {
     "comment": "# measured in 2024, 3 states\n" + CLEAN + "# end\n",
     "numpy header": "# " + CLEAN,
     "numpy header with spaces": "# h1 h2 prob\n" + CLEAN.partition("\n")[2],
-    "units row": CLEAN.replace("\n", "\n-,-,-\n", 1),
+    "units row": CLEAN.replace("\n", "\n(V/V),(V/V),(1)x\n", 1),
     "empty rows": CLEAN.replace("\n", "\n,,\n\n"),
     "trailing separator": CLEAN.replace("\n", ",\n"),
     "empty first column": "," + CLEAN.replace("\n", "\n,"),
     "pandas index": ",h1,h2,PROB\n0,1.5,-0.5,0.5\n1,1.25,2,0.3\n2,3,0.5,0.2",
     "pandas index, saved twice": "Unnamed: 0,h1,h2,prob\n0,1.5,-0.5,0.5\n1,1.25,2,0.3\n2,3,0.5,0.2",
     "pandas column numbers": ",0,1,prob\n0,1.5,-0.5,0.5\n1,1.25,2,0.3\n2,3,0.5,0.2",
+    "row names of R": '"h1" "h2" "prob"\n"1" 1.5 -0.5 0.5\n"2" 1.25 2 0.3\n"3" 3 0.5 0.2',
+    "title with numbers": "Run 7 of 9 at 2.4 GHz\n" + CLEAN.replace(",", " "),
+    "comment with commas": "# gain 1, gain 2, prob\n" + CLEAN.partition("\n")[2].replace(",", " "),
     "typographic minus": CLEAN.replace("-", "−"),
     "per cent signs": "h1,h2,Probability\n1.5,-0.5,50%\n1.25,2,30 %\n3,0.5,20%",
     "per cent heading": "h1,h2,Probability (%)\n1.5,-0.5,50\n1.25,2,30\n3,0.5,20",
@@ -72,6 +75,14 @@ REFUSED = {
     "h1\th2\tcount\n1\t2\t1,200\n3\t4\t300": "thousands",
     "1,5;2\n1.200;3": "thousands",
     "0,1\n0.5,2.0\n1.5,1.0": "pandas",
+    "0,1\n-61,-70\n-64,-63": "pandas",
+    "h1,h2\n-,-\n1,2\n3,4": "row 2, column 1",
+    "h1,h2\n0.5x,1x\n1,2\n3,4": "row 2, column 1",
+    ",h1,h2,count\nroof,0.5,1.0,\nyard,1,2,3\nhall,3,2,1": "row 2, column 4",
+    "h1;h2\n0,5;1,5\n#NV;2,5\n3,0;2,0": "row 3, column 1",
+    "h1,h2\n1,2\n#####,2\n3,4": "row 3, column 1",
+    "h1;h2;count\n-61;-70;1.200\n-64;-63;800": "thousands",
+    "h1 (dB),h2 (dB)\n-1,-2": "headed dB",
     "1+2i,3\n4,5": "align_phase",
     "h1,h2": "no rows of numbers",
     "": "no rows of numbers",
@@ -123,7 +134,14 @@ def test_doubtful_text_is_refused_with_its_place(write, text):
 @pytest.mark.parametrize(
     ("text", "options", "gains", "chances"),
     [
-        ("0,1\n0.5,2\n3,4", {}, [[0, 1], [0.5, 2], [3, 4]], None),
+        (",0,1,2\n0,1.5,2,3\n1,4,5,6", {"user_axis": 0}, [[1.5, 4], [2, 5], [3, 6]], None),
+        (
+            "h1,h2,note\n1,2,\n3,4,\n5,6,rain",
+            {"columns": ["h1", "h2"]},
+            [[1, 2], [3, 4], [5, 6]],
+            None,
+        ),
+        ("#TODO check\n#1,2\n3,4", {}, [[3, 4]], None),
         ("0,1\n0.5,2.0", {"header": True}, [[0.5, 2]], None),
         ("0,1\n0.5,2.0", {"header": False}, [[0, 1], [0.5, 2]], None),
         ("site,b,a\nx,1,2\ny,3,4", {"columns": ["A", "b"]}, [[2, 1], [4, 3]], None),
@@ -213,6 +231,33 @@ def test_an_axis_is_never_guessed(shape):
     )
 
 
+def test_no_other_variable_passes_for_gains_that_cannot_be_read():
+    matlab.savemat("a.mat", {"channel": {"H": GAINS}, "a": [[1.0, 1.0]]})
+    with pytest.raises(cf.InputError, match=r"channel \(struct\), a"):
+        load("a.mat")
+
+
+def test_probabilities_over_several_axes_keep_their_shape():
+    gains, chances = np.arange(12.0).reshape(2, 3, 2), np.array([[1, 2, 3], [4, 5, 5]]) / 20
+    matlab.savemat("a.mat", {"H": gains, "prob": chances, "count": 6})
+    assert_holds(load("a.mat", user_axis=2), gains.reshape(6, 2), chances.ravel().tolist())
+    matlab.savemat("a.mat", {"H": gains, "prob": chances.ravel("F")})
+    with pytest.raises(cf.InputError, match="that of the states"):
+        load("a.mat", user_axis=2)
+
+
+def test_numbers_that_could_be_weights_do_not_go_unused_silently(write):
+    matlab.savemat("a.mat", {"H": GAINS, "p": CHANCES})
+    assert "p went unused" in load("a.mat", variable="H").notes[0]
+    assert "column 3" in load(write("a.csv", "1,2,90\n3,4,10"), columns=[1, 2]).notes[0]
+
+
+def test_a_row_of_uncalculated_formulas_is_not_an_empty_row():
+    save_workbook("a.xlsx", data=[[1, 2], ["=A1", "=B1"], [3, 4]])
+    with pytest.raises(cf.InputError, match="row 2 has only formulas"):
+        load("a.xlsx")
+
+
 def test_nan_in_an_array_has_a_place():
     np.save("a.npy", np.array([[1, 2], [3, 4], [5, np.nan]], dtype=np.float32))
     with pytest.raises(cf.InputError, match="row 3, column 2"):
@@ -237,7 +282,7 @@ def test_a_link_to_another_file_is_not_followed():
     save_v73("secret.mat", H=GAINS)
     with h5py.File("a.mat", "w") as file:
         file["H"] = h5py.ExternalLink("secret.mat", "H")
-    with pytest.raises(cf.InputError, match="no variable"):
+    with pytest.raises(cf.InputError, match="not read"):
         load("a.mat")
 
 

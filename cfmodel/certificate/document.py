@@ -1,7 +1,7 @@
 """A certificate as a JSON document: making one, and reading one back to check it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from cfmodel.certificate.tree import Node, Proof
 from cfmodel.model.arrays import Floats, Indices, as_floats
 from cfmodel.model.display import FORMAT, Displayable, Section, counted
 from cfmodel.model.errors import CertificateError, InputError, excerpt
+from cfmodel.model.options import DEFAULT_TOLERANCE
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Solution
 
@@ -75,10 +76,16 @@ def certify(solution: Solution) -> dict[str, Any]:
     }
 
 
-def verify(problem: Problem, certificate: Mapping[str, Any]) -> Verification:
-    """Check a certificate against a problem, or raise `CertificateError`."""
+def verify(
+    problem: Problem, certificate: Mapping[str, Any], tolerance: float | None = None
+) -> Verification:
+    """Check a certificate against a problem, or raise `CertificateError`.
+
+    The status is judged by your `tolerance`, else by the problem's; never by the certificate's.
+    """
     from cfmodel.certificate.checker import check_proof
 
+    wanted = problem.options.updated({"tolerance": tolerance}).tolerance or DEFAULT_TOLERANCE
     proof = read_proof(certificate)
     if certificate.get("problem") != problem.fingerprint:
         made_for = (
@@ -96,7 +103,7 @@ def verify(problem: Problem, certificate: Mapping[str, Any]) -> Verification:
             f"The certificate is refused: its status does not follow from a gap of "
             f"{verified.gap:.3g} at a tolerance of {tolerance:g}."
         )
-    return verified
+    return replace(verified, tolerance=wanted)
 
 
 def read_proof(certificate: Mapping[str, Any]) -> Proof:

@@ -19,7 +19,7 @@ from cfmodel.model.problem import Problem
 Group = dict[str, Any]  # from a parameter's name to its annotation
 
 
-def _flag(panel: str, kind: Any, text: str, *names: str, metavar: str | None = None) -> Any:
+def _flag(panel: str, kind: Any, text: str, *names: str, metavar: str = "") -> Any:
     option = typer.Option(
         *names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False
     )

@@ -21,7 +21,7 @@ COMMANDS: tuple[tuple[Callable[..., Any], Group], ...] = (
         solving.check,
         without(EVERYTHING, "solver", "formulation", "ordering", "blend", "step", "time_limit"),
     ),
-    (solving.verify, PROBLEM | JSON),
+    (solving.verify, PROBLEM | {"tolerance": SOLVING["tolerance"]} | JSON),
     (solving.coefficients, EVERYTHING),
     (trials.sweep, without(EVERYTHING, "power", "policy")),
     (trials.audit, SOLVING | CONFIG | JSON),

@@ -41,16 +41,27 @@ def run(context: Context, command: Callable[[], Any]) -> None:
         terminal.tell("Error", str(error))
         raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else SOLVER_TROUBLE) from None
 
+    try:
+        _print(result, as_document=bool(wants_json))
+    except BrokenPipeError:
+        raise  # Typer ends quietly, as a reader such as `head` expects
+    except OSError as error:
+        terminal.tell("Error", f"The result was not written: {error.strerror}.")
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try again at exit
+        raise typer.Exit(BAD_INPUT) from None
+    for note in getattr(result, "notes", ()):
+        terminal.tell("Note", note)
+    raise typer.Exit(status)
+
+
+def _print(result: Any, *, as_document: bool) -> None:
     if isinstance(result, str):
         print(terminal.printable(result))
-    elif wants_json:
+    elif as_document:
         sys.stdout.write(as_json(result))
     else:
         terminal.show(result)
     sys.stdout.flush()
-    for note in getattr(result, "notes", ()):
-        terminal.tell("Note", note)
-    raise typer.Exit(status)
 
 
 @contextlib.contextmanager

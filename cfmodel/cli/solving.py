@@ -104,7 +104,8 @@ def verify(
     ],
 ) -> Any:
     """Check a proof of optimality in interval arithmetic, with no solver."""
-    return verify_certificate(context.problem(file), read_document(certificate, MAX_TABLE_BYTES))
+    problem, document = context.problem(file), read_document(certificate, MAX_TABLE_BYTES)
+    return verify_certificate(problem, document, context.flags["tolerance"])
 
 
 def coefficients(

@@ -86,13 +86,13 @@ def sweep(
             )
     except KeyboardInterrupt:
         stop = KeyboardInterrupt()  # one point's best allocation is no result of a sweep
-        if journal:
+        if journal and journal.exists():
             stop.add_note(f"finished points are in {journal}. Run the same command to resume.")
         raise stop from None
     for output in outputs or ():
         _write(result, output)
     if journal and not checkpoint:
-        journal.unlink()
+        journal.unlink(missing_ok=True)
     return result
 
 

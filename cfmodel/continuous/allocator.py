@@ -8,12 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmodel.continuous.lines import LineIntegrator
-from cfmodel.continuous.marginal import marginals
+from cfmodel.continuous.marginal import Marginal, marginals
 from cfmodel.continuous.rules import ConstantRule, Domain, PricedRule, rates_of
 from cfmodel.continuous.sampling import SamplingIntegrator, draw
 from cfmodel.model.arrays import Floats
-from cfmodel.model.job import Job
+from cfmodel.model.errors import InputError
+from cfmodel.model.job import OUT_OF_TIME, Job
 from cfmodel.model.laws import ContinuousChannel
+from cfmodel.model.limits import MAX_SNR
+from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Claim, IntegratedRule
 from cfmodel.pricing.fixed_support import solve_support
 from cfmodel.pricing.market import policy_for, user_prices
@@ -23,8 +26,10 @@ from cfmodel.pricing.time_sharing import relax
 Integrator = LineIntegrator | SamplingIntegrator
 
 MOST_FINITE_ROWS = {1: 5000, 2: 16}  # by the number of continuous users; beyond, states are sampled
+MOST_LOST_MASS = 2e-8  # a density that quadrature follows less well is sampled too
 SAMPLED_TOLERANCE = 1e-4
 SAMPLED_GAINS = 2**23  # points × users
+FARTHEST_TAIL = 1e50  # of gain × √budget; beyond it, fourth powers overflow
 MOST_STEPS, MOST_HALVINGS = 40, 25
 
 
@@ -61,7 +66,10 @@ class Allocator:
         self._users = users = marginals(job.problem.channel)
         smooth = sum(not user.is_finite for user in users)
         rows = math.prod(len(user.atoms()[0]) for user in users if user.is_finite)
-        self._is_sampled = rows > MOST_FINITE_ROWS.get(smooth, 0)
+        _check_range(job.problem, users)
+        self._is_sampled = rows > MOST_FINITE_ROWS.get(smooth, 0) or any(
+            user.lost_mass > MOST_LOST_MASS for user in users if not user.is_finite
+        )
         self._exact: Integrator
         self._rough: Integrator
         if self._is_sampled:
@@ -71,8 +79,8 @@ class Allocator:
                 SamplingIntegrator(users, 2**15),
             )
         else:
-            self._exact = LineIntegrator(job.problem, users, min(3e-3 * job.tolerance, 1e-8))
-            self._rough = LineIntegrator(job.problem, users, 1e-6)
+            self._exact = LineIntegrator(job, users, min(3e-3 * job.tolerance, 1e-8))
+            self._rough = LineIntegrator(job, users, 1e-6)
 
     def fill(self, domain: Domain, *, profitable_only: bool = False) -> Filled:
         """Water-fill a domain, or only its part with a positive profit."""
@@ -118,7 +126,12 @@ class Allocator:
 
         (rate,), (error,) = self._exact.average(clipped_rate, rule.margin)
         tolerance = SAMPLED_TOLERANCE if self._is_sampled else None
-        return Claim(IntegratedRule(rule, float(rate), float(error)), solver, tolerance=tolerance)
+        return Claim(
+            IntegratedRule(rule, float(rate), float(error)),
+            solver,
+            tolerance=tolerance,
+            notes=(OUT_OF_TIME,) * (self._job.remaining <= 0),
+        )
 
     @cached_property
     def _sample(self) -> tuple[Floats, Floats]:
@@ -166,6 +179,16 @@ class Allocator:
             ):
                 break
         return None
+
+
+def _check_range(problem: Problem, users: list[Marginal]) -> None:
+    for number, (user, budget) in enumerate(zip(users, problem.budgets, strict=True)):
+        sizes = np.abs(user.atoms()[0] if user.is_finite else user.breakpoints) * math.sqrt(budget)
+        if sizes.min() > math.sqrt(MAX_SNR) or sizes.max() > FARTHEST_TAIL:
+            raise InputError(
+                f"user {number}: its gains are too large for this budget, or its tail is too heavy "
+                "to integrate. Check the units, or discretise it with --cells N."
+            )
 
 
 def _measure(integrator: Integrator, rule: PricedRule) -> Filled:

@@ -14,7 +14,7 @@ from cfmodel.continuous.quadrature import integrate_panels
 from cfmodel.continuous.rules import Integrand, Margin
 from cfmodel.model.arrays import Floats, Indices
 from cfmodel.model.channel import combine
-from cfmodel.model.problem import Problem
+from cfmodel.model.job import Job
 
 ZOOMS, ZOOM_POINTS = 5, 9
 LINES_AT_ONCE = 600  # bounds the memory
@@ -25,7 +25,10 @@ class LineIntegrator:
 
     price_step = 1e-3  # for difference quotients of the spending
 
-    def __init__(self, problem: Problem, users: list[Marginal], tolerance: float) -> None:
+    def __init__(self, job: Job, users: list[Marginal], tolerance: float) -> None:
+        problem = job.problem
+        # Out of time, the panels stay as they are, and the error says so.
+        self._integrate = partial(integrate_panels, keep_going=lambda: job.remaining > 0)
         self._coefficients, self._users, self.tolerance = problem.coefficients, users, tolerance
         smooth = [index for index, user in enumerate(users) if not user.is_finite]
         *self._outer, self._inner = sorted(
@@ -55,7 +58,7 @@ class LineIntegrator:
         edges = self._users[outer].breakpoints
         panels = np.tile(edges[:-1], count), np.tile(edges[1:], count)
         rows = np.repeat(np.arange(count), len(edges) - 1)
-        return integrate_panels(lines_at, panels, rows, count, self.tolerance, pieces=4)
+        return self._integrate(lines_at, panels, rows, count, self.tolerance, pieces=4)
 
     def _along_lines(
         self, integrand: Integrand, margin: Margin, lines: Floats
@@ -72,7 +75,7 @@ class LineIntegrator:
             return on_line(integrand, gains, rows) * self._users[self._inner].density(gains), None
 
         low, high, rows = self._pieces_inside(partial(on_line, margin), lines)
-        return integrate_panels(weighted, (low, high), rows, len(lines), self.tolerance / 4)
+        return self._integrate(weighted, (low, high), rows, len(lines), self.tolerance / 4)
 
     def _pieces_inside(
         self, margin: Callable[[Floats, Indices], Floats], lines: Floats

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cfmodel.continuous.quadrature import integrate_panels
 from cfmodel.model.arrays import Floats
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.laws import ContinuousChannel, Law
@@ -39,10 +40,16 @@ class Marginal:
 
     @cached_property
     def lost_mass(self) -> float:
-        """The probability beyond the breakpoints."""
-        first, *_, last = self._raw_breakpoints
-        with np.errstate(all="ignore"):
-            return float(np.nan_to_num(abs(self._law.cdf(first)) + abs(self._law.sf(last))))
+        """What quadrature misses of the probability: far tails, and spikes too sharp for floats."""
+        edges = self.breakpoints
+        mass, _ = integrate_panels(
+            lambda gains, _: (self.density(gains)[None], None),
+            (edges[:-1], edges[1:]),
+            np.zeros(len(edges) - 1, dtype=np.intp),
+            count=1,
+            tolerance=1e-13,
+        )
+        return float(abs(1 - mass.item()))
 
     def quantiles(self, logits: Floats) -> Floats:
         """The gains at the probabilities with these logits."""
@@ -63,7 +70,10 @@ class Marginal:
         with np.errstate(all="ignore"):
             points = np.concatenate([self._law.ppf(np.append(TAILS, 0.5)), self._law.isf(TAILS)])
         points = points[np.isfinite(points)]
-        return np.unique(np.append(points, 0.0) if points.min() < 0 < points.max() else points)
+        # A heavy tail spans many decades between two quantiles.
+        decades = np.median(np.abs(points)) * 10.0 ** np.arange(2, 100)
+        extra = np.concatenate([[0.0], decades, -decades])
+        return np.unique(np.append(points, extra[(extra > points.min()) & (extra < points.max())]))
 
     @cached_property
     def _quantile_table(self) -> Any:

@@ -26,6 +26,7 @@ def integrate_panels(
     count: int,
     tolerance: float,
     pieces: int = 2,
+    keep_going: Callable[[], bool] = lambda: True,
 ) -> tuple[Floats, Floats]:
     """The integrals (components × `count`) over each owner's panels, and their errors.
 
@@ -45,7 +46,7 @@ def integrate_panels(
         allowed = np.maximum(tolerance * np.maximum(np.abs(integrals), 1), inherited)
         rough = (errors > allowed).any(axis=0) & (radius > 1e-13 * np.abs(points).max(axis=1))
         allowance -= pieces * int(rough.sum())
-        rough &= allowance >= 0
+        rough &= allowance >= 0 and keep_going()
         done = np.concatenate([integrals, errors + inherited])[:, ~rough]
         totals = totals + np.array([np.bincount(owners[~rough], row, count) for row in done])
         if not rough.any():

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 _PLAIN = str.maketrans(
     {
@@ -20,8 +21,10 @@ _UNSIGNED = r"(?:[0-9]++(?:[.,][0-9]++|\.)?+|[.,][0-9]++)(?:[eEdD][-+]?[0-9]++)?
 _REAL = re.compile(rf"[-+]?{_UNSIGNED}")
 _COMPLEX = re.compile(rf"(?:[-+]?{_UNSIGNED} *(?:\+-|[-+]) *|[-+]?){_UNSIGNED}\*?[ijIJ]")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[,. '][0-9]{3})+(?:[.,][0-9]+)?")
+# A spreadsheet's error values, such as #N/A, #DIV/0! and #NV, in any language.
+_ERROR_VALUE = re.compile(r"#[¡¿]?[^\W\d_a-z][^\sa-z#]+")
 _MISSING = re.compile(
-    r"[-+]?(?:nan|inf|infinity)|na|n/a|null|none|#[a-z/0]+[!?]|#n/a|#+", re.IGNORECASE
+    rf"(?i:[-+]?(?:nan|inf|infinity)|na|n/a|null|none)|#+|-+|{_ERROR_VALUE.pattern}"
 )
 
 
@@ -39,9 +42,13 @@ def is_value(cell: str) -> bool:
     return any(pattern.fullmatch(bare) for pattern in (_REAL, _COMPLEX, _GROUPED, _MISSING))
 
 
-def is_placeholder(cell: str) -> bool:
-    """Whether a cell that begins with # is a spreadsheet's error value, and no comment."""
-    return bool(_MISSING.fullmatch(cell)) and bool(cell.strip("#"))
+def starts_with_error(row: Sequence[str]) -> bool:
+    """Whether a row that begins with # is data with a spreadsheet's error value, and no comment."""
+    first, *others = row
+    if _ERROR_VALUE.fullmatch(first) and (first[-1] in "!?" or "/" in first):
+        return True
+    is_error = _ERROR_VALUE.fullmatch(first) or re.fullmatch("###+", first)
+    return bool(is_error and others) and all(is_value(clean(cell)) for cell in others if cell)
 
 
 def could_be_thousands(cell: str) -> bool:

@@ -1,5 +1,6 @@
 """The `[channel]` table of a problem file."""
 
+import re
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from cfmodel.files.selection import Selection
 from cfmodel.files.tables import read_table
 from cfmodel.model.arrays import as_numbers
 from cfmodel.model.channel import DiscreteChannel
+from cfmodel.model.display import first_few
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.laws import ContinuousChannel, Law, named_law
 from cfmodel.model.limits import check_size
@@ -22,6 +24,7 @@ SOURCES = ("states", "file", "users")
 FILE_KEYS = tuple(field.name for field in fields(Selection) if field.name != "users")
 UNIT_KEYS = ("noise", "unit", "align_phase")
 KEYS = (*SOURCES, "probabilities", *UNIT_KEYS, *FILE_KEYS)
+_IN_DECIBELS = re.compile(r"(?<![a-z])db(?![a-z])", re.IGNORECASE)
 
 
 def read_channel(table: dict[str, Any], folder: Path, coefficients: Any) -> Channel:
@@ -38,11 +41,15 @@ def read_channel(table: dict[str, Any], folder: Path, coefficients: Any) -> Chan
     if "users" in table:
         return _independent(table, coefficients)
 
-    chances = table.get("probabilities")
+    chances, unused = table.get("probabilities"), tuple[str, ...]()
     if "file" in table:
         count = None if coefficients is None else as_numbers("coefficients", coefficients).size
         selection = Selection(**{key: table.get(key) for key in FILE_KEYS}, users=count)
-        gains, saved_chances = read_table(table_path(table, folder), selection)
+        gains, saved_chances, headings, unused = read_table(table_path(table, folder), selection)
+        if "unit" not in table and any(_IN_DECIBELS.search(name) for name in headings):
+            raise InputError(
+                'unit: the gains are headed dB. Set unit = "db" (--unit db), or "amplitude".'
+            )
         if chances is not None and saved_chances is not None:
             raise InputError("probabilities: the table has its own. Remove one of the two.")
         chances = chances if saved_chances is None else saved_chances
@@ -50,7 +57,15 @@ def read_channel(table: dict[str, Any], folder: Path, coefficients: Any) -> Chan
         gains = as_numbers("states", _with_complex(table["states"]))
     if gains.ndim == 2:  # the channel explains any other shape
         gains = _normalised(gains, table, _align_to(table, coefficients, gains.shape[1]))
-    return DiscreteChannel(gains, chances)
+    channel = DiscreteChannel(gains, chances)
+    if chances is None and unused:
+        channel._set(
+            notes=(
+                f"The states are taken as equally likely, and {first_few(unused, len(unused), 3)} "
+                "went unused. To weight them, set probability_column (--probability-column).",
+            )
+        )
+    return channel
 
 
 def table_path(table: dict[str, Any], folder: Path) -> Path:

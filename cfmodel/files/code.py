@@ -1,6 +1,5 @@
 """A user's own function, named on the command line as FILE.py:NAME. No data file leads here."""
 
-import hashlib
 import sys
 import types
 from pathlib import Path
@@ -20,7 +19,6 @@ class LoadedFunction:
             raise InputError(f"{excerpt(reference)} does not name a function. Write FILE.py:NAME.")
         self.path, self.__name__ = Path(file), name
         source, _ = read_text(self.path, MAX_DOCUMENT_BYTES)
-        self.source_hash = hashlib.sha256(f"{name}\n{source}".encode(errors="replace")).hexdigest()
         namespace = _run(source, self.path)
         if not callable(namespace.get(name)):
             own = [key for key, value in namespace.items() if isinstance(value, types.FunctionType)]

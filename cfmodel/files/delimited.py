@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfmodel.files import cells, grid
+from cfmodel.files.layout import HEAD_ROWS, Layout, Row, find_layout, make_row
 from cfmodel.files.selection import GainTable, Selection
 from cfmodel.files.text import check_readable, read_text
 from cfmodel.model.errors import InputError
-from cfmodel.model.limits import MAX_LINE, MAX_TABLE_BYTES, check_size
+from cfmodel.model.limits import MAX_LINE, MAX_STATES, MAX_TABLE_BYTES, check_size
 
 SEPARATORS = ("\t", ";", ",", "|", None)  # None is whitespace; the first wins a tie
 HEAD_BYTES = 2**19  # a longer file is worth a try with NumPy's reader
@@ -28,7 +29,7 @@ def read_delimited(path: Path, selection: Selection) -> GainTable:
     if path.stat().st_size > HEAD_BYTES and selection.decimal != ",":
         head, encoding = read_text(path, MAX_TABLE_BYTES, head=HEAD_BYTES)
         head = head.rpartition("\n")[0]
-        if len(_filled_lines(head)) == grid.HEAD_ROWS:
+        if len(_filled_lines(head)) == HEAD_ROWS:
             separator, layout = _layout(head, selection, lines)
             if (values := _read_quickly(path, encoding, separator, layout)) is not None:
                 return grid.as_gain_table(values, layout)
@@ -44,19 +45,23 @@ def _count_lines(path: Path) -> int:
     lines = 0
     with path.open("rb") as file:
         while chunk := file.read(2**18):
-            lines += int(np.count_nonzero(np.frombuffer(chunk, dtype=np.uint8) == ord("\n")))
-            check_size(lines - grid.HEAD_ROWS, 1, "the table")
+            characters = np.frombuffer(chunk, dtype=np.uint8)
+            lines += max(int(np.count_nonzero(characters == ord(end))) for end in "\r\n")
+            if lines > MAX_STATES + HEAD_ROWS:
+                raise InputError(
+                    f"it is past the limit of {MAX_STATES:,} rows. Use a random sample of them."
+                )
     return lines
 
 
-def _layout(text: str, selection: Selection, lines: int) -> tuple[str | None, grid.Layout]:
+def _layout(text: str, selection: Selection, lines: int) -> tuple[str | None, Layout]:
     separator = _separator(_filled_lines(text), selection)
-    head: list[grid.Row] = []
+    head: list[Row] = []
     rows, counted = _rows(text, separator), 0
-    while counted < grid.HEAD_ROWS and (row := next(rows, None)):
+    while counted < HEAD_ROWS and (row := next(rows, None)):
         head.append(row)
         counted += not row.is_comment
-    layout = grid.find_layout(head, selection)
+    layout = find_layout(head, selection)
     users = 1 if layout.is_transposed else len(layout.gains)
     check_size(lines - layout.first_row, users, "the table")
     return separator, layout
@@ -64,11 +69,11 @@ def _layout(text: str, selection: Selection, lines: int) -> tuple[str | None, gr
 
 def _filled_lines(text: str) -> list[str]:
     filled = (line for _, line in _lines(text) if line.strip() and _comment(line) is None)
-    return list(itertools.islice(filled, grid.HEAD_ROWS))
+    return list(itertools.islice(filled, HEAD_ROWS))
 
 
 def _read_quickly(
-    path: Path, encoding: str, separator: str | None, layout: grid.Layout
+    path: Path, encoding: str, separator: str | None, layout: Layout
 ) -> NDArray[Any] | None:
     """NumPy's reader, for clean data. Whatever it cannot read goes cell by cell."""
     try:
@@ -83,7 +88,7 @@ def _read_quickly(
         )
     except (ValueError, OSError):
         return None
-    if values.shape[1] != len(layout.names) or grid.has_per_cent_heading(layout):
+    if values.shape[1] != len(layout.names) or layout.is_per_cent:
         return None
     if layout.wanted != list(range(values.shape[1])):
         values = values[:, layout.wanted]
@@ -103,16 +108,16 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
 def _comment(line: str) -> str | None:
     """The text of a comment line; None for any other."""
     match = _COMMENT.fullmatch(line)
-    if match is None or cells.is_placeholder(re.split(r"[\s,;|]", line.strip())[0]):
+    if match is None or cells.starts_with_error(re.split(r"[\s,;|]+", line.strip())):
         return None
     return match[1].strip(" ")
 
 
-def _rows(text: str, separator: str | None) -> Iterator[grid.Row]:
+def _rows(text: str, separator: str | None) -> Iterator[Row]:
     for number, line in _lines(text):
         comment = _comment(line)
         content = line.partition(" # ")[0] if comment is None else comment
-        row = grid.make_row(number, _split(content, separator), comment is not None)
+        row = make_row(number, _split(content, separator), comment is not None)
         if row and not re.fullmatch(r'"?sep=.?"?', line.strip(), re.IGNORECASE):
             yield row
 

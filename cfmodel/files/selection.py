@@ -49,6 +49,8 @@ class GainTable(NamedTuple):
 
     gains: NDArray[Any]  # states × users, real or complex
     probabilities: Floats | None
+    headings: tuple[str, ...] = ()  # of the gains
+    unused: tuple[str, ...] = ()  # numbers that could have been the probabilities
 
 
 def names_chances(name: str) -> bool:

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from cfmodel.continuous.allocator import Allocator, Filled
 from cfmodel.continuous.rules import ConstantRule, Domain, Margin
-from cfmodel.methods.discrete import OUT_OF_TIME
 from cfmodel.methods.orderings import paper_scores
 from cfmodel.model.arrays import Floats
+from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.errors import HeuristicError, InputError
 from cfmodel.model.job import Job
 from cfmodel.model.problem import Problem
@@ -50,6 +50,13 @@ def optimal(job: Job) -> Claim:
             "solver: outside solvers and formulations need finitely many states. Leave them out "
             "(or choose native), or discretise the channel with --cells N or cfmodel.discretise."
         )
+    problem = job.problem
+    speakers = itertools.compress(getattr(problem.channel, "laws", ()), problem.coefficients)
+    if problem.policy == "asymmetric" and all(isinstance(law, DiscreteChannel) for law in speakers):
+        raise InputError(
+            "channel: every continuous user has coefficient 0 and stays silent, so the problem is "
+            "a discrete one. Leave those users out."
+        )
     allocator = Allocator(job, fine=True)
     filled = allocator.fill(Domain(job.problem), profitable_only=True)
     claim = allocator.claim_filled(filled)
@@ -84,7 +91,6 @@ def _raise_threshold(job: Job, allocator: Allocator, ordering: str) -> Claim:
     notes: tuple[str, ...] = ()
     for rounds in itertools.count(1 if is_symmetric else 0):
         if job.remaining <= 0:
-            notes = (OUT_OF_TIME,)
             break
         above: Margin = partial(_above, problem, ordering, rounds * step)
         current = fill(Domain(problem, (above,)))
@@ -93,8 +99,10 @@ def _raise_threshold(job: Job, allocator: Allocator, ordering: str) -> Claim:
         if current.dual_value - best.dual_value <= LEAST_GAIN * min(step / DEFAULT_STEP, 1):
             break
         best = current
-    precise = Allocator(job, fine=True)
-    claim = precise.claim_filled(precise.fill(best.rule.domain))
+    if job.remaining > 0:
+        allocator = Allocator(job, fine=True)
+        best = allocator.fill(best.rule.domain)
+    claim = allocator.claim_filled(best)
     return replace(claim, notes=claim.notes + notes)
 
 

@@ -8,14 +8,13 @@ import numpy as np
 
 from cfmodel.methods.orderings import count_unprofitable, order_states
 from cfmodel.model.arrays import Indices
-from cfmodel.model.job import Job
+from cfmodel.model.job import OUT_OF_TIME, Job
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.analysis import time_sharing_bound
 from cfmodel.pricing.fixed_support import Optimum
 from cfmodel.solvers.supports import SupportSolver
 
 FALL = 1e-9  # a smaller drop in the rate does not stop A2
-OUT_OF_TIME = "The time limit stopped this method early."
 
 
 class _Round(NamedTuple):

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from cfmodel.methods.discrete import OUT_OF_TIME
 from cfmodel.model.arrays import Floats
-from cfmodel.model.job import Job
+from cfmodel.model.job import OUT_OF_TIME, Job
 from cfmodel.model.rate import state_rates
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.market import Market

@@ -16,6 +16,8 @@ Mask = NDArray[np.bool_]
 
 def as_numbers(field: str, values: object) -> NDArray[Any]:
     """Return `values` as an array of finite real or complex numbers, or say what is wrong."""
+    if np.any(getattr(values, "mask", False) if isinstance(values, np.ndarray) else False):
+        raise InputError(f"{field}: some entries are masked. Remove those states, or fill them in.")
     try:
         array = np.asarray(values)
     except ValueError:

@@ -10,6 +10,8 @@ from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.options import DEFAULT_TOLERANCE, Options, Settings
 from cfmodel.model.problem import Problem
 
+OUT_OF_TIME = "The time limit stopped this method early."
+
 
 class Progress(NamedTuple):
     """Where a search stands."""

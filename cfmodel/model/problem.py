@@ -119,8 +119,9 @@ class Problem(Record):
 
     def rate(self, powers: ArrayLike) -> float:
         """The average clipped rate at `powers`: the objective of DP1."""
-        earned = np.maximum(self.state_rates(powers), 0)
-        return float((self.discrete.probabilities * earned).sum())
+        earned = self.state_rates(powers).clip(0)
+        earned *= self.discrete.probabilities
+        return float(earned.sum())
 
     def unclipped_rate(self, powers: Floats, support: Indices) -> float:
         """The objective of DP2."""

@@ -57,10 +57,10 @@ def received_rate(signal: Floats, self_noise: Floats, norm: float) -> Floats:
 def state_rates(gains: ArrayLike, coefficients: ArrayLike, powers: ArrayLike) -> Floats:
     """The rate R of each state (a row of `gains`) at the given powers, not clipped at zero."""
     integers = np.asarray(coefficients)
-    received = np.atleast_2d(np.sqrt(np.asarray(powers, dtype=float)) * np.asarray(gains))
-    rates = np.empty(len(received))
-    for block in blocks(len(received)):
-        signal, _, self_noise = geometry(received[block], integers)
+    states, sent = np.broadcast_arrays(np.atleast_2d(gains), np.asarray(powers, dtype=float))
+    rates = np.empty(len(states))
+    for block in blocks(len(states)):
+        signal, _, self_noise = geometry(np.sqrt(sent[block]) * states[block], integers)
         rates[block] = received_rate(signal, self_noise, squared_norm(integers))
     return rates
 
@@ -68,8 +68,9 @@ def state_rates(gains: ArrayLike, coefficients: ArrayLike, powers: ArrayLike) ->
 def can_earn(gains: Floats, coefficients: NDArray[Any], policy: str) -> Mask:
     """Whether some power gives each state a positive rate: the good set, if symmetric."""
     if policy == "symmetric":
-        strength, alignment, _ = geometry(gains, coefficients)
-        return alignment > strength * (squared_norm(coefficients) - 1)  # g > e
+        shapes = (geometry(gains[block], coefficients) for block in blocks(len(gains)))
+        surplus = squared_norm(coefficients) - 1
+        return np.concatenate([c > g * surplus for g, c, _ in shapes])  # g > e
     with_signs, against_signs = np.ones((2, len(gains)), dtype=bool)
     for user in np.flatnonzero(coefficients):
         signed = gains[:, user] * np.sign(coefficients[user])

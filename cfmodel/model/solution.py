@@ -204,12 +204,13 @@ def make_solution(job: Job, claim: Claim, method: str) -> Solution:
     if bound is not None and not rate - tolerance - (error or 0) <= bound < np.inf:
         notes += (f"The bound {bound:.7g} is void: the allocation itself earns {rate:.7g}.",)
         bound = None
-    if bound is not None and error is not None and error > tolerance:
-        notes += ("The integration error is larger than the tolerance.",)
+    is_blurred = bound is not None and (error or 0) > tolerance
+    if is_blurred:
+        notes += ("The integration error is larger than the tolerance, so nothing is proved.",)
     status: Status = "feasible"
     if bound is not None:
         bound = max(float(bound), rate)
-        status = "optimal" if bound - rate <= tolerance else "limit"
+        status = "optimal" if bound - rate <= tolerance and not is_blurred else "limit"
     return Solution(
         problem=problem,
         method=method,

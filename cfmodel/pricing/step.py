@@ -46,7 +46,7 @@ def moved(prices: Floats, change: Floats, length: float = 1.0) -> tuple[Floats, 
 
 def smooth_step(prices: Floats, hessian: Floats, slope: Floats) -> Floats:
     """The step for one fixed support."""
-    change = np.linalg.solve(hessian + np.diag(DAMPING * prices), -slope)
+    change = np.linalg.solve(_damped(hessian, prices), -slope)
     if (change >= _lowest_change(prices)).all():
         return np.asarray(change)
     plane = Plane(0.0, slope, np.ones(0, dtype=bool))
@@ -62,7 +62,7 @@ def kinked_step(
 ) -> Step:
     """Minimise the model by a dual active-set method, asking for planes only as it needs them."""
     size, lowest = len(prices), _lowest_change(prices)
-    system = _System(hessian + np.diag(DAMPING * prices), first)
+    system = _System(_damped(hessian, prices), first)
     for _ in range(30 + 20 * size):
         change, top = system.point[:size], system.point[size] + first.height
         shortfall = lowest - change
@@ -82,6 +82,11 @@ def kinked_step(
     shares = zip(system.point[size + 1 :], system.planes, strict=True)
     blend = [(max(share, 0), p.support) for share, p in shares if p.support is not None]
     return Step(change, float(value), blend)
+
+
+def _damped(hessian: Floats, prices: Floats) -> Floats:
+    """The second term keeps a huge Hessian of low rank from rounding the first away."""
+    return np.asarray(hessian + np.diag(DAMPING * prices + 1e-13 * hessian.diagonal()))
 
 
 def _lowest_change(prices: Floats) -> Floats:

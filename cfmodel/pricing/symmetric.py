@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfmodel.model.arrays import Floats
-from cfmodel.model.rate import BITS, geometry, received_rate, squared_norm
+from cfmodel.model.rate import BITS, blocks, geometry, received_rate, squared_norm
 from cfmodel.pricing.policy import FAINTEST, Policy
 
 
@@ -18,8 +18,9 @@ class Symmetric(Policy):
         self.budgets = budgets[:1]
         self.payers = budgets[None, :]
         self._norm = squared_norm(coefficients)
-        self._table = np.array(geometry(gains, coefficients))
-        self._table *= budgets[0]
+        self._table = np.empty((3, len(gains)))
+        for block in blocks(len(gains)):
+            self._table[:, block] = np.multiply(geometry(gains[block], coefficients), budgets[0])
         np.maximum(self._table[:2], FAINTEST, out=self._table[:2])
 
     def opening_prices(self, weights: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import shutil
 import sys
 import time
 from collections.abc import Iterator
@@ -30,7 +31,7 @@ def show(result: Displayable) -> None:
     """Print a result. A pipe gets plain text, with no cell cut or wrapped."""
     for index, section in enumerate(result.sections()):
         print("\n" * bool(index), end="")
-        if isinstance(section, Table) and sys.stdout.isatty():
+        if isinstance(section, Table) and sys.stdout.isatty() and _fits(section):
             _draw(section)
         else:
             print(printable(section if isinstance(section, str) else section.text()))
@@ -94,6 +95,12 @@ class _Meter(contextlib.ExitStack):
             self._bar = self.enter_context(bar)
             self._bar.add_task(text, total=total, completed=done)
         self._bar.update(self._bar.task_ids[0], description=text, completed=done)
+
+
+def _fits(table: Table) -> bool:
+    """Rich would fold the cells of a wider table, and a number on two lines reads as two."""
+    widest = max(map(len, table.text().splitlines())) + len(table.header)
+    return widest <= shutil.get_terminal_size().columns
 
 
 def _draw(table: Table) -> None:

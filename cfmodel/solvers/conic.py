@@ -1,5 +1,7 @@
 """DP2 on a conic solver, through CVXPY."""
 
+import math
+import time
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +22,7 @@ from cfmodel.solvers.table import CONVEX_SOLVERS
 OTHER_TOLERANCE = 1e-4  # for a capable solver that our table does not list
 CONTENT_WITH = 0.2  # of the tolerance; a larger shortfall earns a retry
 
+TIME_LIMITS = {"clarabel": "time_limit", "scs": "time_limit_secs"}
 _TIGHT = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 _LENIENT = {"abstol_inacc": 1e-2, "reltol_inacc": 1e-2, "feastol_inacc": 1e-2}
 ATTEMPTS: dict[str, list[dict[str, Any]]] = {
@@ -82,15 +85,17 @@ class ConicSolver:
         self._settings, self._slots = settings, slots
         self._compiled: tuple[Program, dict[str, Any]] | None = None
 
-    def solve(self, support: Indices, bound: float) -> ConicAnswer:
+    def solve(self, support: Indices, bound: float, seconds: float = math.inf) -> ConicAnswer:
         """Solve, and retry while the objective is short of `bound`. That is all it is used for."""
         best: tuple[float, Floats, Floats] | None = None
-        earlier, attempts = None, list[str]()
+        earlier, attempts, deadline = None, list[str](), time.perf_counter() + seconds
         for attempt in ATTEMPTS.get(self.name, [{}, {}]):
             options = {**attempt, **self._settings.of(self.name).options}
             label = ", ".join(f"{key}={value}" for key, value in options.items()) or "defaults"
             label += "" if earlier is None else ", rescaled to the last answer"
             program = self._program(support, earlier, reuse=not attempts)
+            if seconds < math.inf and self.name in TIME_LIMITS:
+                options[TIME_LIMITS[self.name]] = max(deadline - time.perf_counter(), 0.1)
             if (failure := self._run(program, options)) is not None:
                 attempts.append(f"{label}: {failure}")
                 continue
@@ -99,7 +104,7 @@ class ConicSolver:
             attempts.append(f"{label}: {program.status}, short by {bound - objective:.1e}")
             if best is None or objective > best[0]:
                 best = objective, earlier, program.prices()
-            if bound - objective <= CONTENT_WITH * self.tolerance:
+            if bound - objective <= CONTENT_WITH * self.tolerance or time.perf_counter() > deadline:
                 break
         if best is None:
             raise SolverError(

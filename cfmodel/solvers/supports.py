@@ -19,7 +19,7 @@ class SupportSolver:
     def __init__(self, job: Job, states: Indices | None = None, *, many: bool = False) -> None:
         self.market = Market.of(job.problem, states)
         self.name = job.options.convex_solver or "kkt"
-        self._conic = None
+        self._job, self._conic = job, None
         self._prices: Floats | None = None
         self._solves = 0
         self._retries: list[str] = []
@@ -67,7 +67,7 @@ class SupportSolver:
             return exact
 
         states = market.states[members]
-        answer = self._conic.solve(states, exact.bound)
+        answer = self._conic.solve(states, exact.bound, self._job.remaining)
         self._solves += 1
         self._retries += ["; ".join(answer.attempts)] * (len(answer.attempts) > 1)
         self._shortfall = max(self._shortfall, exact.bound - answer.objective)

@@ -97,7 +97,9 @@ def best_coefficients(
             continue
         for vector in ((*prefix, k) for k in entries if k >= 0 or any(prefix)):
             if len(vector) < users or math.gcd(*vector) == 1:  # a multiple does worse
-                bound, bounded = _bound(problem, vector, best.rate), bounded + 1
+                bound = -priority  # out of time, the prefix's own bound stands
+                if job.remaining > 0 or not any(prefix):
+                    bound, bounded = _bound(problem, vector, best.rate), bounded + 1
                 heapq.heappush(waiting, (max(-bound, priority), sum(k * k for k in vector), vector))
 
     assert best.powers is not None

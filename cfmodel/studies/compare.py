@@ -206,9 +206,8 @@ def _trial(name: str, solution: Solution, baseline: Solution, reachable: float) 
     error = solution.integration_error or 0
     if reachable - solution.rate - error > baseline.tolerance:
         verdict = "suboptimal"
-    elif (
-        baseline.upper_bound is not None
-        and baseline.upper_bound - solution.rate <= baseline.tolerance
+    elif (bound := baseline.upper_bound) is not None and (
+        max(bound - solution.rate, error, baseline.integration_error or 0) <= baseline.tolerance
     ):
         verdict = "optimal"
     loss, switched = baseline.rate - solution.rate, []

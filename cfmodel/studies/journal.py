@@ -1,14 +1,12 @@
 """The points of a sweep, saved as they finish: a header line, then a JSON line for each."""
 
-import functools
-import hashlib
-import inspect
 import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from cfmodel.methods.identity import code_hash
 from cfmodel.model.display import FORMAT
 from cfmodel.model.errors import InputError
 
@@ -19,7 +17,7 @@ class Journal:
     def __init__(self, path: str | os.PathLike[str], identity: Mapping[str, Any]) -> None:
         self._path = Path(path)
         self._header = json.loads(
-            json.dumps({"format": FORMAT, "sweep": identity}, default=_code_hash)
+            json.dumps({"format": FORMAT, "sweep": identity}, default=code_hash)
         )
 
     def open(self) -> list[dict[str, Any]]:
@@ -27,7 +25,8 @@ class Journal:
         try:
             saved = self._path.read_bytes() if self._path.exists() else b""
             if not saved:
-                self.append(self._header)
+                self._path.touch()  # a place that cannot be written shows now, not after the work
+                self._path.unlink()
                 return []
             whole = saved[: saved.rfind(b"\n") + 1]
             header, *points = map(json.loads, whole.splitlines())
@@ -47,26 +46,11 @@ class Journal:
         return points
 
     def append(self, document: Mapping[str, Any]) -> None:
-        """Save one line."""
+        """Save one point. The header comes with the first, so a false start leaves no file."""
+        lines = [document] if self._path.exists() else [self._header, document]
         with self._path.open("a", encoding="utf-8") as file:
-            file.write(json.dumps(document, allow_nan=False) + "\n")
+            file.write("".join(json.dumps(line, allow_nan=False) + "\n" for line in lines))
 
     def damaged(self) -> InputError:
         """The error for a file that cannot be read back."""
         return InputError(f"{self._path} is not a saved sweep. Delete it, or save to another file.")
-
-
-def _code_hash(function: Any) -> str:
-    """Stands for a user's function, so that points from before an edit are not mixed in."""
-    parts: list[Any] = [getattr(function, "source_hash", None)]
-    if isinstance(function, functools.partial):
-        parts = [_code_hash(function.func), function.args, function.keywords]
-    elif parts == [None]:
-        try:
-            parts = [inspect.getsource(function)]
-        except (OSError, TypeError):
-            code = getattr(function, "__code__", None)
-            parts = [code.co_code, code.co_names] if code else [type(function).__qualname__]
-        cells = [cell.cell_contents for cell in getattr(function, "__closure__", None) or ()]
-        parts += [value for value in cells if isinstance(value, int | float | str)]
-    return hashlib.sha256(repr(parts).encode()).hexdigest()

@@ -3,6 +3,7 @@
 import concurrent.futures
 import contextlib
 import functools
+import itertools
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +11,7 @@ from typing import Any, TypeVar
 
 from cfmodel.model.arrays import as_count
 from cfmodel.model.errors import CfmodelError, InputError, SolverError, install_hint
+from cfmodel.solvers.interrupts import ignored_interrupt
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -30,19 +32,33 @@ def run_tasks(
         yield from enumerate(map(function, tasks))
         return
     pool = _local_pool(min(jobs, len(tasks))) if scheduler is None else _cluster(scheduler)
+    # A local pool cannot be stopped cleanly with a queue behind it, so it gets tasks as it goes.
+    at_once = jobs + 1 if scheduler is None else len(tasks)
+    quiet, waiting, running = (
+        functools.partial(_quietly, function),
+        enumerate(tasks),
+        dict[Any, int](),
+    )
     with pool as executor:
-        quiet = functools.partial(_quietly, function)
-        numbers = {executor.submit(quiet, task): number for number, task in enumerate(tasks)}
-        for future in concurrent.futures.as_completed(numbers):
-            try:
-                yield numbers[future], future.result()
-            except CfmodelError:
-                raise
-            except Exception as error:
-                raise SolverError(
-                    f"A worker failed with {type(error).__name__}: {error}\nCheck that the workers "
-                    "run this release of cfmodel, or run again on one process to see the cause."
-                ) from error
+        while True:
+            for number, task in itertools.islice(waiting, at_once - len(running)):
+                running[executor.submit(quiet, task)] = number
+            if not running:
+                return
+            for future in concurrent.futures.wait(running, return_when="FIRST_COMPLETED").done:
+                yield running.pop(future), _result(future)
+
+
+def _result(future: "concurrent.futures.Future[Result]") -> Result:
+    try:
+        return future.result()
+    except CfmodelError:
+        raise
+    except Exception as error:
+        raise SolverError(
+            f"A worker failed with {type(error).__name__}: {error}\nCheck that the workers run "
+            "this release of cfmodel, or run again on one process to see the cause."
+        ) from error
 
 
 def _quietly(function: Callable[[Task], Result], task: Task) -> Result:
@@ -58,6 +74,8 @@ def _local_pool(jobs: int) -> Iterator[Any]:
     # Idle workers leave by themselves, so none stays behind if we are killed.
     executor = loky.ProcessPoolExecutor(jobs, timeout=5, env=ONE_THREAD, initializer=_leave_ctrl_c)
     try:
+        with ignored_interrupt():  # the workers start now, and inherit that while they load
+            executor.submit(int)
         yield executor
     finally:
         executor.shutdown(kill_workers=True)

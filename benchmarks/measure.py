@@ -23,6 +23,12 @@ def best_time(work: Callable[[], object], repeats: int = 5) -> float:
     return min(times)
 
 
+def best_times(*works: Callable[[], object], repeats: int = 9) -> list[float]:
+    """`best_time` of each work. They take turns, since a shared machine's speed drifts."""
+    rounds = [[best_time(work, 1) for work in works] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def peak_megabytes(work: Callable[[], object]) -> float:
     """The most memory that the work itself allocates."""
     tracemalloc.start()

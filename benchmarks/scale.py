@@ -12,6 +12,7 @@ from benchmarks.measure import (
     GOAL_HEADER,
     Rows,
     best_time,
+    best_times,
     peak_megabytes,
     process_megabytes,
     under,
@@ -38,18 +39,18 @@ def prove(states: Any, policy: str) -> None:
 def million_states() -> Rows:
     yield GOAL_HEADER
     states = np.random.default_rng(0).rayleigh(size=(MILLION, 2))
-    yardstick = best_time(partial(plain_rate, states, np.full(states.shape, 2.0)))
+    formula = partial(plain_rate, states, np.full(states.shape, 2.0))
     for policy, goal in zip(POLICIES, (15, 50), strict=True):
         whole, tenth = (
             partial(prove, states, policy),
             partial(prove, states[: MILLION // 10], policy),
         )
-        seconds = best_time(whole)
+        seconds, tenth_seconds, yardstick = best_times(whole, tenth, formula)
         yield within(
             f"1,000,000 states, {policy}, against the rate formula", seconds, yardstick, goal
         )
         yield within(
-            f"1,000,000 against 100,000 states, {policy}: time", seconds, best_time(tenth), 12
+            f"1,000,000 against 100,000 states, {policy}: time", seconds, tenth_seconds, 12
         )
         growth = peak_megabytes(whole) / peak_megabytes(tenth)
         yield under(f"1,000,000 against 100,000 states, {policy}: memory", growth, 12, "×")
@@ -83,11 +84,9 @@ def reading() -> Rows:
         whole, tenth = (
             partial(cf.load, path, coefficients=[1, 1], power=2) for path in (large, small)
         )
-        seconds, numpy_seconds = (
-            best_time(whole),
-            best_time(partial(np.loadtxt, large, delimiter=",")),
-        )
+        numpys = partial(np.loadtxt, large, delimiter=",")
+        seconds, tenth_seconds, numpy_seconds = best_times(whole, tenth, numpys)
         yield within("a million-row CSV, against numpy.loadtxt", seconds, numpy_seconds, 2)
-        yield within("ten times the rows: time", seconds, best_time(tenth), 12)
+        yield within("ten times the rows: time", seconds, tenth_seconds, 12)
         growth = peak_megabytes(whole) / peak_megabytes(tenth)
         yield under("ten times the rows: memory", growth, 12, "×")

@@ -12,6 +12,7 @@ from benchmarks.measure import (
     GOAL_HEADER,
     Rows,
     best_time,
+    best_times,
     faster,
     process_megabytes,
     python,
@@ -30,8 +31,10 @@ def commands() -> Rows:
             python, "-m", "cfmodel", "compare", "examples/example3.toml", "--policy", policy
         )
         yield under(f"`cfmodel compare` on Example 3, {policy}", best_time(command, 3), 3, " s")
-    ours = best_time(partial(python, "-m", "cfmodel", "solve", "examples/example1.toml"), 9)
-    imports = best_time(partial(python, "-c", "import numpy, scipy.optimize"), 9)
+    ours, imports = best_times(
+        partial(python, "-m", "cfmodel", "solve", "examples/example1.toml"),
+        partial(python, "-c", "import numpy, scipy.optimize"),
+    )
     yield within(
         "`cfmodel solve` on Example 1, against importing NumPy and SciPy", ours, imports, 1.5
     )
@@ -43,7 +46,7 @@ def studies() -> Rows:
         seconds = best_time(partial(python, "-m", "cfmodel", "reproduce", "--output", folder), 1)
     yield under("`cfmodel reproduce`, one process", seconds, 120, " s")
     sweep = ("-m", "cfmodel", "sweep", "examples/example2.toml", "--powers", "0.5:5:40", "--jobs")
-    one, two = (best_time(partial(python, *sweep, jobs), 1) for jobs in "12")
+    one, two = best_times(*(partial(python, *sweep, jobs) for jobs in "12"), repeats=2)
     yield faster("a sweep of 40 budgets, two jobs against one", two, one, 1.6)
 
 

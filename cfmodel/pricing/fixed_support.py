@@ -47,18 +47,18 @@ class _Point(NamedTuple):
 def solve_support(
     policy: Policy,
     weights: Floats,
-    start: Floats | None = None,
+    start: Response | Floats | None = None,
     *,
-    guess: Floats | None = None,
     cutoff: float = -math.inf,
 ) -> Optimum:
     """Solve DP2 on all states of `policy`. Stops early once the bound falls to `cutoff`."""
     size = len(policy.budgets)
     if not len(policy):
         return Optimum(np.zeros((size, 0)), np.zeros(0), np.zeros(size), 0.0, np.ones(size))
-    if start is None or not start.all():
-        start = policy.opening_prices(weights)
-    point = _evaluate(policy, weights, start, guess)
+    if not isinstance(start, Response):
+        has_prices = start is not None and start.all()
+        start = policy.respond(np.asarray(start) if has_prices else policy.opening_prices(weights))
+    point = _evaluate(start, weights)
     change = np.full(size, np.inf)
     for steps in range(MOST_STEPS):
         prices = point.response.prices
@@ -76,9 +76,8 @@ def solve_support(
     return _spend_exactly(weights, point)
 
 
-def _evaluate(policy: Policy, weights: Floats, prices: Floats, guess: Floats | None) -> _Point:
-    response = policy.respond(prices, guess)
-    value = prices.sum() + weights @ response.profits
+def _evaluate(response: Response, weights: Floats) -> _Point:
+    value = response.prices.sum() + weights @ response.profits
     return _Point(response, float(value), 1 - response.powers @ weights)
 
 
@@ -90,7 +89,7 @@ def _search_line(policy: Policy, weights: Floats, start: _Point, change: Floats)
     best, short, long, length, from_far_side = start, 0.0, 1.0, 1.0, 0.0
     for trial in range(MOST_TRIALS):
         trial_prices, velocity = moved(prices, change, length)
-        point = _evaluate(policy, weights, trial_prices, levels)
+        point = _evaluate(policy.respond(trial_prices, levels), weights)
         slope = float(velocity @ point.slack)
         if point.value > ceiling or slope > 0.9 * descent:
             relative = velocity / trial_prices

@@ -38,17 +38,10 @@ class Incumbent:
         if key not in self._seen:
             self._seen.add(key)
             members = np.flatnonzero(support)
-            weights = self._market.weights[members]
-            if near.prices.sum() + weights @ near.profits[members] > self.rate:
-                optimum = solve_support(
-                    self._market.policy.take(members),
-                    weights,
-                    near.prices,
-                    guess=near.levels[members],
-                    cutoff=self.rate,
-                )
-                if optimum.bound > self.rate:
-                    self.accept(members, optimum)
+            policy, weights = self._market.policy.take(members), self._market.weights[members]
+            optimum = solve_support(policy, weights, near.take(members), cutoff=self.rate)
+            if optimum.bound > self.rate:
+                self.accept(members, optimum)
 
     def accept(self, members: Indices, optimum: Optimum) -> None:
         """Consider a solved support. States that earn nothing hand their power to the others."""

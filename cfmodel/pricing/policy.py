@@ -25,6 +25,11 @@ class Response(NamedTuple):
     profits: Floats  # φ = max R(p) − λ·p, with R unclipped
     levels: Floats  # the one number per state from which its policy derives the rest
 
+    def take(self, states: Indices) -> "Response":
+        """The response of some of the states."""
+        powers = self.powers.take(states, axis=1)
+        return Response(self.prices, powers, self.profits[states], self.levels[states])
+
     @property
     def rates(self) -> Floats:
         """R at these powers."""

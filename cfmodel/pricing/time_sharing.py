@@ -17,7 +17,6 @@ Chooser = Callable[[Floats], Mask]  # the allowed support with the largest sum o
 MOST_STEPS = 100
 SAMPLED_ABOVE = 8_000  # with more states, a sample of them gives the first prices
 SAMPLE_STRIDE = 13  # odd, so that it does not fall in step with a grid of gains
-LARGEST_SAMPLE = 16_000
 
 
 class Relaxation(NamedTuple):
@@ -125,7 +124,7 @@ def _search_line(policy: Policy, model: _Model, step: Step, ceiling: float) -> _
 def _first_prices(policy: Policy, weights: Floats, accuracy: float) -> Floats:
     if len(policy) <= SAMPLED_ABOVE:
         return policy.opening_prices(weights)
-    sample = slice(None, None, max(SAMPLE_STRIDE, len(policy) // LARGEST_SAMPLE | 1))
+    sample = slice(None, None, SAMPLE_STRIDE)
     rescaled = weights[sample] * (weights.sum() / weights[sample].sum())
     rough = max(accuracy, 0.1 / len(policy))
     return relax(policy.take(sample), rescaled, accuracy=rough).response.prices

@@ -25,7 +25,9 @@ def explain(
         str | None,
         typer.Option(help="cuts (the default), direct, conic, or convex for DP2.", metavar="NAME"),
     ] = None,
-    latex: Annotated[bool, typer.Option("--latex", help="Write the formulation in LaTeX.")] = False,
+    latex: Annotated[
+        bool, typer.Option("--latex", help="Write the formulation in LaTeX.", metavar="")
+    ] = False,
 ) -> Any:
     """Show the usable states, the orderings, Theorem 2's threshold and a formulation."""
     from cfmodel.report.explain import explain as explain_problem
@@ -102,7 +104,9 @@ def init(
     output: Annotated[
         Path | None, typer.Option(help="Where to write it; NAME.toml by default.", metavar="OUT")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace a file that is there.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace a file that is there.", metavar="")
+    ] = False,
 ) -> Any:
     """Write one of the paper's examples as a problem file."""
     source = example_path(name.removesuffix(".toml"))

@@ -113,7 +113,7 @@ def coefficients(
     file: File,
     max_entry: Annotated[int, typer.Option(help="Search entries from -N to N.", metavar="N")] = 8,
     nonzero: Annotated[
-        bool, typer.Option("--nonzero", "--no-zeros", help="Allow no entry to be 0.")
+        bool, typer.Option("--nonzero", "--no-zeros", help="Allow no entry to be 0.", metavar="")
     ] = False,
 ) -> Any:
     """Find the best integer coefficients within a box."""

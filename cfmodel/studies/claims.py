@@ -160,7 +160,7 @@ def _example1(problem: Problem, high: Sweep, low: Sweep, both: Sweep) -> Iterato
     yield Finding(
         "Figure 3",
         "Asymmetric A1 beats the symmetric optimum.",
-        f"it fails to at {asymmetric.where(behind)}",
+        f"it does at {asymmetric.where(~behind)}",
         not behind.any(),
     )
 

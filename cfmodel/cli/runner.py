@@ -19,7 +19,7 @@ FAILED, BAD_INPUT, SOLVER_TROUBLE, INTERRUPTED = 1, 2, 3, 130
 
 
 def run(context: Context, command: Callable[[], Any]) -> None:
-    """Run a command, and print what it returns: a result, a line of text, or nothing."""
+    """Run a command, and print what it returns: a result, or a line of text."""
     wants_json, status = context.flags.get("json"), 0
     try:
         with _printing_to_stderr():

@@ -9,7 +9,7 @@ import numpy as np
 
 from cfmodel.continuous.lines import LineIntegrator
 from cfmodel.continuous.marginal import Marginal, marginals
-from cfmodel.continuous.rules import ConstantRule, Domain, PricedRule, rates_of
+from cfmodel.continuous.rules import Domain, PricedRule, Rule
 from cfmodel.continuous.sampling import SamplingIntegrator, draw
 from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import InputError
@@ -20,7 +20,7 @@ from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Claim, IntegratedRule
 from cfmodel.pricing.fixed_support import solve_support
 from cfmodel.pricing.market import policy_for, user_prices
-from cfmodel.pricing.step import moved, smooth_step
+from cfmodel.pricing.step import imbalance, moved, smooth_step
 from cfmodel.pricing.time_sharing import relax
 
 Integrator = LineIntegrator | SamplingIntegrator
@@ -49,9 +49,7 @@ class Filled(NamedTuple):
     @property
     def imbalance(self) -> float:
         """How far the spending is from the budgets that have a price."""
-        return float(
-            np.maximum(-self.slack, self.slack * self.prices / (self.prices.sum() or 1)).max()
-        )
+        return imbalance(self.prices, self.slack)
 
 
 class Allocator:
@@ -106,6 +104,12 @@ class Allocator:
             point = found or point
         return point
 
+    def refine(self, filled: Filled) -> tuple["Allocator", Filled]:
+        """The same domain on the full sample. Quadrature is as fine as it gets already."""
+        if not self._is_sampled:
+            return self, filled
+        return self._fine, self._fine.fill(filled.rule.domain)
+
     def claim_filled(self, filled: Filled) -> Claim:
         """Scale a filled rule to meet the budgets, and make it a result."""
         load = 1 - filled.slack.min()
@@ -118,11 +122,11 @@ class Allocator:
         allocation = replace(claim.allocation, error=float(error))
         return replace(claim, allocation=allocation, prices=user_prices(self._problem, prices))
 
-    def claim(self, rule: ConstantRule | PricedRule, solver: str | None) -> Claim:
+    def claim(self, rule: Rule, solver: str | None) -> Claim:
         """Integrate a rule's clipped rate."""
 
         def clipped_rate(gains: Floats) -> Floats:
-            return np.maximum(rates_of(self._problem, gains, rule.inside(gains)), 0)[None]
+            return np.maximum(rule.rates(gains), 0)[None]
 
         (rate,), (error,) = self._exact.average(clipped_rate, rule.margin)
         tolerance = SAMPLED_TOLERANCE if self._is_sampled else None
@@ -132,6 +136,10 @@ class Allocator:
             tolerance=tolerance,
             notes=(OUT_OF_TIME,) * (self._job.remaining <= 0),
         )
+
+    @cached_property
+    def _fine(self) -> "Allocator":
+        return Allocator(self._job, fine=True)
 
     @cached_property
     def _sample(self) -> tuple[Floats, Floats]:

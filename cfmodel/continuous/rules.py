@@ -1,5 +1,6 @@
 """Domains of gains, and rules that give the powers for any gains."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -41,14 +42,35 @@ class Domain:
 
 
 @dataclass(frozen=True)
-class ConstantRule:
-    """A0."""
+class Rule(ABC):
+    """Powers for any gains."""
 
     problem: Problem
 
+    @abstractmethod
+    def margin(self, gains: Floats) -> Floats:
+        """Positive on the gains over which its rate is integrated."""
+
+    @abstractmethod
+    def inside(self, gains: Floats) -> Floats:
+        """The powers, as if the margin were positive everywhere."""
+
+    @abstractmethod
+    def __call__(self, gains: Floats) -> Floats:
+        """The powers that it really sends."""
+
+    def rates(self, gains: Floats) -> Floats:
+        """The unclipped rates at the powers of `inside`."""
+        return state_rates(gains, self.problem.coefficients, self.inside(gains))
+
+
+@dataclass(frozen=True)
+class ConstantRule(Rule):
+    """A0."""
+
     def margin(self, gains: Floats) -> Floats:
         """Where it earns a rate."""
-        return rates_of(self.problem, gains, self.inside(gains))
+        return self.rates(gains)
 
     def inside(self, gains: Floats) -> Floats:
         """The powers, wherever the gains lie."""
@@ -61,10 +83,9 @@ class ConstantRule:
 
 
 @dataclass(frozen=True)
-class PricedRule:
+class PricedRule(Rule):
     """Each state of a domain takes its best powers at fixed prices."""
 
-    problem: Problem
     domain: Domain
     prices: Floats  # per budget; all 0 if nothing is usable
     profitable_only: bool = False
@@ -89,14 +110,5 @@ class PricedRule:
         policy = policy_for(self.problem, gains)
         return self.factor * policy.user_powers(policy.respond(self.prices).powers)
 
-    def rates(self, gains: Floats) -> Floats:
-        """The unclipped rates at those powers."""
-        return rates_of(self.problem, gains, self.inside(gains))
-
     def __call__(self, gains: Floats) -> Floats:
         return self.inside(gains) * (self.margin(gains) > 0)[:, None]
-
-
-def rates_of(problem: Problem, gains: Floats, powers: Floats) -> Floats:
-    """The unclipped rate of each row of gains."""
-    return state_rates(gains, problem.coefficients, powers)

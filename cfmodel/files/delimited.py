@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from cfmodel.files import cells, grid
 from cfmodel.files.layout import HEAD_ROWS, Layout, Row, find_layout, make_row
 from cfmodel.files.selection import GainTable, Selection
-from cfmodel.files.text import check_readable, read_text
+from cfmodel.files.text import read_text
 from cfmodel.model.errors import InputError
 from cfmodel.model.limits import MAX_LINE, MAX_STATES, MAX_TABLE_BYTES, check_size
 
@@ -41,7 +41,6 @@ def read_delimited(path: Path, selection: Selection) -> GainTable:
 
 def _count_lines(path: Path) -> int:
     """Count in chunks, so that a refusal takes no memory."""
-    check_readable(path, MAX_TABLE_BYTES)
     lines = 0
     with path.open("rb") as file:
         while chunk := file.read(2**18):

@@ -39,7 +39,8 @@ def ordered(job: Job) -> Claim:
     if chosen not in ("1", "2", "paper"):
         raise InputError("ordering: a continuous channel takes 1, 2 or paper. Choose one of them.")
     allocator = _cp2_allocator(job, fine=False)
-    claims = [_raise_threshold(job, allocator, o) for o in "12" if chosen in (o, "paper")]
+    start = _fill_for_a4(allocator, Domain(job.problem))
+    claims = [_raise_threshold(job, allocator, start, o) for o in "12" if chosen in (o, "paper")]
     return max(claims, key=lambda claim: claim.allocation.rate)  # type: ignore[union-attr]
 
 
@@ -81,29 +82,31 @@ def _cp2_allocator(job: Job, *, fine: bool) -> Allocator:
     return Allocator(job, fine=fine)
 
 
-def _raise_threshold(job: Job, allocator: Allocator, ordering: str) -> Claim:
+def _raise_threshold(job: Job, allocator: Allocator, best: Filled, ordering: str) -> Claim:
     problem, step = job.problem, job.options.step or DEFAULT_STEP
-    # The paper has A4 for the symmetric policy only. The asymmetric usable domain reaches past
-    # the first threshold and holds gains that earn nothing, so it is filled twice, as A2 does.
-    is_symmetric = problem.policy == "symmetric"
-    fill = allocator.fill if is_symmetric else partial(_fill_twice, allocator)
-    best = fill(Domain(problem))
     notes: tuple[str, ...] = ()
-    for rounds in itertools.count(1 if is_symmetric else 0):
+    # The symmetric usable domain is the first threshold. The asymmetric one is wider.
+    for rounds in itertools.count(1 if problem.policy == "symmetric" else 0):
         if job.remaining <= 0:
             break
         above: Margin = partial(_above, problem, ordering, rounds * step)
-        current = fill(Domain(problem, (above,)))
+        current = _fill_for_a4(allocator, Domain(problem, (above,)))
         if rounds == 1 and not current.prices.any() and best.prices.any():
             notes = (f"One step of {step:g} empties the domain. Set `step` to suit the gains.",)
         if current.dual_value - best.dual_value <= LEAST_GAIN * min(step / DEFAULT_STEP, 1):
             break
         best = current
     if job.remaining > 0:
-        allocator = Allocator(job, fine=True)
-        best = allocator.fill(best.rule.domain)
+        allocator, best = allocator.refine(best)
     claim = allocator.claim_filled(best)
     return replace(claim, notes=claim.notes + notes)
+
+
+def _fill_for_a4(allocator: Allocator, domain: Domain) -> Filled:
+    # The paper has A4 for the symmetric policy only. An asymmetric domain holds gains that earn
+    # nothing, so it is filled twice, as A2 does.
+    is_symmetric = domain.problem.policy == "symmetric"
+    return allocator.fill(domain) if is_symmetric else _fill_twice(allocator, domain)
 
 
 def _fill_twice(allocator: Allocator, domain: Domain) -> Filled:

@@ -12,7 +12,7 @@ import numpy as np
 from cfmodel.model.arrays import Floats
 from cfmodel.model.rate import BITS
 from cfmodel.pricing.policy import Policy, Response
-from cfmodel.pricing.step import moved, smooth_step
+from cfmodel.pricing.step import imbalance, moved, smooth_step
 
 BALANCED = 1e-11  # the error in spending, in budgets, at which the prices are final
 SHORT_STEP = 1e-4  # after a shorter first step, the old curvature still serves
@@ -62,7 +62,7 @@ def solve_support(
     change = np.full(size, np.inf)
     for steps in range(MOST_STEPS):
         prices = point.response.prices
-        error = np.maximum(-point.slack, point.slack * prices / prices.sum()).max()
+        error = imbalance(prices, point.slack)
         if error <= BALANCED or point.value <= cutoff:
             break
         if steps != 1 or max(np.abs(change).max(), error) > SHORT_STEP:

@@ -33,6 +33,11 @@ class Step(NamedTuple):
     blend: list[tuple[float, Mask]]  # the supports that share the time there, with their shares
 
 
+def imbalance(prices: Floats, slack: Floats) -> float:
+    """How far spending is from the budgets. Slack counts only as far as it has a price."""
+    return float(np.maximum(-slack, slack * prices / (prices.sum() or 1)).max())
+
+
 def moved(prices: Floats, change: Floats, length: float = 1.0) -> tuple[Floats, Floats]:
     """The prices part of the way along a step, and their derivative along it.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cfmodel.methods.solve import solve, solve_support
 from cfmodel.model.arrays import Floats, Mask
-from cfmodel.model.display import numbers
+from cfmodel.model.display import numbers, spans
 from cfmodel.model.options import DEFAULT_TOLERANCE
 from cfmodel.model.problem import Problem
 from cfmodel.pricing.analysis import threshold
@@ -46,6 +46,9 @@ class _Curves:
     def between(self, low: float, high: float) -> Mask:
         return (self.powers >= low) & (self.powers <= high)
 
+    def only_between(self, mask: Mask, low: float, high: float) -> bool:
+        return bool(mask.any() and self.between(low, high)[mask].all())
+
     def at(self, method: str, power: float) -> float:
         return float(self[method][self.powers == power][0])
 
@@ -57,9 +60,7 @@ class _Curves:
 
     def where(self, mask: Mask) -> str:
         """The budgets at which `mask` holds, with runs of the grid joined."""
-        runs = np.split(self.powers, np.flatnonzero(np.diff(mask)) + 1)[int(not mask[0]) :: 2]
-        spans = (" to ".join(dict.fromkeys([f"{run[0]:g}", f"{run[-1]:g}"])) for run in runs)
-        return ", ".join(spans) or "no budget"
+        return spans((f"{power:g}" for power in self.powers), mask) or "no budget"
 
 
 def check_claims(examples: Mapping[str, Problem], figures: list[PaperFigure]) -> list[Finding]:
@@ -131,6 +132,12 @@ def _always_optimal(place: str, name: str, curves: _Curves, method: str) -> Find
     )
 
 
+def _a2_beats_a1(place: str, claim: str, curves: _Curves, low: float, high: float) -> Finding:
+    gains = curves.beats("ordered", "waterfilling")
+    holds = bool(gains[curves.between(low, high)].all())
+    return Finding(place, claim.format(low, high), f"it does at {curves.where(gains)}", holds)
+
+
 def _example1(problem: Problem, high: Sweep, low: Sweep, both: Sweep) -> Iterator[Finding]:
     good = problem.replace(policy="symmetric").usable
     yield Finding(
@@ -167,28 +174,20 @@ def _example1(problem: Problem, high: Sweep, low: Sweep, both: Sweep) -> Iterato
 
 def _example2(symmetric: _Curves, asymmetric: _Curves) -> Iterator[Finding]:
     loses = symmetric.beats("optimal", "ordered")
-    holds = loses.any() and not (loses & ~symmetric.between(1.25, 2.25)).any()
     yield Finding(
         "Figure 4",
         "Symmetric A2 loses only between budgets 1.25 and 2.25.",
         f"it loses at {symmetric.where(loses)}",
-        bool(holds),
+        symmetric.only_between(loses, 1.25, 2.25),
     )
     wins = ~asymmetric.beats("optimal", "ordered") & asymmetric.between(0.5, 3.5)
-    holds = wins.any() and not (wins & ~asymmetric.between(1.25, 1.75)).any()
     yield Finding(
         "Figure 4",
         "From 0.5 to 3.5, asymmetric A2 is optimal only near 1.5.",
         f"it is optimal at {asymmetric.where(wins)}",
-        bool(holds),
+        asymmetric.only_between(wins, 1.25, 1.75),
     )
-    gains = asymmetric.beats("ordered", "waterfilling")
-    yield Finding(
-        "Figure 4",
-        "Asymmetric A2 beats A1 from 1 to 2.5.",
-        f"it does at {asymmetric.where(gains)}",
-        bool(gains[asymmetric.between(1, 2.5)].all()),
-    )
+    yield _a2_beats_a1("Figure 4", "Asymmetric A2 beats A1 from {} to {}.", asymmetric, 1, 2.5)
     for policy, curves in (("symmetric", symmetric), ("asymmetric", asymmetric)):
         differ = curves.beats("exhaustive", "waterfilling") & ~curves.between(0.5, 3.5)
         yield Finding(
@@ -208,21 +207,11 @@ def _example3(symmetric: _Curves, asymmetric: _Curves) -> Iterator[Finding]:
         f"{high:.4f} against {low:.4f}",
         high > low,
     )
-    gains, shown = symmetric.beats("ordered", "waterfilling"), symmetric.between(0.5, 10)
-    yield Finding(
-        "Figure 5",
-        "Symmetric A2 beats A1 at every budget from 0.5 to 10.",
-        f"it does at {symmetric.where(gains)}",
-        bool(gains[shown].all()),
+    yield _a2_beats_a1(
+        "Figure 5", "Symmetric A2 beats A1 at every budget from {} to {}.", symmetric, 0.5, 10
     )
-    wins = asymmetric.beats("ordered", "waterfilling")
-    yield Finding(
-        "Figure 5",
-        "Asymmetric A2 beats A1 from 4 to 8.5.",
-        f"it does at {asymmetric.where(wins)}",
-        bool(wins[asymmetric.between(4, 8.5)].all()),
-    )
-    differ = gains & ~shown
+    yield _a2_beats_a1("Figure 5", "Asymmetric A2 beats A1 from {} to {}.", asymmetric, 4, 8.5)
+    differ = symmetric.beats("ordered", "waterfilling") & ~symmetric.between(0.5, 10)
     yield Finding(
         "Figure 5",
         "Above 10, symmetric A1 and A2 agree.",

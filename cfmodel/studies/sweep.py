@@ -1,6 +1,5 @@
 """`compare` over a range of budgets."""
 
-import itertools
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ import numpy as np
 
 from cfmodel.methods.user import Heuristic
 from cfmodel.model.arrays import Floats, Record
-from cfmodel.model.display import FORMAT, Displayable, Section, Table
+from cfmodel.model.display import FORMAT, Displayable, Section, Table, spans
 from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import options_in_force
 from cfmodel.model.options import OptionValues, Settings
@@ -115,19 +114,12 @@ class Sweep(Record, Displayable):
 
     def _standing_row(self, standing: Standing) -> list[str]:
         powers = sorted(budget_of(point) for point in self.under(standing.policy))
-        runs = (
-            list(run)
-            for hit, run in itertools.groupby(powers, standing.optimal_at.__contains__)
-            if hit
-        )
-        spans = (
-            " to ".join(dict.fromkeys([self.label(run[0]), self.label(run[-1])])) for run in runs
-        )
+        optimal = spans(map(self.label, powers), (p in standing.optimal_at for p in powers))
         worst = ["", ""]
         if standing.worst_at is not None:
             is_loss = standing.worst_at not in standing.optimal_at
             worst = [f"{standing.worst_loss:z.6f}", self.label(standing.worst_at) * is_loss]
-        return [standing.method, *worst, ", ".join(spans) or "none"]
+        return [standing.method, *worst, optimal or "none"]
 
 
 def sweep(

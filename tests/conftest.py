@@ -94,3 +94,17 @@ def write(tmp_path):
         return path
 
     return run
+
+
+@pytest.fixture
+def stand_in(write):
+    """Settings under which a solver is this Python code."""
+
+    def make(solver, code):
+        program = write(
+            "fake", f"#!{sys.executable}\nimport os, sys, time\nfrom pathlib import Path\n{code}\n"
+        )
+        program.chmod(0o755)
+        return write("settings.toml", f'[solvers.{solver}]\nexecutable = "./fake"')
+
+    return make

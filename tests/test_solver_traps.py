@@ -1,13 +1,15 @@
 """Solvers that mislead, crash, hang or lie: recorded logs, and small stand-in programs."""
 
 import signal
-import sys
 from pathlib import Path
 
 import highspy
 import pytest
 
 import cfmodel as cf
+from cfmodel.model.job import Job
+from cfmodel.model.solution import Claim, make_solution
+from cfmodel.solvers import referee
 from cfmodel.solvers.adapters import cbc_log, couenne, programs
 from tests.reference import DATA
 from tests.support import EXAMPLES, assert_feasible, example, wait_for
@@ -22,20 +24,8 @@ CASES = {
 }
 ZERO_SOL = "Optimal\n\nOptions\n3 1 1 0\n5 0 8 8\n" + "0\n" * 8 + "objno 0 3"
 ZERO_POINT = f"Path('model.sol').write_text({ZERO_SOL!r})"
-
-
-@pytest.fixture
-def stand_in(write):
-    """Settings under which a solver is this Python code."""
-
-    def make(solver, code):
-        program = write(
-            "fake", f"#!{sys.executable}\nimport os, sys, time\nfrom pathlib import Path\n{code}\n"
-        )
-        program.chmod(0o755)
-        return write("settings.toml", f'[solvers.{solver}]\nexecutable = "./fake"')
-
-    return make
+# The shares of the support {3} alone, which earns 0.127 bits.
+LAST_STATE_SOL = "'Optimal\\nOptions\\n3 1 1 0\\n5 0 8 8\\n0 0 0 1 0 0 0 1\\nobjno 0 3'"
 
 
 def solve_with(settings, solver, problem=CASES["couenne-optimal"][0], **options):
@@ -82,6 +72,33 @@ def test_a_false_bound_is_void(stand_in, bound):
     assert "water-filling" in solution.notes[1]
 
 
+@pytest.mark.parametrize("tolerance", [None, 0.01, 1])
+def test_a_refuted_bound_is_void_whatever_the_tolerance(stand_in, tolerance):
+    settings = stand_in("couenne", f"print('Lower bound: -0.26924')\n{ZERO_POINT}")
+    solution = solve_with(settings, "couenne", tolerance=tolerance)
+    assert solution.bound_source == "time sharing"
+    assert "couenne's bound of 0.26924" in solution.notes[0]
+
+
+def test_no_claim_has_its_bound_raised_to_its_rate():
+    best = cf.solve(example("remark"))
+    job = Job(best.problem, cf.Options(tolerance=0.1))
+    solution = make_solution(job, Claim(best.powers, bound=best.rate - 1e-9), "optimal")
+    assert (solution.status, solution.upper_bound) == ("feasible", None)
+
+
+def test_a_heuristic_that_beats_a_bound_voids_it(stand_in, monkeypatch):
+    problem = CASES["couenne-optimal"][0]
+    poor = cf.solve_support(problem, [3])
+    monkeypatch.setattr(referee, "_search_briefly", lambda job: Claim(poor.powers))
+    code = f"print('Lower bound: {-poor.rate:.6g}')\nPath('model.sol').write_text({LAST_STATE_SOL})"
+    settings = cf.load_settings(stand_in("couenne", code))
+    comparison = cf.compare(problem, ["waterfilling"], solver="couenne", settings=settings)
+    assert (comparison.baseline.status, comparison.baseline.upper_bound) == ("feasible", None)
+    assert comparison["waterfilling"].verdict == "undecided"
+    assert "void" in comparison.notes[0]
+
+
 def test_optimal_with_an_all_zero_point_is_not_believed(stand_in):
     solution = solve_with(
         stand_in("couenne", f"print('Lower bound: -0.269249')\n{ZERO_POINT}"), "couenne"
@@ -90,10 +107,8 @@ def test_optimal_with_an_all_zero_point_is_not_believed(stand_in):
 
 
 def test_a_wrong_optimum_that_is_consistent_with_its_bound_is_caught(stand_in):
-    # The shares of the support {3} alone, which earns 0.127 bits, and a bound to match.
-    sol = "'Optimal\\nOptions\\n3 1 1 0\\n5 0 8 8\\n0 0 0 1 0 0 0 1\\nobjno 0 3'"
     rate = cf.solve_support(CASES["couenne-optimal"][0], [3]).rate
-    code = f"print('Lower bound: {-rate:.6g}')\nPath('model.sol').write_text({sol})"
+    code = f"print('Lower bound: {-rate:.6g}')\nPath('model.sol').write_text({LAST_STATE_SOL})"
     solution = solve_with(stand_in("couenne", code), "couenne")
     assert solution.rate == pytest.approx(rate)
     assert solution.status == "limit"

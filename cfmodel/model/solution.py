@@ -19,6 +19,7 @@ from cfmodel.model.units import normalise_gains
 Status = Literal["optimal", "limit", "feasible"]
 
 BUDGET_RESERVE = 1e-13  # left unspent, so that budgets hold in exact arithmetic too
+LAST_DIGITS = 1e-13  # bits by which two sums of the same rate may differ
 STATES_SHOWN = 20
 JSON_KEYS = (
     *("method", "policy", "solver", "formulation", "status", "rate", "upper_bound", "bound_source"),
@@ -188,6 +189,14 @@ def repair(problem: Problem, powers: Floats) -> Floats:
     return powers
 
 
+def void_bound(subject: str, bound: float, rate: float) -> str:
+    """The note for a bound that lies below a reachable rate."""
+    return (
+        f"{subject} of {bound:.7g} is void: a feasible allocation earns {rate:.7g}, "
+        f"which is {rate - bound:.1e} more."
+    )
+
+
 def make_solution(job: Job, claim: Claim, method: str) -> Solution:
     """Restore feasibility, recompute the rate and decide the status, on nobody's word."""
     problem, tolerance = job.problem, job.options.tolerance or claim.tolerance or job.tolerance
@@ -201,8 +210,8 @@ def make_solution(job: Job, claim: Claim, method: str) -> Solution:
         raise SolverError(f"{claim.solver or method} returned NaN as a power. Try another solver.")
 
     bound, notes = claim.bound, claim.notes
-    if bound is not None and not rate - tolerance - (error or 0) <= bound < np.inf:
-        notes += (f"The bound {bound:.7g} is void: the allocation itself earns {rate:.7g}.",)
+    if bound is not None and not rate - (error or 0) - LAST_DIGITS <= bound < np.inf:
+        notes += (void_bound("The bound", bound, rate),)
         bound = None
     is_blurred = bound is not None and (error or 0) > tolerance
     if is_blurred:

@@ -5,7 +5,7 @@ from typing import Any
 from cfmodel.model.arrays import Floats
 from cfmodel.model.job import Job
 from cfmodel.model.options import Options
-from cfmodel.model.solution import Claim, repair
+from cfmodel.model.solution import Claim, repair, void_bound
 from cfmodel.pricing.analysis import relax_market
 from cfmodel.pricing.market import Market
 from cfmodel.solvers.adapters.protocol import Installation
@@ -52,25 +52,21 @@ class Referee:
         self.answered |= answer.solved or answer.bound is not None
         if answer.bound is None or not self._trusted:
             return answer
-        if answer.bound < self._known_rate - self.job.tolerance:
-            self._trusted, self.bound = False, None
-            self.notes.append(
-                f"{self.solver.name}'s bound of {answer.bound:.7g} is void: a feasible allocation "
-                f"earns {self._known_rate:.7g}."
-            )
-        else:
-            bound = max(answer.bound, self._known_rate) + self.job.problem.rounding_margin
-            self.bound = bound if self.bound is None else min(self.bound, bound)
+        bound = answer.bound + self.job.problem.rounding_margin
+        self.bound = bound if self.bound is None else min(self.bound, bound)
+        self._confront(self._known_rate)
         return answer
 
     def claim(self, allocation: Floats, prices: Floats | None = None) -> Claim:
         """The result, with the time-sharing bound if the solver left none that stands."""
         problem, name = self.job.problem, self.solver.name
+        rate = problem.rate(repair(problem, allocation))
+        self._confront(rate)
         bound, source, notes = self.bound, name, list(self.notes)
         if bound is None and self.solver.proves(self.form, problem.policy):
             bound, source = self.root.bound + problem.rounding_margin, "time sharing"
             notes.append(f"{name} left no bound that stands; this is the time-sharing bound.")
-        gap = (bound or 0) - problem.rate(repair(problem, allocation))
+        gap = (bound or 0) - rate
         if gap <= self.job.tolerance and bound is not None and not self.answered:
             name = "kkt"  # the closed form did all the work, so it gets the credit
         elif gap > self.job.tolerance and self.stopped:
@@ -84,6 +80,12 @@ class Referee:
         return Claim(
             allocation, name, bound=bound, bound_source=source, prices=prices, notes=tuple(notes)
         )
+
+    def _confront(self, rate: float) -> None:
+        """A bound allows for the solver's slack already, so any higher rate refutes it."""
+        if self.bound is not None and self.bound < rate:
+            self.notes.append(void_bound(f"{self.solver.name}'s bound", self.bound, rate))
+            self._trusted, self.bound = False, None
 
 
 def _search_briefly(job: Job) -> Claim:

@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Unpack
 
 import numpy as np
@@ -16,7 +16,7 @@ from cfmodel.model.errors import HeuristicError, InputError, excerpt, one_of
 from cfmodel.model.job import Watcher, options_in_force
 from cfmodel.model.options import OptionValues, Settings
 from cfmodel.model.problem import Problem
-from cfmodel.model.solution import JSON_KEYS, Solution
+from cfmodel.model.solution import JSON_KEYS, LAST_DIGITS, Solution, void_bound
 
 Verdict = Literal["optimal", "suboptimal", "undecided", "invalid"]
 Heuristics = Heuristic | Sequence[Heuristic] | Mapping[str, Heuristic]
@@ -192,6 +192,7 @@ def _judge(
 ) -> Comparison:
     solutions = [baseline, *(entry for entry in entries.values() if isinstance(entry, Solution))]
     reachable = max(each.rate - (each.integration_error or 0) for each in solutions)
+    baseline = _confronted(baseline, reachable)
     trials = (
         Trial(name, "invalid", error=entry)
         if isinstance(entry, str)
@@ -199,6 +200,15 @@ def _judge(
         for name, entry in entries.items()
     )
     return Comparison(baseline, tuple(trials), skipped)
+
+
+def _confronted(baseline: Solution, reachable: float) -> Solution:
+    """A heuristic may know an allocation that refutes an outside solver's bound."""
+    bound = baseline.upper_bound
+    if bound is None or reachable - (baseline.integration_error or 0) - LAST_DIGITS <= bound:
+        return baseline
+    notes = (*baseline.notes, void_bound(f"{baseline.bound_source}'s bound", bound, reachable))
+    return replace(baseline, status="feasible", upper_bound=None, bound_source=None, notes=notes)
 
 
 def _trial(name: str, solution: Solution, baseline: Solution, reachable: float) -> Trial:

@@ -41,6 +41,11 @@ def continuous_cases():
     )
 
 
+def solver_trap(name):
+    """A problem on which an outside solver is easily misled."""
+    return cf.load(DATA / "solvers" / f"{name}.toml")
+
+
 def optimum_of(problem):
     """The reference optimum of a problem that is in discrete.json."""
     for case in discrete_cases():

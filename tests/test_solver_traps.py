@@ -225,3 +225,28 @@ def test_ctrl_c_leaves_no_process_and_no_file(start, stand_in, tmp_path, stop):
     assert process.returncode == 130
     assert_nothing_is_left(tmp_path)
     assert not list((tmp_path / "scratch").iterdir())
+
+
+def replaying_bonmin(stand_in, old, new):
+    """Settings for the recorded proof, with one piece of its log changed."""
+    log = (RECORDED / "bonmin-optimal.log").read_text()
+    assert old in log
+    sol = (RECORDED / "bonmin-optimal.sol").read_text()
+    code = f"print({log.replace(old, new)!r})\nPath('model.sol').write_text({sol!r})"
+    return stand_in("bonmin", code)
+
+
+@pytest.mark.parametrize(
+    ("status", "cause"), [("INFEAS", "called infeasible"), ("FAILED", "a node failed")]
+)
+def test_bonmin_gives_no_bound_after_trouble_at_a_node(stand_in, status, cause):
+    settings = replaying_bonmin(stand_in, "OPT -0.2704677", f"{status} 0.1")
+    solution = solve_with(settings, "bonmin", formulation="direct")
+    assert (solution.status, solution.bound_source) == ("limit", "time sharing")
+    assert cause in solution.notes[0]
+
+
+def test_a_node_that_ran_out_of_time_leaves_bonmin_its_earlier_bound(stand_in):
+    settings = replaying_bonmin(stand_in, "OPT -0.2704677", "TIME 0.1")
+    solution = solve_with(settings, "bonmin", formulation="direct")
+    assert solution.upper_bound == pytest.approx(0.5280307, abs=1e-6)

@@ -10,7 +10,7 @@ import pytest
 import cfmodel as cf
 from cfmodel.solvers.table import SOLVERS
 from tests.instances import rayleigh_problem
-from tests.reference import discrete_cases, optimum_of
+from tests.reference import discrete_cases, optimum_of, solver_trap
 from tests.support import EXAMPLES, assert_feasible, both_policies, example
 
 needs_couenne = pytest.mark.skipif(
@@ -72,6 +72,15 @@ def test_every_bound_holds_at_a_time_limit(policy, solver, form):
     assert "void" not in " ".join(solution.notes)
     if SOLVERS[solver].proves(form, policy):
         assert solution.upper_bound >= optimum - 1e-9
+
+
+@pytest.mark.parametrize(
+    ("name", "optimum"), [("five_states", 0.2558343), ("nine_states", 0.2380549)]
+)
+def test_bonmin_proves_the_conic_form_with_states_off(name, optimum):
+    solution = cf.solve(solver_trap(name), solver="bonmin", formulation="conic")
+    assert (solution.status, solution.bound_source, solution.notes) == ("optimal", "bonmin", ())
+    assert solution.rate == pytest.approx(optimum, abs=1e-5)
 
 
 def test_bonmin_on_a_non_convex_form_is_never_optimal():

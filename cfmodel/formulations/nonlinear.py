@@ -17,6 +17,10 @@ from cfmodel.model.arrays import Floats
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS, fixed_charge, geometry, squared_norm
 
+# A state that is off would sit at the tip of its cone. With no interior there, Ipopt calls
+# feasible nodes infeasible. The room is gone once the state is on, so the model stays exact.
+ROOM_WHEN_OFF = 0.01
+
 
 def direct_model(problem: Problem) -> Any:
     """The rate as the paper writes it. Convex for the symmetric policy, and otherwise not."""
@@ -66,7 +70,8 @@ def conic_model(problem: Problem) -> Any:
     silent = 1 / math.sqrt(squared_norm(problem.coefficients))  # y at R(0)
 
     def quality_range(m: Any, state: int) -> tuple[float, float]:
-        return silent, min(math.hypot(1, reach[state, user]) / sizes[user] for user in m.users)
+        highest = min(math.hypot(1, reach[state, user]) / sizes[user] for user in m.users)
+        return silent / 2, highest  # room below R(0), for the same reason as in the cone
 
     model.quality = pyo.Var(model.states, bounds=quality_range, initialize=silent)  # y
     model.level = pyo.Var(model.states, bounds=(0, 1), initialize=0.5)  # t
@@ -80,12 +85,12 @@ def conic_model(problem: Problem) -> Any:
         return m.level[state] + sum(mismatch**2 for mismatch in mismatches) <= 1
 
     model.distortion = pyo.Constraint(model.states, rule=distortion)
-    model.cone = pyo.Constraint(
-        model.states,
-        model.users,
-        rule=lambda m, s, user: m.amplitude[s, user] ** 2 <= m.level[s] * m.share[s, user],
-    )
-    # The cone implies this, but a tolerance of ε on the cone would let u reach √ε for free.
+
+    def cone(m: Any, state: int, user: int) -> Any:
+        room = ROOM_WHEN_OFF * (1 - m.on[state])
+        return m.amplitude[state, user] ** 2 <= m.level[state] * m.share[state, user] + room
+
+    model.cone = pyo.Constraint(model.states, model.users, rule=cone)
     model.still_when_off = pyo.Constraint(
         model.states, model.users, rule=lambda m, s, user: m.amplitude[s, user] <= m.on[s]
     )

@@ -28,6 +28,7 @@ class Answer(NamedTuple):
     solved: bool
     bound: float | None  # on the average rate, with the solver's slack added
     stopped: bool
+    doubt: str | None = None  # why the bound is no proof
 
 
 def run_solver(
@@ -71,7 +72,7 @@ def run_solver(
             variable.set_value(outcome.values.get(label, 0.0), skip_validation=True)
     lowest = outcome.lower_bound
     bound = None if lowest is None else offset - lowest / scale + solver.slack
-    return Answer(outcome.values is not None, bound, outcome.stopped)
+    return Answer(outcome.values is not None, bound, outcome.stopped, outcome.doubt)
 
 
 def _write(model: Any, path: Path, loss: Any) -> dict[str, Any]:

@@ -50,7 +50,11 @@ class Referee:
         answer = run_solver(self.job, self.solver, self._installation, model, gap=gap, **objective)
         self.stopped = answer.stopped
         self.answered |= answer.solved or answer.bound is not None
-        if answer.bound is None or not self._trusted:
+        if not self._trusted:
+            return answer
+        if answer.doubt:
+            self.notes.append(f"No bound is taken from {self.solver.name}: {answer.doubt}.")
+        if answer.doubt or answer.bound is None:
             return answer
         bound = answer.bound + self.job.problem.rounding_margin
         self.bound = bound if self.bound is None else min(self.bound, bound)

@@ -1,5 +1,6 @@
 """Bonmin, from the PATH or from the CasADi wheel."""
 
+import re
 from typing import Any
 
 from cfmodel.model.options import SolverSettings
@@ -23,7 +24,7 @@ def run(request: Request) -> Outcome:
         "bound_relax_factor": 1e-10,
         "tol": 1e-9,
         "bb_log_level": 1,
-        "nlp_log_level": 0,
+        "nlp_log_level": 1,  # a line for each solve, with its status
     }
     options |= {name.removeprefix("bonmin."): ampl.spelt(v) for name, v in request.options.items()}
     if request.installation.package:
@@ -35,5 +36,22 @@ def run(request: Request) -> Outcome:
     log = request.read_log()
     # Outer approximation needs convex functions, and u² ≤ t p is only a convex set.
     valid = str(options["algorithm"]).upper() == "B-BB"
-    bound = cbc_log.lower_bound(log, float(options["cutoff_decr"])) if valid else None
-    return Outcome(values, bound, not finished or cbc_log.stopped_early(log))
+    bound = lower_bound(log, float(options["cutoff_decr"])) if valid else None
+    return Outcome(values, bound, not finished or cbc_log.stopped_early(log), doubt_about(log))
+
+
+def lower_bound(log: str, pruning: float) -> float | None:
+    """A node whose solve ran out of time is dropped, so only what was printed before counts."""
+    if timed_out := re.search(r"NLP0014I.* TIME ", log):
+        return cbc_log.bound_in_progress(log[: timed_out.start()], pruning)
+    return cbc_log.lower_bound(log, pruning)
+
+
+def doubt_about(log: str) -> str | None:
+    """Bonmin prunes a node on Ipopt's word, and Ipopt's infeasibility is only local."""
+    statuses = set(re.findall(r"NLP0014I.* (INFEAS|FAILED|UNBOUNDED) ", log))
+    if "INFEAS" in statuses:
+        return "it dropped a node that Ipopt called infeasible"
+    if statuses or "unrecovered failures" in log:
+        return "the solve of a node failed"
+    return None

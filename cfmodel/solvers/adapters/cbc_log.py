@@ -25,3 +25,13 @@ def lower_bound(log: str, pruning: float) -> float | None:
     if gaps := re.findall(rf"Cbc0011I Exiting as integer gap of ({NUMBER})", log):
         bound += rounded_down(f"-{gaps[-1].lstrip('-')}", 8)
     return bound if abs(bound) < 1e20 else None
+
+
+def bound_in_progress(log: str, pruning: float) -> float | None:
+    """As `lower_bound`, from the last line of progress."""
+    lines = re.findall(rf"Cbc0010I .* ({NUMBER}) best solution, best possible ({NUMBER}) ", log)
+    if not lines:
+        return None
+    best, possible = lines[-1]
+    bound = min(rounded_down(best, 8) - pruning, rounded_down(possible, 8))
+    return bound if abs(bound) < 1e20 else None

@@ -57,6 +57,7 @@ class Outcome:
     values: Mapping[str, float] | None = None  # by label; a missing one is 0
     lower_bound: float | None = None
     stopped: bool = False  # by a limit, before it had finished
+    doubt: str | None = None  # why its bound is no proof, as a clause: "the solve of a node failed"
 
 
 class Adapter(Protocol):

@@ -72,3 +72,13 @@ def near_a_change_of_support(problem):
 def rayleigh_problem(count, policy, power=2.0):
     states = np.random.default_rng(count).rayleigh(size=(count, 2))
     return cf.Problem(cf.DiscreteChannel(states), [1, 1], power, policy)
+
+
+def small_instance(seed, policy):
+    """Up to 8 states. Every other one has three users and even chances, where Ipopt stumbles."""
+    if seed % 2:
+        return search_instance(seed, policy, most_states=8)
+    rng = np.random.default_rng([4, seed])
+    states = rng.uniform(0.6, 3, (rng.integers(3, 9), 3)).round(1)
+    states[0] = states[0].mean().round(1)  # so that one state is good
+    return cf.Problem(cf.DiscreteChannel(states), [1, 1, 1], 10 ** rng.uniform(-1, 0.5), policy)

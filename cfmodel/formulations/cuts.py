@@ -20,6 +20,7 @@ from cfmodel.pricing.market import Market, budget_prices, checked_prices, user_p
 
 MILLIBITS = 1000  # LP tolerances are near the gap wanted, so earnings are counted in a finer unit
 TINY = 1e-9
+FINE = 1.0  # bits for each state miscounted; any fine above 0 keeps the model exact
 POOL = "pool"
 
 
@@ -47,6 +48,7 @@ def cuts_model(
     model.earning = pyo.Var(model.states, initialize=0)  # f R, in millibits
     model.cuts = pyo.ConstraintList()
     model.more = pyo.VarList(domain=pyo.Binary)  # see add_count
+    model.miscount = pyo.VarList(domain=pyo.NonNegativeReals)
     model.counts = pyo.ConstraintList()
     model.average_rate = pyo.Objective(
         expr=sum(model.earning.values()) / MILLIBITS, sense=pyo.maximize
@@ -80,11 +82,14 @@ def add_count(model: Any, states: Iterable[int], count: int) -> None:
     """Add a binary for "more than `count` of these states are on".
 
     It changes no solution. But among similar states, a solver that branches on it settles in one
-    step what branching on single states cannot.
+    step what branching on single states cannot. A wrong count is fined, not forbidden, so that
+    every node stays feasible and a solver's "infeasible" can only be a failure.
     """
     on, more = [model.on[state] for state in states], model.more.add()
-    model.counts.add(sum(on) <= count + (len(on) - count) * more)
-    model.counts.add(sum(on) >= (count + 1) * more)
+    miscount = model.miscount.add()
+    model.counts.add(sum(on) <= count + (len(on) - count) * more + miscount)
+    model.counts.add(sum(on) >= (count + 1) * more - miscount)
+    model.average_rate.expr -= FINE * miscount
 
 
 def _term(coefficient: float, variable: Any) -> Any:

@@ -88,7 +88,7 @@ def conic_model(problem: Problem) -> Any:
 
     def cone(m: Any, state: int, user: int) -> Any:
         room = ROOM_WHEN_OFF * (1 - m.on[state])
-        return m.amplitude[state, user] ** 2 <= m.level[state] * m.share[state, user] + room
+        return m.amplitude[state, user] ** 2 <= m.level[state] * (m.share[state, user] + room)
 
     model.cone = pyo.Constraint(model.states, model.users, rule=cone)
     model.still_when_off = pyo.Constraint(

@@ -94,13 +94,18 @@ FORMULATIONS = {
             _OBJECTIVE,
             _LOG_QUALITY,
             _DISTORTION,
-            _CONE,
+            Line(
+                "cone",
+                "u_ml² ≤ t_m (p_ml + 0.01 (1 − z_m) B_l / f_m)",
+                r"u_{ml}^2 \le t_m (p_{ml} + 0.01 (1 - z_m) B_l / f_m)",
+            ),
             Line("still_when_off", "u_ml ≤ z_m √(B_l / f_m)", r"u_{ml} \le z_m \sqrt{B_l / f_m}"),
             _BUDGETS,
             _SWITCHES,
             _BINARY,
         ),
-        f"y is `quality`, t is `level` and u is `amplitude`. {_SHARES}",
+        f"y is `quality`, t is `level` and u is `amplitude`. The cone's last term only gives "
+        f"a state that is off an interior. {_SHARES}",
     ),
     ("cuts", "symmetric"): Formulation(
         "mixed-integer linear program",

@@ -1,6 +1,7 @@
 """The paper's algorithms A0 to A3 for a discrete channel."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from cfmodel.methods.orderings import count_unprofitable, order_states
 from cfmodel.model.arrays import Indices
+from cfmodel.model.errors import OutOfTimeError
 from cfmodel.model.job import OUT_OF_TIME, Job
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.analysis import time_sharing_bound
@@ -50,11 +52,10 @@ def ordered(job: Job) -> Claim:
         # The profit ordering knows where the best cut is near, so no earlier fall stops it.
         certain = count_unprofitable(job.problem) if ordering == "profit" else 0
         for dropped, worst in enumerate(np.searchsorted(solver.market.states, order[:-1])):
-            if job.remaining <= 0:
+            kept[worst] = False
+            if (current := _in_time(job, _fill_twice, solver, np.flatnonzero(kept))) is None:
                 notes = (OUT_OF_TIME,)
                 break
-            kept[worst] = False
-            current = _fill_twice(solver, np.flatnonzero(kept))
             if current.rate < previous - FALL and dropped >= certain:
                 break
             best, previous = current if current.rate > best.rate else best, current.rate
@@ -67,16 +68,28 @@ def exhaustive(job: Job) -> Claim:
     solver = SupportSolver(job, many=True)
     best, highest = _solve(solver, np.zeros(0, dtype=np.intp)), 0.0
     for mask in itertools.product((True, False), repeat=len(solver.market)):
-        if job.remaining <= 0:
+        if (current := _in_time(job, _solve, solver, np.flatnonzero(mask))) is None:
             claim = solver.claim(best.members, best.optimum)
             bound, notes = time_sharing_bound(job.problem), (*claim.notes, OUT_OF_TIME)
             return replace(claim, bound=bound, bound_source="time sharing", notes=notes)
-        current = _solve(solver, np.flatnonzero(mask))
         highest = max(highest, current.optimum.bound)
         if current.rate > best.rate and (current.optimum.rates > 0).all():
             best = current
     claim, bound = solver.claim(best.members, best.optimum), highest + job.problem.rounding_margin
     return replace(claim, bound=bound, bound_source="the duals of all supports")
+
+
+def _in_time(
+    job: Job,
+    work: Callable[[SupportSolver, Indices], _Round],
+    solver: SupportSolver,
+    members: Indices,
+) -> _Round | None:
+    """One more round, unless the time limit comes first."""
+    try:
+        return work(solver, members) if job.remaining > 0 else None
+    except OutOfTimeError:
+        return None
 
 
 def _solve(solver: SupportSolver, members: Indices) -> _Round:

@@ -36,6 +36,10 @@ class SolverError(CfmodelError, RuntimeError):
     """A solver is missing, or it failed."""
 
 
+class OutOfTimeError(SolverError):
+    """The time limit left one step without an answer. A method may have an earlier one."""
+
+
 class CertificateError(CfmodelError):
     """A certificate does not prove what it states."""
 

@@ -13,7 +13,14 @@ from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 from cfmodel.formulations.convex import Program, form_for
 from cfmodel.formulations.scaling import scaled_data
 from cfmodel.model.arrays import Floats, Indices
-from cfmodel.model.errors import InputError, SolverError, excerpt, install_hint, suggestion
+from cfmodel.model.errors import (
+    InputError,
+    OutOfTimeError,
+    SolverError,
+    excerpt,
+    install_hint,
+    suggestion,
+)
 from cfmodel.model.options import Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import repair
@@ -34,7 +41,8 @@ ATTEMPTS: dict[str, list[dict[str, Any]]] = {
         {"max_step_fraction": 0.9, "static_regularization_constant": 1e-10},
     ],
     "ecos": [{"max_iters": 300}, {"max_iters": 300, **_LENIENT}, {"max_iters": 30, **_LENIENT}],
-    "scs": [{"eps": 1e-7, "max_iters": 10_000}] * 3,
+    "scs": [{"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iters": 10_000}]
+    * 3,  # `eps` would beat a user's
 }
 
 
@@ -90,6 +98,13 @@ class ConicSolver:
         best: tuple[float, Floats, Floats] | None = None
         earlier, attempts, deadline = None, list[str](), time.perf_counter() + seconds
         for attempt in ATTEMPTS.get(self.name, [{}, {}]):
+            if attempts and time.perf_counter() > deadline:
+                if best is None:
+                    raise OutOfTimeError(
+                        f"{self.name} failed on DP2 ({attempts[-1]}), and no time was left for a "
+                        "retry. Raise the time limit, or choose the convex_solver kkt."
+                    )
+                break
             options = {**attempt, **self._settings.of(self.name).options}
             label = ", ".join(f"{key}={value}" for key, value in options.items()) or "defaults"
             label += "" if earlier is None else ", rescaled to the last answer"
@@ -104,7 +119,7 @@ class ConicSolver:
             attempts.append(f"{label}: {program.status}, short by {bound - objective:.1e}")
             if best is None or objective > best[0]:
                 best = objective, earlier, program.prices()
-            if bound - objective <= CONTENT_WITH * self.tolerance or time.perf_counter() > deadline:
+            if bound - objective <= CONTENT_WITH * self.tolerance:
                 break
         if best is None:
             raise SolverError(
@@ -139,10 +154,14 @@ class ConicSolver:
                 )
         except cp.SolverError:
             return "failed"
-        except (TypeError, ValueError) as error:
-            if not self._settings.of(self.name).options:
+        except Exception as error:  # Clarabel refuses a setting with a bare Exception
+            given = self._settings.of(self.name).options
+            if not given or isinstance(error, MemoryError):
                 raise
-            raise InputError(f"[solvers.{self.name}] options: {error}. Correct them.") from None
+            listed = ", ".join(f"{name} = {value!r}" for name, value in given.items())
+            raise InputError(
+                f"[solvers.{self.name}] options: {str(error).rstrip('.')}. Correct one of {listed}."
+            ) from None
         values = [variable.value for variable in program.variables()]
         solved = all(value is not None and np.isfinite(value).all() for value in values)
         return None if solved else str(program.status)

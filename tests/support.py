@@ -18,6 +18,10 @@ def example(name, policy="asymmetric", power=2):
     return cf.example(name).replace(policy=policy, power=power)
 
 
+def with_options(solver, **options):
+    return cf.Settings(solvers={solver: cf.SolverSettings(options=options)})
+
+
 def paper_rates(gains, coefficients, powers):
     """The clipped rate as the paper spells it, which shares nothing with ours."""
     a, x = np.asarray(coefficients, dtype=float), np.sqrt(powers) * gains

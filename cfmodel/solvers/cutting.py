@@ -35,12 +35,14 @@ def solve_by_cuts(referee: Referee) -> Claim:
         for states, count in _groups_to_count(referee.witness.proof, doubtful):
             add_count(model, states, count)
         tried = set()
-        while referee.run(model, scale=MILLIBITS, offset=root.bound).solved:
+        while (answer := referee.run(model, scale=MILLIBITS, offset=root.bound)).solved:
             members = np.searchsorted(market.states, chosen_states(model))
             policy, weights = market.policy.take(members), market.weights[members]
             optimum = solve_support(policy, weights, root.response.prices)
             incumbent.accept(members, optimum)
-            closed = referee.bound is None or referee.bound - incumbent.rate <= 0.99 * job.tolerance
+            # A bound that proves nothing to the user still says when more cuts would not help.
+            gap = np.inf if answer.bound is None else answer.bound - incumbent.rate
+            closed = gap <= 0.99 * job.tolerance
             if closed or referee.stopped or not len(members) or members.tobytes() in tried:
                 break
             tried.add(members.tobytes())

@@ -42,6 +42,7 @@ def run_solver(
     offset: float = 0.0,
 ) -> Answer:
     """Minimise scale · (offset − average rate). An offset defuses relative tolerances."""
+    options, suspicion = solver.adapter().vet(job.settings.of(solver.name).options)
     suffix = solver.reads if model.name == "cuts" else "nl"
     with tempfile.TemporaryDirectory(prefix="cfmodel-") as folder:
         path = Path(folder, f"model.{suffix}")
@@ -55,7 +56,7 @@ def run_solver(
             labels=tuple(variables),
             gap=gap * scale,
             seconds=max(job.remaining, 0.01),
-            options=job.settings.of(solver.name).options,
+            options=options,
         )
         try:
             outcome = solver.adapter().run(request)
@@ -72,7 +73,7 @@ def run_solver(
             variable.set_value(outcome.values.get(label, 0.0), skip_validation=True)
     lowest = outcome.lower_bound
     bound = None if lowest is None else offset - lowest / scale + solver.slack
-    return Answer(outcome.values is not None, bound, outcome.stopped, outcome.doubt)
+    return Answer(outcome.values is not None, bound, outcome.stopped, suspicion or outcome.doubt)
 
 
 def _write(model: Any, path: Path, loss: Any) -> dict[str, Any]:

@@ -53,12 +53,11 @@ class Referee:
         if not self._trusted:
             return answer
         if answer.doubt:
-            self.notes.append(f"No bound is taken from {self.solver.name}: {answer.doubt}.")
-        if answer.doubt or answer.bound is None:
-            return answer
-        bound = answer.bound + self.job.problem.rounding_margin
-        self.bound = bound if self.bound is None else min(self.bound, bound)
-        self._confront(self._known_rate)
+            self._distrust(f"No bound is taken from {self.solver.name}: {answer.doubt}.")
+        elif answer.bound is not None:
+            bound = answer.bound + self.job.problem.rounding_margin
+            self.bound = bound if self.bound is None else min(self.bound, bound)
+            self._confront(self._known_rate)
         return answer
 
     def claim(self, allocation: Floats, prices: Floats | None = None) -> Claim:
@@ -88,8 +87,12 @@ class Referee:
     def _confront(self, rate: float) -> None:
         """A bound allows for the solver's slack already, so any higher rate refutes it."""
         if self.bound is not None and self.bound < rate:
-            self.notes.append(void_bound(f"{self.solver.name}'s bound", self.bound, rate))
-            self._trusted, self.bound = False, None
+            self._distrust(void_bound(f"{self.solver.name}'s bound", self.bound, rate))
+
+    def _distrust(self, reason: str) -> None:
+        """Drop the solver's bounds, of earlier runs and of later ones too."""
+        self.notes.append(reason)
+        self._trusted, self.bound = False, None
 
 
 def _search_briefly(job: Job) -> Claim:

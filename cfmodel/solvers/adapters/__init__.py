@@ -1,1 +1,1 @@
-"""One module per solver, each with `find` and `run`. protocol.py says what they exchange."""
+"""One module per solver, each with `find`, `vet` and `run`. protocol.py describes them."""

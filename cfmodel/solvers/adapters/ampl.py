@@ -1,9 +1,25 @@
 """Programs that read an NL file and write a SOL file: Bonmin and Couenne."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from cfmodel.solvers.adapters import programs
 from cfmodel.solvers.adapters.protocol import Request
+from cfmodel.solvers.raw_options import GAP, NUMBER, WHOLE, WORD
+
+# The options of the tree search that both programs share.
+HARMLESS = {
+    **dict.fromkeys(("allowable_gap", "allowable_fraction_gap", "cutoff_decr"), GAP),
+    "time_limit": NUMBER,
+    **dict.fromkeys(("node_limit", "solution_limit", "bb_log_interval", "print_level"), WHOLE),
+    "bb_log_level": WHOLE.harmless_if(lambda level: level >= 1),  # the bound is in the log
+    "node_comparison": WORD,
+}
+
+
+def full_name(known: Collection[str], spelt: str) -> str:
+    """Names take any letter case and a program's prefix. Ours has neither, so the user's wins."""
+    bare = spelt.lower().removeprefix("bonmin.").removeprefix("couenne.")
+    return bare if bare in known else spelt
 
 
 def run_ampl(request: Request, options: Mapping[str, object]) -> bool:

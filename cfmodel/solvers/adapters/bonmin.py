@@ -1,11 +1,23 @@
 """Bonmin, from the PATH or from the CasADi wheel."""
 
 import re
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from cfmodel.model.options import SolverSettings
+from cfmodel.solvers import raw_options
 from cfmodel.solvers.adapters import ampl, cbc_log, programs
 from cfmodel.solvers.adapters.protocol import Installation, Outcome, Request
+from cfmodel.solvers.raw_options import WHOLE, WORD, Value, Vetted
+
+HARMLESS = {
+    **ampl.HARMLESS,
+    # Outer approximation needs convex functions, and u² ≤ t p is only a convex set.
+    "algorithm": WORD.harmless_if(lambda name: str(name).upper() == "B-BB"),
+    "nlp_log_level": WHOLE.harmless_if(lambda level: level >= 1),
+    "variable_selection": WORD,
+}
 
 
 def find(settings: SolverSettings) -> Installation | None:
@@ -13,6 +25,10 @@ def find(settings: SolverSettings) -> Installation | None:
     if program or settings.executable:
         return program
     return programs.find_worker("run_bonmin.py", "casadi")
+
+
+def vet(options: Mapping[str, Value]) -> Vetted:
+    return raw_options.vet("bonmin", options, HARMLESS, partial(ampl.full_name, HARMLESS))
 
 
 def run(request: Request) -> Outcome:
@@ -34,9 +50,7 @@ def run(request: Request) -> Outcome:
         finished = ampl.run_ampl(request, options)
         values = ampl.read_values(request) if finished else None
     log = request.read_log()
-    # Outer approximation needs convex functions, and u² ≤ t p is only a convex set.
-    valid = str(options["algorithm"]).upper() == "B-BB"
-    bound = lower_bound(log, float(options["cutoff_decr"])) if valid else None
+    bound = lower_bound(log, float(options["cutoff_decr"]))
     return Outcome(values, bound, not finished or cbc_log.stopped_early(log), doubt_about(log))
 
 

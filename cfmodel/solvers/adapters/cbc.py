@@ -1,14 +1,36 @@
 """CBC, from the PATH or from the CasADi wheel."""
 
 import re
+from collections.abc import Mapping
 
 from cfmodel.model.options import SolverSettings
+from cfmodel.solvers import raw_options
 from cfmodel.solvers.adapters import cbc_log, programs
 from cfmodel.solvers.adapters.protocol import Installation, Outcome, Request
+from cfmodel.solvers.raw_options import GAP, NUMBER, WHOLE, WORD, Value, Vetted
+
+# CBC takes any start of a name that reaches the "!", in any letter case.
+_SPELLINGS = {
+    **dict.fromkeys(("inc!rement", "allow!ableGap", "ratio!Gap"), GAP),
+    "sec!onds": NUMBER,
+    **dict.fromkeys(("maxN!odes", "maxSo!lutions", "thread!s", "strong!Branching"), WHOLE),
+    **dict.fromkeys(("randomC!bcSeed", "randomS!eed"), WHOLE),
+    "log!Level": WHOLE.harmless_if(lambda level: level >= 1),  # the bound is in the log
+    **dict.fromkeys(("cuts!OnOff", "heur!isticsOnOff", "timeM!ode"), WORD),
+}
+REFUSAL = re.compile(
+    r".*(No match for|matches for|Short match|Unrecognized parameter|Illegal (parameter )?value"
+    r"|is illegal for|Possible options for|valid range is).*"
+)
+HARMLESS = {spelling.replace("!", ""): kind for spelling, kind in _SPELLINGS.items()}
 
 
 def find(settings: SolverSettings) -> Installation | None:
     return programs.find_program("cbc", settings, "-quit", programs.package_folders("casadi"))
+
+
+def vet(options: Mapping[str, Value]) -> Vetted:
+    return raw_options.vet("cbc", options, HARMLESS, _full_name)
 
 
 def run(request: Request) -> Outcome:
@@ -22,14 +44,14 @@ def run(request: Request) -> Outcome:
         "preprocess": "off",  # it would substitute the counts away
         **request.options,
     }
-    arguments = [word for name, value in options.items() for word in (f"-{name}", str(value))]
+    arguments = [word for name, value in options.items() for word in (f"-{name}", _spelt(value))]
     arguments += ["-import", request.model.name, "-solve", "-solution", answer.name]
     if not programs.run_program(request, arguments):
         return Outcome(stopped=True)
 
     log = request.read_log()
-    if "No match for" in log:
-        raise request.failure("does not know one of its options")
+    if refusal := REFUSAL.search(log):
+        raise request.failure(f"refused an option: {refusal[0].strip()[:200]!r}")
     verdict, *rows = programs.read_answer(request, answer).splitlines()
     if not verdict.startswith(("Optimal", "Stopped")):
         raise request.failure(f"ended with {verdict!r}")
@@ -39,3 +61,18 @@ def run(request: Request) -> Outcome:
         values = {column[1]: float(column[2]) for column in columns}
     bound = cbc_log.lower_bound(log, float(options["increment"]))
     return Outcome(values, bound, verdict.startswith("Stopped") or cbc_log.stopped_early(log))
+
+
+def _full_name(spelt: str) -> str:
+    for spelling in _SPELLINGS:
+        shortest, name = spelling.partition("!")[0], spelling.replace("!", "")
+        if len(spelt) >= len(shortest) and name.lower().startswith(spelt.lower()):
+            return name
+    return spelt
+
+
+def _spelt(value: object) -> str:
+    """CBC's switches say on and off."""
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    return str(value)

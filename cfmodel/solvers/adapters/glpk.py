@@ -1,10 +1,21 @@
 """GLPK, through its program `glpsol`."""
 
 import re
+from collections.abc import Mapping
 
 from cfmodel.model.options import SolverSettings
+from cfmodel.solvers import raw_options
 from cfmodel.solvers.adapters import programs
 from cfmodel.solvers.adapters.protocol import Installation, Outcome, Request
+from cfmodel.solvers.raw_options import GAP, SWITCH, WHOLE, Value, Vetted
+
+HARMLESS = {
+    "mipgap": GAP,
+    **dict.fromkeys(("tmlim", "memlim", "seed"), WHOLE),
+    **dict.fromkeys(("cuts", "gomory", "mir", "cover", "clique", "fpump"), SWITCH),
+    **dict.fromkeys(("first", "last", "mostf", "drtom", "pcost"), SWITCH),
+    **dict.fromkeys(("dfs", "bfs", "bestp", "bestb", "intopt", "nointopt"), SWITCH),
+}
 
 PRUNING = 1e-7  # GLPK drops a node that improves by less than this, relative to 1 + |objective|
 
@@ -13,13 +24,17 @@ def find(settings: SolverSettings) -> Installation | None:
     return programs.find_program("glpsol", settings, "--version")
 
 
+def vet(options: Mapping[str, Value]) -> Vetted:
+    switched_on = {name: value for name, value in options.items() if value is not False}
+    return raw_options.vet("glpk", switched_on, HARMLESS)
+
+
 def run(request: Request) -> Outcome:
     answer, names = request.model.with_suffix(".out"), request.model.with_suffix(".glp")
     arguments = ["--lp", request.model.name, "--write", answer.name, "--wglp", names.name]
     arguments += ["--tmlim", str(programs.whole_seconds(request.seconds)), "--pcost"]
     for name, value in request.options.items():
-        if value is not False:
-            arguments += [f"--{name}"] if value is True else [f"--{name}", str(value)]
+        arguments += [f"--{name}"] if value is True else [f"--{name}", str(value)]
     if not programs.run_program(request, arguments):
         return Outcome(stopped=True)
 

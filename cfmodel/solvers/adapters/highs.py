@@ -3,15 +3,31 @@
 import importlib.util
 import math
 import threading
+from collections.abc import Mapping
 from typing import Any
 
 from cfmodel.model.options import SolverSettings
+from cfmodel.solvers import raw_options
 from cfmodel.solvers.adapters.programs import FOREVER
 from cfmodel.solvers.adapters.protocol import GRACE, Installation, Outcome, Request
+from cfmodel.solvers.raw_options import GAP, NUMBER, WHOLE, WORD, Value, Vetted
+
+HARMLESS = {
+    **dict.fromkeys(("mip_abs_gap", "mip_rel_gap"), GAP),
+    **dict.fromkeys(("time_limit", "mip_heuristic_effort"), NUMBER),
+    **dict.fromkeys(("mip_max_nodes", "mip_max_leaves", "mip_max_improving_sols"), WHOLE),
+    **dict.fromkeys(("threads", "random_seed", "mip_report_level"), WHOLE),
+    **dict.fromkeys(("presolve", "parallel", "mip_detect_symmetry"), WORD),
+    **dict.fromkeys(("output_flag", "log_to_console"), WORD),
+}
 
 
 def find(settings: SolverSettings) -> Installation | None:
     return Installation(package="highspy") if importlib.util.find_spec("highspy") else None
+
+
+def vet(options: Mapping[str, Value]) -> Vetted:
+    return raw_options.vet("highs", options, HARMLESS)
 
 
 def run(request: Request) -> Outcome:
@@ -29,7 +45,11 @@ def run(request: Request) -> Outcome:
     }
     try:
         for name, value in {**options, **request.options}.items():
-            if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            try:
+                status = highs.setOptionValue(name, value)
+            except TypeError:  # a whole number that is too large for it
+                status = highspy.HighsStatus.kError
+            if status == highspy.HighsStatus.kError:
                 raise request.failure(f"refused the option {name} = {value!r}")
         if highs.readModel(str(request.model)) == highspy.HighsStatus.kError:
             raise request.failure("could not read the model")

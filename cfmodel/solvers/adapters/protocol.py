@@ -7,6 +7,7 @@ from typing import Protocol
 
 from cfmodel.model.errors import SolverError
 from cfmodel.model.options import SolverSettings
+from cfmodel.solvers.raw_options import Value, Vetted
 
 GRACE = 1.5  # seconds past its limit at which a solver is stopped by force
 
@@ -30,7 +31,7 @@ class Request:
     labels: tuple[str, ...]  # of the variables, in the file's order if it is an NL file
     gap: float  # absolute, in the objective's units
     seconds: float
-    options: Mapping[str, bool | int | float | str]
+    options: Mapping[str, Value]
 
     @property
     def log(self) -> Path:
@@ -45,8 +46,10 @@ class Request:
         """An error that ends with the last lines of the log."""
         tail = "\n".join(f"  {line[:200]}" for line in self.read_log().strip().splitlines()[-12:])
         ending = f"Its log ends:\n{tail}" if tail else "It printed nothing."
+        given = ", ".join(f"{name} = {value!r}" for name, value in self.options.items())
+        suspect = f"its raw options ({given})" if given else "its settings"
         return SolverError(
-            f"{self.solver} {cause}. Check its settings, or choose another --solver. {ending}"
+            f"{self.solver} {cause}. Check {suspect}, or choose another --solver. {ending}"
         )
 
 
@@ -61,10 +64,13 @@ class Outcome:
 
 
 class Adapter(Protocol):
-    """The two functions of an adapter module."""
+    """The three functions of an adapter module."""
 
     def find(self, settings: SolverSettings) -> Installation | None:
         """Look for the solver without loading it."""
+
+    def vet(self, options: Mapping[str, Value]) -> Vetted:
+        """Check a user's raw options against those that spare the solver's proof."""
 
     def run(self, request: Request) -> Outcome:
         """Solve the model within the time limit."""

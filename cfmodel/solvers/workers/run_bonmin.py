@@ -18,8 +18,12 @@ def main(model_file: str, answer_file: str, options: str) -> None:
         "calc_lam_p": False,
         "print_time": False,
     }
-    bonmin = casadi.nlpsol("dp1", "bonmin", program, settings)
-    result = bonmin(x0=model.x_init, lbx=model.x_lb, ubx=model.x_ub, lbg=model.g_lb, ubg=model.g_ub)
+    limits = {"lbx": model.x_lb, "ubx": model.x_ub, "lbg": model.g_lb, "ubg": model.g_ub}
+    try:
+        bonmin = casadi.nlpsol("dp1", "bonmin", program, settings)
+        result = bonmin(x0=model.x_init, **limits)
+    except RuntimeError as error:  # such as an option of the wrong type
+        sys.exit(str(error))
     status = bonmin.stats()["return_status"]
     if status not in ("SUCCESS", "LIMIT_EXCEEDED"):
         sys.exit(f"Bonmin ended with status {status}.")

@@ -9,7 +9,11 @@ import pyscipopt
 
 def main(model_file: str, answer_file: str, options: str) -> None:
     scip = pyscipopt.Model()
-    scip.setParams(json.loads(options))
+    for name, value in json.loads(options).items():
+        try:
+            scip.setParam(name, value)
+        except (LookupError, TypeError, ValueError, OverflowError) as error:
+            sys.exit(f"SCIP refused the option {name} = {value!r}: {error}")
     scip.readProblem(model_file)
     scip.optimize()
     status = scip.getStatus()

@@ -250,3 +250,31 @@ def test_a_node_that_ran_out_of_time_leaves_bonmin_its_earlier_bound(stand_in):
     settings = replaying_bonmin(stand_in, "OPT -0.2704677", "TIME 0.1")
     solution = solve_with(settings, "bonmin", formulation="direct")
     assert solution.upper_bound == pytest.approx(0.5280307, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("summary", "bound"),
+    [
+        ("Optimal solution found\nObjective value:   0.5\n", 0.49),
+        ("Optimal solution found (within gap tolerance)\nObjective value: 5\nLower bound: 4\n", 4),
+        (
+            "Optimal solution found (within gap tolerance)\nObjective value: 5\nLower bound: 5\n",
+            4.95,
+        ),
+        ("Stopped on time limit\nObjective value:  7\nLower bound:  -2.5\n", -2.5),
+        ("Stopped on time limit\nObjective value:  7\n", None),
+        ("Stopped on time limit\n\nNo feasible solution found\n", None),
+        ("Optimal solution found\nObjective value:   0.5", None),  # cut short by a full disk
+    ],
+)
+def test_the_summary_of_a_recent_cbc(summary, bound):
+    read = cbc_log.bound_in_summary(f"Result - {summary}", pruning=0.01, relative_gap=0.01)
+    assert read == (None if bound is None else pytest.approx(bound, abs=1e-5))
+    assert bound is None or read < bound
+
+
+def test_a_version_with_no_readable_bound_is_named(stand_in):
+    code = "print('Done.')\nPath('model.out').write_text('Optimal - objective value 0')"
+    solution = solve_with(stand_in("cbc", code), "cbc")
+    assert solution.bound_source == "time sharing"
+    assert "version of cbc prints no bound" in solution.notes[0]

@@ -58,6 +58,11 @@ class Referee:
             bound = answer.bound + self.job.problem.rounding_margin
             self.bound = bound if self.bound is None else min(self.bound, bound)
             self._confront(self._known_rate)
+        elif not answer.stopped:
+            self._distrust(
+                f"This version of {self.solver.name} prints no bound that cfmodel can read. "
+                "Choose another version or another solver for a proof."
+            )
         return answer
 
     def claim(self, allocation: Floats, prices: Floats | None = None) -> Claim:

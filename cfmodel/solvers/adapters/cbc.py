@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from typing import Any
 
 from cfmodel.model.options import SolverSettings
 from cfmodel.solvers import raw_options
@@ -35,10 +36,11 @@ def vet(options: Mapping[str, Value]) -> Vetted:
 
 def run(request: Request) -> Outcome:
     answer = request.model.with_suffix(".out")
-    options = {
+    options: dict[str, Any] = {
         "timeMode": "elapsed",
         "seconds": min(request.seconds, programs.FOREVER),
         "ratioGap": 0,
+        "allowableGap": 0,
         "increment": request.gap,
         "integerTolerance": 1e-8,
         "preprocess": "off",  # it would substitute the counts away
@@ -59,7 +61,10 @@ def run(request: Request) -> Outcome:
     if "no integer solution" not in verdict:
         columns = (re.split(r"\s+", row.strip("* ")) for row in rows)
         values = {column[1]: float(column[2]) for column in columns}
-    bound = cbc_log.lower_bound(log, float(options["increment"]))
+    bound = cbc_log.lower_bound(log, options["increment"])
+    if bound is None:
+        pruning = max(options["increment"], options["allowableGap"])
+        bound = cbc_log.bound_in_summary(log, pruning, options["ratioGap"])
     return Outcome(values, bound, verdict.startswith("Stopped") or cbc_log.stopped_early(log))
 
 

@@ -35,3 +35,17 @@ def bound_in_progress(log: str, pruning: float) -> float | None:
     best, possible = lines[-1]
     bound = min(rounded_down(best, 8) - pruning, rounded_down(possible, 8))
     return bound if abs(bound) < 1e20 else None
+
+
+def bound_in_summary(log: str, pruning: float, relative_gap: float) -> float | None:
+    """Recent releases print no numbered messages, and only this summary at the end."""
+    _, found, summary = log.rpartition("Result - ")
+    best = re.search(rf"^Objective value: +({NUMBER})\s", summary, re.MULTILINE)
+    possible = re.search(rf"^Lower bound: +({NUMBER})\s", summary, re.MULTILINE)
+    if not found or not (possible or summary.startswith("Optimal solution found")):
+        return None
+    bounds = [rounded_down(possible[1], 6)] if possible else []
+    if best:
+        size = max(abs(float(number[1])) for number in (best, possible) if number)
+        bounds.append(rounded_down(best[1], 9) - max(pruning, relative_gap * size))
+    return min(bounds) if bounds and abs(min(bounds)) < 1e20 else None

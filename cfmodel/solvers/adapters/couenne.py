@@ -45,7 +45,7 @@ def run(request: Request) -> Outcome:
 
 def lower_bound(log: str, pruning: float = 0.0) -> float | None:
     """The summary's bound has six digits, and ignores the nodes that gained under `pruning`."""
-    printed = re.findall(rf"^Lower bound: +({programs.NUMBER})", log, re.MULTILINE)
+    printed = re.findall(rf"^Lower bound: +({programs.NUMBER})\s", log, re.MULTILINE)
     if not printed or abs(float(printed[-1])) > 1e20:
         return None
     return programs.rounded_down(printed[-1], 6) - pruning

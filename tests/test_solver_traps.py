@@ -278,3 +278,29 @@ def test_a_version_with_no_readable_bound_is_named(stand_in):
     solution = solve_with(stand_in("cbc", code), "cbc")
     assert solution.bound_source == "time sharing"
     assert "version of cbc prints no bound" in solution.notes[0]
+
+
+def test_a_tighter_time_sharing_bound_is_shown_beside_the_solvers(stand_in):
+    code = f"print('Not finished\\nLower bound: -0.4')\n{ZERO_POINT}"
+    solution = solve_with(stand_in("couenne", code), "couenne", formulation="direct")
+    assert (solution.bound_source, round(solution.upper_bound, 4)) == ("couenne", 0.4)
+    assert "time-sharing bound of 0.272776" in solution.notes[-1]
+
+
+@pytest.mark.parametrize("form", ["cuts", "direct"])
+@pytest.mark.parametrize("power", [0.05, 0.5])
+def test_an_all_zero_point_never_gives_rate_0(stand_in, form, power):
+    code = """
+count = int(Path('model.nl').read_text().splitlines()[1].split()[0])
+Path('model.sol').write_text(f'Optimal Options 3 1 1 0 5 0 {count} {count} ' + '0 ' * count)"""
+    problem = example("example2", power=power)
+    solution = solve_with(stand_in("couenne", code), "couenne", problem, formulation=form)
+    assert solution.rate > 0
+    assert "The allocation is" in " ".join(solution.notes)
+
+
+@pytest.mark.parametrize("method", ["optimal", "exhaustive"])
+def test_no_time_at_all_still_gives_a_rate(method):
+    equal = cf.Problem(cf.DiscreteChannel([[1, 1]] * 10), [1, 1], 0.07)  # 0.4 of a state is on
+    for problem in (equal, example("example2", power=0.5)):
+        assert 0 < cf.solve(problem, method, time_limit=1e-9).rate <= cf.solve(problem).upper_bound

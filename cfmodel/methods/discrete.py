@@ -12,8 +12,9 @@ from cfmodel.model.arrays import Indices
 from cfmodel.model.errors import OutOfTimeError
 from cfmodel.model.job import OUT_OF_TIME, Job
 from cfmodel.model.solution import Claim
-from cfmodel.pricing.analysis import time_sharing_bound
+from cfmodel.pricing.analysis import relax_market
 from cfmodel.pricing.fixed_support import Optimum
+from cfmodel.pricing.incumbent import last_resort
 from cfmodel.solvers.supports import SupportSolver
 
 FALL = 1e-9  # a smaller drop in the rate does not stop A2
@@ -69,14 +70,26 @@ def exhaustive(job: Job) -> Claim:
     best, highest = _solve(solver, np.zeros(0, dtype=np.intp)), 0.0
     for mask in itertools.product((True, False), repeat=len(solver.market)):
         if (current := _in_time(job, _solve, solver, np.flatnonzero(mask))) is None:
-            claim = solver.claim(best.members, best.optimum)
-            bound, notes = time_sharing_bound(job.problem), (*claim.notes, OUT_OF_TIME)
-            return replace(claim, bound=bound, bound_source="time sharing", notes=notes)
+            return _stopped_exhaustive(job, solver, best)
         highest = max(highest, current.optimum.bound)
         if current.rate > best.rate and (current.optimum.rates > 0).all():
             best = current
     claim, bound = solver.claim(best.members, best.optimum), highest + job.problem.rounding_margin
     return replace(claim, bound=bound, bound_source="the duals of all supports")
+
+
+def _stopped_exhaustive(job: Job, solver: SupportSolver, best: _Round) -> Claim:
+    """The best support so far, under the time-sharing bound."""
+    claim, bound = solver.claim(best.members, best.optimum), job.problem.rounding_margin
+    notes = (*claim.notes, OUT_OF_TIME)
+    if len(solver.market):
+        relaxation = relax_market(solver.market)
+        bound += relaxation.bound
+        if not best.rate:
+            ours, origin = last_resort(solver.market, relaxation)
+            claim = Claim(ours.allocation(), "kkt", prices=ours.prices())
+            notes += (f"The allocation is {origin}, since no support had earned a rate yet.",)
+    return replace(claim, bound=bound, bound_source="time sharing", notes=notes)
 
 
 def _in_time(

@@ -9,6 +9,9 @@ from cfmodel.model.arrays import Floats, Indices, Mask
 from cfmodel.pricing.fixed_support import Optimum, solve_support
 from cfmodel.pricing.market import Market, user_prices
 from cfmodel.pricing.policy import Response
+from cfmodel.pricing.time_sharing import Relaxation, round_duty
+
+ROUNDED = "the time-sharing solution, rounded"
 
 
 class _Best(NamedTuple):
@@ -43,6 +46,13 @@ class Incumbent:
             if optimum.bound > self.rate:
                 self.accept(members, optimum)
 
+    def offer_rounded(self, relaxation: Relaxation) -> None:
+        """Try a time-sharing solution rounded to the nearest; while nothing earns, up and down."""
+        for bias in (0.5, 1 - 1e-9, 0.0):
+            self.offer(round_duty(relaxation.duty, bias), relaxation.response)
+            if self.rate:
+                break
+
     def accept(self, members: Indices, optimum: Optimum) -> None:
         """Consider a solved support. States that earn nothing hand their power to the others."""
         policy, weights = self._market.policy, self._market.weights
@@ -60,3 +70,13 @@ class Incumbent:
     def prices(self) -> Floats:
         """The prices of the best allocation, in the user's units."""
         return user_prices(self._market.problem, self._best.optimum.shadow_prices)
+
+
+def last_resort(market: Market, relaxation: Relaxation) -> tuple[Incumbent, str]:
+    """An allocation for a method that was left with none, and where it comes from."""
+    best = Incumbent(market)
+    best.accept(np.arange(len(market)), solve_support(market.policy, market.weights))
+    if best.rate:
+        return best, "from water-filling"
+    best.offer_rounded(relaxation)  # at a low budget, water-filling spreads the power too thinly
+    return best, ROUNDED

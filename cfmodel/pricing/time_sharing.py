@@ -78,12 +78,12 @@ def relax(
     return Relaxation(best.value, best.response, duty)
 
 
-def round_duty(duty: Floats) -> Mask:
-    """A support near a time-sharing solution: of n states with duty z, about nz are kept on."""
+def round_duty(duty: Floats, bias: float = 0.5) -> Mask:
+    """A support near a time-sharing solution: of n states with duty z, ⌊nz + bias⌋ are kept on."""
     support = duty >= 0.5
     partial = np.flatnonzero((duty > 1e-9) & (duty < 1 - 1e-9))
     partial = partial[np.argsort(-duty[partial], kind="stable")]
-    totals = np.floor(np.cumsum(duty[partial]) + 0.5)
+    totals = np.floor(np.cumsum(duty[partial]) + bias)
     support[partial] = totals > np.concatenate([[0], totals[:-1]])
     return support
 

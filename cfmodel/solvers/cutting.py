@@ -14,9 +14,8 @@ from cfmodel.formulations.cuts import (
 from cfmodel.model.arrays import Indices
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.fixed_support import solve_support
-from cfmodel.pricing.incumbent import Incumbent
+from cfmodel.pricing.incumbent import ROUNDED, Incumbent
 from cfmodel.pricing.market import user_prices
-from cfmodel.pricing.time_sharing import round_duty
 from cfmodel.solvers.referee import Referee
 
 FEW_BINARIES = 200  # so many states always get one; of the others, only those that are in doubt
@@ -27,7 +26,7 @@ def solve_by_cuts(referee: Referee) -> Claim:
     """The solver chooses the support and gives the bound; the powers are DP2's on that support."""
     job, market, root = referee.job, referee.market, referee.root
     rounded, incumbent = Incumbent(market), Incumbent(market)
-    rounded.offer(round_duty(root.duty), root.response)
+    rounded.offer_rounded(root)
     doubtful, pooled = _settle(referee, rounded.rate)
     if referee.has_time_to_build(len(doubtful)):
         prices = opening_cuts(job.problem, root.response.prices)
@@ -47,9 +46,8 @@ def solve_by_cuts(referee: Referee) -> Claim:
                 break
             tried.add(members.tobytes())
             add_cuts(model, job.problem, user_prices(job.problem, optimum.prices))
-    if referee.stopped and rounded.rate > incumbent.rate:
-        incumbent = rounded
-        referee.notes.append("The allocation is the time-sharing solution, rounded.")
+    if rounded.rate > incumbent.rate and not referee.proves(incumbent.rate):
+        return referee.claim_instead(rounded, ROUNDED, incumbent.rate)
     return referee.claim(incumbent.allocation(), incumbent.prices())
 
 

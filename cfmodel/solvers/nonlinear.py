@@ -4,8 +4,7 @@ import numpy as np
 
 from cfmodel.formulations.nonlinear import conic_model, direct_model, solved_powers
 from cfmodel.model.solution import Claim, repair
-from cfmodel.pricing.fixed_support import solve_support
-from cfmodel.pricing.incumbent import Incumbent
+from cfmodel.pricing.incumbent import last_resort
 from cfmodel.solvers.referee import Referee
 
 
@@ -17,13 +16,9 @@ def solve_nonlinear(referee: Referee) -> Claim:
         model = direct_model(problem) if referee.form == "direct" else conic_model(problem)
         if referee.run(model).solved:
             powers = repair(problem, solved_powers(model, problem))
-    if referee.stopped or not powers.any():
-        waterfilling = Incumbent(market)
-        waterfilling.accept(np.arange(len(market)), solve_support(market.policy, market.weights))
-        if waterfilling.rate > problem.rate(powers) + referee.job.tolerance:
-            referee.notes.append(
-                f"The allocation is from water-filling, since {referee.solver.name} had reached "
-                f"only {problem.rate(powers):.7g}."
-            )
-            return referee.claim(waterfilling.allocation(), waterfilling.prices())
+    reached = problem.rate(powers)
+    if referee.stopped or not reached:
+        best, origin = last_resort(market, referee.root)
+        if best.rate > reached and not referee.proves(reached):
+            return referee.claim_instead(best, origin, reached)
     return referee.claim(powers)

@@ -7,6 +7,7 @@ from cfmodel.model.job import Job
 from cfmodel.model.options import Options
 from cfmodel.model.solution import Claim, repair, void_bound
 from cfmodel.pricing.analysis import relax_market
+from cfmodel.pricing.incumbent import Incumbent
 from cfmodel.pricing.market import Market
 from cfmodel.solvers.adapters.protocol import Installation
 from cfmodel.solvers.exchange import Answer, run_solver
@@ -48,7 +49,7 @@ class Referee:
         """Run the solver once. `objective` is the scale and the offset of `run_solver`."""
         gap = 0.25 * self.job.tolerance
         answer = run_solver(self.job, self.solver, self._installation, model, gap=gap, **objective)
-        self.stopped = answer.stopped
+        self.stopped = answer.stopped or self.job.remaining <= 0  # Couenne does not always say so
         self.answered |= answer.solved or answer.bound is not None
         if not self._trusted:
             return answer
@@ -58,12 +59,24 @@ class Referee:
             bound = answer.bound + self.job.problem.rounding_margin
             self.bound = bound if self.bound is None else min(self.bound, bound)
             self._confront(self._known_rate)
-        elif not answer.stopped:
+        elif not self.stopped:
             self._distrust(
                 f"This version of {self.solver.name} prints no bound that cfmodel can read. "
                 "Choose another version or another solver for a proof."
             )
         return answer
+
+    def proves(self, rate: float) -> bool:
+        """Whether the solver's own bound shows a positive rate to be optimal."""
+        return rate > 0 and self.bound is not None and self.bound - rate <= self.job.tolerance
+
+    def claim_instead(self, ours: Incumbent, origin: str, reached: float) -> Claim:
+        """The result with an allocation of our own, and a note that says so."""
+        self._confront(ours.rate)
+        self.notes.append(
+            f"The allocation is {origin}, since {self.solver.name} had reached only {reached:.7g}."
+        )
+        return self.claim(ours.allocation(), ours.prices())
 
     def claim(self, allocation: Floats, prices: Floats | None = None) -> Claim:
         """The result, with the time-sharing bound if the solver left none that stands."""
@@ -71,8 +84,9 @@ class Referee:
         rate = problem.rate(repair(problem, allocation))
         self._confront(rate)
         bound, source, notes = self.bound, name, list(self.notes)
+        time_sharing = self.root.bound + problem.rounding_margin
         if bound is None and self.solver.proves(self.form, problem.policy):
-            bound, source = self.root.bound + problem.rounding_margin, "time sharing"
+            bound, source = time_sharing, "time sharing"
             notes.append(f"{name} left no bound that stands; this is the time-sharing bound.")
         gap = (bound or 0) - rate
         if gap <= self.job.tolerance and bound is not None and not self.answered:
@@ -84,6 +98,11 @@ class Referee:
             notes.append(
                 f"{name} finished, but its own tolerances left the gap open. On this form it is "
                 f"good for about {finest:g} bits; the native solver goes further."
+            )
+        if bound is not None and gap > self.job.tolerance and time_sharing < bound - 1e-7:
+            notes.append(
+                f"The time-sharing bound of {time_sharing:.7f} is tighter than {source}'s "
+                f"{bound:.7f}, and leaves a gap of {time_sharing - rate:.1e}."
             )
         return Claim(
             allocation, name, bound=bound, bound_source=source, prices=prices, notes=tuple(notes)

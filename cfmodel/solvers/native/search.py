@@ -14,7 +14,7 @@ from cfmodel.pricing.fixed_support import solve_support
 from cfmodel.pricing.incumbent import Incumbent
 from cfmodel.pricing.market import Market, user_prices
 from cfmodel.pricing.policy import Response
-from cfmodel.pricing.time_sharing import Relaxation, profitable, relax, round_duty
+from cfmodel.pricing.time_sharing import Relaxation, profitable, relax
 from cfmodel.solvers.interrupts import deferred_interrupt
 from cfmodel.solvers.native.branching import WHOLE, choose_split, is_fractional
 from cfmodel.solvers.native.region import Region
@@ -72,6 +72,8 @@ class _Search:
             return
         root = _Waiting(0.0, "", Region.everything(len(self.market)), self._root_start())
         self._explore(root, keep_going)
+        if not (self.incumbent.rate or keep_going()):  # rate 0 is no answer, even in a hurry
+            self._relax(root, None, lambda: True, rough=False)
         while self.waiting and self.explored < most_nodes and keep_going():
             if -self.waiting[0].priority <= self._cutoff():
                 break
@@ -130,7 +132,7 @@ class _Search:
             keep_going=keep_going,
         )
         if relaxation.bound > self._cutoff() or not node.path:
-            self.incumbent.offer(round_duty(relaxation.duty), relaxation.response)
+            self.incumbent.offer_rounded(relaxation)
         return relaxation
 
     def _branch(self, node: _Waiting, relaxation: Relaxation, reduced: Floats) -> None:

@@ -17,6 +17,7 @@ from cfmodel.model.channel import combine
 from cfmodel.model.job import Job
 
 ZOOMS, ZOOM_POINTS = 5, 9
+KINK_SAFETY = 5  # at a kink, the tail of a series can understate the error by a factor of about 2
 LINES_AT_ONCE = 600  # bounds the memory
 
 
@@ -43,7 +44,7 @@ class LineIntegrator:
         along = partial(self._along_lines, integrand, margin)
         means, errors = self._across_lines(along) if self._outer else along(self._rows)
         means, errors = means @ self._chances, errors @ self._chances
-        return means, errors + 30 * self._lost_mass * (1 + np.abs(means))
+        return means, KINK_SAFETY * errors + 30 * self._lost_mass * (1 + np.abs(means))
 
     def _across_lines(
         self, along: Callable[[Floats], tuple[Floats, Floats]]

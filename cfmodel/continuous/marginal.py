@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from cfmodel.continuous.quadrature import integrate_panels
-from cfmodel.model.arrays import Floats
+from cfmodel.model.arrays import Floats, Indices
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.laws import ContinuousChannel, Law
 from cfmodel.model.units import alignment_signs
 
 TAILS = np.array([1e-14, 1e-10, 1e-7, 1e-5, 1e-3, 0.02, 0.15])
+UNSEEN_MASS = 2 * TAILS[0]  # of each user, beyond its outermost breakpoints
 TABLE_POINTS = 48  # between two breakpoints, in the table of quantiles
 
 
@@ -61,6 +62,39 @@ class Marginal:
             return np.asarray(gains[steps])
         table = self._quantile_table
         return self._seen(table(np.clip(logits, table.x[0], table.x[-1])))
+
+    @cached_property
+    def cell_masses(self) -> Floats:
+        """The probabilities of the cells that a sample draws from: atoms, or slices of the law."""
+        return self.atoms()[1] if self.is_finite else self._cells[1]
+
+    def gains_in(self, cells: Indices, fractions: Floats) -> Floats:
+        """The gains that lie these fractions of the probability into their cells."""
+        if self.is_finite:
+            return self.atoms()[0][cells]
+        # Both tails are counted from their own end, or the upper one would round to 1.
+        below, masses, above = (part[cells] for part in self._cells)
+        odds = (below + fractions * masses) / (above + (1 - fractions) * masses)
+        return self.quantiles(np.log(odds))
+
+    @cached_property
+    def _cells(self) -> tuple[Floats, Floats, Floats]:
+        """The probability below, in and above each cell. Cells shrink in the tails and near 0."""
+        from scipy import special
+
+        deepest = special.logit(TAILS[0])
+        logits = np.concatenate([np.arange(deepest, -8, 0.5), np.arange(-8, 0, 0.125)])
+        logits = np.concatenate([logits, [0], -logits])
+        with np.errstate(all="ignore"):
+            zero = np.log(self._law.cdf(0.0)) - np.log(self._law.sf(0.0))
+        if abs(zero) < -deepest:  # the deep fades lie inside the law
+            offsets = np.geomspace(1e-11, 0.25, 49)
+            logits = logits[np.abs(logits - zero) > 0.26]
+            logits = np.concatenate([logits, zero - offsets, zero + offsets])
+        logits = np.unique(logits)
+        below, above = special.expit(logits), special.expit(-logits)
+        masses = np.where(logits[1:] <= 0, np.diff(below), -np.diff(above))
+        return below[:-1], masses, above[1:]
 
     def _seen(self, raw: Floats) -> Floats:
         return (np.abs(raw) if self._folded else raw) * self._factor

@@ -27,6 +27,10 @@ class Domain:
             np.min([margin(gains) for margin in (self._usable, *self.margins)], axis=0)
         )
 
+    def narrowed(self, margin: Margin) -> "Domain":
+        """The part of this domain where one more margin is positive."""
+        return Domain(self.problem, (*self.margins, margin))
+
     def _usable(self, gains: Floats) -> Floats:
         """`can_earn`, as a continuous function on which a root search converges fast."""
         coefficients = self.problem.coefficients

@@ -25,15 +25,18 @@ JSON_KEYS = (
     *("method", "policy", "solver", "formulation", "status", "rate", "upper_bound", "bound_source"),
     *("gap", "tolerance", "powers", "active", "prices", "nodes", "seconds"),
 )
+INTEGRATION_KEYS = ("integration_error", "spending", "spending_error")
 
 
 @dataclass(frozen=True)
 class IntegratedRule:
-    """A power for any gains, with its average rate and the error of that integral."""
+    """A power for any gains, with its average rate and spending, and those integrals' errors."""
 
     powers: Callable[[Floats], Floats]
     rate: float
     error: float
+    spending: Floats | None = None  # for each user
+    spending_error: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,8 @@ class Solution(Record, Displayable):
     seconds: float = field(compare=False)
     _rule: Callable[[Floats], Floats] | None = field(default=None, compare=False)
     _proof: Any = field(default=None, compare=False)
+    spending: Floats | None = None  # each user's average power, if the channel is continuous
+    spending_error: Floats | None = None
 
     @property
     def policy(self) -> str:
@@ -107,7 +112,7 @@ class Solution(Record, Displayable):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
-        names = [*JSON_KEYS, *["integration_error"] * self.problem.is_continuous]
+        names = (*JSON_KEYS, *INTEGRATION_KEYS) if self.problem.is_continuous else JSON_KEYS
         values = {name: np.asarray(getattr(self, name)).tolist() for name in names}
         return {"format": FORMAT, **values, "notes": list(self.notes)}
 
@@ -115,7 +120,7 @@ class Solution(Record, Displayable):
     def from_dict(cls, problem: Problem, document: Mapping[str, Any]) -> "Solution":
         """Read back the document of `to_dict`."""
         values = {name: document.get(name) for name in cls.__annotations__ if name[0] != "_"}
-        for name in ("powers", "prices"):
+        for name in ("powers", "prices", "spending", "spending_error"):
             values[name] = None if values[name] is None else as_floats(name, values[name])
         return cls(**values | {"problem": problem, "notes": tuple(document["notes"])})  # type: ignore[arg-type]
 
@@ -142,6 +147,11 @@ class Solution(Record, Displayable):
         text = f"{self.headline()}\n{', '.join(how)}, {duration(self.seconds)}."
         if self.prices is not None:
             text += f"\nPrices in bits per unit of power: {numbers(self.prices)}."
+        if self.spending is not None and self.spending_error is not None:
+            text += (
+                f"\nAverage power: {numbers(self.spending)}, "
+                f"with integration errors of {numbers(self.spending_error, 2)}."
+            )
         return [text, *self._allocation()]
 
     def _allocation(self) -> list[Section]:
@@ -200,9 +210,10 @@ def void_bound(subject: str, bound: float, rate: float) -> str:
 def make_solution(job: Job, claim: Claim, method: str) -> Solution:
     """Restore feasibility, recompute the rate and decide the status, on nobody's word."""
     problem, tolerance = job.problem, job.options.tolerance or claim.tolerance or job.tolerance
-    powers = rule = error = None
+    powers = rule = error = spending = spending_error = None
     if isinstance(claim.allocation, IntegratedRule):
         rule, rate, error = claim.allocation.powers, claim.allocation.rate, claim.allocation.error
+        spending, spending_error = claim.allocation.spending, claim.allocation.spending_error
     elif np.isfinite(claim.allocation).all():
         powers = repair(problem, claim.allocation)
         rate = problem.rate(powers)
@@ -239,4 +250,6 @@ def make_solution(job: Job, claim: Claim, method: str) -> Solution:
         seconds=job.elapsed,
         _rule=rule,
         _proof=claim.proof,
+        spending=spending,
+        spending_error=spending_error,
     )

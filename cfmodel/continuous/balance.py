@@ -1,0 +1,158 @@
+"""The prices at which a rule keeps its budgets under the true law, and not only on our nodes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cfmodel.continuous.integration import Integrator
+from cfmodel.continuous.rules import PricedRule
+from cfmodel.model.arrays import Floats, Mask
+from cfmodel.model.rate import BITS
+from cfmodel.pricing.step import imbalance, moved, smooth_step
+
+# A user whose price is 0 would invert fades of any depth, where no integration can follow.
+FLOOR_COST = 0.02  # of the tolerance: the most that a floor on the prices takes from the rate
+LOWEST_FLOOR = 1e-10
+RESERVE_COST = 0.1  # of the tolerance: the most that holding back the error in spending takes
+MOST_AT_RISK = 3e-3  # of a budget; error beyond this is held back at any cost
+MOST_STEPS, MOST_HALVINGS = 40, 25
+
+
+@dataclass(frozen=True)
+class Filled:
+    """A rule at some prices, and its averages. Spending is in budgets."""
+
+    rule: PricedRule
+    dual_value: float  # bounds the objective, and meets it at the best prices
+    dual_error: float
+    spending: Floats
+    spending_error: Floats
+    tolerance: float  # in bits
+    integrator: Integrator | None = None  # that gave the averages
+
+    @property
+    def prices(self) -> Floats:
+        """In bits per budget."""
+        return self.rule.prices
+
+    @cached_property
+    def reserve(self) -> Floats:
+        """The part of each budget that is left unspent, in case the integral is too low."""
+        affordable = np.minimum(self.spending_error, self._affordable)
+        return np.maximum(affordable, self.spending_error - MOST_AT_RISK)
+
+    @cached_property
+    def surplus(self) -> Floats:
+        """What is left to spend. Prices aim a little lower where that costs next to nothing."""
+        return 1 - self.spending - self.reserve - self._leeway
+
+    @property
+    def adjustable(self) -> Mask:
+        """The prices that are above the floor, or have to rise from it."""
+        return (self.prices > 1.01 * price_floor(self.prices, self.tolerance)) | (self.surplus < 0)
+
+    @cached_property
+    def imbalance(self) -> float:
+        """How far the spending is from its aim."""
+        excess = np.where(
+            self.surplus < 0, np.minimum(self.surplus + self._leeway, 0), self.surplus
+        )
+        return imbalance(self.prices, excess * self.adjustable)
+
+    @property
+    def factor(self) -> float:
+        """One factor on all powers, which takes out the last imbalance."""
+        if not self.spending.any():  # no node shows what it would spend, so it must send nothing
+            return 0.0
+        allowed = 1 + self.spending_error - self.reserve
+        return float((allowed / (self.spending + self.spending_error)).min())
+
+    @property
+    def _affordable(self) -> Floats:
+        each = RESERVE_COST * self.tolerance / len(self.prices)
+        return np.asarray(each / np.maximum(self.prices, 1e-300))
+
+    @property
+    def _leeway(self) -> Floats:
+        return np.minimum(np.minimum(self.spending_error, MOST_AT_RISK), 0.1 * self._affordable)
+
+
+def price_floor(prices: Floats, tolerance: float) -> float:
+    """The lowest price of any user. A floor costs at most itself, for each user."""
+    floor = max(FLOOR_COST * tolerance / len(prices), LOWEST_FLOOR)
+    return min(floor, 1e-3 * float(prices.max()))
+
+
+@dataclass(frozen=True)
+class Balancer:
+    """Newton's method on the prices: `rough` integrals give directions, and `exact` ones values."""
+
+    exact: Integrator
+    rough: Integrator
+    tolerance: float  # in bits
+    unseen_mass: float
+    in_time: Callable[[], bool]
+
+    def balance(self, rule: PricedRule, enough: float) -> Filled:
+        """Move the rule's prices until the imbalance is `enough`."""
+        point, hessian = self._measure(self.exact, rule), None
+        for _ in range(MOST_STEPS):
+            if point.imbalance <= enough or not self.in_time():
+                break
+            is_fresh = hessian is None
+            hessian = self._hessian(point.rule) if hessian is None else hessian
+            free, change = point.adjustable, np.zeros(len(point.prices))
+            slope = (point.prices * point.surplus)[free]
+            change[free] = smooth_step(point.prices[free], hessian[free][:, free], slope)
+            found = self._search_line(point, change)
+            if found is None and is_fresh:
+                break
+            if found is None or found.imbalance > 0.2 * point.imbalance:
+                hessian = None
+            point = found or point
+        return point
+
+    def _measure(self, integrator: Integrator, rule: PricedRule) -> Filled:
+        means, errors = integrator.average(rule.ledger, rule.margin)
+        unseen = self.unseen_mass * BITS / rule.prices  # no state sends more than 1 / (2 ln2 λ)
+        dual_value = float(rule.prices.sum() + means[0])
+        return Filled(
+            rule,
+            dual_value,
+            float(errors[0]),
+            means[1:],
+            errors[1:] + unseen,
+            self.tolerance,
+            integrator,
+        )
+
+    def _hessian(self, rule: PricedRule) -> Floats:
+        """By differences, since the domain's edge moves with the prices."""
+        prices, step = rule.prices, self.rough.price_step
+        spending = self._measure(self.rough, rule).spending
+        cheaper = (replace(rule, prices=prices * (1 - step * row)) for row in np.eye(len(prices)))
+        rises = [self._measure(self.rough, each).spending - spending for each in cheaper]
+        rows = (prices * np.array(rises) / step).T
+        # Of two equal entries, the one in the cheaper user's row has the smaller error.
+        hessian = np.where(prices[:, None] <= prices, rows, rows.T)
+        scale = np.sqrt(np.outer(prices, prices))
+        bends, axes = np.linalg.eigh(hessian / scale)
+        return np.asarray((axes * np.maximum(bends, 1e-3)) @ axes.T * scale)
+
+    def _search_line(self, start: Filled, change: Floats) -> Filled | None:
+        """Halve the step until it lowers the dual value or, within its error, the imbalance."""
+        scale = min(float(start.prices.sum()), 1.0)  # of the dual value
+        noise = min(2 * start.dual_error, 10 * self.exact.tolerance * scale)
+        held_back = 1 - start.spending - start.surplus
+        for halvings in range(MOST_HALVINGS):
+            prices, _ = moved(start.prices, change, 0.5**halvings)
+            prices = np.maximum(prices, price_floor(prices, self.tolerance))
+            trial = self._measure(self.exact, replace(start.rule, prices=prices))
+            gain = start.dual_value - trial.dual_value + held_back @ (prices - start.prices)
+            if gain > noise or (gain > -noise and trial.imbalance < start.imbalance):
+                return trial
+            if not self.in_time() or (halvings and start.imbalance < 1e3 * self.exact.tolerance):
+                break
+        return None

@@ -249,3 +249,24 @@ def test_the_commands(cli):
 def test_a_bad_law_gets_the_valid_names(write, keys, message):
     with pytest.raises(cf.InputError, match=message):
         cf.load(write("p.toml", f"coefficients = [1]\npower = 1\n[[channel.users]]\n{keys}"))
+
+
+def test_with_one_user_a4_is_the_same_under_both_policies():
+    problem = problem_of([stats.rayleigh()], "asymmetric", 1).replace(coefficients=[2])
+    for policy in ("symmetric", "asymmetric"):
+        solution = cf.solve(problem.replace(policy=policy), "ordered")
+        assert solution.rate == pytest.approx(0.2805623, abs=1e-7)
+
+
+@pytest.mark.parametrize("power", [0.01, 1])
+def test_asymmetric_a4_gains_on_a1(power):
+    problem = problem_of([stats.rayleigh()] * 2, "asymmetric", power)
+    a1, a4, best = (cf.solve(problem, m).rate for m in ("waterfilling", "ordered", "optimal"))
+    assert a1 + 0.3 * (best - a1) < a4 < best
+
+
+def test_a_note_says_where_the_papers_a4_ends_below_a1():
+    problem = problem_of([stats.rayleigh()], "symmetric", 1e-3).replace(coefficients=[2])
+    a1, a4 = cf.solve(problem, "waterfilling"), cf.solve(problem, "ordered")
+    assert a4.rate < a1.rate
+    assert f"A4 ends below A1, which earns {a1.rate:.7g}" in a4.notes[0]

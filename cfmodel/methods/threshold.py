@@ -1,0 +1,214 @@
+"""A4: raise a threshold on an ordering in steps, for as long as CP2's objective gains.
+
+At a low budget that takes hundreds of rounds. A sample says which of them surely gain, so only
+those near the end are integrated.
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cfmodel.continuous.allocator import Allocator
+from cfmodel.continuous.balance import Filled
+from cfmodel.continuous.proposal import Sample
+from cfmodel.continuous.rules import Domain
+from cfmodel.methods.orderings import paper_scores
+from cfmodel.model.arrays import Floats
+from cfmodel.model.job import Job
+from cfmodel.model.problem import Problem
+from cfmodel.model.solution import Claim, IntegratedRule
+from cfmodel.pricing.fixed_support import solve_support
+from cfmodel.pricing.market import policy_for
+
+DEFAULT_STEP = 0.1
+LEAST_GAIN = 1e-3  # the paper's ε, at its step; it shrinks with a finer step
+SURE_GAIN = 1.1  # times the least gain, on the sample
+SCAN_POINTS = 2**15
+PEAK_TRIALS = 12
+
+
+def raise_threshold(job: Job, allocator: Allocator, orderings: Sequence[str]) -> Claim:
+    """The best result of these orderings, with a note if it does not beat A1."""
+    usable = allocator.fill(Domain(job.problem), fine=False)
+    if not usable.prices.any():
+        return allocator.claim_filled(usable)
+    earning = allocator.refill(usable, fine=False)
+    if job.problem.policy == "symmetric":
+        domains, notes = _papers_domains(job, allocator, usable, orderings)
+    else:
+        domains, notes = _domains_past_a1(job, allocator, usable, earning, orderings), ()
+    best = _best_claim(allocator, domains)
+    if best is not None:
+        best = replace(best, notes=(*best.notes, *notes))
+        if _is_below(allocator.claim_filled(earning), best):
+            return best
+
+    a1 = allocator.claim_filled(allocator.refill(allocator.fill(Domain(job.problem))))
+    if best is None or (job.problem.policy == "asymmetric" and _rate(best) <= _rate(a1)):
+        return replace(a1, notes=(*a1.notes, "No threshold gains on A1, so this is A1's policy."))
+    if _is_below(best, a1):
+        note = (
+            f"A4 ends below A1, which earns {_rate(a1):.7g}: the paper's A4 fills each domain "
+            "once, and stops at the first small gain."
+        )
+        return replace(best, notes=(*best.notes, note))
+    return best
+
+
+def _papers_domains(
+    job: Job, allocator: Allocator, usable: Filled, orderings: Sequence[str]
+) -> tuple[list[Domain], tuple[str, ...]]:
+    """Where the paper's loop ends for each ordering, and a note if the step is too long."""
+    sample = allocator.sample_for(usable.rule, SCAN_POINTS)
+    walks = [_Walk(job, allocator, usable, sample, each) for each in orderings]
+    ends = [(walk, walk.last_gaining(0)) for walk in walks]
+    domains = [walk.domain(last) for walk, last in ends if last]
+    if len(domains) < len(walks):
+        domains.append(usable.rule.domain)
+    if all(walk.height <= walk.step for walk in walks):
+        step = walks[0].step
+        return domains, (f"One step of {step:g} empties the domain. Set `step` to suit the gains.",)
+    return domains, ()
+
+
+def _domains_past_a1(
+    job: Job, allocator: Allocator, usable: Filled, earning: Filled, orderings: Sequence[str]
+) -> list[Domain]:
+    """An asymmetric domain holds gains that earn nothing, so thresholds also cut A1's domain."""
+    starts = [start for start in (earning, usable) if start.prices.any()]
+    sample = allocator.sample_for(starts[0].rule, SCAN_POINTS)
+    walks = [_Walk(job, allocator, start, sample, each) for start in starts for each in orderings]
+    to_beat = walks[0].untouched if earning.prices.any() else 0.0
+    ends = [(walk, walk.last_round_above(to_beat)) for walk in walks]
+    return [walk.domain(last) for walk, last in ends if last is not None]
+
+
+def _best_claim(allocator: Allocator, domains: list[Domain]) -> Claim | None:
+    """Coarse integrals rule out what they can, and fine ones decide."""
+    if len(domains) > 1:
+        coarse = [allocator.claim_filled(allocator.fill(each, fine=False)) for each in domains]
+        leader = max(coarse, key=_rate)
+        domains = [d for d, c in zip(domains, coarse, strict=True) if not _is_below(c, leader)]
+    claims = (allocator.claim_filled(allocator.fill(domain)) for domain in domains)
+    return max(claims, key=_rate, default=None)
+
+
+def _integrated(claim: Claim) -> IntegratedRule:
+    assert isinstance(claim.allocation, IntegratedRule)
+    return claim.allocation
+
+
+def _rate(claim: Claim) -> float:
+    return _integrated(claim).rate
+
+
+def _is_below(claim: Claim, other: Claim) -> bool:
+    """Whether its rate is lower by more than the errors of integration."""
+    return _rate(claim) + _integrated(claim).error < _rate(other) - _integrated(other).error
+
+
+class _Walk:
+    """The rounds of one ordering. Round k keeps the gains k steps above the good domain's edge."""
+
+    def __init__(
+        self, job: Job, allocator: Allocator, start: Filled, sample: Sample, ordering: str
+    ) -> None:
+        self._job, self._allocator, self._start, self._ordering = job, allocator, start, ordering
+        self.step = job.options.step or DEFAULT_STEP
+        self._least = LEAST_GAIN * min(self.step / DEFAULT_STEP, 1)
+        inside = (start.rule.domain(sample.states) > 0) & (sample.weights > 0)
+        heights = _heights(job.problem, ordering, sample.states[inside])
+        order, self.height = np.argsort(heights), heights.max(initial=0)
+        self._heights, self._weights = heights[order], sample.weights[inside][order]
+        self._policy = policy_for(job.problem, sample.states[inside][order])
+        self._prices = start.prices
+        self._sampled = functools.cache(self._solve_sample)
+        self._objective = functools.cache(self._integrate)
+
+    @property
+    def untouched(self) -> float:
+        """CP2's objective on the sample, before any round."""
+        return self._sampled(0)
+
+    def domain(self, number: int) -> Domain:
+        """What one round keeps."""
+        above = functools.partial(_above, self._job.problem, self._ordering, number * self.step)
+        return self._start.rule.domain.narrowed(above)
+
+    def last_gaining(self, first: int) -> int:
+        """The paper's loop, from round `first`."""
+        certain = current = first
+        while self._job.remaining > 0:
+            if not self._surely_gains(current + 1):
+                if not self._gains(current + 1):
+                    break
+                certain = current + 1
+            current += 1
+        while current > certain and self._job.remaining > 0 and not self._gains(current):
+            current -= 1
+        return current
+
+    def last_round_above(self, to_beat: float) -> int | None:
+        """The paper's loop would stop in the early rounds, which remove what A1 has dropped.
+
+        So it starts at the last sure gain before the sample's best round, if that one is above
+        `to_beat`.
+        """
+        peak = self._best_round()
+        if peak is None or self._estimate(peak) <= to_beat:
+            return None
+        current = peak
+        while current > 0 and self._estimate(current) > to_beat and self._job.remaining > 0:
+            if self._surely_gains(current):
+                return self.last_gaining(current)
+            current -= 1
+        return peak
+
+    def _best_round(self) -> int | None:
+        """Zoom in on the best of some thresholds that cut the sample evenly."""
+        heights = self._heights[np.isfinite(self._heights)]
+        if not len(heights):
+            return None
+        trials = np.quantile(heights, np.linspace(0, 1, PEAK_TRIALS) ** 2 * 0.98) / self.step
+        for _ in range(3):
+            rounds = sorted({int(trial) for trial in np.floor(trials)})
+            best = max(range(len(rounds)), key=lambda index: self._estimate(rounds[index]))
+            low, high = rounds[max(best - 1, 0)], rounds[min(best + 1, len(rounds) - 1)]
+            trials = np.append(np.linspace(low, high, PEAK_TRIALS // 2), rounds[best])
+        return rounds[best]
+
+    def _gains(self, number: int) -> bool:
+        return self._objective(number) - self._objective(number - 1) > self._least
+
+    def _surely_gains(self, number: int) -> bool:
+        return self._estimate(number) - self._estimate(number - 1) > SURE_GAIN * self._least
+
+    def _integrate(self, number: int) -> float:
+        return self._allocator.fill(self.domain(number), fine=False).dual_value
+
+    def _estimate(self, number: int) -> float:
+        return self._sampled(int(np.searchsorted(self._heights, number * self.step, "right")))
+
+    def _solve_sample(self, dropped: int) -> float:
+        """CP2's objective on the sample, less its worst states."""
+        kept = slice(dropped, None)
+        optimum = solve_support(self._policy.take(kept), self._weights[kept], self._prices)
+        self._prices = optimum.prices
+        return optimum.bound
+
+
+def _heights(problem: Problem, ordering: str, gains: Floats) -> Floats:
+    """How far each state's score lies above the edge of the good domain."""
+    first, second = paper_scores(problem, gains)
+    with np.errstate(divide="ignore"):
+        return first if ordering == "1" else 1 / np.abs(second) - 1
+
+
+def _above(problem: Problem, ordering: str, rise: float, gains: Floats) -> Floats:
+    """Positive where `_heights` exceeds `rise`, and finite also for collinear gains."""
+    first, second = paper_scores(problem, gains)
+    if ordering == "1":
+        return first - rise
+    return np.where(gains.any(axis=1), 1 + second * (1 + rise), -1)

@@ -6,7 +6,7 @@ import platform
 import numpy as np
 
 import cfmodel as cf
-from benchmarks import accuracy, scale, solvers, workflow
+from benchmarks import accuracy, claims, scale, solvers, workflow
 from cfmodel.model.display import Table
 
 BENCHMARKS = {
@@ -23,6 +23,10 @@ BENCHMARKS = {
     "orderings": accuracy.orderings,
     "conic-accuracy": accuracy.conic_against_kkt,
     "native-accuracy": accuracy.native_against_highs,
+    "bounds": claims.raw_bounds,
+    "certificates": claims.certificates,
+    "spending": claims.spending,
+    "budgets": claims.budgets,
 }
 
 

@@ -82,3 +82,12 @@ def small_instance(seed, policy):
     states = rng.uniform(0.6, 3, (rng.integers(3, 9), 3)).round(1)
     states[0] = states[0].mean().round(1)  # so that one state is good
     return cf.Problem(cf.DiscreteChannel(states), [1, 1, 1], 10 ** rng.uniform(-1, 0.5), policy)
+
+
+def varied_instance(seed, policy):
+    """Up to 12 states of the shapes above: hard supports, extreme scales and plain channels."""
+    if seed % 4 == 0:
+        return convex_instance(seed // 4, policy, most_states=12)
+    if seed % 4 == 1:
+        return small_instance(2 * seed, policy)
+    return search_instance(seed, policy, most_states=12)

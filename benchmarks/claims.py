@@ -1,0 +1,71 @@
+"""Is any claim false? The long runs of what tests/test_claims.py samples."""
+
+import itertools
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+import cfmodel as cf
+from benchmarks.measure import GOAL_HEADER, Rows, best_times, within
+from cfmodel.solvers.table import SOLVERS
+from tests.claims import judge_bounds, policies_proved
+from tests.instances import POLICIES, varied_instance
+from tests.spending import fading_instance, true_spending
+
+BOUND_PROBLEMS, NATIVE_PROBLEMS, FADING_PROBLEMS = 300, 100_000, 60
+BUDGETS = [10.0**exponent for exponent in range(-3, 6)]
+SECONDS_EACH = 1.5
+
+
+def raw_bounds(*names: str) -> Rows:
+    yield ["solver", "form", "proved", "stopped", "bound withheld", "false raw", "false published"]
+    for solver in (SOLVERS[name] for name in names or SOLVERS):
+        for form in solver.forms if solver.find(cf.Settings()) else ():
+            policies = policies_proved(solver, form)
+            runs = [
+                judge_bounds(seed, policies, solver.name, form, SECONDS_EACH)
+                for seed in range(BOUND_PROBLEMS)
+            ]
+            yield [solver.name, form, *(str(sum(column)) for column in zip(*runs, strict=True))]
+
+
+def certificates() -> Rows:
+    yield ["policy", "problems", "verified as optimal", "most nodes", "seeds that were not"]
+    for policy in POLICIES:
+        seeds, unproved, most_nodes = range(NATIVE_PROBLEMS // len(POLICIES)), [], 0
+        for seed in seeds:
+            problem = varied_instance(seed, policy)
+            solution = cf.solve(problem, time_limit=10)
+            most_nodes = max(most_nodes, solution.nodes)
+            if cf.verify(problem, cf.certify(solution)).status != "optimal":
+                unproved.append(seed)
+        counts = len(seeds), len(seeds) - len(unproved), most_nodes
+        yield [policy, *(f"{count:,}" for count in counts), str(unproved or "none")]
+
+
+def spending() -> Rows:
+    yield ["users", "problems", "optimal", "most spent, in budgets", "the judge's standard error"]
+    problems = [fading_instance(seed) for seed in range(FADING_PROBLEMS)]
+    for users in range(1, 5):
+        solutions = [cf.solve(each) for each in problems if each.channel.users == users]
+        spent, blur = np.hstack([true_spending(s) / s.problem.budgets for s in solutions])
+        optimal = sum(solution.status == "optimal" for solution in solutions)
+        yield [
+            *map(str, (users, len(solutions), optimal)),
+            f"{spent.max():.4f}",
+            f"{blur.max():.0e}",
+        ]
+
+
+def budgets() -> Rows:
+    yield GOAL_HEADER
+    for users, method, policy in itertools.product((2, 3), ("optimal", "ordered"), POLICIES):
+        problem = cf.Problem(
+            cf.ContinuousChannel([stats.rayleigh()] * users), [1] * users, 1, policy
+        )
+        works = (partial(cf.solve, problem.replace(power=each), method) for each in BUDGETS)
+        times = dict(zip(BUDGETS, best_times(*works, repeats=1), strict=True))
+        slowest = max(times, key=times.get)
+        work = f"{users} Rayleigh users, {policy}, {method}: budget {slowest:g} against budget 1"
+        yield within(work, times[slowest], times[1], 3)

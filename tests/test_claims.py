@@ -1,0 +1,45 @@
+"""A seeded sample of benchmarks/claims.py."""
+
+import pytest
+from scipy import stats
+
+import cfmodel as cf
+from cfmodel.solvers.table import SOLVERS
+from tests.claims import judge_bounds, policies_proved
+from tests.instances import varied_instance
+from tests.spending import fading_instance, true_spending
+from tests.support import both_policies
+from tests.test_solvers import ALL_PAIRS, marked
+
+
+@pytest.mark.parametrize(("solver", "form"), marked(ALL_PAIRS))
+def test_no_raw_bound_is_false(solver, form):
+    for seed in (1, 2):
+        judged = judge_bounds(seed, policies_proved(SOLVERS[solver], form), solver, form, 1)
+        assert not (judged.false_raw or judged.false_published or judged.withheld)
+
+
+@both_policies
+def test_native_certificates_verify(policy):
+    for seed in range(60):
+        problem = varied_instance(seed, policy)
+        assert cf.verify(problem, cf.certify(cf.solve(problem))).status == "optimal"
+
+
+DEEP_FADES = cf.Problem(cf.ContinuousChannel([stats.rayleigh()] * 3), [1, 2, 4], 100)
+
+
+@pytest.mark.parametrize(
+    "problem", [DEEP_FADES, *map(fading_instance, (1, 9, 12))], ids=lambda p: p.summary()
+)
+def test_a_continuous_policy_keeps_its_budgets(problem):
+    solution = cf.solve(problem)
+    spent, blur = true_spending(solution, points=2**15)
+    assert solution.status == "optimal"
+    assert (spent <= 1.005 * problem.budgets).all()
+    assert (blur <= 0.002 * problem.budgets).all()
+    assert (
+        abs(spent - solution.spending) <= solution.spending_error + 5 * blur + 1e-4 * spent
+    ).all()
+    restored = cf.Solution.from_dict(problem, solution.to_dict())
+    assert restored.spending_error.tolist() == solution.spending_error.tolist()

@@ -43,3 +43,18 @@ def test_a_continuous_policy_keeps_its_budgets(problem):
     ).all()
     restored = cf.Solution.from_dict(problem, solution.to_dict())
     assert restored.spending_error.tolist() == solution.spending_error.tolist()
+
+
+@pytest.mark.parametrize(
+    ("solver", "form", "seed"),
+    [
+        pytest.param("bonmin", "conic", 109, id="one user 30 times stronger"),
+        pytest.param("couenne", "direct", 32, id="a collinear state"),
+    ],
+)
+def test_problems_that_have_misled_a_solver(solver, form, seed):
+    if not SOLVERS[solver].find(cf.Settings()):
+        pytest.skip(f"{solver} is not on the PATH")
+    judged = judge_bounds(seed, policies_proved(SOLVERS[solver], form), solver, form, 30)
+    assert judged.proved
+    assert not judged.false_raw

@@ -20,6 +20,7 @@ from cfmodel.model.rate import BITS, fixed_charge, geometry, squared_norm
 # A state that is off would sit at the tip of its cone. With no interior there, Ipopt calls
 # feasible nodes infeasible. The room is gone once the state is on, so the model stays exact.
 ROOM_WHEN_OFF = 0.01
+NEGLIGIBLE = 1e-8  # dropping so small a misalignment can only raise the rate, by less than this
 
 
 def direct_model(problem: Problem) -> Any:
@@ -28,9 +29,7 @@ def direct_model(problem: Problem) -> Any:
     norm, reach = squared_norm(problem.coefficients), _reach(problem)
     if problem.policy == "symmetric":
         add_shares(model)
-        strength, _, misalignment = (
-            part.tolist() for part in geometry(reach, problem.coefficients)
-        )
+        strength, misalignment = _symmetric_gains(problem)
 
         def rate(state: int) -> Any:
             share = model.share[state, 0]
@@ -88,7 +87,10 @@ def conic_model(problem: Problem) -> Any:
 
     def cone(m: Any, state: int, user: int) -> Any:
         room = ROOM_WHEN_OFF * (1 - m.on[state])
-        return m.amplitude[state, user] ** 2 <= m.level[state] * (m.share[state, user] + room)
+        # A strong user's terms are tiny unless they are scaled, and Ipopt then stops short.
+        scale = max(float(reach[state, user]) / sizes[user], 1) ** 2
+        power = scale * m.share[state, user] + room
+        return scale * m.amplitude[state, user] ** 2 <= m.level[state] * power
 
     model.cone = pyo.Constraint(model.states, model.users, rule=cone)
     model.still_when_off = pyo.Constraint(
@@ -111,6 +113,13 @@ def solved_powers(model: Any, problem: Problem) -> Floats:
         else:
             shares[state, user] = model.amplitude[state, user].value ** 2
     return shares * problem.budgets / _occurring(problem)
+
+
+def _symmetric_gains(problem: Problem) -> tuple[list[float], list[float]]:
+    """g and e for each state, at the power of the whole budget."""
+    strength, _, misalignment = geometry(_reach(problem), problem.coefficients)
+    # Couenne calls a model infeasible if a collinear state leaves e as a rounding error.
+    return strength.tolist(), np.where(misalignment > NEGLIGIBLE, misalignment, 0).tolist()
 
 
 def _reach(problem: Problem) -> Floats:

@@ -96,16 +96,16 @@ FORMULATIONS = {
             _DISTORTION,
             Line(
                 "cone",
-                "u_ml² ≤ t_m (p_ml + 0.01 (1 − z_m) B_l / f_m)",
-                r"u_{ml}^2 \le t_m (p_{ml} + 0.01 (1 - z_m) B_l / f_m)",
+                "u_ml² ≤ t_m (p_ml + ρ_ml (1 − z_m))",
+                r"u_{ml}^2 \le t_m (p_{ml} + \rho_{ml} (1 - z_m))",
             ),
             Line("still_when_off", "u_ml ≤ z_m √(B_l / f_m)", r"u_{ml} \le z_m \sqrt{B_l / f_m}"),
             _BUDGETS,
             _SWITCHES,
             _BINARY,
         ),
-        f"y is `quality`, t is `level` and u is `amplitude`. The cone's last term only gives "
-        f"a state that is off an interior. {_SHARES}",
+        f"y is `quality`, t is `level` and u is `amplitude`. ρ = 0.01 min(B / f, a² / h²) only "
+        f"gives a state that is off an interior. {_SHARES}",
     ),
     ("cuts", "symmetric"): Formulation(
         "mixed-integer linear program",

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,13 @@ from numpy.typing import ArrayLike
 from cfmodel.model.arrays import Floats, Record, as_floats
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.errors import InputError, excerpt, one_of, suggestion
+from cfmodel.model.law_identity import (
+    is_standard,
+    law_call,
+    law_identity,
+    law_parameters,
+    parameter_names,
+)
 from cfmodel.model.limits import check_size
 from cfmodel.model.units import alignment_signs, as_noise
 
@@ -65,8 +73,22 @@ class ContinuousChannel(Record):
         finite = [law for law in self.laws if isinstance(law, DiscreteChannel)]
         return tuple(note for law in finite for note in law.notes)
 
+    @cached_property
+    def identities(self) -> tuple[DiscreteChannel | str, ...]:
+        """What decides whether two users follow the same law."""
+        return tuple(
+            law if isinstance(law, DiscreteChannel) else law_identity(law) for law in self.laws
+        )
+
     def to_dict(self) -> dict[str, Any]:
         """Its `[channel]` table."""
+        for user, law in enumerate(self.laws):
+            if not isinstance(law, DiscreteChannel) and not is_standard(law):
+                raise InputError(
+                    f"user {user}: its law ({type(law.dist).__name__}) cannot be written, since a "
+                    "file holds only the name and parameters of a law of scipy.stats. Save "
+                    "cfmodel.discretise(problem, cells) instead."
+                )
         users = [
             {"gains": law.states[:, 0].tolist(), "probabilities": law.probabilities.tolist()}
             if isinstance(law, DiscreteChannel)
@@ -76,25 +98,15 @@ class ContinuousChannel(Record):
         return {"noise": self.noise, "align_phase": self.align_to is not None, "users": users}
 
     def _compared(self) -> list[Any]:
-        laws = [law if isinstance(law, DiscreteChannel) else law_name(law) for law in self.laws]
-        return [*laws, self.noise, self.align_to]
+        return [*self.identities, self.noise, self.align_to]
 
     def __repr__(self) -> str:
         return f"ContinuousChannel({', '.join(map(law_name, self.laws))})"
 
 
 def law_name(law: Law) -> str:
-    """A law as one would write it, such as `rice(b=2.0)`."""
-    if isinstance(law, DiscreteChannel):
-        return f"{len(law.states)} gains"
-    listed = ", ".join(f"{name}={value!r}" for name, value in law_parameters(law).items())
-    return f"{law.dist.name}({listed})"
-
-
-def law_parameters(law: Law) -> dict[str, float]:
-    """The parameters of a frozen law, by name."""
-    given = dict(zip(_parameter_names(law.dist), law.args, strict=False)) | law.kwds
-    return {name: float(given[name]) for name in _parameter_names(law.dist) if name in given}
+    """A law in a few words."""
+    return f"{len(law.states)} gains" if isinstance(law, DiscreteChannel) else law_call(law)
 
 
 def named_law(field: str, name: object, parameters: Mapping[str, object]) -> Law:
@@ -104,7 +116,7 @@ def named_law(field: str, name: object, parameters: Mapping[str, object]) -> Law
     families = {k: v for k, v in vars(stats).items() if isinstance(v, stats.rv_continuous)}
     spelt = ALIASES.get(str(name).strip().lower(), name)
     family = families[one_of(f"{field} distribution", spelt, families)]
-    names = {known.lower(): known for known in _parameter_names(family)}
+    names = {known.lower(): known for known in parameter_names(family)}
     values = {}
     for key, value in parameters.items():
         if key.lower() not in names:
@@ -115,13 +127,9 @@ def named_law(field: str, name: object, parameters: Mapping[str, object]) -> Law
         if number.ndim:
             raise InputError(f"{field} {key}: give one number.")
         values[names[key.lower()]] = float(number)
-    if missing := [shape for shape in _parameter_names(family)[:-2] if shape not in values]:
+    if missing := [shape for shape in parameter_names(family)[:-2] if shape not in values]:
         raise InputError(f"{field}: {family.name} needs {', '.join(missing)}. Add it as a key.")
     return _as_law(field, family(**values))
-
-
-def _parameter_names(family: Any) -> list[str]:
-    return [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
 
 
 def _as_law(field: str, law: Law) -> Law:

@@ -15,11 +15,11 @@ from cfmodel.model.arrays import Floats, Indices, Record, as_floats
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.display import counted, numbers
 from cfmodel.model.errors import InputError, excerpt, one_of
-from cfmodel.model.laws import ContinuousChannel, law_name
+from cfmodel.model.laws import ContinuousChannel
 from cfmodel.model.limits import MAX_COEFFICIENT, MAX_MAGNITUDE, MAX_SNR
 from cfmodel.model.options import Options
 from cfmodel.model.rate import can_earn, geometry, state_rates
-from cfmodel.model.units import as_levels
+from cfmodel.model.units import alignment_signs, as_levels
 
 POLICIES = ("symmetric", "asymmetric")
 
@@ -161,12 +161,12 @@ class Problem(Record):
         digest = hashlib.sha256(f"{self.policy} {self.coefficients.tolist()}".encode())
         parts: list[Any] = [self.budgets, self.channel]
         if isinstance(self.channel, ContinuousChannel):
-            parts[1:] = [*self.channel.laws, [self.channel.noise], self.channel.align_to]
+            parts[1:] = [*self.channel.identities, [self.channel.noise], self.channel.align_to]
         for part in parts:
             if isinstance(part, DiscreteChannel):
                 part = np.column_stack([part.states, part.probabilities])
-            if hasattr(part, "dist"):
-                digest.update(law_name(part).encode())
+            if isinstance(part, str):
+                digest.update(part.encode())
             elif part is not None:
                 digest.update((np.asarray(part) + 0.0).astype("<f8").tobytes())  # −0 is 0
         return digest.hexdigest()
@@ -182,6 +182,7 @@ class Problem(Record):
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of its problem file."""
+        self._check_alignment()
         solve = {key: value for key, value in self.options.given().items() if not callable(value)}
         return {
             "coefficients": self.coefficients.tolist(),
@@ -189,6 +190,17 @@ class Problem(Record):
             "policy": self.policy,
             "channel": self.channel.to_dict(),
         } | ({"solve": solve} if solve else {})
+
+    def _check_alignment(self) -> None:
+        """A file aligns each user to the sign of its coefficient, and can say nothing else."""
+        align_to, users = getattr(self.channel, "align_to", None), self.channel.users
+        if align_to is None:
+            return
+        if (alignment_signs(align_to, users) != alignment_signs(self.coefficients, users)).any():
+            raise InputError(
+                "align_to: its signs differ from the coefficients', which a file cannot say. "
+                "Give the channel the coefficients as align_to."
+            )
 
     def __repr__(self) -> str:
         return (

@@ -11,7 +11,7 @@ import pytest
 
 import cfmodel as cf
 from tests.reference import DATA
-from tests.support import EXAMPLES, example, wait_for
+from tests.support import EXAMPLES, example, wait_for, with_options
 
 POWERS = np.linspace(0.5, 3, 12)
 QUICK = ["waterfilling", "ordered"]
@@ -252,3 +252,26 @@ def test_a_checkpoint_of_format_1_still_resumes():
     for point, document in zip(result.points, saved, strict=True):
         assert point.baseline.seconds == document["baseline"]["seconds"]
         assert point["ordered"].powers.tolist() == document["results"][1]["powers"]
+
+
+@pytest.mark.parametrize(
+    ("solver", "choice", "raw"),
+    [
+        ("highs", {"solver": "highs"}, {"mip_max_nodes": 1}),
+        ("highs", {"formulation": "cuts"}, {"time_limit": float("inf")}),
+        ("clarabel", {"convex_solver": "clarabel"}, {"max_iter": 100}),
+    ],
+)
+def test_a_checkpoint_depends_on_the_raw_options_of_its_solvers(solver, choice, raw):
+    def run(settings):
+        cf.sweep(example("remark"), [1], QUICK[:1], checkpoint="saved", settings=settings, **choice)
+
+    run(with_options(solver, **raw))
+    run(with_options(solver, **raw))
+    with pytest.raises(cf.InputError, match="different set of raw solver options"):
+        run(None)
+    Path("saved").unlink()
+    run(None)
+    run(with_options("glpk", cuts=True))
+    with pytest.raises(cf.InputError, match="different set of raw solver options"):
+        run(with_options(solver, **raw))

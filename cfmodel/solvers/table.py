@@ -85,11 +85,16 @@ def default_tolerance(solver: Solver, form: str | None) -> float:
     return max(solver.tolerance, NONLINEAR_TOLERANCE if nonlinear else DEFAULT_TOLERANCE)
 
 
+def solver_name(name: str | None, form: str | None) -> str:
+    """The solver that the user named, or else the one that goes with the form."""
+    if name is None and form is not None:
+        return "highs" if form == "cuts" else "scip"
+    return name or DEFAULT_SOLVER
+
+
 def choose_pair(name: str | None, form: str | None, policy: str) -> tuple[Solver, str | None]:
     """The solver and the form to use, or an error that lists the pairs that work."""
-    if name is None and form is not None:
-        name = "highs" if form == "cuts" else "scip"
-    solver = SOLVERS[one_of("solver", name or DEFAULT_SOLVER, SOLVERS)]
+    solver = SOLVERS[one_of("solver", solver_name(name, form), SOLVERS)]
     if form is None:
         form = next(iter(solver.forms), None)
     elif form not in solver.forms:

@@ -10,12 +10,15 @@ from cfmodel.methods.identity import code_hash
 from cfmodel.model.display import FORMAT
 from cfmodel.model.errors import InputError
 
+RAW_OPTIONS = "set of raw solver options"
+
 
 class Journal:
     """Appends whole lines. A line that a crash cut short is dropped when the file is opened."""
 
     def __init__(self, path: str | os.PathLike[str], identity: Mapping[str, Any]) -> None:
         self._path = Path(path)
+        self.unrecorded: set[str] = set()  # the keys of `identity` that an older file lacks
         self._header = json.loads(
             json.dumps({"format": FORMAT, "sweep": identity}, default=code_hash)
         )
@@ -30,7 +33,9 @@ class Journal:
                 return []
             whole = saved[: saved.rfind(b"\n") + 1]
             header, *points = map(json.loads, whole.splitlines())
-            differing = [k for k, v in self._header["sweep"].items() if header["sweep"][k] != v]
+            ours, theirs = self._header["sweep"], header["sweep"]
+            self.unrecorded = {RAW_OPTIONS} - set(theirs)
+            differing = [k for k in ours if k not in self.unrecorded and theirs[k] != ours[k]]
         except OSError as error:
             raise InputError(f"{self._path}: {error.strerror}. Choose another file.") from None
         except (ValueError, KeyError, TypeError, RecursionError):

@@ -13,11 +13,12 @@ from cfmodel.model.arrays import Floats, Record
 from cfmodel.model.display import FORMAT, Displayable, Section, Table, spans
 from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import options_in_force
-from cfmodel.model.options import OptionValues, Settings
+from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import POLICIES, Problem
 from cfmodel.model.units import as_levels
+from cfmodel.solvers.table import solver_name
 from cfmodel.studies.compare import Comparison, Heuristics, Trial, compare, name_methods
-from cfmodel.studies.journal import Journal
+from cfmodel.studies.journal import RAW_OPTIONS, Journal
 from cfmodel.studies.parallel import Ticker, run_tasks
 
 
@@ -152,12 +153,13 @@ def sweep(
         for budget in budgets.tolist()
     ]
     done: dict[int, Comparison] = {}
-    journal = None
+    journal, raw_options = None, _raw_options(in_force, settings or Settings())
     if checkpoint is not None:
         identity = {
             "problem": problem.replace(power=0, policy=POLICIES[0]).fingerprint,
             "list of methods": [methods is None, name_methods(methods, heuristics)],
             "set of options": in_force.given(),
+            RAW_OPTIONS: raw_options,
         }
         journal = Journal(checkpoint, identity)
         done = _restore(journal, tasks)
@@ -173,6 +175,10 @@ def sweep(
 
     points = tuple(done[number] for number in range(len(tasks)))
     notes = list(dict.fromkeys(note for point in points for note in point.notes))
+    if journal and raw_options and RAW_OPTIONS in journal.unrecorded:
+        notes.append(
+            f"{checkpoint} does not record raw solver options. If they have changed, delete it."
+        )
     if np.ndim(problem.power):
         notes.append("Each point gives all users the same budget, in place of the problem's own.")
     in_decibels = all(
@@ -190,6 +196,17 @@ def policies_named(name: str) -> tuple[str, ...]:
 def budget_of(point: Comparison) -> float:
     """The one budget of a sweep's point."""
     return float(point.power)
+
+
+def _raw_options(options: Options, settings: Settings) -> dict[str, dict[str, str]]:
+    """Those of the solvers that will run. They are text, since JSON has no infinity."""
+    solvers = solver_name(options.solver, options.formulation), options.convex_solver or "kkt"
+    given = {solver: settings.of(solver).options for solver in solvers}
+    return {
+        solver: {name: repr(value) for name, value in raw.items()}
+        for solver, raw in given.items()
+        if raw
+    }
 
 
 def _point_document(point: Comparison) -> dict[str, Any]:

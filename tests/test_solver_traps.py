@@ -1,7 +1,6 @@
 """Solvers that mislead, crash, hang or lie: recorded logs, and small stand-in programs."""
 
 import signal
-from pathlib import Path
 
 import highspy
 import pytest
@@ -11,6 +10,7 @@ from cfmodel.model.job import Job
 from cfmodel.model.solution import Claim, make_solution
 from cfmodel.solvers import referee
 from cfmodel.solvers.adapters import cbc_log, couenne, programs
+from tests.processes import assert_nothing_is_left, hanging
 from tests.reference import DATA
 from tests.support import EXAMPLES, assert_feasible, example, wait_for
 
@@ -175,29 +175,6 @@ def test_a_missing_solver_gives_status_3_and_the_remedy(cli, monkeypatch):
     run = cli("solve", EXAMPLES / "remark.toml", "--solver", "scip")
     assert run.status == 3
     assert 'pip install ".[scip]"' in run.err
-
-
-def hanging(tmp_path):
-    """Code that ignores polite signals, starts a child, and leaves both process numbers."""
-    return f"""
-import signal, subprocess
-signal.signal(signal.SIGTERM, signal.SIG_IGN)
-child = subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(600)'])
-Path('pids').write_text(f'{{os.getpid()}} {{child.pid}}')
-os.replace('pids', {str(tmp_path / "pids")!r})
-time.sleep(600)"""
-
-
-def is_running(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().split()[2] != "Z"
-    except OSError:
-        return False
-
-
-def assert_nothing_is_left(tmp_path):
-    pids = (tmp_path / "pids").read_text().split()
-    wait_for(lambda: not any(map(is_running, pids)), 10)
 
 
 @pytest.mark.parametrize("solver", ["glpk", "couenne"])

@@ -67,6 +67,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a legacy code page has no Greek
             stream.reconfigure(errors="backslashreplace")
-    # Being told to end must clean up as Ctrl-C does, or a solver would outlive us.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Being told to end cleans up as Ctrl-C does. Under nohup, a hang-up stays ignored.
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
     app(prog_name="cfmodel")

@@ -6,7 +6,6 @@ temporary files between threads.
 
 import math
 import sys
-import tempfile
 import threading
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +17,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 from cfmodel.model.job import Job
 from cfmodel.solvers.adapters.protocol import Installation, Request
 from cfmodel.solvers.table import Solver
+from cfmodel.solvers.workspace import workspace
 
 _WRITING = threading.Lock()  # Pyomo's writers keep state in their modules
 
@@ -44,8 +44,8 @@ def run_solver(
     """Minimise scale · (offset − average rate). An offset defuses relative tolerances."""
     options, suspicion = solver.adapter().vet(job.settings.of(solver.name).options)
     suffix = solver.reads if model.name == "cuts" else "nl"
-    with tempfile.TemporaryDirectory(prefix="cfmodel-") as folder:
-        path = Path(folder, f"model.{suffix}")
+    with workspace() as (folder, group):
+        path = folder / f"model.{suffix}"
         variables = _write(model, path, scale * (offset - model.average_rate.expr))
         if job.remaining <= 0:
             return Answer(solved=False, bound=None, stopped=True)
@@ -57,6 +57,7 @@ def run_solver(
             gap=gap * scale,
             seconds=max(job.remaining, 0.01),
             options=options,
+            process_group=group,
         )
         try:
             outcome = solver.adapter().run(request)

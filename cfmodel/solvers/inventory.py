@@ -2,17 +2,17 @@
 
 import re
 import subprocess
-import tempfile
 from dataclasses import dataclass
 from importlib import metadata
 from typing import Any
 
 from cfmodel.model.display import FORMAT, Displayable, Section, Table
-from cfmodel.model.errors import install_hint
+from cfmodel.model.errors import SolverError, install_hint
 from cfmodel.model.options import Settings
 from cfmodel.solvers.adapters.programs import package_folders
 from cfmodel.solvers.adapters.protocol import Installation
 from cfmodel.solvers.table import CONVEX_SOLVERS, SOLVERS, Solver, default_tolerance
+from cfmodel.solvers.workspace import workspace
 
 VERSION_SECONDS = 3
 
@@ -94,7 +94,7 @@ def _version(found: Installation) -> str | None:
         is_wrapper = found.package in ("casadi", "pyscipopt")  # with a version number of its own
         return f"{found.package} {version}" if is_wrapper else version
     try:
-        with tempfile.TemporaryDirectory(prefix="cfmodel-") as folder:
+        with workspace() as (folder, group):
             printed = subprocess.run(
                 [*found.command, found.version_flag],
                 cwd=folder,
@@ -102,8 +102,9 @@ def _version(found: Installation) -> str | None:
                 capture_output=True,
                 timeout=VERSION_SECONDS,
                 check=False,
+                process_group=group,
             ).stdout
-    except (OSError, subprocess.TimeoutExpired):
+    except (SolverError, subprocess.TimeoutExpired):
         return None
     match = re.search(rb"\d+(?:\.\d+)+", printed)
     return match and match[0].decode()

@@ -4,6 +4,7 @@ import concurrent.futures
 import contextlib
 import functools
 import itertools
+import os
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -12,6 +13,7 @@ from typing import Any, TypeVar
 from cfmodel.model.arrays import as_count
 from cfmodel.model.errors import CfmodelError, InputError, SolverError, install_hint
 from cfmodel.solvers.interrupts import ignored_interrupt
+from cfmodel.solvers.workspace import workspace
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -71,19 +73,30 @@ def _quietly(function: Callable[[Task], Result], task: Task) -> Result:
 def _local_pool(jobs: int) -> Iterator[Any]:
     from joblib.externals import loky  # unlike the standard pool, it can send lambdas
 
-    # Idle workers leave by themselves, so none stays behind if we are killed.
-    executor = loky.ProcessPoolExecutor(jobs, timeout=5, env=ONE_THREAD, initializer=_leave_ctrl_c)
-    try:
-        with ignored_interrupt():  # the workers start now, and inherit that while they load
-            executor.submit(int)
-        yield executor
-    finally:
-        executor.shutdown(kill_workers=True)
+    with workspace() as (folder, group):
+        executor = loky.ProcessPoolExecutor(
+            jobs,
+            timeout=5,  # for idle workers, on a system where no watchdog ends them
+            env=ONE_THREAD | {"TMPDIR": str(folder)},  # a killed worker removes none of its files
+            initializer=_start_worker,
+            initargs=(group,),
+        )
+        try:
+            with ignored_interrupt():  # the workers start now, and inherit that while they load
+                executor.submit(int)
+            yield executor
+        finally:
+            executor.shutdown(kill_workers=True)
 
 
-def _leave_ctrl_c() -> None:
-    """Ctrl-C reaches every process of the terminal. The parent handles it."""
+def _start_worker(group: int | None) -> None:
+    """The parent handles Ctrl-C, and its group of processes ends when it does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if group is not None:
+        try:
+            os.setpgid(0, group)
+        except PermissionError:  # the parent has gone already
+            os._exit(1)
 
 
 @contextlib.contextmanager

@@ -1,12 +1,10 @@
-"""Finding and running a solver's program, so that none outlives us."""
+"""Finding and running a solver's program."""
 
-import contextlib
 import importlib.util
 import json
 import math
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import sysconfig
@@ -61,7 +59,7 @@ def run_program(request: Request, arguments: Iterable[str]) -> bool:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=subprocess.STDOUT,
-                start_new_session=True,
+                process_group=request.process_group,
             )
         except OSError as error:
             raise request.failure(f"could not start ({error.strerror})") from None
@@ -70,7 +68,8 @@ def run_program(request: Request, arguments: Iterable[str]) -> bool:
         except subprocess.TimeoutExpired:
             return False
         finally:
-            _kill(process)
+            process.kill()
+            process.wait()
     if status:
         cause = f"exit status {status}" if status > 0 else f"signal {-status}"
         raise request.failure(f"crashed with {cause}")
@@ -105,13 +104,3 @@ def rounded_down(printed: str, digits: int) -> float:
 def whole_seconds(seconds: float) -> int:
     """A time limit for a solver that takes no fraction."""
     return max(math.ceil(min(seconds, FOREVER)), 1)
-
-
-def _kill(process: "subprocess.Popen[bytes]") -> None:
-    """Kill the whole group: a program from a wheel is a wrapper with a child."""
-    with contextlib.suppress(ProcessLookupError, PermissionError):
-        if sys.platform == "win32":
-            process.kill()
-        else:
-            os.killpg(process.pid, signal.SIGKILL)
-    process.wait()

@@ -32,6 +32,7 @@ class Request:
     gap: float  # absolute, in the objective's units
     seconds: float
     options: Mapping[str, Value]
+    process_group: int | None = None  # for its program to join, so that it ends with us
 
     @property
     def log(self) -> Path:

@@ -4,7 +4,7 @@ import contextlib
 import os
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NoReturn
 
 import typer
 
@@ -20,6 +20,14 @@ FAILED, BAD_INPUT, SOLVER_TROUBLE, INTERRUPTED = 1, 2, 3, 130
 
 def run(context: Context, command: Callable[[], Any]) -> None:
     """Run a command, and print what it returns: a result, or a line of text."""
+    # Leaving the block frees what the command held, so that the message can be printed.
+    with contextlib.suppress(MemoryError):
+        _run(context, command)
+    terminal.tell("Error", "Out of memory. Use fewer states, cells or jobs, or a larger machine.")
+    raise typer.Exit(SOLVER_TROUBLE)
+
+
+def _run(context: Context, command: Callable[[], Any]) -> NoReturn:
     wants_json, status = context.flags.get("json"), 0
     try:
         with _printing_to_stderr():
@@ -40,6 +48,10 @@ def run(context: Context, command: Callable[[], Any]) -> None:
     except (InputError, SolverError) as error:
         terminal.tell("Error", str(error))
         raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else SOLVER_TROUBLE) from None
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        terminal.tell("Error", f"{place}{error.strerror or error}. Check the disk and the path.")
+        raise typer.Exit(BAD_INPUT) from None
 
     try:
         _print(result, as_document=bool(wants_json))

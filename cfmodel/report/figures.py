@@ -35,9 +35,10 @@ class Picture(Figure):
 
 def save_figure(figure: Figure, path: Path) -> None:
     """Write PNG, PDF or SVG."""
-    checked_suffix(path, PICTURES)
+    image = io.BytesIO()  # on a full disk, Matplotlib's PDF writer hides the cause
+    figure.savefig(image, format=checked_suffix(path, PICTURES).removeprefix("."))
     with replacing(path) as scratch:
-        figure.savefig(scratch)
+        scratch.write_bytes(image.getvalue())
 
 
 def literal(text: str) -> str:

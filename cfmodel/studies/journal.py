@@ -53,8 +53,17 @@ class Journal:
     def append(self, document: Mapping[str, Any]) -> None:
         """Save one point. The header comes with the first, so a false start leaves no file."""
         lines = [document] if self._path.exists() else [self._header, document]
-        with self._path.open("a", encoding="utf-8") as file:
-            file.write("".join(json.dumps(line, allow_nan=False) + "\n" for line in lines))
+        text = "".join(json.dumps(line, allow_nan=False) + "\n" for line in lines)
+        try:
+            with self._path.open("a", encoding="utf-8") as file:
+                file.write(text)
+        except OSError as error:
+            if len(lines) > 1:  # half a header would block the next run
+                self._path.unlink(missing_ok=True)
+            raise InputError(
+                f"{self._path} was not written: {error.strerror}. Free some space, and run the "
+                "same sweep to resume it."
+            ) from None
 
     def damaged(self) -> InputError:
         """The error for a file that cannot be read back."""

@@ -54,7 +54,7 @@ def run_tasks(
 def _result(future: "concurrent.futures.Future[Result]") -> Result:
     try:
         return future.result()
-    except CfmodelError:
+    except (CfmodelError, MemoryError):
         raise
     except Exception as error:
         raise SolverError(

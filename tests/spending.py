@@ -15,7 +15,7 @@ LAWS = (
     stats.lognorm(0.7),
 )
 DEEPEST, HIGHEST = 1e-14, 1e-13  # the probabilities beyond the grid's ends
-GRID_POINTS = 4000
+GRID_POINTS, REPLICATES = 4000, 8
 
 
 def fading_instance(seed):
@@ -28,28 +28,32 @@ def fading_instance(seed):
     return cf.Problem(cf.ContinuousChannel(laws), coefficients, budgets, policy)
 
 
-def true_spending(solution, points=2**17, replicates=8):
-    """Each user's average power, and its standard error, by a lattice on the log of the gains.
+def true_spending(solution, accuracy=7e-4):
+    """Each user's average power and its standard error, which is refined to `accuracy` budgets."""
+    results = []
+    for user, budget in enumerate(solution.problem.budgets):
+        for points in 2 ** np.arange(13, 22, 2):
+            means = [_average_power(solution, user, points, seed) for seed in range(REPLICATES)]
+            if stats.sem(means) <= accuracy * budget:
+                break
+        results.append((np.mean(means), stats.sem(means)))
+    return np.transpose(results)
 
-    For one user's average, half of that user's points are spread evenly over the decades.
-    """
+
+def _average_power(solution, user, points, seed):
+    """By a lattice on the log of the gains. Half of this user's points span the decades evenly."""
     laws = solution.problem.channel.laws
-    grids = [np.linspace(*np.log([w.ppf(DEEPEST), w.isf(HIGHEST)]), GRID_POINTS) for w in laws]
-    masses = [_masses(law, np.exp(grid)) for law, grid in zip(laws, grids, strict=True)]
-    means = np.empty((replicates, len(laws)))
-    for replicate, user in np.ndindex(means.shape):
-        cube = qmc.Sobol(len(laws), rng=replicate).random(points)
-        gains, weights = np.empty(cube.shape), np.ones(points)
-        for each, (grid, mass) in enumerate(zip(grids, masses, strict=True)):
-            upper_tail = np.cumsum(mass) > 0.9
-            flat = np.ones(len(mass)) if each == user else upper_tail
-            share = 0.5 if each == user else 0.15
-            drawn = (1 - share) * mass + share * flat / flat.sum()
-            edges = np.append(0, np.cumsum(drawn)) / drawn.sum()
-            gains[:, each] = np.exp(np.interp(cube[:, each], edges, grid))
-            weights *= (mass / drawn)[np.searchsorted(edges, cube[:, each], "right") - 1]
-        means[replicate, user] = np.mean(weights * solution.powers_at(gains)[:, user])
-    return means.mean(axis=0), stats.sem(means)
+    cube = qmc.Sobol(len(laws), rng=100 + seed).random(points)
+    gains, weights = np.empty(cube.shape), np.ones(points)
+    for each, law in enumerate(laws):
+        grid = np.linspace(*np.log([law.ppf(DEEPEST), law.isf(HIGHEST)]), GRID_POINTS)
+        mass = _masses(law, np.exp(grid))
+        flat, share = (np.ones(len(mass)), 0.5) if each == user else (np.cumsum(mass) > 0.9, 0.15)
+        drawn = (1 - share) * mass + share * flat / flat.sum()
+        edges = np.append(0, np.cumsum(drawn)) / drawn.sum()
+        gains[:, each] = np.exp(np.interp(cube[:, each], edges, grid))
+        weights *= (mass / drawn)[np.searchsorted(edges, cube[:, each], "right") - 1]
+    return np.mean(weights * solution.powers_at(gains)[:, user])
 
 
 def _masses(law, edges):

@@ -34,7 +34,7 @@ DEEP_FADES = cf.Problem(cf.ContinuousChannel([stats.rayleigh()] * 3), [1, 2, 4],
 )
 def test_a_continuous_policy_keeps_its_budgets(problem):
     solution = cf.solve(problem)
-    spent, blur = true_spending(solution, points=2**15)
+    spent, blur = true_spending(solution)
     assert solution.status == "optimal"
     assert (spent <= 1.005 * problem.budgets).all()
     assert (blur <= 0.002 * problem.budgets).all()

@@ -4,11 +4,13 @@ import contextlib
 import resource
 import shutil
 import signal
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
+import cfmodel as cf
 from tests.processes import assert_nothing_is_left, hanging, is_running
 from tests.support import EXAMPLES, wait_for
 
@@ -85,3 +87,28 @@ def test_running_out_of_memory(cli, monkeypatch):
     monkeypatch.setattr("cfmodel.methods.solve.make_solution", lambda *_: bytes(2**60))
     run = cli("solve", REMARK)
     assert (run.status, "Out of memory" in run.err) == (3, True)
+
+
+def test_a_sweep_that_loses_its_last_worker_says_so_and_stops(monkeypatch, caplog):
+    from distributed import LocalCluster
+
+    def slow(problem):
+        time.sleep(0.3)
+        return [[problem.power] * 2] * 4
+
+    monkeypatch.setattr("cfmodel.studies.cluster.WORKER_SECONDS", 0.5)
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1"}
+    with (
+        LocalCluster(dashboard_address=None, **options) as cluster,
+        pytest.raises(cf.SolverError, match="has no workers"),
+    ):
+        cf.sweep(
+            cf.load(REMARK),
+            range(1, 40),
+            [slow],
+            scheduler=cluster.scheduler_address,
+            checkpoint="saved",
+            progress=lambda *_: cluster.scale(0),
+        )
+    assert "has no workers. Waiting" in caplog.text
+    assert Path("saved").read_text().count("\n") > 1

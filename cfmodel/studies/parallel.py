@@ -11,15 +11,16 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from cfmodel.model.arrays import as_count
-from cfmodel.model.errors import CfmodelError, InputError, SolverError, install_hint
+from cfmodel.model.errors import CfmodelError, InputError, SolverError
 from cfmodel.solvers.interrupts import ignored_interrupt
 from cfmodel.solvers.workspace import workspace
+from cfmodel.studies.cluster import cluster
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 Ticker = Callable[[int, int], None]  # told how many of how many tasks are done
 
-CONNECT_SECONDS, WORKER_SECONDS = 3, 30
+PATIENCE = 1.0  # seconds without a result, after which the workers are checked
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -33,7 +34,7 @@ def run_tasks(
     if not tasks or (scheduler is None and jobs == 1):
         yield from enumerate(map(function, tasks))
         return
-    pool = _local_pool(min(jobs, len(tasks))) if scheduler is None else _cluster(scheduler)
+    pool = _local_pool(min(jobs, len(tasks))) if scheduler is None else cluster(scheduler)
     # A local pool cannot be stopped cleanly with a queue behind it, so it gets tasks as it goes.
     at_once = jobs + 1 if scheduler is None else len(tasks)
     quiet, waiting, running = (
@@ -41,13 +42,16 @@ def run_tasks(
         enumerate(tasks),
         dict[Any, int](),
     )
-    with pool as executor:
+    with pool as (executor, check_workers):
         while True:
             for number, task in itertools.islice(waiting, at_once - len(running)):
                 running[executor.submit(quiet, task)] = number
             if not running:
                 return
-            for future in concurrent.futures.wait(running, return_when="FIRST_COMPLETED").done:
+            finished, _ = concurrent.futures.wait(running, PATIENCE, "FIRST_COMPLETED")
+            if not finished:
+                check_workers()
+            for future in finished:
                 yield running.pop(future), _result(future)
 
 
@@ -84,7 +88,7 @@ def _local_pool(jobs: int) -> Iterator[Any]:
         try:
             with ignored_interrupt():  # the workers start now, and inherit that while they load
                 executor.submit(int)
-            yield executor
+            yield executor, lambda: None  # loky fails the tasks of a worker that dies
         finally:
             executor.shutdown(kill_workers=True)
 
@@ -97,26 +101,3 @@ def _start_worker(group: int | None) -> None:
             os.setpgid(0, group)
         except PermissionError:  # the parent has gone already
             os._exit(1)
-
-
-@contextlib.contextmanager
-def _cluster(address: str) -> Iterator[Any]:
-    try:
-        import distributed
-    except ModuleNotFoundError:
-        raise SolverError(f"A scheduler needs Dask. To get it, {install_hint('dask')}.") from None
-    try:
-        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(
-            f"scheduler: no Dask scheduler answers at {address}. Start one with `dask scheduler`, "
-            "and give its address as tcp://HOST:PORT."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=WORKER_SECONDS)
-        except TimeoutError:
-            raise SolverError(
-                f"The scheduler at {address} has no workers. Start one with `dask worker`."
-            ) from None
-        yield client.get_executor(pure=False)

@@ -34,6 +34,7 @@ def run(request: Request) -> Outcome:
         "allowable_fraction_gap": 0,
         "cutoff_decr": min(request.gap, PRUNING),
         "feas_tolerance": FEASIBILITY,
+        "optimality_bt": "no",  # this tightening of bounds has cut off the optimum
         **request.options,
     }
     if not ampl.run_ampl(request, options):

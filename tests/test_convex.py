@@ -8,6 +8,9 @@ from tests.instances import convex_instance
 from tests.reference import discrete_cases
 from tests.support import EXAMPLES, both_policies, example
 
+# `dev` leaves ECOS out where it has no wheel.
+CONIC_SOLVERS = ["clarabel", "scs", *(["ecos"] if "ECOS" in cp.installed_solvers() else [])]
+
 
 def program_for(problem, support=None):
     return getattr(cf.formulations, f"{problem.policy}_program")(problem, support)
@@ -52,7 +55,7 @@ def test_a_peak_power_of_your_own(policy):
 
 
 @both_policies
-@pytest.mark.parametrize("solver", ["clarabel", "scs", "ecos"])
+@pytest.mark.parametrize("solver", CONIC_SOLVERS)
 @pytest.mark.parametrize("method", ["waterfilling", "ordered", "exhaustive"])
 def test_methods_really_use_the_chosen_solver(policy, solver, method, monkeypatch):
     used, solve = [], cp.Problem.solve
@@ -107,7 +110,7 @@ def test_the_command(cli, write):
     file = EXAMPLES / "example1.toml"
     run = cli("check", file, "--support", "0,2", "--json")
     assert (run.status, run.json["agrees"], run.json["support"]) == (0, True, [0, 2])
-    assert {answer["solver"] for answer in run.json["results"]} >= {"clarabel", "scs", "ecos"}
+    assert {answer["solver"] for answer in run.json["results"]} >= set(CONIC_SOLVERS)
     settings = write("settings.toml", "[solvers.scs]\noptions = { max_iters = 5 }")
     assert cli("check", file, "--config", settings).status == 1
     assert cli("check", file, "--support", "4").status == 2

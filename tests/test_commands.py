@@ -169,3 +169,6 @@ def test_reproduce(cli):
     report = Path("paper/report.md").read_text()
     assert "0.7831460" in report
     assert "**differs**" in report
+    measured = {claim["claim"]: claim["measured"] for claim in claims}
+    assert sum("ordering 2 alone matches" in text for text in measured.values()) == 2
+    assert "our reading" in measured["A0 stays a constant gap below the optimum."]

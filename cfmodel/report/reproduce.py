@@ -12,21 +12,23 @@ from cfmodel.model.display import FORMAT, Displayable, Section, Table
 from cfmodel.model.errors import InputError
 from cfmodel.report.figures import save_figure
 from cfmodel.report.sweep_plot import plot_sweep
-from cfmodel.studies.claims import CONSTANT_WITHIN, Finding, check_claims
+from cfmodel.studies.claims import Finding, check_claims
 from cfmodel.studies.paper import PLANS, PaperFigure, paper_figures
 from cfmodel.studies.parallel import Ticker
 from cfmodel.studies.sweep import Sweep, budget_of
 
-INTRODUCTION = f"""\
+INTRODUCTION = """\
 # The paper, reproduced
 
 Zhang, Evans and Zhu, "Power Allocation for Compute-and-Forward over Fading Channels",
 arXiv 2411.09866. A0 is `constant`, A1 `waterfilling`, A2 and A4 `ordered`, and A3 `exhaustive`.
 
-Each claim is tested on the grid of budgets in its figure's CSV file, and rates within 1e-6 bits
-count as equal. A gap counts as constant if it varies by a factor of at most {CONSTANT_WITHIN}.
-We solve the asymmetric DP2 globally, where the paper used a local solver, so the asymmetric A1
-and A2 can differ from the paper's."""
+Each claim is tested on the budgets of its figure's CSV file that lie in the range that the paper
+plots. A claim about the budgets beyond a figure is listed as such. Rates within 1e-6 bits count as
+equal. "Our reading" marks a threshold or a range that is ours and not the paper's.
+
+Our A2 runs both orderings and keeps the better, as the paper describes. Its two claims about the
+asymmetric A2 in Figure 4 match A2 with ordering 2 alone, so the table gives that too."""
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,6 +1,7 @@
 """Each checkable claim of the paper, beside what we measure."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,15 @@ from cfmodel.methods.solve import solve, solve_support
 from cfmodel.model.arrays import Floats, Mask
 from cfmodel.model.display import numbers, spans
 from cfmodel.model.options import DEFAULT_TOLERANCE
-from cfmodel.model.problem import Problem
+from cfmodel.model.problem import POLICIES, Problem
 from cfmodel.pricing.analysis import threshold
 from cfmodel.studies.paper import PaperFigure
-from cfmodel.studies.sweep import Sweep, budget_of
+from cfmodel.studies.sweep import Sweep, budget_of, sweep
 
 REMARK_POWERS = np.array([[0, 0], [3.3896, 2.5853], [0, 0], [4.6105, 5.4145]])
 CONSTANT_WITHIN = 1.25  # a gap counts as constant if its largest is at most this times its least
+EVERY, FIGURE_4, FIGURE_5 = (0.0, np.inf), (0.5, 3.5), (0.5, 10.0)  # the budgets that it plots
+OUR_RANGE = "the paper's text gives no range of budgets"
 
 
 class Finding(NamedTuple):
@@ -26,11 +29,17 @@ class Finding(NamedTuple):
     measured: str
     holds: bool
 
+    def read_as(self, reading: str) -> "Finding":
+        """The same finding, marked as resting on a threshold or a range of our own."""
+        return self._replace(measured=f"{self.measured} (our reading: {reading})")
+
 
 class _Curves:
     """Each method's rate over the budgets of one sweep and one policy."""
 
-    def __init__(self, data: Sweep, policy: str) -> None:
+    def __init__(self, data: Sweep, policy: str, plotted: tuple[float, float] = EVERY) -> None:
+        low, high = plotted
+        data = replace(data, points=tuple(p for p in data.points if low <= budget_of(p) <= high))
         points = data.under(policy)
         self.powers = np.array([budget_of(point) for point in points])
         self._rates = {"optimal": np.array([point.baseline.rate for point in points])}
@@ -70,8 +79,8 @@ def check_claims(examples: Mapping[str, Problem], figures: list[PaperFigure]) ->
         *_remark(examples["remark"]),
         *_thresholds(examples),
         *_example1(examples["example1"], *sweeps[:3]),
-        *_example2(_Curves(sweeps[3], "symmetric"), _Curves(sweeps[3], "asymmetric")),
-        *_example3(_Curves(sweeps[4], "symmetric"), _Curves(sweeps[4], "asymmetric")),
+        *_example2(examples["example2"], sweeps[3]),
+        *_example3(sweeps[4]),
         *_continuous(_Curves(sweeps[5], "symmetric")),
     ]
 
@@ -119,7 +128,7 @@ def _constant_gap(place: str, curves: _Curves) -> Finding:
         "A0 stays a constant gap below the optimum.",
         measured,
         bool(gaps.max() <= CONSTANT_WITHIN * gaps.min()),
-    )
+    ).read_as(f"constant means within a factor of {CONSTANT_WITHIN}")
 
 
 def _always_optimal(place: str, name: str, curves: _Curves, method: str) -> Finding:
@@ -162,17 +171,18 @@ def _example1(problem: Problem, high: Sweep, low: Sweep, both: Sweep) -> Iterato
         yield Finding(
             place, "A local solver is suboptimal at some budgets.", measured, bool(loses.any())
         )
-    yield _always_optimal("Figure 3", "Asymmetric A2", asymmetric, "ordered")
+    yield _always_optimal("Figure 3", "Asymmetric A2", asymmetric, "ordered").read_as(OUR_RANGE)
     behind = asymmetric["waterfilling"] <= symmetric["optimal"]
     yield Finding(
         "Figure 3",
         "Asymmetric A1 beats the symmetric optimum.",
         f"it does at {asymmetric.where(~behind)}",
         not behind.any(),
-    )
+    ).read_as(OUR_RANGE)
 
 
-def _example2(symmetric: _Curves, asymmetric: _Curves) -> Iterator[Finding]:
+def _example2(problem: Problem, data: Sweep) -> Iterator[Finding]:
+    symmetric, asymmetric = (_Curves(data, policy, FIGURE_4) for policy in POLICIES)
     loses = symmetric.beats("optimal", "ordered")
     yield Finding(
         "Figure 4",
@@ -180,18 +190,25 @@ def _example2(symmetric: _Curves, asymmetric: _Curves) -> Iterator[Finding]:
         f"it loses at {symmetric.where(loses)}",
         symmetric.only_between(loses, 1.25, 2.25),
     )
-    wins = ~asymmetric.beats("optimal", "ordered") & asymmetric.between(0.5, 3.5)
-    yield Finding(
-        "Figure 4",
-        "From 0.5 to 3.5, asymmetric A2 is optimal only near 1.5.",
-        f"it is optimal at {asymmetric.where(wins)}",
-        asymmetric.only_between(wins, 1.25, 1.75),
+    methods = ["waterfilling", "ordered"]
+    alone = sweep(problem, asymmetric.powers, methods, policy="asymmetric", ordering=2)
+    readings = (
+        (
+            _optimal_only_near,
+            "near means within 0.25, and budgets where A1 is optimal do not count",
+        ),
+        (_gains_between, "it gains between those two budgets, and at no other"),
     )
-    yield _a2_beats_a1("Figure 4", "Asymmetric A2 beats A1 from {} to {}.", asymmetric, 1, 2.5)
-    for policy, curves in (("symmetric", symmetric), ("asymmetric", asymmetric)):
-        differ = curves.beats("exhaustive", "waterfilling") & ~curves.between(0.5, 3.5)
+    for test, reading in readings:
+        both, second = test(asymmetric), test(_Curves(alone, "asymmetric"))
+        match = "matches" if second.holds else "does not match"
+        measured = f"{both.measured}. A2 with ordering 2 alone {match} the claim: {second.measured}"
+        yield both._replace(measured=measured).read_as(reading)
+    for policy in POLICIES:
+        curves = _Curves(data, policy)
+        differ = curves.beats("exhaustive", "waterfilling") & ~curves.between(*FIGURE_4)
         yield Finding(
-            "Figure 4",
+            "Example 2, beyond Figure 4",
             f"Outside 0.5 to 3.5, {policy} A1 to A3 agree.",
             curves.difference("exhaustive", "waterfilling", differ),
             not differ.any(),
@@ -199,7 +216,28 @@ def _example2(symmetric: _Curves, asymmetric: _Curves) -> Iterator[Finding]:
     yield _constant_gap("Figure 4, symmetric", symmetric)
 
 
-def _example3(symmetric: _Curves, asymmetric: _Curves) -> Iterator[Finding]:
+def _optimal_only_near(curves: _Curves) -> Finding:
+    wins = ~curves.beats("optimal", "ordered") & curves.beats("optimal", "waterfilling")
+    return Finding(
+        "Figure 4",
+        "From 0.5 to 3.5, asymmetric A2 is optimal only near 1.5.",
+        f"it is optimal at {curves.where(wins)}",
+        curves.only_between(wins, 1.25, 1.75),
+    )
+
+
+def _gains_between(curves: _Curves) -> Finding:
+    gains = curves.beats("ordered", "waterfilling")
+    return Finding(
+        "Figure 4",
+        "Asymmetric A2 beats A1 from 1 to 2.5.",
+        f"it does at {curves.where(gains)}",
+        bool((gains == ((curves.powers > 1) & (curves.powers < 2.5))).all()),
+    )
+
+
+def _example3(data: Sweep) -> Iterator[Finding]:
+    symmetric, asymmetric = (_Curves(data, policy, FIGURE_5) for policy in POLICIES)
     low, high = symmetric.at("optimal", 0.5), asymmetric.at("optimal", 0.5)
     yield Finding(
         "Figure 5",
@@ -211,11 +249,12 @@ def _example3(symmetric: _Curves, asymmetric: _Curves) -> Iterator[Finding]:
         "Figure 5", "Symmetric A2 beats A1 at every budget from {} to {}.", symmetric, 0.5, 10
     )
     yield _a2_beats_a1("Figure 5", "Asymmetric A2 beats A1 from {} to {}.", asymmetric, 4, 8.5)
-    differ = symmetric.beats("ordered", "waterfilling") & ~symmetric.between(0.5, 10)
+    beyond = _Curves(data, "symmetric")
+    differ = beyond.beats("ordered", "waterfilling") & ~beyond.between(*FIGURE_5)
     yield Finding(
-        "Figure 5",
+        "Example 3, beyond Figure 5",
         "Above 10, symmetric A1 and A2 agree.",
-        symmetric.difference("ordered", "waterfilling", differ),
+        beyond.difference("ordered", "waterfilling", differ),
         not differ.any(),
     )
     yield _constant_gap("Figure 5, symmetric", symmetric)
@@ -225,4 +264,4 @@ def _continuous(curves: _Curves) -> Iterator[Finding]:
     in_order = curves.beats("waterfilling", "constant") & curves.beats("ordered", "waterfilling")
     loss = (curves["optimal"] - curves["ordered"]).max()
     measured = f"it holds at {curves.where(in_order)}; A4 loses up to {loss:.4f} bits"
-    yield Finding("Figure 6", "A0 < A1 < A4.", measured, bool(in_order.all()))
+    yield Finding("Figure 6", "A0 < A1 < A4.", measured, bool(in_order.all())).read_as(OUR_RANGE)

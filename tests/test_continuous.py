@@ -1,4 +1,5 @@
 import itertools
+import pickle
 
 import numpy as np
 import pytest
@@ -270,3 +271,9 @@ def test_a_note_says_where_the_papers_a4_ends_below_a1():
     a1, a4 = cf.solve(problem, "waterfilling"), cf.solve(problem, "ordered")
     assert a4.rate < a1.rate
     assert f"A4 ends below A1, which earns {a1.rate:.7g}" in a4.notes[0]
+
+
+def test_the_threshold_in_a_pickled_a4_result_of_format_1_still_loads():
+    above = pickle.loads(b"ccfmodel.methods.continuous\n_above\n.")
+    margins = above(cf.example("continuous"), "1", 3.0, np.array([[1.0, 1.0], [2.0, 2.0]]))
+    assert margins.tolist() == [-1, 5]

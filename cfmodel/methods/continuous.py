@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from cfmodel.continuous.allocator import Allocator
 from cfmodel.continuous.rules import Domain
-from cfmodel.methods.threshold import raise_threshold
+from cfmodel.methods.threshold import above_threshold, raise_threshold
 from cfmodel.model.arrays import Floats
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.errors import HeuristicError, InputError
 from cfmodel.model.job import Job
 from cfmodel.model.solution import Claim
+
+_above = above_threshold  # pickled A4 results of format 1 name it here
 
 
 def constant(job: Job) -> Claim:

@@ -134,7 +134,9 @@ class _Walk:
 
     def domain(self, number: int) -> Domain:
         """What one round keeps."""
-        above = functools.partial(_above, self._job.problem, self._ordering, number * self.step)
+        above = functools.partial(
+            above_threshold, self._job.problem, self._ordering, number * self.step
+        )
         return self._start.rule.domain.narrowed(above)
 
     def last_gaining(self, first: int) -> int:
@@ -206,7 +208,7 @@ def _heights(problem: Problem, ordering: str, gains: Floats) -> Floats:
         return first if ordering == "1" else 1 / np.abs(second) - 1
 
 
-def _above(problem: Problem, ordering: str, rise: float, gains: Floats) -> Floats:
+def above_threshold(problem: Problem, ordering: str, rise: float, gains: Floats) -> Floats:
     """Positive where `_heights` exceeds `rise`, and finite also for collinear gains."""
     first, second = paper_scores(problem, gains)
     if ordering == "1":

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cfmodel as cf
-from cfmodel.solvers.native.region import Region
+from cfmodel.search.region import Region
 from tests.instances import rayleigh_problem, search_instance
 from tests.reference import discrete_cases
 from tests.support import assert_feasible, both_policies, example, stubborn_problem

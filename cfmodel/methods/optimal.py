@@ -2,7 +2,7 @@
 
 from cfmodel.model.job import Job
 from cfmodel.model.solution import Claim
-from cfmodel.solvers.native.search import solve_natively
+from cfmodel.search.branch_and_bound import solve_natively
 from cfmodel.solvers.outside import solve_outside
 from cfmodel.solvers.table import choose_pair
 

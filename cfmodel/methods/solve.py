@@ -11,14 +11,14 @@ from cfmodel.methods import continuous
 from cfmodel.methods.table import METHODS, PATIENCE, obstacle
 from cfmodel.methods.user import Heuristic, name_of, run_heuristic
 from cfmodel.model.arrays import Floats
-from cfmodel.model.errors import InputError
+from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import Job, Watcher, options_in_force
-from cfmodel.model.options import OptionValues, Settings
+from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Claim, Interrupted, Solution, make_solution
 from cfmodel.model.support import as_support
 from cfmodel.solvers.supports import SupportSolver
-from cfmodel.solvers.table import check_names
+from cfmodel.solvers.table import CONVEX_SOLVERS, DEFAULT_SOLVER, SOLVERS
 
 
 def solve(
@@ -81,8 +81,17 @@ def _job(
     watcher: Watcher | None,
 ) -> Job:
     options = options_in_force(problem, settings, arguments)
-    check_names(options)
+    _check_solver_names(options)
     return Job(problem, options, settings or Settings(), watcher)
+
+
+def _check_solver_names(options: Options) -> None:
+    """Refuse a misspelt solver, also where the chosen method would not have used it."""
+    one_of("solver", options.solver or DEFAULT_SOLVER, SOLVERS)
+    if options.convex_solver not in (None, "kkt", *CONVEX_SOLVERS):
+        from cfmodel.solvers.conic import checked_name
+
+        checked_name(str(options.convex_solver))
 
 
 def _finish(job: Job, claim: Claim, method: str) -> Solution:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from cfmodel.model.job import Job
 from cfmodel.model.solution import Claim
-from cfmodel.solvers.native.search import solve_natively
+from cfmodel.search.branch_and_bound import solve_natively
 from cfmodel.solvers.table import Solver, default_tolerance, require
 
 

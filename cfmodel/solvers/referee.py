@@ -9,9 +9,9 @@ from cfmodel.model.solution import Claim, repair, void_bound
 from cfmodel.pricing.analysis import relax_market
 from cfmodel.pricing.incumbent import Incumbent
 from cfmodel.pricing.market import Market
+from cfmodel.search.branch_and_bound import solve_natively
 from cfmodel.solvers.adapters.protocol import Installation
 from cfmodel.solvers.exchange import Answer, run_solver
-from cfmodel.solvers.native.search import solve_natively
 from cfmodel.solvers.table import Solver, default_tolerance
 
 WITNESS_NODES, WITNESS_SECONDS = 500, 0.5

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, cast
 
 from cfmodel.model.errors import InputError, SolverError, install_hint, one_of
-from cfmodel.model.options import DEFAULT_TOLERANCE, Options, Settings
+from cfmodel.model.options import DEFAULT_TOLERANCE, Settings
 from cfmodel.solvers.adapters.protocol import Adapter, Installation
 
 DEFAULT_SOLVER = "native"
@@ -105,15 +105,6 @@ def choose_pair(name: str | None, form: str | None, policy: str) -> tuple[Solver
             f"{solver.name} {own}; {form} works with {others}."
         )
     return solver, "direct" if (form, policy) == ("conic", "symmetric") else form
-
-
-def check_names(options: Options) -> None:
-    """Refuse a misspelt solver, also where the chosen method would not have used it."""
-    one_of("solver", options.solver or DEFAULT_SOLVER, SOLVERS)
-    if options.convex_solver not in (None, "kkt", *CONVEX_SOLVERS):
-        from cfmodel.solvers.conic import checked_name
-
-        checked_name(str(options.convex_solver))
 
 
 def require(solver: Solver, settings: Settings) -> Installation:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from cfmodel.model.arrays import Floats, Indices
-from cfmodel.solvers.native.region import Region
+from cfmodel.search.region import Region
 
 SIMILAR_BILL = 0.25
 RADII = (math.inf, 0.5, 0.2, 0.05, 0.01, 1e-3, 1e-6)

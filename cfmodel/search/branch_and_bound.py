@@ -15,9 +15,9 @@ from cfmodel.pricing.incumbent import Incumbent
 from cfmodel.pricing.market import Market, user_prices
 from cfmodel.pricing.policy import Response
 from cfmodel.pricing.time_sharing import Relaxation, profitable, relax
-from cfmodel.solvers.interrupts import deferred_interrupt
-from cfmodel.solvers.native.branching import WHOLE, choose_split, is_fractional
-from cfmodel.solvers.native.region import Region
+from cfmodel.search.branching import WHOLE, choose_split, is_fractional
+from cfmodel.search.interrupts import deferred_interrupt
+from cfmodel.search.region import Region
 
 # The first nodes aim well inside the tolerance, so that easy problems get a sharp answer.
 SHARP_NODES, SHARP_GAP, FINAL_GAP = 50, 0.02, 0.95

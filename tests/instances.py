@@ -91,3 +91,45 @@ def varied_instance(seed, policy):
     if seed % 4 == 1:
         return small_instance(2 * seed, policy)
     return search_instance(seed, policy, most_states=12)
+
+
+def independent_users(users, gains, probabilities, power, policy="asymmetric"):
+    channel = cf.DiscreteChannel.independent([gains] * users, [probabilities] * users)
+    return cf.Problem(channel, [1] * users, power, policy)
+
+
+def tied_instance(seed):
+    """3 to 10 independent users with 2 or 3 gains each, and up to 1,024 states.
+
+    Most share one marginal, which gives the most ties. One in five has users of two kinds.
+    """
+    rng = np.random.default_rng([6, seed])
+    levels, users = (3, 3 + seed // 3 % 4) if seed % 3 == 0 else (2, 3 + seed // 3 % 8)
+    kinds = []
+    for _ in range(1 + (seed % 5 == 0)):
+        gains = np.sort(rng.choice([0.5, 0.75, 1, 1.5, 2, 3], levels, replace=False))
+        weights = rng.integers(1, 8, levels) if rng.random() < 0.5 else np.ones(levels)
+        kinds.append((gains, weights / weights.sum()))
+    marginals = [kinds[user % len(kinds)] for user in range(users)]
+    channel = cf.DiscreteChannel.independent(*zip(*marginals, strict=True))
+    policy = "symmetric" if seed % 7 == 0 else "asymmetric"
+    return cf.Problem(channel, [1] * users, 0.05 * 400 ** rng.random(), policy)
+
+
+# Users, gains, probabilities and budget, with the optimum where an outside trial found it.
+TIED_CASES = [
+    (independent_users(6, [1, 3], [0.6, 0.4], 0.3), 0.2138953),
+    (independent_users(7, [0.5, 1], [0.5, 0.5], 2), 0.2966550),
+    (independent_users(8, [0.5, 2], [0.5, 0.5], 1), 0.2280404),
+    (independent_users(8, [1, 3], [0.6, 0.4], 0.1), 0.0783922),
+    (independent_users(8, [1, 3], [0.6, 0.4], 1), 0.5196364),
+    (independent_users(8, [1, 2], [0.3, 0.7], 0.1), None),
+]
+
+
+def wide_instance(seed):
+    """8 states and 8 users, whose gains span six decades."""
+    rng = np.random.default_rng([7, seed])
+    weights = rng.dirichlet(np.ones(8)) if seed % 2 else None
+    channel = cf.DiscreteChannel(10 ** rng.uniform(-3, 3, (8, 8)), weights)
+    return cf.Problem(channel, [1] * 8, 10 ** rng.uniform(-2, 6))

@@ -14,7 +14,7 @@ from cfmodel.model.options import DEFAULT_TOLERANCE
 from cfmodel.model.solution import Claim, IntegratedRule
 from cfmodel.pricing.fixed_support import solve_support
 from cfmodel.pricing.market import policy_for, user_prices
-from cfmodel.pricing.time_sharing import relax
+from cfmodel.pricing.time_sharing import time_share
 
 MOST_FINITE_ROWS = {1: 5000, 2: 16}  # by the number of continuous users; beyond, states are sampled
 SAMPLED_TOLERANCE = 1e-4
@@ -136,5 +136,5 @@ class Allocator:
             return policy.opening_prices(weights) * max(mass, 0.0)
         policy, weights = policy.take(inside), weights[inside]
         if profitable_only and policy.fixed_charge:
-            return relax(policy, weights, accuracy=1e-8).response.prices
+            return time_share(policy, weights, 1e-8).response.prices
         return solve_support(policy, weights).prices

@@ -9,14 +9,14 @@ from cfmodel.model.rate import BITS
 from cfmodel.pricing.market import Market, budget_prices, checked_prices
 from cfmodel.pricing.policy import Response
 from cfmodel.pricing.symmetric import Symmetric
-from cfmodel.pricing.time_sharing import Relaxation, relax
+from cfmodel.pricing.time_sharing import Relaxation, time_share
 
 ACCURACY = 1e-10
 
 
 def relax_market(market: Market) -> Relaxation:
     """The time-sharing solution of a market that has at least one state."""
-    return relax(market.policy, market.weights, accuracy=ACCURACY)
+    return time_share(market.policy, market.weights, ACCURACY)
 
 
 def time_sharing_bound(problem: Problem) -> float:

@@ -3,18 +3,20 @@
 With every support allowed this is the time-sharing rate. The search restricts the supports.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from cfmodel.model.arrays import Floats, Mask
+from cfmodel.pricing.interior import Limits, relax_inside
 from cfmodel.pricing.policy import Policy, Response
 from cfmodel.pricing.step import Plane, Step, kinked_step, moved
 
 Chooser = Callable[[Floats], Mask]  # the allowed support with the largest sum of these values
 
-MOST_STEPS = 100
+MOST_STEPS, MOST_HALVINGS = 30, 8  # in all; a harder problem is left to the interior-point method
 SAMPLED_ABOVE = 8_000  # with more states, a sample of them gives the first prices
 SAMPLE_STRIDE = 13  # odd, so that it does not fall in step with a grid of gains
 
@@ -25,6 +27,17 @@ class Relaxation(NamedTuple):
     bound: float
     response: Response
     duty: Floats
+    stalled: bool = False  # the bound holds, but it is not the least
+
+
+def time_share(policy: Policy, weights: Floats, accuracy: float) -> Relaxation:
+    """The time-sharing solution, by the quick method or else by the sure one."""
+    quick = relax(policy, weights, accuracy=accuracy)
+    if not quick.stalled:
+        return quick
+    start = policy.respond(policy.opening_prices(weights)), np.zeros(0)
+    sure = relax_inside(policy, weights, Limits.none(len(policy)), start, accuracy=accuracy)
+    return Relaxation(sure.bound, sure.response, sure.duty)
 
 
 def profitable(values: Floats) -> Mask:
@@ -50,8 +63,8 @@ def relax(
         start = policy.respond(_first_prices(policy, weights, accuracy))
     model = best = _Model(start, weights, choose)
     duty, recent = np.asarray(model.plane.support, dtype=float), [model.value]
-    is_stale = True
-    for _ in range(MOST_STEPS):
+    is_stale, halvings_left = True, MOST_HALVINGS
+    for steps in itertools.count():
         if cutoff is not None and best.value <= cutoff:
             break
         enough = min(accuracy, 1e-4 * abs(best.value))
@@ -65,11 +78,11 @@ def relax(
         duty = np.asarray(sum(share * support for share, support in step.blend))
         if best.value - step.value <= enough and model.value <= best.value + enough:
             break
-        if (
-            not keep_going()
-            or (found := _search_line(policy, model, step, max(recent[-2:]))) is None
-        ):
+        if not keep_going():
             break
+        found, halvings_left = _search_line(policy, model, step, max(recent[-2:]), halvings_left)
+        if found is None or steps == MOST_STEPS:
+            return Relaxation(best.value, best.response, duty, stalled=True)
         # Over many states, the curvature hardly changes in a short step.
         is_stale = len(policy) <= SAMPLED_ABOVE or np.abs(step.change).max() > 0.01
         model = found
@@ -109,16 +122,21 @@ class _Model:
         )
 
 
-def _search_line(policy: Policy, model: _Model, step: Step, ceiling: float) -> _Model | None:
-    """Shorten the step until it descends. A kink may spoil one step, so `ceiling` looks back."""
-    response, length = model.response, 1.0
-    while length * np.abs(step.change).max() > 1e-15:
+def _search_line(
+    policy: Policy, model: _Model, step: Step, ceiling: float, most_halvings: int
+) -> tuple[_Model | None, int]:
+    """Halve the step until it descends. A kink may spoil one step, so `ceiling` looks back.
+
+    Returns the new model, if any, and how many halvings are left.
+    """
+    response = model.response
+    for halvings in range(most_halvings + 1):
+        length = 0.5**halvings
         prices, _ = moved(response.prices, step.change, length)
         trial = _Model(policy.respond(prices, response.levels), model.weights, model.choose)
         if trial.value < ceiling - 0.01 * length * (model.value - step.value):
-            return trial
-        length /= 2
-    return None
+            return trial, most_halvings - halvings
+    return None, 0
 
 
 def _first_prices(policy: Policy, weights: Floats, accuracy: float) -> Floats:
@@ -127,4 +145,4 @@ def _first_prices(policy: Policy, weights: Floats, accuracy: float) -> Floats:
     sample = slice(None, None, SAMPLE_STRIDE)
     rescaled = weights[sample] * (weights.sum() / weights[sample].sum())
     rough = max(accuracy, 0.1 / len(policy))
-    return relax(policy.take(sample), rescaled, accuracy=rough).response.prices
+    return time_share(policy.take(sample), rescaled, rough).response.prices

@@ -7,16 +7,24 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cfmodel.certificate.tree import Node, Tree
-from cfmodel.model.arrays import Floats
+from cfmodel.model.arrays import Floats, Indices, Mask
 from cfmodel.model.job import Job, Progress
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.fixed_support import solve_support
 from cfmodel.pricing.incumbent import Incumbent
 from cfmodel.pricing.market import Market, user_prices
 from cfmodel.pricing.policy import Response
-from cfmodel.pricing.time_sharing import Relaxation, profitable, relax
-from cfmodel.search.branching import WHOLE, choose_split, is_fractional
+from cfmodel.search.bounding import (
+    Aim,
+    NodeBound,
+    bound_by_sorting,
+    bound_inside,
+    starts_by_sorting,
+)
+from cfmodel.search.branching import WHOLE, is_fractional, most_at_stake, nested_split
 from cfmodel.search.interrupts import deferred_interrupt
+from cfmodel.search.local_search import LocalSearch
+from cfmodel.search.orbits import crossing_split, has_orbit
 from cfmodel.search.region import Region
 
 # The first nodes aim well inside the tolerance, so that easy problems get a sharp answer.
@@ -30,6 +38,7 @@ class _Waiting:
     path: str
     region: Region = field(compare=False)
     start: Response | Floats | None = field(compare=False)
+    sortable: bool = field(compare=False)  # whether to bound it by sorting
 
 
 def solve_natively(job: Job, most_nodes: float = np.inf) -> Claim:
@@ -56,6 +65,7 @@ class _Search:
         self.market = Market.of(job.problem)
         self.incumbent = Incumbent(self.market)
         self.margin = job.problem.rounding_margin
+        self.local_search = LocalSearch(self.market, self.incumbent, 0.1 * job.tolerance)
         self.explored = 0
         self.closed_bound = 0.0  # the highest bound on anything that has been ruled out
         self.waiting: list[_Waiting] = []
@@ -70,7 +80,13 @@ class _Search:
             nothing = user_prices(self.job.problem, np.zeros(len(self.market.policy.budgets)))
             self.proof[""] = Node(nothing, np.zeros(0), 0.0)
             return
-        root = _Waiting(0.0, "", Region.everything(len(self.market)), self._root_start())
+        root = _Waiting(
+            0.0,
+            "",
+            Region.everything(len(self.market)),
+            self._root_start(),
+            starts_by_sorting(self.market),
+        )
         self._explore(root, keep_going)
         if not (self.incumbent.rate or keep_going()):  # rate 0 is no answer, even in a hurry
             self._relax(root, None, lambda: True, rough=False)
@@ -96,21 +112,17 @@ class _Search:
 
     def _explore(self, node: _Waiting, keep_going: Callable[[], bool]) -> None:
         self.explored += 1
-        relaxation = self._relax(node, node.start, keep_going, rough=bool(node.path))
-        if relaxation.bound > self._cutoff() and not is_fractional(node.region, relaxation.duty):
+        found = self._relax(node, node.start, keep_going, rough=bool(node.path))
+        if found.value > self._cutoff() and not is_fractional(node.region, found.relaxation.duty):
             # One support is best, so exact prices should close the node.
-            relaxation = self._relax(node, relaxation.response, keep_going, rough=False)
+            found = self._relax(node, found.relaxation.response, keep_going, rough=False)
 
-        # The bound is worked out again from the multipliers, as a checker will do it.
-        response = relaxation.response
-        multipliers = node.region.multipliers(self.market.weights * response.profits)
-        bound = float(response.prices.sum()) + multipliers.total
-        prices = user_prices(self.job.problem, response.prices)
-        self.proof[node.path] = Node(prices, multipliers.of_rules, bound)
-        if bound > self._cutoff() and node.region.undecided().any():
-            self._branch(node, relaxation, multipliers.reduced)
+        prices = user_prices(self.job.problem, found.relaxation.response.prices)
+        self.proof[node.path] = Node(prices, found.multipliers.of_rules, found.value)
+        if found.value > self._cutoff() and node.region.undecided().any():
+            self._branch(node, found)
         else:
-            self.closed_bound = max(self.closed_bound, bound)
+            self.closed_bound = max(self.closed_bound, found.value)
 
     def _relax(
         self,
@@ -119,37 +131,28 @@ class _Search:
         keep_going: Callable[[], bool],
         *,
         rough: bool,
-    ) -> Relaxation:
-        """Bound a node, and try the support nearest to its relaxation."""
-        policy = self.market.policy
-        relaxation = relax(
-            policy,
-            self.market.weights,
-            accuracy=0.25 * SHARP_GAP * self.job.tolerance,
-            choose=node.region.best_support if node.path else profitable,
-            start=policy.respond(start) if isinstance(start, np.ndarray) else start,
-            cutoff=self._cutoff() if rough else None,
-            keep_going=keep_going,
-        )
-        if relaxation.bound > self._cutoff() or not node.path:
-            self.incumbent.offer_rounded(relaxation)
-        return relaxation
+    ) -> NodeBound:
+        """Bound a node, and try the supports near its relaxation."""
+        start = self.market.policy.respond(start) if isinstance(start, np.ndarray) else start
+        accuracy = 0.25 * SHARP_GAP * self.job.tolerance
+        aim = Aim(accuracy, self._cutoff() if rough else None, keep_going)
+        found = bound_by_sorting(self.market, node.region, start, aim) if node.sortable else None
+        if found is None:
+            node.sortable = False
+            inherited = self.proof[node.path].multipliers if node.path else np.zeros(0)
+            found = bound_inside(self.market, node.region, start, inherited, aim)
+        if found.value > self._cutoff() or not node.path:
+            if node.sortable:
+                self.incumbent.offer_rounded(found.relaxation)
+            else:
+                self.local_search.offer_near(found.relaxation)
+        return found
 
-    def _branch(self, node: _Waiting, relaxation: Relaxation, reduced: Floats) -> None:
-        """Split a node, and fix the states whose other side cannot beat the cutoff."""
-        parent, response, duty = self.proof[node.path], relaxation.response, relaxation.duty
-        other_side = parent.bound - np.abs(reduced)
-        decided = node.region.undecided() & (other_side <= self._cutoff())
-        decided[np.where(node.region.undecided(), other_side, -np.inf).argmax()] = False
-        on, off = (
-            decided & (reduced > 0) & (duty > 1 - WHOLE),
-            decided & (reduced < 0) & (duty == 0),
-        )
-        self.closed_bound = max(self.closed_bound, other_side[on | off].max(initial=0.0))
-        region = replace(node.region, on=node.region.on | on, off=node.region.off | off)
-
-        bills = response.prices[:, None] * response.powers * self.market.weights
-        states, count = choose_split(region, duty, bills)
+    def _branch(self, node: _Waiting, found: NodeBound) -> None:
+        """Split a node, and leave its parts waiting."""
+        parent, response = self.proof[node.path], found.relaxation.response
+        region, on, off = self._fix(node, found)
+        states, count, sortable = self._choose_split(region, found)
         numbers = self.market.states
         self.proof[node.path] = replace(
             parent, on=numbers[on], off=numbers[off], states=numbers[states], count=count
@@ -159,5 +162,30 @@ class _Search:
         roomy = len(self.waiting) * response.powers.size < KEPT_RESPONSES
         start = response if roomy else response.prices
         for side, part in zip("01", region.split(states, count), strict=True):
-            self.proof[node.path + side] = inherited
-            heapq.heappush(self.waiting, _Waiting(-parent.bound, node.path + side, part, start))
+            path = node.path + side
+            self.proof[path] = inherited
+            heapq.heappush(self.waiting, _Waiting(-parent.bound, path, part, start, sortable))
+
+    def _fix(self, node: _Waiting, found: NodeBound) -> tuple[Region, Mask, Mask]:
+        """Fix the states whose other side cannot beat the cutoff. Returns those on and off too."""
+        region, reduced, duty = node.region, found.multipliers.reduced, found.relaxation.duty
+        other_side = found.value - np.abs(reduced)
+        decided = region.undecided() & (other_side <= self._cutoff())
+        decided[np.where(region.undecided(), other_side, -np.inf).argmax()] = False
+        on, off = decided & (reduced > 0), decided & (reduced < 0)
+        if node.sortable:  # a sort needs some support to keep the rules
+            on, off = on & (duty > 1 - WHOLE), off & (duty == 0)
+        self.closed_bound = max(self.closed_bound, other_side[on | off].max(initial=0.0))
+        return replace(region, on=region.on | on, off=region.off | off), on, off
+
+    def _choose_split(self, region: Region, found: NodeBound) -> tuple[Indices, int, bool]:
+        """States, their count, and whether sorting still serves below this split."""
+        _, (prices, powers, _, _), duty, _ = found.relaxation
+        market, bills = self.market, prices[:, None] * powers * self.market.weights
+        pivot, similar = most_at_stake(region, duty, bills)
+        if found.stiffness is not None:
+            undecided = region.undecided()
+            split = crossing_split(market, undecided, duty, bills, pivot, similar, found.stiffness)
+            return *split, False
+        must_balance = len(prices) > 2 and has_orbit(market, pivot, similar)
+        return *nested_split(region, duty, bills, pivot, similar), not must_balance

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cfmodel.model.arrays import Floats, Indices
+from cfmodel.model.arrays import Floats, Indices, Mask
 from cfmodel.search.region import Region
 
 SIMILAR_BILL = 0.25
@@ -21,20 +21,34 @@ def is_fractional(region: Region, duty: Floats) -> bool:
     return bool(((duty > WHOLE) & (duty < 1 - WHOLE) & region.undecided()).any())
 
 
-def choose_split(region: Region, duty: Floats, bills: Floats) -> tuple[Indices, int]:
-    """States and a count k, such that the relaxation has between k and k + 1 of them on.
+def most_at_stake(region: Region, duty: Floats, bills: Floats) -> tuple[int, Mask]:
+    """The state whose fraction matters most, and the undecided states that pay about as much.
 
     `bills` (prices × states) is what each state pays for its power.
     """
-    fractions, totals = np.minimum(duty, 1 - duty), bills.sum(axis=0)
+    fractions, totals, undecided = np.minimum(duty, 1 - duty), bills.sum(axis=0), region.undecided()
     stakes = np.maximum(fractions, 0) * (totals + WHOLE)
-    pivot = int(np.where(region.undecided(), stakes, -1).argmax())
-    similar = np.abs(totals - totals[pivot]) <= SIMILAR_BILL * totals[pivot]
-    peers = np.flatnonzero(region.peers(pivot) & similar)
-    distances = np.abs(bills[:, peers] - bills[:, [pivot]]).sum(axis=0) / (totals[pivot] or 1)
-    for radius in RADII:
-        group = peers[distances <= radius]
+    pivot = int(np.where(undecided, stakes, -1).argmax())
+    return pivot, undecided & (np.abs(totals - totals[pivot]) <= SIMILAR_BILL * totals[pivot])
+
+
+def clusters(bills: Floats, pivot: int, states: Indices) -> list[Mask]:
+    """Ever smaller groups of `states` whose bills are near the pivot's, user by user."""
+    distances = np.abs(bills[:, states] - bills[:, [pivot]]).sum(axis=0)
+    return [distances / (bills[:, pivot].sum() or 1) <= radius for radius in RADII]
+
+
+def nested_split(
+    region: Region, duty: Floats, bills: Floats, pivot: int, similar: Mask
+) -> tuple[Indices, int]:
+    """States that cross no rule, and a count k such that between k and k + 1 of them are on."""
+    peers, fraction = (
+        np.flatnonzero(region.peers(pivot) & similar),
+        min(duty[pivot], 1 - duty[pivot]),
+    )
+    for cluster in clusters(bills, pivot, peers):
+        group = peers[cluster]
         count = duty[group].sum()
-        if abs(count - round(count)) > max(0.1 * fractions[pivot], WHOLE * len(group)):
+        if abs(count - round(count)) > max(0.1 * fraction, WHOLE * len(group)):
             return group, math.floor(count)
     return np.array([pivot]), 0

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmodel.model.arrays import Floats, Indices, Mask
+from cfmodel.pricing.interior import Limits
 
 
 class Rule(NamedTuple):
@@ -14,6 +15,11 @@ class Rule(NamedTuple):
     states: Indices
     limit: int
     at_most: bool
+
+    @property
+    def decides(self) -> bool:
+        """Whether it says that none of its states are on, or all."""
+        return self.limit == (0 if self.at_most else len(self.states))
 
 
 class Multipliers(NamedTuple):
@@ -28,8 +34,9 @@ class Multipliers(NamedTuple):
 class Region:
     """Some states are fixed, and rules count the others.
 
-    A new rule's states lie inside or outside each older rule's, never across. With such nested
-    rules the best support is found by sorting, and the multipliers fall out of the same sort.
+    If a new rule's states lie inside or outside each older rule's, the rules are nested. Then the
+    best support is found by sorting, and the multipliers fall out of the same sort. Rules that
+    cross go to the interior-point method, as `limits`.
     """
 
     on: Mask
@@ -60,9 +67,40 @@ class Region:
         """The states that neither fixing nor a rule of all or none has decided."""
         undecided = ~(self.on | self.off)
         for rule in self.rules:
-            if rule.limit == (0 if rule.at_most else len(rule.states)):
+            if rule.decides:
                 undecided[rule.states] = False
         return undecided
+
+    def limits(self) -> Limits:
+        """The region as inequalities: one for each rule that does not decide its states."""
+        on, counting = self.on.copy(), [rule for rule in self.rules if not rule.decides]
+        for rule in self.rules:
+            if rule.decides and not rule.at_most:
+                on[rule.states] = True
+        counts, most = np.zeros((len(counting), len(on))), np.zeros(len(counting))
+        for number, (states, limit, at_most) in enumerate(counting):
+            sign = 1 if at_most else -1
+            counts[number, states], most[number] = sign, sign * limit
+        return Limits(on, self.undecided(), counts, most)
+
+    def counting(self) -> Mask:
+        """The rules that `limits` keeps."""
+        return np.array([not rule.decides for rule in self.rules], dtype=bool)
+
+    def completed(self, values: Floats, of_limits: Floats) -> Multipliers:
+        """The multipliers of all rules, from those of `limits`."""
+        of_rules, reduced, total = np.zeros(len(self.rules)), values.copy(), 0.0
+        counting = self.counting()
+        of_rules[counting] = of_limits
+        # Deciding rules share no states. They come last, and charge just enough to be obeyed.
+        for number in np.argsort(~counting, kind="stable"):
+            states, limit, at_most = self.rules[number]
+            sign = 1 if at_most else -1
+            if not counting[number]:
+                of_rules[number] = max((sign * reduced[states]).max(), 0)
+            reduced[states] -= sign * of_rules[number]
+            total += sign * of_rules[number] * limit
+        return Multipliers(of_rules, reduced, total + self._best_sum(reduced))
 
     def best_support(self, values: Floats) -> Mask:
         """The allowed support with the largest sum of `values`."""
@@ -79,8 +117,10 @@ class Region:
                 hurdles[rule.states] += shift
                 total += shift * rule.limit
         reduced = values - hurdles
-        counted = self.on | ((reduced > 0) & ~self.off)
-        return Multipliers(of_rules, reduced, total + float((reduced * counted).sum()))
+        return Multipliers(of_rules, reduced, total + self._best_sum(reduced))
+
+    def _best_sum(self, reduced: Floats) -> float:
+        return float((reduced * (self.on | ((reduced > 0) & ~self.off))).sum())
 
     def _enforce(self, values: Floats) -> tuple[Floats, list[float]]:
         """Push each forced state's value to ±∞, from the innermost rule outwards."""

@@ -1,0 +1,65 @@
+"""The bound on one node: by sorting while that serves, and else by the interior-point method."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from cfmodel.model.arrays import Floats
+from cfmodel.pricing.interior import Stiffness, relax_inside
+from cfmodel.pricing.market import Market
+from cfmodel.pricing.policy import Response
+from cfmodel.pricing.time_sharing import SAMPLED_ABOVE, Relaxation, profitable, relax
+from cfmodel.search.region import Multipliers, Region
+
+MANY_PRICES = 5  # from here on, a small problem is quicker by the interior-point method
+
+
+class Aim(NamedTuple):
+    """When to stop lowering a bound. See `time_sharing.relax`."""
+
+    accuracy: float
+    cutoff: float | None
+    keep_going: Callable[[], bool]
+
+
+class NodeBound(NamedTuple):
+    """A node's relaxation, and the multipliers that prove its bound."""
+
+    relaxation: Relaxation
+    multipliers: Multipliers
+    stiffness: Stiffness | None  # None if it was found by sorting
+
+    @property
+    def value(self) -> float:
+        """The bound, worked out from the multipliers as a checker will do it."""
+        return float(self.relaxation.response.prices.sum()) + self.multipliers.total
+
+
+def starts_by_sorting(market: Market) -> bool:
+    """Whether the root should be tried by the quick method."""
+    return len(market.policy.budgets) < MANY_PRICES or len(market) > SAMPLED_ABOVE
+
+
+def bound_by_sorting(
+    market: Market, region: Region, start: Response | None, aim: Aim
+) -> NodeBound | None:
+    """For nested rules. None if the method stalls."""
+    choose = region.best_support if region.rules else profitable
+    relaxation = relax(market.policy, market.weights, choose=choose, start=start, **aim._asdict())
+    if relaxation.stalled:
+        return None
+    values = market.weights * relaxation.response.profits
+    return NodeBound(relaxation, region.multipliers(values), None)
+
+
+def bound_inside(
+    market: Market, region: Region, start: Response | None, multipliers: Floats, aim: Aim
+) -> NodeBound:
+    """For any rules. `multipliers` has a first guess for each."""
+    policy, weights = market.policy, market.weights
+    first = start or policy.respond(policy.opening_prices(weights)), multipliers[region.counting()]
+    found = relax_inside(policy, weights, region.limits(), first, **aim._asdict())
+    return NodeBound(
+        Relaxation(found.bound, found.response, found.duty),
+        region.completed(weights * found.response.profits, found.multipliers),
+        found.stiffness,
+    )

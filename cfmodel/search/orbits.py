@@ -1,0 +1,92 @@
+"""Splits that balance the users. Their groups cross each other.
+
+Independent users give *orbits*: states with the same gains in another order. These tie, so once an
+orbit's count is whole, any of its states would do, except that some user must be strong in more
+of them than another. The search therefore counts the orbit, then its states in which one user is
+strong, and then those that single out two users.
+"""
+
+import numpy as np
+
+from cfmodel.model.arrays import Floats, Indices, Mask
+from cfmodel.pricing.interior import Stiffness
+from cfmodel.pricing.market import Market
+from cfmodel.search.branching import clusters
+
+# A split of a wide group often gains little by itself, but spares many of the narrow ones.
+WHOLE_ORBIT, ONE_USER, NARROW = 1000, 30, 1
+MOST_LEVELS = 8  # of one user's gain; with more, the user has no "strong" states
+MOST_PAIRED, MOST_SINGLES = 24, 100
+
+
+def has_orbit(market: Market, pivot: int, similar: Mask) -> bool:
+    """Whether some similar state has the pivot's gains in another order."""
+    states = np.flatnonzero(similar)
+    gains, place = _gains(market, states), int(np.searchsorted(states, pivot))
+    return bool((gains[_orbit(gains, place)] != gains[place]).any())
+
+
+def crossing_split(
+    market: Market,
+    undecided: Mask,
+    duty: Floats,
+    bills: Floats,
+    pivot: int,
+    similar: Mask,
+    stiffness: Stiffness,
+) -> tuple[Indices, int]:
+    """States and a count k, such that between k and k + 1 of them are on."""
+    states = np.flatnonzero(undecided)
+    gains, place = _gains(market, states), int(np.searchsorted(states, pivot))
+    orbit, similar, duty = _orbit(gains, place), similar[states], duty[states]
+    fractions = np.minimum(duty, 1 - duty)
+    strong = _strong_groups(gains, orbit)
+    doubtful = np.argsort(-fractions * bills[:, states].sum(axis=0))[:MOST_SINGLES]
+    narrow = [
+        *_pair_groups(strong, orbit),
+        *clusters(bills, pivot, states),
+        *(doubtful[:, None] == np.arange(len(states))),
+    ]
+    tiers = {
+        WHOLE_ORBIT: [similar, orbit] if orbit.sum() > 1 else [similar],
+        ONE_USER: [*strong, *_strong_groups(gains, similar)],
+        NARROW: narrow,
+    }
+    groups = np.array([group for tier in tiers.values() for group in tier])
+    preference = np.repeat(list(tiers), [len(tier) for tier in tiers.values()])
+
+    counts = groups @ duty
+    is_open = np.abs(counts - counts.round()) > max(0.05 * fractions[place], 1e-9)
+    if not is_open.any():
+        return np.array([pivot]), 0
+    groups, counts, above = groups[is_open], counts[is_open], counts[is_open] % 1
+    best = (preference[is_open] * stiffness(states, groups) * above * (1 - above)).argmax()
+    return states[groups[best]], int(counts[best])
+
+
+def _gains(market: Market, states: Indices) -> Floats:
+    problem = market.problem
+    return np.abs(problem.discrete.states[market.states[states]][:, problem.coefficients != 0])
+
+
+def _orbit(gains: Floats, place: int) -> Mask:
+    ranked = np.sort(gains, axis=1)
+    return np.asarray((ranked == ranked[place]).all(axis=1))
+
+
+def _strong_groups(gains: Floats, among: Mask) -> list[Mask]:
+    """For each user and each of its gains, the states in which it is at least that strong."""
+    ranked = np.sort(gains[among], axis=0)
+    rises = ranked[1:] > ranked[:-1]
+    levels, users = np.nonzero(rises & (rises.sum(axis=0) < MOST_LEVELS))
+    return list(among & (gains[:, users] >= ranked[levels + 1, users]).T)
+
+
+def _pair_groups(strong: list[Mask], orbit: Mask) -> list[Mask]:
+    """The states in which two users are both on their rarer side, be that strong or weak."""
+    if not 1 < len(strong) <= MOST_PAIRED:
+        return []
+    sides = np.array(strong)
+    rare = np.where(2 * sides.sum(axis=1, keepdims=True) > orbit.sum(), orbit & ~sides, sides)
+    first, second = np.triu_indices(len(rare), 1)
+    return list(rare[first] & rare[second])

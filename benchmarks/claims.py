@@ -23,6 +23,8 @@ def raw_bounds(*names: str) -> Rows:
     for solver in (SOLVERS[name] for name in names or SOLVERS):
         for form in solver.forms if solver.find(cf.Settings()) else ():
             policies = policies_proved(solver, form)
+            if not policies:
+                continue
             runs = [
                 judge_bounds(seed, policies, solver.name, form, SECONDS_EACH)
                 for seed in range(BOUND_PROBLEMS)

@@ -11,8 +11,10 @@ from tests.spending import fading_instance, true_spending
 from tests.support import both_policies
 from tests.test_solvers import ALL_PAIRS, marked
 
+PROVING_PAIRS = [(name, form) for name, form in ALL_PAIRS if policies_proved(SOLVERS[name], form)]
 
-@pytest.mark.parametrize(("solver", "form"), marked(ALL_PAIRS))
+
+@pytest.mark.parametrize(("solver", "form"), marked(PROVING_PAIRS))
 def test_no_raw_bound_is_false(solver, form):
     for seed in (1, 2):
         judged = judge_bounds(seed, policies_proved(SOLVERS[solver], form), solver, form, 1)

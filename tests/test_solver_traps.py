@@ -281,3 +281,16 @@ def test_no_time_at_all_still_gives_a_rate(method):
     equal = cf.Problem(cf.DiscreteChannel([[1, 1]] * 10), [1, 1], 0.07)  # 0.4 of a state is on
     for problem in (equal, example("example2", power=0.5)):
         assert 0 < cf.solve(problem, method, time_limit=1e-9).rate <= cf.solve(problem).upper_bound
+
+
+def test_couenne_proves_nothing_on_conic(stand_in):
+    settings = stand_in("couenne", "time.sleep(600)")
+    solution = cf.solve(
+        example("remark"),
+        solver="couenne",
+        formulation="conic",
+        time_limit=0.1,
+        settings=cf.load_settings(settings),
+    )
+    assert (solution.status, solution.upper_bound) == ("feasible", None)
+    assert "only a heuristic" in solution.notes[0]

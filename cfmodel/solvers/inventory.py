@@ -74,7 +74,11 @@ def installed_solvers(settings: Settings | None = None) -> Inventory:
 
 
 def _entry(solver: Solver, found: Installation | None) -> Entry:
-    forms = (form + " (symmetric)" * (how == "if convex") for form, how in solver.forms.items())
+    forms = (
+        form + " (symmetric)" * (how == "if convex")
+        for form, how in solver.forms.items()
+        if how != "never"
+    )
     return Entry(
         name=solver.name,
         available=found is not None,

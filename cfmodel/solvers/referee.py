@@ -32,7 +32,12 @@ class Referee:
         self._known_rate = job.problem.rate(self.witness.allocation)  # type: ignore[arg-type]
         self._installation = installation
         self._trusted = solver.proves(form, job.problem.policy)
-        if not self._trusted:
+        if solver.forms[form] == "never":
+            self.notes.append(
+                f"{solver.name} has given false bounds on the {form} form, so it is only a "
+                "heuristic here. The cuts form gives a proof."
+            )
+        elif not self._trusted:
             self.notes.append(
                 f"{solver.name} is only a heuristic on this non-convex form, so there is no bound. "
                 "The conic form gives one."

@@ -12,7 +12,7 @@ from cfmodel.solvers.adapters.protocol import Adapter, Installation
 DEFAULT_SOLVER = "native"
 CONVEX_SOLVERS = {"clarabel": 1e-6, "ecos": 1e-5, "scs": 1e-3}  # tolerances on DP2, in bits
 
-Proves = Literal["always", "if convex"]
+Proves = Literal["always", "if convex", "never"]
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,9 @@ class Solver:
 
     def proves(self, form: str, policy: str) -> bool:
         """Whether its bound on this form is a bound on the global optimum."""
-        return self.forms[form] == "always" or (form, policy) != ("direct", "asymmetric")
+        if self.forms[form] == "if convex":
+            return (form, policy) != ("direct", "asymmetric")
+        return self.forms[form] == "always"
 
     def adapter(self) -> Adapter:
         """The module that talks to it."""
@@ -65,7 +67,11 @@ SOLVERS = {
         ),
         Solver(
             "couenne",
-            {"direct": "always", "conic": "always", "cuts": "always"},
+            {
+                "direct": "always",
+                "conic": "never",
+                "cuts": "always",
+            },  # on conic it has missed optima
             "EPL-1.0",
             "put a `couenne` program on the PATH, or set [solvers.couenne] executable in the "
             "settings; no package registry carries it",

@@ -105,7 +105,7 @@ def test_explain_gives_the_reason_for_each_unusable_state(cli, write):
 
 
 @both_policies
-@pytest.mark.parametrize("form", ["direct", "conic", "cuts"])
+@pytest.mark.parametrize("form", ["direct", "conic", "perspective", "cuts"])
 def test_explain_describes_the_model_that_is_built(policy, form):
     problem = example("example2", policy)
     model, explanation = (

@@ -17,7 +17,11 @@ needs_couenne = pytest.mark.skipif(
     not SOLVERS["couenne"].find(cf.Settings()), reason="couenne is not on the PATH"
 )
 OUTSIDE = [name for name in SOLVERS if name != "native"]
-FAST_PAIRS = [(name, "cuts") for name in OUTSIDE] + [("scip", "conic"), ("bonmin", "conic")]
+FAST_PAIRS = [(name, "cuts") for name in OUTSIDE] + [
+    ("scip", "conic"),
+    ("bonmin", "conic"),
+    ("bonmin", "perspective"),
+]
 ALL_PAIRS = [(name, form) for name in OUTSIDE for form in SOLVERS[name].forms]
 
 
@@ -194,7 +198,7 @@ def test_the_list_of_solvers(cli, write):
 
 
 @both_policies
-@pytest.mark.parametrize("form", ["direct", "conic", "cuts"])
+@pytest.mark.parametrize("form", ["direct", "conic", "perspective", "cuts"])
 def test_builders_return_unsolved_models_with_a_binary_per_state(policy, form):
     model = getattr(cf.formulations, f"{form}_model")(example("example2", policy))
     assert sum(variable.is_binary() for variable in model.component_data_objects(pyo.Var)) == 9
@@ -227,3 +231,19 @@ def test_a_nonlinear_form_exports_only_as_nl(cli):
     scip.setParam("limits/absgap", 1e-5)
     scip.optimize()
     assert scip.getObjVal() == pytest.approx(0.4102306, abs=1e-4)
+
+
+@both_policies
+def test_bonmin_proves_100_states_on_the_perspective_form(policy):
+    assert (
+        assert_proves(example("example3", policy), "bonmin", "perspective").formulation
+        == "perspective"
+    )
+
+
+def test_the_perspective_form_goes_to_bonmin_and_exports(cli):
+    file = EXAMPLES / "remark.toml"
+    assert cli("solve", file, "--formulation", "perspective", "--json").json["solver"] == "bonmin"
+    refusal = cli("solve", file, "--formulation", "perspective", "--solver", "scip")
+    assert "perspective works with bonmin" in refusal.err
+    assert cli("export", file, "--formulation", "perspective", "--output", "model.nl").status == 0

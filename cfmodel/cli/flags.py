@@ -54,7 +54,9 @@ SOLVING: Group = {
         "For DP1: native (the default), highs, glpk, cbc, scip, bonmin or couenne.",
         metavar="NAME",
     ),
-    "formulation": _solve(str, "For an outside solver: cuts, direct or conic.", metavar="NAME"),
+    "formulation": _solve(
+        str, "For an outside solver: cuts, perspective, conic or direct.", metavar="NAME"
+    ),
     "convex_solver": _solve(
         str, "For DP2: kkt (the default), clarabel, scs or ecos.", metavar="NAME"
     ),

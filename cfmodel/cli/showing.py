@@ -23,7 +23,10 @@ def explain(
     file: File,
     formulation: Annotated[
         str | None,
-        typer.Option(help="cuts (the default), direct, conic, or convex for DP2.", metavar="NAME"),
+        typer.Option(
+            help="cuts (the default), perspective, conic, direct, or convex for DP2.",
+            metavar="NAME",
+        ),
     ] = None,
     latex: Annotated[
         bool, typer.Option("--latex", help="Write the formulation in LaTeX.", metavar="")
@@ -42,7 +45,8 @@ def export(
     formulation: Annotated[
         str | None,
         typer.Option(
-            help="cuts, direct or conic; by default cuts, or conic for .nl.", metavar="NAME"
+            help="cuts, perspective, conic or direct; by default cuts, or conic for .nl.",
+            metavar="NAME",
         ),
     ] = None,
 ) -> Any:

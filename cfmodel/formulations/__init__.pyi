@@ -5,3 +5,4 @@ from .nonlinear import (
     direct_model as direct_model,
     solved_powers as solved_powers,
 )
+from .perspective import perspective_model as perspective_model

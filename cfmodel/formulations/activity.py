@@ -1,4 +1,4 @@
-"""What the three Pyomo forms of DP1 share: a binary per state, and a budget per price."""
+"""What the Pyomo forms of DP1 share: a binary per state, and a budget per price."""
 
 from collections.abc import Sequence
 from typing import Any

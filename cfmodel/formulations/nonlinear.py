@@ -26,10 +26,10 @@ NEGLIGIBLE = 1e-8  # dropping so small a misalignment can only raise the rate, b
 def direct_model(problem: Problem) -> Any:
     """The rate as the paper writes it. Convex for the symmetric policy, and otherwise not."""
     model = activity_model(problem, "direct", problem.candidates.tolist())
-    norm, reach = squared_norm(problem.coefficients), _reach(problem)
+    norm, reach = squared_norm(problem.coefficients), full_amplitudes(problem)
     if problem.policy == "symmetric":
         add_shares(model)
-        strength, misalignment = _symmetric_gains(problem)
+        strength, misalignment = symmetric_gains(problem)
 
         def rate(state: int) -> Any:
             share = model.share[state, 0]
@@ -65,7 +65,7 @@ def conic_model(problem: Problem) -> Any:
         return direct_model(problem)
     model = activity_model(problem, "conic", problem.candidates.tolist())
     add_shares(model)
-    reach, sizes = np.abs(_reach(problem)), np.abs(problem.coefficients).tolist()
+    reach, sizes = np.abs(full_amplitudes(problem)), np.abs(problem.coefficients).tolist()
     silent = 1 / math.sqrt(squared_norm(problem.coefficients))  # y at R(0)
 
     def quality_range(m: Any, state: int) -> tuple[float, float]:
@@ -100,7 +100,7 @@ def conic_model(problem: Problem) -> Any:
 
 
 def solved_powers(model: Any, problem: Problem) -> Floats:
-    """The powers (states × users) in a solved `direct` or `conic` model."""
+    """The powers (states × users) in a solved `direct`, `conic` or `perspective` model."""
     shares = np.zeros(problem.discrete.states.shape)
     for state, user in itertools.product(model.states, model.users):
         if model.on[state].value < 0.5:
@@ -115,14 +115,14 @@ def solved_powers(model: Any, problem: Problem) -> Floats:
     return shares * problem.budgets / _occurring(problem)
 
 
-def _symmetric_gains(problem: Problem) -> tuple[list[float], list[float]]:
+def symmetric_gains(problem: Problem) -> tuple[list[float], list[float]]:
     """g and e for each state, at the power of the whole budget."""
-    strength, _, misalignment = geometry(_reach(problem), problem.coefficients)
+    strength, _, misalignment = geometry(full_amplitudes(problem), problem.coefficients)
     # Couenne calls a model infeasible if a collinear state leaves e as a rounding error.
     return strength.tolist(), np.where(misalignment > NEGLIGIBLE, misalignment, 0).tolist()
 
 
-def _reach(problem: Problem) -> Floats:
+def full_amplitudes(problem: Problem) -> Floats:
     """The received amplitude of each user in each state, if that state took the whole budget."""
     return problem.discrete.states * np.sqrt(problem.budgets / _occurring(problem))
 

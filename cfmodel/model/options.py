@@ -12,7 +12,7 @@ from cfmodel.model.errors import InputError, excerpt, one_of, suggestion
 
 METHODS = ("constant", "waterfilling", "ordered", "exhaustive", "local", "optimal")
 ORDERINGS = ("1", "2", "paper", "blend", "profit")
-FORMULATIONS = ("direct", "conic", "cuts")
+FORMULATIONS = ("direct", "conic", "perspective", "cuts")
 DEFAULT_TOLERANCE = 1e-6
 FINEST_TOLERANCE = 1e-10
 

@@ -31,6 +31,13 @@ _OBJECTIVE = Line(
     "maximise Σ_m f_m (R_m + (1 − z_m) ½ log2 A)",
     r"\max\ \sum_m f_m \bigl(R_m + (1 - z_m) \tfrac12 \log_2 A\bigr)",
 )
+_TIMED_OBJECTIVE = Line(
+    "average_rate",
+    "maximise Σ_m f_m (R_m + ε (1 − z_m) ½ log2 A)",
+    r"\max\ \sum_m f_m \bigl(R_m + \epsilon (1 - z_m) \tfrac12 \log_2 A\bigr)",
+)
+_TIME = Line("time", "w_m = (1 − ε) z_m + ε", r"w_m = (1 - \epsilon) z_m + \epsilon")
+_TIME_SHARE = "w is the part of its time that a state is on, and ε = 1e-6."
 _DP2_OBJECTIVE = Line("objective", "maximise Σ_m f_m R_m", r"\max\ \sum_m f_m R_m")
 _BINARY = Line("on", "z_m ∈ {0, 1}", r"z_m \in \{0, 1\}")
 _BUDGETS = Line("budget", "Σ_m f_m p_ml ≤ B_l", r"\sum_m f_m p_{ml} \le B_l")
@@ -106,6 +113,41 @@ FORMULATIONS = {
         ),
         f"y is `quality`, t is `level` and u is `amplitude`. ρ = 0.01 min(B / f, a² / h²) only "
         f"gives a state that is off an interior. {_SHARES}",
+    ),
+    ("perspective", "symmetric"): Formulation(
+        "convex mixed-integer nonlinear program",
+        (
+            _TIMED_OBJECTIVE,
+            _TIME,
+            Line(
+                "rate",
+                "R_m = w_m ½ log2((w_m + g_m p_m) / (A w_m + e_m p_m))",
+                r"R_m = w_m \tfrac12 \log_2 \frac{w_m + g_m p_m}{A w_m + e_m p_m}",
+            ),
+            _BUDGET,
+            _SWITCH,
+            _BINARY,
+        ),
+        f"{_GEOMETRY} {_TIME_SHARE} {_SHARES}",
+    ),
+    ("perspective", "asymmetric"): Formulation(
+        "convex mixed-integer nonlinear program",
+        (
+            _TIMED_OBJECTIVE,
+            _TIME,
+            Line(
+                "rate",
+                "2 ln2 R_m = w_m (1 + 2 ln(y_m / w_m)) − t_m "
+                "− Σ_l (|a_l| y_m − |h_ml| u_ml)² / w_m",
+                r"2 \ln 2 \, R_m = w_m \bigl(1 + 2 \ln (y_m / w_m)\bigr) - t_m"
+                r" - \sum_l (|a_l| y_m - |h_{ml}| u_{ml})^2 / w_m",
+            ),
+            Line("cone", "u_ml² / (t_m + δ) ≤ p_ml", r"u_{ml}^2 / (t_m + \delta) \le p_{ml}"),
+            _BUDGETS,
+            _SWITCHES,
+            _BINARY,
+        ),
+        f"y is `quality`, t is `level`, u is `amplitude` and δ = 1e-9. {_TIME_SHARE} {_SHARES}",
     ),
     ("cuts", "symmetric"): Formulation(
         "mixed-integer linear program",

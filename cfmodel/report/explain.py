@@ -115,7 +115,7 @@ class Explanation(Displayable):
 def explain(
     problem: Problem, formulation: str | None = None, *, latex: bool = False
 ) -> Explanation:
-    """Describe a discrete problem. `formulation` is direct, conic, cuts, or convex for DP2."""
+    """Describe a discrete problem. `formulation` is a form of DP1, or convex for DP2."""
     chosen = formulation or problem.options.formulation or "cuts"
     name = one_of("formulation", chosen, (*FORMULATIONS, "convex"))
     form = equations.FORMULATIONS[name, problem.policy]

@@ -58,6 +58,7 @@ def run_solver(
             seconds=max(job.remaining, 0.01),
             options=options,
             process_group=group,
+            form=model.name,
         )
         try:
             outcome = solver.adapter().run(request)

@@ -1,8 +1,9 @@
-"""DP1 in one run of a solver on the `direct` or the `conic` form."""
+"""DP1 in one run of a solver on a nonlinear form."""
 
 import numpy as np
 
-from cfmodel.formulations.nonlinear import conic_model, direct_model, solved_powers
+from cfmodel import formulations
+from cfmodel.formulations.nonlinear import solved_powers
 from cfmodel.model.solution import Claim, repair
 from cfmodel.pricing.incumbent import last_resort
 from cfmodel.solvers.referee import Referee
@@ -13,7 +14,7 @@ def solve_nonlinear(referee: Referee) -> Claim:
     problem, market = referee.job.problem, referee.market
     powers = np.zeros(problem.discrete.states.shape)
     if referee.has_time_to_build(len(market)):
-        model = direct_model(problem) if referee.form == "direct" else conic_model(problem)
+        model = getattr(formulations, f"{referee.form}_model")(problem)
         if referee.run(model).solved:
             powers = repair(problem, solved_powers(model, problem))
     reached = problem.rate(powers)

@@ -58,7 +58,7 @@ SOLVERS = {
         ),
         Solver(
             "bonmin",
-            {"conic": "always", "direct": "if convex", "cuts": "always"},
+            {"conic": "always", "direct": "if convex", "perspective": "always", "cuts": "always"},
             "EPL-1.0",
             install_hint("coin"),
             is_program=True,
@@ -87,14 +87,14 @@ NONLINEAR_TOLERANCE = 1e-5  # feasibility tolerances blur a nonlinear objective 
 
 def default_tolerance(solver: Solver, form: str | None) -> float:
     """The gap to prove when the user names none."""
-    nonlinear = form in ("direct", "conic")
+    nonlinear = form not in (None, "cuts")
     return max(solver.tolerance, NONLINEAR_TOLERANCE if nonlinear else DEFAULT_TOLERANCE)
 
 
 def solver_name(name: str | None, form: str | None) -> str:
     """The solver that the user named, or else the one that goes with the form."""
     if name is None and form is not None:
-        return "highs" if form == "cuts" else "scip"
+        return {"cuts": "highs", "perspective": "bonmin"}.get(form, "scip")
     return name or DEFAULT_SOLVER
 
 

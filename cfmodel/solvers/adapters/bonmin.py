@@ -42,6 +42,8 @@ def run(request: Request) -> Outcome:
         "bb_log_level": 1,
         "nlp_log_level": 1,  # a line for each solve, with its status
     }
+    if request.form == "perspective":  # its root is nearly whole, so a dive only costs solves
+        options["heuristic_dive_MIP_fractional"] = "no"
     options |= {name.removeprefix("bonmin."): ampl.spelt(v) for name, v in request.options.items()}
     if request.installation.package:
         outcome = programs.run_worker(request, options)

@@ -33,6 +33,7 @@ class Request:
     seconds: float
     options: Mapping[str, Value]
     process_group: int | None = None  # for its program to join, so that it ends with us
+    form: str | None = None  # the model's name
 
     @property
     def log(self) -> Path:

@@ -40,8 +40,8 @@ def run(request: Request) -> Outcome:
         "timeMode": "elapsed",
         "seconds": min(request.seconds, programs.FOREVER),
         "ratioGap": 0,
+        "increment": request.gap,  # first, since CBC lets it overwrite an earlier allowableGap
         "allowableGap": 0,
-        "increment": request.gap,
         "integerTolerance": 1e-8,
         "preprocess": "off",  # it would substitute the counts away
         **request.options,

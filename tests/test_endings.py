@@ -89,7 +89,7 @@ def test_running_out_of_memory(cli, monkeypatch):
     assert (run.status, "Out of memory" in run.err) == (3, True)
 
 
-def test_a_sweep_that_loses_its_last_worker_says_so_and_stops(monkeypatch, caplog):
+def test_a_sweep_that_loses_its_last_worker_says_so_and_stops(monkeypatch, capsys):
     from distributed import LocalCluster
 
     def slow(problem):
@@ -110,5 +110,5 @@ def test_a_sweep_that_loses_its_last_worker_says_so_and_stops(monkeypatch, caplo
             checkpoint="saved",
             progress=lambda *_: cluster.scale(0),
         )
-    assert "has no workers. Waiting" in caplog.text
+    assert "has no workers. Waiting" in capsys.readouterr().err
     assert Path("saved").read_text().count("\n") > 1

@@ -54,7 +54,9 @@ def test_every_reference_case(solver, case):
 @pytest.mark.parametrize(("name", "power"), [("remark", 2), ("example1", 0.9)])
 def test_each_solver_proves_the_small_examples(policy, solver, form, name, power):
     solution = assert_proves(example(name, policy, power), solver, form)
-    assert (solution.formulation == "cuts") == (solver not in ("bonmin", "couenne") and not form)
+    defaults = {"bonmin": "perspective", "couenne": "direct" if policy == "symmetric" else "cuts"}
+    named = "direct" if (form, policy) == ("conic", "symmetric") else form
+    assert solution.formulation == (named or defaults.get(solver, "cuts"))
 
 
 @both_policies
@@ -100,7 +102,12 @@ def test_bonmin_on_a_non_convex_form_is_never_optimal():
 
 def test_bonmin_with_outer_approximation_gives_no_bound_of_its_own():
     settings = cf.Settings(solvers={"bonmin": cf.SolverSettings(options={"algorithm": "B-OA"})})
-    solution = cf.solve(example("example1", "symmetric", 0.9), solver="bonmin", settings=settings)
+    solution = cf.solve(
+        example("example1", "symmetric", 0.9),
+        solver="bonmin",
+        formulation="direct",
+        settings=settings,
+    )
     assert (solution.status, solution.bound_source) == ("limit", "time sharing")
 
 
@@ -149,7 +156,9 @@ def test_a_large_problem_gives_binaries_only_to_doubtful_states(policy):
 
 
 def test_a_model_too_large_for_the_time_limit_is_not_built():
-    solution = cf.solve(rayleigh_problem(50_000, "asymmetric"), solver="bonmin", time_limit=1)
+    solution = cf.solve(
+        rayleigh_problem(50_000, "asymmetric"), solver="bonmin", formulation="conic", time_limit=1
+    )
     assert "too short to build" in solution.notes[0]
     assert (solution.status, solution.bound_source) == ("limit", "time sharing")
 
@@ -233,17 +242,31 @@ def test_a_nonlinear_form_exports_only_as_nl(cli):
     assert scip.getObjVal() == pytest.approx(0.4102306, abs=1e-4)
 
 
-@both_policies
-def test_bonmin_proves_100_states_on_the_perspective_form(policy):
-    assert (
-        assert_proves(example("example3", policy), "bonmin", "perspective").formulation
-        == "perspective"
-    )
-
-
 def test_the_perspective_form_goes_to_bonmin_and_exports(cli):
     file = EXAMPLES / "remark.toml"
     assert cli("solve", file, "--formulation", "perspective", "--json").json["solver"] == "bonmin"
     refusal = cli("solve", file, "--formulation", "perspective", "--solver", "scip")
     assert "perspective works with bonmin" in refusal.err
     assert cli("export", file, "--formulation", "perspective", "--output", "model.nl").status == 0
+
+
+@both_policies
+@pytest.mark.parametrize(("solver",), marked([(name,) for name in OUTSIDE]))
+def test_naming_only_a_solver_proves_example_3(policy, solver, capsys):
+    assert_proves(example("example3", policy, 0.5 if policy == "asymmetric" else 5), solver, None)
+    assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("count", "form"), [(100, "perspective"), (2000, "cuts")])
+def test_the_form_follows_the_size(count, form):
+    assert SOLVERS["bonmin"].default_form(rayleigh_problem(count, "asymmetric")) == form
+    assert SOLVERS["couenne"].default_form(rayleigh_problem(count, "symmetric")) == "cuts"
+
+
+def test_a_form_that_will_not_finish_is_announced_at_the_start(start):
+    flags = ["--solver", "bonmin", "--formulation", "conic"]
+    process = start("solve", EXAMPLES / "example3.toml", *flags)
+    assert "unlikely to finish the conic form on 100 states. It will on perspective" in (
+        process.stderr.readline()
+    )
+    assert process.poll() is None

@@ -2,6 +2,7 @@
 
 import html
 import itertools
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -97,3 +98,8 @@ def spans(labels: Iterable[str], chosen: Iterable[object]) -> str:
 def duration(seconds: float) -> str:
     """A time in the unit that suits it."""
     return f"{seconds * 1e3:.1f} ms" if seconds < 1 else f"{seconds:.2f} s"
+
+
+def announce(message: str) -> None:
+    """Tell the user now, where a note on the result would come too late."""
+    print(f"Note: {message}", file=sys.stderr, flush=True)

@@ -31,7 +31,7 @@ class NodeBound(NamedTuple):
     @property
     def value(self) -> float:
         """The bound, worked out from the multipliers as a checker will do it."""
-        return float(self.relaxation.response.prices.sum()) + self.multipliers.total
+        return float(self.relaxation.response.prices.sum() + self.multipliers.total)
 
 
 def starts_by_sorting(market: Market) -> bool:

@@ -74,11 +74,8 @@ def installed_solvers(settings: Settings | None = None) -> Inventory:
 
 
 def _entry(solver: Solver, found: Installation | None) -> Entry:
-    forms = (
-        form + " (symmetric)" * (how == "if convex")
-        for form, how in solver.forms.items()
-        if how != "never"
-    )
+    endings = {"always": "", "if symmetric": " (symmetric)"}
+    forms = [name + endings[f.proves] for name, f in solver.forms.items() if f.proves in endings]
     return Entry(
         name=solver.name,
         available=found is not None,

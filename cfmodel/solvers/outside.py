@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from cfmodel.model.display import announce
 from cfmodel.model.job import Job
 from cfmodel.model.solution import Claim
 from cfmodel.search.branch_and_bound import solve_natively
@@ -15,6 +16,13 @@ def solve_outside(job: Job, solver: Solver, form: str) -> Claim:
     if not len(job.problem.candidates):
         note = f"No state can earn a rate, so {solver.name} had nothing to solve."
         return replace(solve_natively(job), tolerance=finest, notes=(note,))
+
+    if not solver.finishes(form, job.problem):
+        states, better = len(job.problem.candidates), solver.default_form(job.problem)
+        announce(
+            f"{solver.name} is unlikely to finish the {form} form on {states:,} states. It will on "
+            f"{better}: choose that formulation, or leave the choice out."
+        )
 
     # Pyomo takes a while to load, so the errors above come first.
     from cfmodel.solvers.cutting import solve_by_cuts

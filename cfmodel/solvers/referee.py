@@ -32,15 +32,10 @@ class Referee:
         self._known_rate = job.problem.rate(self.witness.allocation)  # type: ignore[arg-type]
         self._installation = installation
         self._trusted = solver.proves(form, job.problem.policy)
-        if solver.forms[form] == "never":
+        if not self._trusted:
             self.notes.append(
-                f"{solver.name} has given false bounds on the {form} form, so it is only a "
-                "heuristic here. The cuts form gives a proof."
-            )
-        elif not self._trusted:
-            self.notes.append(
-                f"{solver.name} is only a heuristic on this non-convex form, so there is no bound. "
-                "The conic form gives one."
+                f"{solver.name} is only a heuristic on this problem's {form} form, so there is no "
+                f"bound. The {solver.default_form(job.problem)} form gives one."
             )
 
     def has_time_to_build(self, states: int) -> bool:

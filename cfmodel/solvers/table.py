@@ -1,18 +1,37 @@
 """Every DP1 solver and what it can prove. Reading this table loads none of them."""
 
 import importlib
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, cast
+from typing import Literal, NamedTuple, cast
 
 from cfmodel.model.errors import InputError, SolverError, install_hint, one_of
 from cfmodel.model.options import DEFAULT_TOLERANCE, Settings
+from cfmodel.model.problem import Problem
 from cfmodel.solvers.adapters.protocol import Adapter, Installation
 
 DEFAULT_SOLVER = "native"
 CONVEX_SOLVERS = {"clarabel": 1e-6, "ecos": 1e-5, "scs": 1e-3}  # tolerances on DP2, in bits
 
-Proves = Literal["always", "if convex", "never"]
+Proves = Literal["always", "if symmetric", "never"]
+
+
+class Form(NamedTuple):
+    """What a solver proves on one form, and up to how many states within about a minute."""
+
+    proves: Proves = "always"
+    symmetric_states: float = math.inf
+    two_user_states: float = math.inf  # under the asymmetric policy
+
+    def reach(self, problem: Problem) -> float:
+        """The most usable states of a problem like this. Each further user costs much."""
+        if problem.policy == "symmetric":
+            return self.symmetric_states
+        return self.two_user_states * (2 / max(int((problem.coefficients != 0).sum()), 2)) ** 2
+
+
+CUTS = {"cuts": Form()}
 
 
 @dataclass(frozen=True)
@@ -20,7 +39,7 @@ class Solver:
     """One row of the table."""
 
     name: str
-    forms: Mapping[str, Proves]  # the first is the default
+    forms: Mapping[str, Form]  # the default is the first that reaches far enough
     licence: str
     install: str
     is_program: bool = False  # whether the settings may name its executable
@@ -30,9 +49,17 @@ class Solver:
 
     def proves(self, form: str, policy: str) -> bool:
         """Whether its bound on this form is a bound on the global optimum."""
-        if self.forms[form] == "if convex":
-            return (form, policy) != ("direct", "asymmetric")
-        return self.forms[form] == "always"
+        proves = self.forms[form].proves
+        return proves == "always" or (proves, policy) == ("if symmetric", "symmetric")
+
+    def finishes(self, form: str, problem: Problem) -> bool:
+        """Whether it can be expected to finish this form within about a minute."""
+        return len(problem.candidates) <= self.forms[form].reach(problem)
+
+    def default_form(self, problem: Problem) -> str | None:
+        """The first form on which it proves this problem in good time."""
+        fitting = (form for form in self.forms if self.finishes(form, problem))
+        return next((form for form in fitting if self.proves(form, problem.policy)), None)
 
     def adapter(self) -> Adapter:
         """The module that talks to it."""
@@ -47,18 +74,23 @@ SOLVERS = {
     solver.name: solver
     for solver in (
         Solver("native", {}, "part of cfmodel", ""),
-        Solver("highs", {"cuts": "always"}, "MIT", "run `pip install highspy`"),
-        Solver("glpk", {"cuts": "always"}, "GPL-3.0", install_hint("glpk"), is_program=True),
-        Solver("cbc", {"cuts": "always"}, "EPL-2.0", install_hint("coin"), is_program=True),
+        Solver("highs", CUTS, "MIT", "run `pip install highspy`"),
+        Solver("glpk", CUTS, "GPL-3.0", install_hint("glpk"), is_program=True),
+        Solver("cbc", CUTS, "EPL-2.0", install_hint("coin"), is_program=True),
         Solver(
             "scip",
-            {"cuts": "always", "conic": "always", "direct": "always"},
+            CUTS | {"conic": Form("always", 12, 30), "direct": Form("always", 12, 2)},
             "Apache-2.0",
             install_hint("scip"),
         ),
         Solver(
             "bonmin",
-            {"conic": "always", "direct": "if convex", "perspective": "always", "cuts": "always"},
+            {
+                "perspective": Form("always", 200, 120),
+                **CUTS,
+                "conic": Form("always", 20, 16),
+                "direct": Form("if symmetric", 20, 16),
+            },
             "EPL-1.0",
             install_hint("coin"),
             is_program=True,
@@ -68,10 +100,11 @@ SOLVERS = {
         Solver(
             "couenne",
             {
-                "direct": "always",
-                "conic": "never",
-                "cuts": "always",
-            },  # on conic it has missed optima
+                "direct": Form("always", 6, 2),
+                "perspective": Form("if symmetric", 10, 2),
+                **CUTS,
+                "conic": Form("never", 6, 4),  # it has completed its search below the optimum
+            },
             "EPL-1.0",
             "put a `couenne` program on the PATH, or set [solvers.couenne] executable in the "
             "settings; no package registry carries it",
@@ -98,11 +131,11 @@ def solver_name(name: str | None, form: str | None) -> str:
     return name or DEFAULT_SOLVER
 
 
-def choose_pair(name: str | None, form: str | None, policy: str) -> tuple[Solver, str | None]:
+def choose_pair(name: str | None, form: str | None, problem: Problem) -> tuple[Solver, str | None]:
     """The solver and the form to use, or an error that lists the pairs that work."""
     solver = SOLVERS[one_of("solver", solver_name(name, form), SOLVERS)]
     if form is None:
-        form = next(iter(solver.forms), None)
+        form = solver.default_form(problem)
     elif form not in solver.forms:
         others = ", ".join(other.name for other in SOLVERS.values() if form in other.forms)
         own = f"takes {', '.join(solver.forms)}" if solver.forms else "takes no formulation"
@@ -110,7 +143,7 @@ def choose_pair(name: str | None, form: str | None, policy: str) -> tuple[Solver
             f"formulation: {solver.name} cannot solve the {form} form. "
             f"{solver.name} {own}; {form} works with {others}."
         )
-    return solver, "direct" if (form, policy) == ("conic", "symmetric") else form
+    return solver, "direct" if (form, problem.policy) == ("conic", "symmetric") else form
 
 
 def require(solver: Solver, settings: Settings) -> Installation:

@@ -1,11 +1,11 @@
 """A Dask cluster as a pool of workers."""
 
 import contextlib
-import logging
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from cfmodel.model.display import announce
 from cfmodel.model.errors import InputError, SolverError, install_hint
 
 CONNECT_SECONDS, WORKER_SECONDS = 3, 30
@@ -41,10 +41,9 @@ class _WorkerWatch:
             self._deadline = None
         elif self._deadline is None:
             self._deadline = time.monotonic() + WORKER_SECONDS
-            logging.getLogger("cfmodel").warning(
-                "The scheduler at %s has no workers. Waiting %g s for one.",
-                self._address,
-                WORKER_SECONDS,
+            announce(
+                f"The scheduler at {self._address} has no workers. "
+                f"Waiting {WORKER_SECONDS:g} s for one."
             )
         elif time.monotonic() > self._deadline:
             raise SolverError(

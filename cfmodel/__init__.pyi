@@ -36,6 +36,7 @@ from .report.graph_plots import (
 from .report.reproduce import reproduce as reproduce
 from .report.state_plots import plot_policy as plot_policy, plot_state as plot_state
 from .report.sweep_plot import plot_sweep as plot_sweep
+from .solvers.any_model import solve_model as solve_model
 from .solvers.inventory import installed_solvers as installed_solvers
 from .studies.audit import audit as audit
 from .studies.check import check as check

@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 from cfmodel.formulations.activity import activity_model, add_shares
+from cfmodel.formulations.origin import signed
 from cfmodel.model.arrays import Floats, Indices
 from cfmodel.model.problem import Problem
 from cfmodel.pricing.analysis import relax_market
@@ -57,7 +58,7 @@ def cuts_model(
         prices = opening_cuts(problem, relax_market(Market.of(problem)).response.prices)
     for each in prices:
         add_cuts(model, problem, each)
-    return model
+    return signed(model, problem)
 
 
 def opening_cuts(problem: Problem, root_prices: Floats) -> list[Floats]:

@@ -13,6 +13,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from cfmodel.formulations.activity import activity_model, add_shares
+from cfmodel.formulations.origin import signed
 from cfmodel.model.arrays import Floats
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS, fixed_charge, geometry, squared_norm
@@ -141,4 +142,4 @@ def _maximise(model: Any, problem: Problem, rate: Callable[[int], Any]) -> Any:
         ),
         sense=pyo.maximize,
     )
-    return model
+    return signed(model, problem)

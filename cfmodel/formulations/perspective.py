@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 
 from cfmodel.formulations.activity import activity_model, add_shares
 from cfmodel.formulations.nonlinear import full_amplitudes, symmetric_gains
+from cfmodel.formulations.origin import signed
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS, fixed_charge, squared_norm
 
@@ -41,7 +42,7 @@ def perspective_model(problem: Problem) -> Any:
         ),
         sense=pyo.maximize,
     )
-    return model
+    return signed(model, problem)
 
 
 def _symmetric_rate(problem: Problem) -> Callable[[Any, int], Any]:

@@ -7,15 +7,20 @@ temporary files between threads.
 import math
 import sys
 import threading
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 from pyomo.repn.plugins.lp_writer import LPWriter
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from cfmodel.model.errors import SolverError
 from cfmodel.model.job import Job
-from cfmodel.solvers.adapters.protocol import Installation, Request
+from cfmodel.model.options import Settings
+from cfmodel.solvers.adapters.protocol import Installation, Outcome, Request
 from cfmodel.solvers.table import Solver
 from cfmodel.solvers.workspace import workspace
 
@@ -42,46 +47,73 @@ def run_solver(
     offset: float = 0.0,
 ) -> Answer:
     """Minimise scale · (offset − average rate). An offset defuses relative tolerances."""
-    options, suspicion = solver.adapter().vet(job.settings.of(solver.name).options)
-    suffix = solver.reads if model.name == "cuts" else "nl"
-    with workspace() as (folder, group):
-        path = folder / f"model.{suffix}"
-        variables = _write(model, path, scale * (offset - model.average_rate.expr))
-        if job.remaining <= 0:
-            return Answer(solved=False, bound=None, stopped=True)
-        request = Request(
-            solver=solver.name,
-            installation=installation,
-            model=path,
-            labels=tuple(variables),
-            gap=gap * scale,
-            seconds=max(job.remaining, 0.01),
-            options=options,
-            process_group=group,
-            form=model.name,
+    run = Run(solver, installation, job.settings, gap * scale, lambda: job.remaining)
+    loss = scale * (offset - model.average_rate.expr)
+    outcome = run.minimise(model, loss, is_linear=model.name == "cuts")
+    if outcome.verdict:  # switching every state off is feasible, and no rate is infinite
+        raise SolverError(
+            f"{solver.name} wrongly called the model {outcome.verdict}. Check its settings, or "
+            "choose another --solver or --formulation."
         )
-        try:
-            outcome = solver.adapter().run(request)
-        finally:
-            if job.settings.verbose:
-                sys.stderr.write(request.read_log())
-        if outcome.values is None and not outcome.stopped:
-            raise request.failure("finished without a solution")
-        if not all(map(math.isfinite, (outcome.values or {}).values())):
-            raise request.failure("returned NaN")
-
-    if outcome.values is not None:
-        for label, variable in variables.items():
-            variable.set_value(outcome.values.get(label, 0.0), skip_validation=True)
     lowest = outcome.lower_bound
     bound = None if lowest is None else offset - lowest / scale + solver.slack
-    return Answer(outcome.values is not None, bound, outcome.stopped, suspicion or outcome.doubt)
+    return Answer(outcome.values is not None, bound, outcome.stopped, outcome.doubt)
+
+
+@dataclass(frozen=True)
+class Run:
+    """A solver, and the limits under which it runs."""
+
+    solver: Solver
+    installation: Installation
+    settings: Settings
+    gap: float  # absolute
+    remaining: Callable[[], float]  # seconds
+
+    def minimise(self, model: Any, loss: Any, *, is_linear: bool) -> Outcome:
+        """Run with `loss` in place of the objective, and load the best point into the variables."""
+        adapter = self.solver.adapter()
+        options, suspicion = adapter.vet(self.settings.of(self.solver.name).options)
+        with workspace() as (folder, group):
+            path = folder / f"model.{self.solver.reads if is_linear else 'nl'}"
+            variables = _write(model, path, loss)
+            if self.remaining() <= 0:
+                return Outcome(stopped=True)
+            request = Request(
+                solver=self.solver.name,
+                installation=self.installation,
+                model=path,
+                labels=tuple(variables),
+                gap=self.gap,
+                seconds=max(self.remaining(), 0.01),
+                options=options,
+                process_group=group,
+                form=model.name,
+            )
+            try:
+                outcome = adapter.run(request)
+            finally:
+                if self.settings.verbose:
+                    sys.stderr.write(request.read_log())
+            if outcome.verdict and self.remaining() <= 0:  # it may only have run out of time
+                outcome = Outcome(stopped=True)
+            if outcome.values is None and not (outcome.stopped or outcome.verdict):
+                raise request.failure("finished without a solution")
+            if not all(map(math.isfinite, (outcome.values or {}).values())):
+                raise request.failure("returned NaN")
+
+        if outcome.values is not None:
+            for label, variable in variables.items():
+                variable.set_value(outcome.values.get(label, 0.0), skip_validation=True)
+        return replace(outcome, doubt=suspicion or outcome.doubt)
 
 
 def _write(model: Any, path: Path, loss: Any) -> dict[str, Any]:
     """Write the model with `loss` as its objective. Returns its variables by label."""
-    model.average_rate.deactivate()
-    model.loss = pyo.Objective(expr=loss)
+    (objective,) = model.component_data_objects(pyo.Objective, active=True)
+    stand_in = pyo.Objective(expr=loss)
+    model.add_component(unique_component_name(model, "loss"), stand_in)
+    objective.deactivate()
     try:
         with _WRITING, path.open("w", newline="") as file:
             if path.suffix == ".nl":
@@ -92,5 +124,5 @@ def _write(model: Any, path: Path, loss: Any) -> dict[str, Any]:
             symbols = LPWriter().write(model, file).symbol_map.bySymbol
             return {label: item for label, item in symbols.items() if item.ctype is pyo.Var}
     finally:
-        model.del_component(model.loss)
-        model.average_rate.activate()
+        model.del_component(stand_in)
+        objective.activate()

@@ -1,9 +1,10 @@
 """Programs that read an NL file and write a SOL file: Bonmin and Couenne."""
 
+import re
 from collections.abc import Collection, Mapping
 
 from cfmodel.solvers.adapters import programs
-from cfmodel.solvers.adapters.protocol import Request
+from cfmodel.solvers.adapters.protocol import Request, Verdict
 from cfmodel.solvers.raw_options import GAP, NUMBER, WHOLE, WORD
 
 # The options of the tree search that both programs share.
@@ -32,6 +33,15 @@ def run_ampl(request: Request, options: Mapping[str, object]) -> bool:
 def spelt(value: object) -> object:
     """COIN-OR options say yes and no."""
     return ("yes" if value else "no") if isinstance(value, bool) else value
+
+
+def read_verdict(request: Request) -> Verdict | None:
+    """Whether the SOL file's code says that there is no optimum."""
+    text = programs.read_answer(request, request.model.with_suffix(".sol"))
+    code = re.search(r"^objno \d+ ([23])\d\d\s*$", text, re.MULTILINE)
+    if code is None:
+        return None
+    return "infeasible" if code[1] == "2" else "infeasible or unbounded"
 
 
 def read_values(request: Request) -> dict[str, float] | None:

@@ -11,6 +11,7 @@ from cfmodel.solvers.adapters import ampl, cbc_log, programs
 from cfmodel.solvers.adapters.protocol import Installation, Outcome, Request
 from cfmodel.solvers.raw_options import WHOLE, WORD, Value, Vetted
 
+DROPPED_NODE = "it dropped a node that Ipopt called infeasible"
 HARMLESS = {
     **ampl.HARMLESS,
     # Outer approximation needs convex functions, and u² ≤ t p is only a convex set.
@@ -47,13 +48,17 @@ def run(request: Request) -> Outcome:
     options |= {name.removeprefix("bonmin."): ampl.spelt(v) for name, v in request.options.items()}
     if request.installation.package:
         outcome = programs.run_worker(request, options)
-        finished, values = not outcome.stopped, outcome.values
+        finished, values, verdict = not outcome.stopped, outcome.values, outcome.verdict
     else:
         finished = ampl.run_ampl(request, options)
         values = ampl.read_values(request) if finished else None
+        verdict = ampl.read_verdict(request) if finished else None
+    if verdict:
+        return Outcome(verdict=verdict)
     log = request.read_log()
     bound = lower_bound(log, float(options["cutoff_decr"]))
-    return Outcome(values, bound, not finished or cbc_log.stopped_early(log), doubt_about(log))
+    stopped = not finished or cbc_log.stopped_early(log)
+    return Outcome(values, bound, stopped, doubt_about(log), nodes=cbc_log.nodes(log))
 
 
 def lower_bound(log: str, pruning: float) -> float | None:
@@ -66,8 +71,6 @@ def lower_bound(log: str, pruning: float) -> float | None:
 def doubt_about(log: str) -> str | None:
     """Bonmin prunes a node on Ipopt's word, and Ipopt's infeasibility is only local."""
     statuses = set(re.findall(r"NLP0014I.* (INFEAS|FAILED|UNBOUNDED) ", log))
-    if "INFEAS" in statuses:
-        return "it dropped a node that Ipopt called infeasible"
-    if statuses or "unrecovered failures" in log:
+    if statuses - {"INFEAS"} or "unrecovered failures" in log:
         return "the solve of a node failed"
-    return None
+    return DROPPED_NODE if statuses else None

@@ -43,7 +43,8 @@ def run(request: Request) -> Outcome:
         "increment": request.gap,  # first, since CBC lets it overwrite an earlier allowableGap
         "allowableGap": 0,
         "integerTolerance": 1e-8,
-        "preprocess": "off",  # it would substitute the counts away
+        # It would substitute our counts away. Without it, CBC crashes on some infeasible models.
+        "preprocess": "off" if request.form == "cuts" else "on",
         **request.options,
     }
     arguments = [word for name, value in options.items() for word in (f"-{name}", _spelt(value))]
@@ -55,17 +56,23 @@ def run(request: Request) -> Outcome:
     if refusal := REFUSAL.search(log):
         raise request.failure(f"refused an option: {refusal[0].strip()[:200]!r}")
     verdict, *rows = programs.read_answer(request, answer).splitlines()
+    if verdict.startswith(("Infeasible", "Integer infeasible")):
+        return Outcome(verdict="infeasible")
+    if verdict.startswith("Unbounded"):  # this is said of the relaxation
+        return Outcome(verdict="infeasible or unbounded")
     if not verdict.startswith(("Optimal", "Stopped")):
         raise request.failure(f"ended with {verdict!r}")
     values = None
     if "no integer solution" not in verdict:
         columns = (re.split(r"\s+", row.strip("* ")) for row in rows)
         values = {column[1]: float(column[2]) for column in columns}
-    bound = cbc_log.lower_bound(log, options["increment"])
+    # After preprocessing, only the summary is sure to be in the model's own terms.
+    bound = cbc_log.lower_bound(log, options["increment"]) if request.form == "cuts" else None
     if bound is None:
         pruning = max(options["increment"], options["allowableGap"])
         bound = cbc_log.bound_in_summary(log, pruning, options["ratioGap"])
-    return Outcome(values, bound, verdict.startswith("Stopped") or cbc_log.stopped_early(log))
+    stopped = verdict.startswith("Stopped") or cbc_log.stopped_early(log)
+    return Outcome(values, bound, stopped, nodes=cbc_log.nodes(log))
 
 
 def _full_name(spelt: str) -> str:

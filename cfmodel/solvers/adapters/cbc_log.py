@@ -10,6 +10,12 @@ def stopped_early(log: str) -> bool:
     return bool(re.search(r"Cbc0005I|Cbc0011I|Cbc0020I|Not finished", log))
 
 
+def nodes(log: str) -> int | None:
+    """The size of the tree, if the log gives it."""
+    counts = re.findall(r"Cbc000[15]I .* and (\d+) nodes|^Enumerated nodes: +(\d+)", log, re.M)
+    return int("".join(counts[-1])) if counts else None
+
+
 def lower_bound(log: str, pruning: float) -> float | None:
     """The least that the objective can be, if nodes that gain under `pruning` were dropped."""
     endings = re.findall(

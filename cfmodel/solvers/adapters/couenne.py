@@ -40,8 +40,11 @@ def run(request: Request) -> Outcome:
     if not ampl.run_ampl(request, options):
         return Outcome(stopped=True)
     log = request.read_log()
+    if not cbc_log.stopped_early(log) and (verdict := ampl.read_verdict(request)):
+        return Outcome(verdict=verdict)
     bound = lower_bound(log, options["cutoff_decr"])
-    return Outcome(ampl.read_values(request), bound, cbc_log.stopped_early(log))
+    values = ampl.read_values(request)
+    return Outcome(values, bound, cbc_log.stopped_early(log), nodes=cbc_log.nodes(log) or 0)
 
 
 def lower_bound(log: str, pruning: float = 0.0) -> float | None:

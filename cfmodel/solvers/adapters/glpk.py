@@ -39,6 +39,12 @@ def run(request: Request) -> Outcome:
         return Outcome(stopped=True)
 
     text, log = programs.read_answer(request, answer), request.read_log()
+    if re.search(r"HAS NO (PRIMAL |INTEGER )?FEASIBLE SOLUTION", log):
+        return Outcome(verdict="infeasible")
+    if re.search(r"HAS (NO DUAL FEASIBLE|UNBOUNDED (PRIMAL )?) ?SOLUTION", log):
+        return Outcome(verdict="infeasible or unbounded")  # this is said of the relaxation
+    trees = re.findall(r"^\+ *\d+:.*\((\d+); (\d+)\)", log, re.MULTILINE)  # open and closed nodes
+    nodes = sum(map(int, trees[-1])) if trees else 0
     summary = re.search(rf"^s mip \d+ \d+ (\w) ({programs.NUMBER})", text, re.MULTILINE)
     if summary is None or (summary[1] not in "of" and "TIME LIMIT" not in log):
         raise request.failure("found no solution")
@@ -48,7 +54,8 @@ def run(request: Request) -> Outcome:
         values = {labels[j]: float(x) for j, x in re.findall(r"^j (\d+) (\S+)", text, re.M)}
     if summary[1] == "o":
         objective = float(summary[2])
-        return Outcome(values, objective - PRUNING * (1 + abs(objective)))
+        return Outcome(values, objective - PRUNING * (1 + abs(objective)), nodes=nodes)
     # Short of a proof, the bound is only in the progress lines.
     bounds = re.findall(rf"^\+ *\d+:.* >= +({programs.NUMBER})", log, re.MULTILINE)
-    return Outcome(values, programs.rounded_down(bounds[-1], 10) if bounds else None, stopped=True)
+    bound = programs.rounded_down(bounds[-1], 10) if bounds else None
+    return Outcome(values, bound, stopped=True, nodes=nodes)

@@ -9,7 +9,7 @@ from typing import Any
 from cfmodel.model.options import SolverSettings
 from cfmodel.solvers import raw_options
 from cfmodel.solvers.adapters.programs import FOREVER
-from cfmodel.solvers.adapters.protocol import GRACE, Installation, Outcome, Request
+from cfmodel.solvers.adapters.protocol import GRACE, Installation, Outcome, Request, Verdict
 from cfmodel.solvers.raw_options import GAP, NUMBER, WHOLE, WORD, Value, Vetted
 
 HARMLESS = {
@@ -19,6 +19,11 @@ HARMLESS = {
     **dict.fromkeys(("threads", "random_seed", "mip_report_level"), WHOLE),
     **dict.fromkeys(("presolve", "parallel", "mip_detect_symmetry"), WORD),
     **dict.fromkeys(("output_flag", "log_to_console"), WORD),
+}
+VERDICTS: dict[str, Verdict] = {
+    "kInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+    "kUnboundedOrInfeasible": "infeasible or unbounded",
 }
 
 
@@ -81,12 +86,18 @@ def _run_until_deadline(highs: Any, seconds: float) -> bool:
 
 def _outcome(highs: Any, request: Request) -> Outcome:
     status, info = highs.getModelStatus().name, highs.getInfo()
+    if status in VERDICTS:
+        return Outcome(verdict=VERDICTS[status])
     if status != "kOptimal" and not status.endswith(("Limit", "Interrupt", "Target")):
         raise request.failure(f"ended with status {status[1:]}")
     values = None
     if info.primal_solution_status == 2:  # feasible
         values = dict(zip(highs.getLp().col_names_, highs.getSolution().col_value, strict=True))
-    bound = info.mip_dual_bound
+    bound, nodes = info.mip_dual_bound, info.mip_node_count
+    if nodes < 0:  # a model with no integers has no tree
+        bound, nodes = info.objective_function_value if status == "kOptimal" else -math.inf, 0
     if values is not None:  # one release reported 0 when presolve had solved the model
         bound = min(bound, info.objective_function_value)
-    return Outcome(values, bound if math.isfinite(bound) else None, stopped=status != "kOptimal")
+    return Outcome(
+        values, bound if math.isfinite(bound) else None, status != "kOptimal", nodes=nodes
+    )

@@ -3,13 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Literal, Protocol
 
 from cfmodel.model.errors import SolverError
 from cfmodel.model.options import SolverSettings
 from cfmodel.solvers.raw_options import Value, Vetted
 
 GRACE = 1.5  # seconds past its limit at which a solver is stopped by force
+
+Verdict = Literal["infeasible", "unbounded", "infeasible or unbounded"]
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,8 @@ class Outcome:
     lower_bound: float | None = None
     stopped: bool = False  # by a limit, before it had finished
     doubt: str | None = None  # why its bound is no proof, as a clause: "the solve of a node failed"
+    verdict: Verdict | None = None  # of a model that has no optimum
+    nodes: int | None = None
 
 
 class Adapter(Protocol):

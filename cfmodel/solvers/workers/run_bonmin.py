@@ -6,6 +6,8 @@ from pathlib import Path
 
 import casadi
 
+VERDICTS = {"INFEASIBLE": "infeasible", "CONTINUOUS_UNBOUNDED": "infeasible or unbounded"}
+
 
 def main(model_file: str, answer_file: str, options: str) -> None:
     model = casadi.NlpBuilder()
@@ -25,6 +27,9 @@ def main(model_file: str, answer_file: str, options: str) -> None:
     except RuntimeError as error:  # such as an option of the wrong type
         sys.exit(str(error))
     status = bonmin.stats()["return_status"]
+    if status in VERDICTS:
+        Path(answer_file).write_text(json.dumps({"values": None, "verdict": VERDICTS[status]}))
+        return
     if status not in ("SUCCESS", "LIMIT_EXCEEDED"):
         sys.exit(f"Bonmin ended with status {status}.")
     values = result["x"].full().ravel().tolist() if abs(float(result["f"])) < 1e20 else None

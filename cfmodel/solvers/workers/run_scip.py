@@ -6,6 +6,12 @@ from pathlib import Path
 
 import pyscipopt
 
+VERDICTS = {
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "inforunbd": "infeasible or unbounded",
+}
+
 
 def main(model_file: str, answer_file: str, options: str) -> None:
     scip = pyscipopt.Model()
@@ -17,6 +23,9 @@ def main(model_file: str, answer_file: str, options: str) -> None:
     scip.readProblem(model_file)
     scip.optimize()
     status = scip.getStatus()
+    if status in VERDICTS:
+        Path(answer_file).write_text(json.dumps({"values": None, "verdict": VERDICTS[status]}))
+        return
     if status != "optimal" and not status.endswith("limit"):
         sys.exit(f"SCIP ended with status {status}.")
     values = {x.name: scip.getVal(x) for x in scip.getVars()} if scip.getNSols() else None
@@ -25,6 +34,7 @@ def main(model_file: str, answer_file: str, options: str) -> None:
         "values": values,
         "lower_bound": None if scip.isInfinity(abs(bound)) else bound,
         "stopped": status not in ("optimal", "gaplimit"),
+        "nodes": scip.getNTotalNodes(),
     }
     Path(answer_file).write_text(json.dumps(answer))
 

@@ -101,7 +101,6 @@ SOLVERS = {
             "couenne",
             {
                 "direct": Form("always", 6, 2),
-                "perspective": Form("if symmetric", 10, 2),
                 **CUTS,
                 "conic": Form("never", 6, 4),  # it has completed its search below the optimum
             },

@@ -36,7 +36,8 @@ def solve(
     method: Annotated[
         str | None,
         typer.Option(
-            help="optimal (the default), constant, waterfilling, ordered, exhaustive or local.",
+            help="optimal (the default), constant, waterfilling, ordered, profit, "
+            "exhaustive or local.",
             metavar="NAME",
         ),
     ] = None,

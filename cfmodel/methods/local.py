@@ -9,6 +9,7 @@ from cfmodel.model.solution import Claim
 from cfmodel.pricing.market import Market
 
 DIFFERENCE = 1e-7
+SECONDS_PER_STEP = 1e-9  # times the cube of the number of variables
 
 
 def local(job: Job) -> Claim:
@@ -38,7 +39,9 @@ def local(job: Job) -> Claim:
             raise TimeoutError
 
     notes: tuple[str, ...] = ()
-    if len(market):
+    if SECONDS_PER_STEP * scales.size**3 > max(job.remaining, 0) + 1:  # a step cannot be stopped
+        notes = ("The time limit is too short for one step of SLSQP, so this is its start.",)
+    elif len(market):
         spending = np.kron(np.eye(shape[0]), np.sqrt(market.weights))
         budgets = {"type": "ineq", "fun": lambda x: 1 - spending @ x, "jac": lambda _: -spending}
         try:

@@ -11,7 +11,6 @@ from cfmodel.pricing.analysis import relax_market
 from cfmodel.pricing.market import Market
 
 DEFAULT_BLEND = 0.5
-BREAK_EVEN = 1e-5  # bits; the state that time-shares has profit 0 only to about this
 TIE = 1e-10
 
 
@@ -33,15 +32,11 @@ def order_states(
 ) -> Indices:
     """The usable states from worst to best, which is the order in which A2 drops them."""
     options, states = Options().updated({"ordering": ordering, "blend": blend}), problem.usable
-    first, second = paper_ranks(problem, states)
     if options.ordering == "paper":
         raise InputError("ordering: paper stands for two orders. Ask for 1 or for 2.")
     if options.ordering in ("1", "2"):
-        keys = [second, first] if options.ordering == "1" else [first, second]
-    else:
-        scores, sizes = _other_scores(problem, options)
-        keys = [second, first, _ranks(scores, sizes)]
-    return states[np.lexsort(keys)]  # the last key leads, and the sort is stable
+        return states[_sorted(problem, paper_ranks(problem, states)[options.ordering == "2"])]
+    return states[_sorted(problem, _ranks(*_other_scores(problem, options)))]
 
 
 def _other_scores(problem: Problem, options: Options) -> tuple[Floats, Floats]:
@@ -58,9 +53,20 @@ def _other_scores(problem: Problem, options: Options) -> tuple[Floats, Floats]:
     return _profits(problem), np.ones(len(states))
 
 
-def count_unprofitable(problem: Problem) -> int:
-    """How many states come first in the ordering `profit` because they make none."""
-    return int((_profits(problem) <= BREAK_EVEN).sum())
+def profit_order(market: Market) -> tuple[Indices, int]:
+    """A market's states by rising profit, and how many of them time sharing leaves off."""
+    relaxation = relax_market(market)
+    order = _sorted(market.problem, _ranks(relaxation.response.profits, np.ones(len(market))))
+    return order, min(len(order) - round(relaxation.duty.sum()), len(order) - 1)
+
+
+def _sorted(problem: Problem, ranks: Indices) -> Indices:
+    """The usable states' places by rank. Ties go by the paper's orderings."""
+    tied = np.flatnonzero(np.bincount(ranks)[ranks] > 1)
+    first, second = paper_ranks(problem, problem.usable[tied])
+    tie_break = np.zeros(len(ranks), dtype=np.intp)
+    tie_break[tied[np.lexsort([second, first])]] = np.arange(len(tied))
+    return np.argsort(ranks * len(ranks) + tie_break)
 
 
 def _profits(problem: Problem) -> Floats:
@@ -81,7 +87,7 @@ def _user_scores(problem: Problem, scorer: Scorer) -> Floats:
 
 
 def _ranks(scores: Floats, sizes: Floats) -> Indices:
-    order = np.argsort(scores, kind="stable")
+    order = np.argsort(scores)
     ranks = np.zeros(len(scores), dtype=np.intp)
     ranks[order[1:]] = np.cumsum(np.diff(scores[order]) > TIE * sizes[order[1:]])
     return ranks

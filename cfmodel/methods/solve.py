@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.methods import continuous
-from cfmodel.methods.table import METHODS, PATIENCE, obstacle
+from cfmodel.methods.table import METHODS, PATIENCE, obstacle, patience_for
 from cfmodel.methods.user import Heuristic, name_of, run_heuristic
 from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import InputError, one_of
@@ -39,8 +39,11 @@ def solve(
     if callable(method):
         return _finish(job, run_heuristic(method, job), name_of(method))
     name = job.options.method or "optimal"
-    if reason := obstacle(name, problem, job.options, PATIENCE):
-        raise InputError(f"method: {name} cannot run here: {reason}. Use optimal instead.")
+    if reason := obstacle(name, problem, job.options, patience_for(job.options)):
+        remedy = "Use optimal instead" + ("" if problem.is_continuous else ", or set a time_limit")
+        raise InputError(f"method: {name} cannot run here: {reason}. {remedy}.")
+    if METHODS[name].is_open_ended and not job.options.time_limit:
+        job = replace(job, options=replace(job.options, time_limit=PATIENCE))
     run = METHODS[name].on_density if problem.is_continuous else METHODS[name].on_table
     assert run is not None
     return _finish(job, run(job), name)

@@ -1,5 +1,6 @@
 """Every method, and roughly how long it takes. A new heuristic is one function and one row."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from cfmodel.model.options import Options
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Claim
 
-PATIENCE = 600  # seconds; `solve` refuses what would take longer
+PATIENCE = 600  # seconds; with no time limit, `solve` refuses or stops what would take longer
 
 
 @dataclass(frozen=True)
@@ -23,17 +24,13 @@ class Method:
     # From the number of states, the number of prices and the seconds of one DP2.
     seconds: Callable[[int, int, float], float] = lambda states, prices, one_solve: 0.0
     work: str = ""
+    is_open_ended: bool = False  # its cost cannot be foreseen, so it runs under a clock
 
 
 METHODS = {
     "constant": Method(discrete.constant, continuous.constant),
     "waterfilling": Method(discrete.waterfilling, continuous.waterfilling),
-    "ordered": Method(
-        discrete.ordered,
-        continuous.ordered,
-        lambda states, prices, one_solve: states * one_solve,
-        "solve DP2 for each of {states:,} states",
-    ),
+    "ordered": Method(discrete.ordered, continuous.ordered, is_open_ended=True),
     "exhaustive": Method(
         discrete.exhaustive,
         seconds=lambda states, prices, one_solve: 2.0 ** min(states, 1000) * one_solve,
@@ -44,8 +41,14 @@ METHODS = {
         seconds=lambda states, prices, one_solve: 1e-7 * (states * prices) ** 3,
         work="factor dense matrices over all {states:,} states",
     ),
+    "profit": Method(discrete.profit, is_open_ended=True),
     "optimal": Method(optimal, continuous.optimal),
 }
+
+
+def patience_for(options: Options) -> float:
+    """The longest estimate at which a method that is asked for runs. A time limit lifts it."""
+    return math.inf if options.time_limit else PATIENCE
 
 
 def obstacle(name: str, problem: Problem, options: Options, patience: float) -> str | None:

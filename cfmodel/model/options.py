@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from cfmodel.model.arrays import as_floats, as_positive
 from cfmodel.model.errors import InputError, excerpt, one_of, suggestion
 
-METHODS = ("constant", "waterfilling", "ordered", "exhaustive", "local", "optimal")
+METHODS = ("constant", "waterfilling", "ordered", "exhaustive", "local", "profit", "optimal")
 ORDERINGS = ("1", "2", "paper", "blend", "profit")
 FORMULATIONS = ("direct", "conic", "perspective", "cuts")
 DEFAULT_TOLERANCE = 1e-6

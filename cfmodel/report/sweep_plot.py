@@ -15,6 +15,7 @@ STYLES: dict[str, tuple[str, Any, str]] = {
     "ordered": ("#D55E00", "-.", "o"),
     "exhaustive": ("#009E73", "", "+"),
     "local": ("#CC79A7", (0, (1, 3)), "^"),
+    "profit": ("#56B4E9", (0, (2, 2)), "."),
 }
 OWN_STYLES = (
     ("#6A3D9A", (0, (5, 1)), "D"),

@@ -1,6 +1,7 @@
 """DP2 for the methods that solve it many times, on whichever `convex_solver` the user chose."""
 
 import functools
+from collections import deque
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class SupportSolver:
         self.market = Market.of(job.problem, states)
         self.name = job.options.convex_solver or "kkt"
         self._job, self._conic = job, None
-        self._prices: Floats | None = None
+        self._recent: deque[tuple[int, Floats]] = deque(maxlen=32)  # supports' sizes and prices
         self._solves = 0
         self._retries: list[str] = []
         self._shortfall = 0.0
@@ -61,8 +62,11 @@ class SupportSolver:
 
     def _solve(self, key: bytes) -> Optimum:
         market, members = self.market, np.frombuffer(key, dtype=np.intp)
-        exact = solve_support(market.policy.take(members), market.weights[members], self._prices)
-        self._prices = exact.prices
+        # A1 alternates between a large support and a small one, so the size finds a good start.
+        nearest = min(self._recent, key=lambda seen: abs(seen[0] - len(members)), default=None)
+        start = None if nearest is None else nearest[1]
+        exact = solve_support(market.policy.take(members), market.weights[members], start)
+        self._recent.appendleft((len(members), exact.prices))
         if self._conic is None or not len(members):
             return exact
 

@@ -8,13 +8,13 @@ from typing import Any, Literal, Unpack
 import numpy as np
 
 from cfmodel.methods.solve import solve
-from cfmodel.methods.table import METHODS, PATIENCE, obstacle
+from cfmodel.methods.table import METHODS, obstacle, patience_for
 from cfmodel.methods.user import Heuristic, name_of
 from cfmodel.model.arrays import Floats, Record
 from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration, first_few
 from cfmodel.model.errors import HeuristicError, InputError, excerpt, one_of
-from cfmodel.model.job import Watcher, options_in_force
-from cfmodel.model.options import OptionValues, Settings
+from cfmodel.model.job import OUT_OF_TIME, Watcher, options_in_force
+from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import JSON_KEYS, LAST_DIGITS, Solution, void_bound
 
@@ -22,6 +22,9 @@ Verdict = Literal["optimal", "suboptimal", "undecided", "invalid"]
 Heuristics = Heuristic | Sequence[Heuristic] | Mapping[str, Heuristic]
 
 UNASKED_PATIENCE = 20  # seconds; a slower method runs only if it is asked for by name
+PROFIT = "profit"
+# Saved sweeps record these names, and users' heuristics avoid them. So `profit` stays out.
+RESERVED = tuple(name for name in METHODS if name != PROFIT)
 
 
 @dataclass(frozen=True)
@@ -141,9 +144,12 @@ def compare(
 ) -> Comparison:
     """Run `methods` (by default all that are quick enough) and `heuristics` against the optimum."""
     in_force = options_in_force(problem, settings, options)
-    contenders, skipped = {}, []
-    for name, method in name_methods(methods, heuristics).items():
-        patience = UNASKED_PATIENCE if methods is None else PATIENCE
+    named, contenders, skipped = name_methods(methods, heuristics), {}, []
+    if methods is None and wants_profit_row(problem, in_force):
+        built_in = {name: method for name, method in named.items() if isinstance(method, str)}
+        named = built_in | {PROFIT: PROFIT} | named  # a user's heuristic keeps that name
+    patience = UNASKED_PATIENCE if methods is None else patience_for(in_force)
+    for name, method in named.items():
         if isinstance(method, str) and (reason := obstacle(method, problem, in_force, patience)):
             skipped.append((name, reason))
         else:
@@ -155,18 +161,44 @@ def compare(
     options["tolerance"] = baseline.tolerance
     entries: dict[str, Solution | str] = {}
     for name, method in contenders.items():
+        is_clocked = isinstance(method, str) and METHODS[method].is_open_ended
+        is_clocked &= methods is None and not in_force.time_limit and not problem.is_continuous
+        limit: OptionValues = {"time_limit": UNASKED_PATIENCE} if is_clocked else {}
         try:
-            entries[name] = solve(problem, method, settings=settings, **options)
+            solution = solve(problem, method, settings=settings, **options | limit)
         except HeuristicError as error:
             entries[name] = str(error)
+            continue
+        if is_clocked and OUT_OF_TIME in solution.notes:  # half a run would get an unfair verdict
+            skipped.append((name, f"it did not finish in {UNASKED_PATIENCE:g} s"))
+        else:
+            entries[name] = solution
     return _judge(baseline, entries, tuple(skipped))
+
+
+def wants_profit_row(problem: Problem, options: Options) -> bool:
+    """Whether the default methods include `profit`. They do unless `ordered` is the same."""
+    return not problem.is_continuous and options.ordering != PROFIT
+
+
+def with_profit_row(
+    saved: Comparison, settings: Settings | None, options: OptionValues
+) -> Comparison:
+    """A comparison of the default methods, completed if it was saved without `profit`."""
+    entries = {t.method: t.solution or str(t.error) for t in saved.results}
+    if PROFIT in entries or PROFIT in dict(saved.skipped):
+        return saved
+    options = options | {"tolerance": saved.baseline.tolerance}
+    row = solve(saved.baseline.problem, PROFIT, settings=settings, **options)
+    built_in = {name: entry for name, entry in entries.items() if name in METHODS}
+    return _judge(saved.baseline, built_in | {PROFIT: row} | entries, saved.skipped)
 
 
 def name_methods(
     methods: Sequence[str | Heuristic] | None, heuristics: Heuristics
 ) -> dict[str, str | Heuristic]:
     """Give each contender a name of its own."""
-    listed = list(METHODS) if methods is None else _as_list(methods)
+    listed = list(RESERVED) if methods is None else _as_list(methods)
     built_in = [one_of("method", method, METHODS) for method in listed if not callable(method)]
     named: dict[str, str | Heuristic] = {name: name for name in built_in if name != "optimal"}
     own = [(name_of(method), method) for method in listed if callable(method)]
@@ -179,7 +211,7 @@ def name_methods(
         if not callable(heuristic):
             raise InputError(f"heuristics: {excerpt(heuristic)} is not a function of a Problem.")
         choices = (name, *(f"{name} ({number})" for number in range(2, len(own) + 3)))
-        named[next(free for free in choices if free not in {*named, *METHODS})] = heuristic
+        named[next(free for free in choices if free not in {*named, *RESERVED})] = heuristic
     return named
 
 
@@ -222,7 +254,8 @@ def _trial(name: str, solution: Solution, baseline: Solution, reachable: float) 
         verdict = "optimal"
     loss, switched = baseline.rate - solution.rate, []
     if (mine := solution.active) is not None and (best := baseline.active) is not None:
-        switched = [tuple(np.setdiff1d(*pair).tolist()) for pair in ((mine, best), (best, mine))]
+        pairs = (mine, best), (best, mine)
+        switched = [tuple(np.setdiff1d(*pair, assume_unique=True).tolist()) for pair in pairs]
     percent = 100 * loss / baseline.rate if baseline.rate else 0.0
     return Trial(name, verdict, solution, loss, percent, *switched)  # type: ignore[arg-type]
 

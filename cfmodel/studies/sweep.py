@@ -17,7 +17,15 @@ from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import POLICIES, Problem
 from cfmodel.model.units import as_levels
 from cfmodel.solvers.table import solver_name
-from cfmodel.studies.compare import Comparison, Heuristics, Trial, compare, name_methods
+from cfmodel.studies.compare import (
+    Comparison,
+    Heuristics,
+    Trial,
+    compare,
+    name_methods,
+    wants_profit_row,
+    with_profit_row,
+)
 from cfmodel.studies.journal import RAW_OPTIONS, Journal
 from cfmodel.studies.parallel import Ticker, run_tasks
 
@@ -163,6 +171,8 @@ def sweep(
         }
         journal = Journal(checkpoint, identity)
         done = _restore(journal, tasks)
+        if methods is None and wants_profit_row(problem, in_force):
+            done = {n: with_profit_row(point, settings, options) for n, point in done.items()}
 
     pending = [number for number in range(len(tasks)) if number not in done]
     work = partial(compare, methods=methods, heuristics=heuristics, settings=settings, **options)

@@ -53,6 +53,7 @@ def test_a_continuous_policy_keeps_its_budgets(problem):
         pytest.param("bonmin", "conic", 109, id="one user 30 times stronger"),
         pytest.param("couenne", "direct", 32, id="a collinear state"),
         pytest.param("couenne", "direct", 77, id="bound tightening"),
+        pytest.param("couenne", "cuts", 3, id="a pruned root"),
     ],
 )
 def test_problems_that_have_misled_a_solver(solver, form, seed):

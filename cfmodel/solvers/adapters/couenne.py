@@ -40,7 +40,9 @@ def run(request: Request) -> Outcome:
     if not ampl.run_ampl(request, options):
         return Outcome(stopped=True)
     log = request.read_log()
-    if not cbc_log.stopped_early(log) and (verdict := ampl.read_verdict(request)):
+    # It also writes "Infeasible" when its first point is so good that it prunes the root.
+    has_point = re.search(rf"^Upper bound: +{programs.NUMBER}", log, re.MULTILINE)
+    if not (has_point or cbc_log.stopped_early(log)) and (verdict := ampl.read_verdict(request)):
         return Outcome(verdict=verdict)
     bound = lower_bound(log, options["cutoff_decr"])
     values = ampl.read_values(request)

@@ -22,6 +22,7 @@ Verdict = Literal["optimal", "suboptimal", "undecided", "invalid"]
 Heuristics = Heuristic | Sequence[Heuristic] | Mapping[str, Heuristic]
 
 UNASKED_PATIENCE = 20  # seconds; a slower method runs only if it is asked for by name
+PATIENT_ABOVE = 300_000  # states; with more, a clock runs longer in proportion
 PROFIT = "profit"
 # Saved sweeps record these names, and users' heuristics avoid them. So `profit` stays out.
 RESERVED = tuple(name for name in METHODS if name != PROFIT)
@@ -161,19 +162,25 @@ def compare(
     options["tolerance"] = baseline.tolerance
     entries: dict[str, Solution | str] = {}
     for name, method in contenders.items():
-        is_clocked = isinstance(method, str) and METHODS[method].is_open_ended
-        is_clocked &= methods is None and not in_force.time_limit and not problem.is_continuous
-        limit: OptionValues = {"time_limit": UNASKED_PATIENCE} if is_clocked else {}
+        clock = None if methods is not None or in_force.time_limit else _clock(method, problem)
+        limit: OptionValues = {"time_limit": clock} if clock else {}
         try:
             solution = solve(problem, method, settings=settings, **options | limit)
         except HeuristicError as error:
             entries[name] = str(error)
             continue
-        if is_clocked and OUT_OF_TIME in solution.notes:  # half a run would get an unfair verdict
-            skipped.append((name, f"it did not finish in {UNASKED_PATIENCE:g} s"))
+        if clock and OUT_OF_TIME in solution.notes:  # half a run would get an unfair verdict
+            skipped.append((name, f"it did not finish in {clock:.0f} s"))
         else:
             entries[name] = solution
     return _judge(baseline, entries, tuple(skipped))
+
+
+def _clock(method: str | Heuristic, problem: Problem) -> float | None:
+    """The seconds for a method that nobody asked for, if its cost cannot be foreseen."""
+    if callable(method) or problem.is_continuous or not METHODS[method].is_open_ended:
+        return None
+    return UNASKED_PATIENCE * max(len(problem.candidates) / PATIENT_ABOVE, 1)
 
 
 def wants_profit_row(problem: Problem, options: Options) -> bool:

@@ -13,8 +13,8 @@ from cfmodel.pricing.interior import Stiffness
 from cfmodel.pricing.market import Market
 from cfmodel.search.branching import clusters
 
-# A split of a wide group often gains little by itself, but spares many of the narrow ones.
-WHOLE_ORBIT, ONE_USER, NARROW = 1000, 30, 1
+# A group is split only if its count misses a whole number by this share of the pivot's own miss.
+WIDE_MISS, NARROW_MISS = 0.2, 0.05
 MOST_LEVELS = 8  # of one user's gain; with more, the user has no "strong" states
 MOST_PAIRED, MOST_SINGLES = 24, 100
 
@@ -40,27 +40,26 @@ def crossing_split(
     gains, place = _gains(market, states), int(np.searchsorted(states, pivot))
     orbit, similar, duty = _orbit(gains, place), similar[states], duty[states]
     fractions = np.minimum(duty, 1 - duty)
-    strong = _strong_groups(gains, orbit)
-    doubtful = np.argsort(-fractions * bills[:, states].sum(axis=0))[:MOST_SINGLES]
-    narrow = [
-        *_pair_groups(strong, orbit),
-        *clusters(bills, pivot, states),
-        *(doubtful[:, None] == np.arange(len(states))),
-    ]
-    tiers = {
-        WHOLE_ORBIT: [similar, orbit] if orbit.sum() > 1 else [similar],
-        ONE_USER: [*strong, *_strong_groups(gains, similar)],
-        NARROW: narrow,
-    }
-    groups = np.array([group for tier in tiers.values() for group in tier])
-    preference = np.repeat(list(tiers), [len(tier) for tier in tiers.values()])
+    one_user = _one_user_groups(gains, orbit)
+    # A split of a wide group often gains little by itself, but spares many of the narrow ones.
+    for tier in ([similar, orbit], one_user, _one_user_groups(gains, similar)):
+        groups = np.array(tier).reshape(-1, len(states))
+        counts = groups @ duty
+        misses = np.abs(counts - counts.round())
+        if misses.max(initial=0) > max(WIDE_MISS * fractions[place], 1e-9):
+            return states[groups[misses.argmax()]], int(counts[misses.argmax()])
 
+    doubtful = np.argsort(-fractions * bills[:, states].sum(axis=0))[:MOST_SINGLES]
+    singles = doubtful[:, None] == np.arange(len(states))
+    groups = np.array(
+        [*_pair_groups(one_user), *clusters(bills, pivot, states), *singles, *one_user]
+    )
     counts = groups @ duty
-    is_open = np.abs(counts - counts.round()) > max(0.05 * fractions[place], 1e-9)
+    is_open = np.abs(counts - counts.round()) > max(NARROW_MISS * fractions[place], 1e-9)
     if not is_open.any():
         return np.array([pivot]), 0
     groups, counts, above = groups[is_open], counts[is_open], counts[is_open] % 1
-    best = (preference[is_open] * stiffness(states, groups) * above * (1 - above)).argmax()
+    best = (stiffness(states, groups) * above * (1 - above)).argmax()
     return states[groups[best]], int(counts[best])
 
 
@@ -74,19 +73,22 @@ def _orbit(gains: Floats, place: int) -> Mask:
     return np.asarray((ranked == ranked[place]).all(axis=1))
 
 
-def _strong_groups(gains: Floats, among: Mask) -> list[Mask]:
-    """For each user and each of its gains, the states in which it is at least that strong."""
+def _one_user_groups(gains: Floats, among: Mask) -> list[Mask]:
+    """For each user and each of its gains, the states where it is that strong, or those where not.
+
+    The smaller side is taken, since a split of few states often decides them.
+    """
     ranked = np.sort(gains[among], axis=0)
     rises = ranked[1:] > ranked[:-1]
     levels, users = np.nonzero(rises & (rises.sum(axis=0) < MOST_LEVELS))
-    return list(among & (gains[:, users] >= ranked[levels + 1, users]).T)
+    is_strong = gains[:, users] >= ranked[levels + 1, users]
+    weak_is_fewer = 2 * (levels + 1) < len(ranked)
+    return list(among & (is_strong != weak_is_fewer).T)
 
 
-def _pair_groups(strong: list[Mask], orbit: Mask) -> list[Mask]:
+def _pair_groups(one_user: list[Mask]) -> list[Mask]:
     """The states in which two users are both on their rarer side, be that strong or weak."""
-    if not 1 < len(strong) <= MOST_PAIRED:
+    if not 1 < len(one_user) <= MOST_PAIRED:
         return []
-    sides = np.array(strong)
-    rare = np.where(2 * sides.sum(axis=1, keepdims=True) > orbit.sum(), orbit & ~sides, sides)
-    first, second = np.triu_indices(len(rare), 1)
-    return list(rare[first] & rare[second])
+    first, second = np.triu_indices(len(one_user), 1)
+    return list(np.array(one_user)[first] & np.array(one_user)[second])

@@ -6,17 +6,22 @@ import platform
 import numpy as np
 
 import cfmodel as cf
-from benchmarks import accuracy, claims, scale, solvers, workflow
+from benchmarks import accuracy, claims, hard_cases, release, scale, solvers, workflow
 from cfmodel.model.display import Table
 
 BENCHMARKS = {
     "commands": workflow.commands,
     "scale": scale.million_states,
+    "compare": scale.comparison,
+    "release": release.against_release,
+    "tied": hard_cases.tied_states,
+    "decades": hard_cases.six_decades,
     "verify": scale.verification,
     "reading": scale.reading,
     "cuts": solvers.against_cuts,
     "convex": solvers.against_clarabel,
     "peers": solvers.against_general_solvers,
+    "perspective": solvers.perspective,
     "pairs": solvers.every_pair,
     "continuous": workflow.continuous,
     "studies": workflow.studies,

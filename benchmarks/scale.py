@@ -63,6 +63,18 @@ def million_states() -> Rows:
         )
 
 
+def comparison() -> Rows:
+    yield GOAL_HEADER
+    for policy in POLICIES:
+        problem = rayleigh_problem(MILLION, policy)
+        assert {"ordered", "profit"} <= {row.method for row in cf.compare(problem).results}
+        works = partial(cf.compare, problem), partial(cf.solve, problem)
+        seconds, optimum = best_times(*works, repeats=2)
+        yield within(
+            f"`compare` on 1,000,000 states, {policy}, against the optimum", seconds, optimum, 30
+        )
+
+
 def verification() -> Rows:
     yield GOAL_HEADER
     for policy in POLICIES:

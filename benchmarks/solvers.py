@@ -1,12 +1,13 @@
 """The native search and the closed form against outside solvers."""
 
 import itertools
+import math
 import statistics
 import time
 from functools import partial
 
 import cfmodel as cf
-from benchmarks.measure import GOAL_HEADER, Rows, best_time, faster, within
+from benchmarks.measure import GOAL_HEADER, Rows, best_time, faster, under, within
 from cfmodel.solvers.conic import ATTEMPTS, ConicSolver
 from cfmodel.solvers.table import SOLVERS
 from tests.instances import POLICIES, rayleigh_problem
@@ -59,19 +60,39 @@ def _shrinking_supports(problem: cf.Problem, slots: int) -> None:
 
 
 def against_general_solvers() -> Rows:
+    """Only pairs that prove Example 3 without our closed form count, so not `cuts`."""
     yield GOAL_HEADER
     for policy in POLICIES:
         problem = cf.example("example3").replace(policy=policy)
-        forms = ["direct"] if policy == "symmetric" else ["direct", "conic"]
-        times = {
-            f"{solver} on {form}": _time_to_proof(problem, solver, form, PEER_LIMIT) or PEER_LIMIT
-            for solver, form in itertools.product(("scip", "bonmin"), forms)
-            if SOLVERS[solver].proves(form, policy)
-        }
+        times, limit = {}, float(PEER_LIMIT)
+        for solver, form in _nonlinear_pairs(policy):
+            if (seconds := _time_to_proof(problem, solver, form, limit)) is not None:
+                times[f"{solver} on {form}"] = seconds
+                limit = min(limit, seconds)
         peer = min(times, key=times.__getitem__)
-        against = peer if times[peer] < PEER_LIMIT else "a time-out of both"
         ours = best_time(partial(cf.solve, problem), 20)
-        yield faster(f"Example 3, {policy}, against {against}", ours, times[peer], 1000)
+        yield faster(f"Example 3, {policy}, against {peer}", ours, times[peer], 1000)
+
+
+def _nonlinear_pairs(policy: str) -> list[tuple[str, str]]:
+    """The likely winner comes first, so that its time can limit the others."""
+    pairs = [
+        (solver.name, form)
+        for solver in SOLVERS.values()
+        for form in solver.forms
+        if form != "cuts" and solver.proves(form, policy) and solver.find(cf.Settings())
+    ]
+    return sorted(pairs, key=lambda pair: pair[1] != "perspective")
+
+
+def perspective() -> Rows:
+    yield GOAL_HEADER
+    for policy, power in itertools.product(POLICIES, (0.5, 2, 5)):
+        problem = cf.example("example3").replace(policy=policy, power=power)
+        seconds = _time_to_proof(problem, "bonmin", "perspective", PEER_LIMIT) or math.inf
+        yield under(
+            f"Bonmin on perspective, Example 3, {policy}, budget {power}", seconds, 30, " s"
+        )
 
 
 def every_pair() -> Rows:
@@ -81,7 +102,6 @@ def every_pair() -> Rows:
         cf.example("example2"),
         cf.example("example3"),
     ]
-    cf.solve(examples[0], solver="highs")  # loads Pyomo
     for solver in filter(lambda each: each.find(cf.Settings()), SOLVERS.values()):
         for form in solver.forms or [None]:
             cells = [
@@ -102,6 +122,7 @@ def _cell(problem: cf.Problem, solver: str, form: str | None) -> str:
 def _time_to_proof(
     problem: cf.Problem, solver: str, form: str | None, limit: float
 ) -> float | None:
+    cf.solve(cf.example("remark"), solver="highs")  # loads Pyomo, off the clock
     solution = cf.solve(problem, solver=solver, formulation=form, time_limit=limit)
     is_own_proof = solution.status == "optimal" and solution.bound_source == solver
     return solution.seconds if is_own_proof else None

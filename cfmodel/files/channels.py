@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from cfmodel.files import cells
 from cfmodel.files.documents import as_table
-from cfmodel.files.selection import Selection
-from cfmodel.files.tables import read_table
+from cfmodel.files.gains.cells import spelling
+from cfmodel.files.gains.choosing import Selection
+from cfmodel.files.gains.formats import read_table
 from cfmodel.model.arrays import as_numbers
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.display import first_few
@@ -131,6 +131,6 @@ def _with_complex(values: Any) -> Any:
     if isinstance(values, list):
         return [_with_complex(value) for value in values]
     if isinstance(values, str) and "," not in values:
-        number = cells.parse_number(cells.clean(values))
+        number = spelling.parse_number(spelling.clean(values))
         return values if number is None else number
     return values

@@ -9,7 +9,7 @@ from typing import Any
 from cfmodel.files import channels
 from cfmodel.files.atomic import checked_suffix, write_text
 from cfmodel.files.documents import as_table, read_document
-from cfmodel.files.tables import is_table
+from cfmodel.files.gains.formats import is_table
 from cfmodel.model.display import FORMAT
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.options import Options

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmodel.files import cells
-from cfmodel.files.selection import Selection, choose_columns, names_chances
+from cfmodel.files.gains.cells import spelling
+from cfmodel.files.gains.choosing import Selection, choose_columns, names_chances
 from cfmodel.model.errors import InputError
 from cfmodel.model.limits import check_size
 
@@ -27,7 +27,7 @@ class Row(NamedTuple):
     @property
     def values(self) -> int:
         """How many of its cells stand where numbers would."""
-        return sum(map(cells.is_value, self.cells))
+        return sum(map(spelling.is_value, self.cells))
 
 
 class Layout(NamedTuple):
@@ -53,7 +53,7 @@ class Layout(NamedTuple):
 
 def make_row(number: int, raw: Iterable[str], is_comment: bool = False) -> Row | None:
     """Clean a row's cells. None if all are empty."""
-    cleaned = [cells.clean(cell) for cell in raw]
+    cleaned = [spelling.clean(cell) for cell in raw]
     while cleaned and not cleaned[-1]:
         cleaned.pop()
     return Row(number, cleaned, is_comment) if cleaned else None
@@ -82,7 +82,7 @@ def find_layout(head: Sequence[Row], selection: Selection) -> Layout:
     gains, chances = choose_columns(names, selection, range(first))
     check_size(1, len(gains), "the table")
     spare = (
-        n for n, cell in enumerate(data[0].cells[:width]) if n >= first and cells.is_value(cell)
+        n for n, cell in enumerate(data[0].cells[:width]) if n >= first and spelling.is_value(cell)
     )
     unused = tuple(f"column {names[n] or n + 1}" for n in spare if n not in gains)
     return Layout(data[0].number, names, gains, chances, unused=unused)
@@ -98,7 +98,9 @@ def _width(data: Sequence[Row], heading: Sequence[str], selection: Selection) ->
     widths = [len(row.cells) for row in data]
     width = max(_commonest(widths), min(selection.users or 0, max(widths)))
     is_named = len(heading) in widths or selection.columns or any(map(names_chances, heading))
-    return max(width, len(heading)) if is_named and not any(map(cells.is_value, heading)) else width
+    return (
+        max(width, len(heading)) if is_named and not any(map(spelling.is_value, heading)) else width
+    )
 
 
 def _data_start(rows: Sequence[Row], header: bool | None) -> int:
@@ -131,15 +133,18 @@ def _may_be_data(row: Row, model: Row) -> bool:
 
 def _is_title(rows: Sequence[Row], index: int, model: Row) -> bool:
     """Words with numbers among them, such as "Run 7 at 2.4 GHz", above rows with no labels."""
-    first, is_labelled = rows[index].cells[0], not cells.is_value(next(filter(None, model.cells)))
-    is_words = any(map(str.isalpha, first)) and not cells.is_value(first)
+    first, is_labelled = (
+        rows[index].cells[0],
+        not spelling.is_value(next(filter(None, model.cells))),
+    )
+    is_words = any(map(str.isalpha, first)) and not spelling.is_value(first)
     is_unlike = len(rows[index].cells) != len(model.cells)
     return is_words and is_unlike and not is_labelled and not _has_heading(rows, index, model)
 
 
 def _is_numbered_header(row: Row, header: bool | None) -> bool:
     """pandas heads the columns of a bare array 0, 1, 2 and so on."""
-    numbers = [cell for cell in row.cells if cells.is_value(cell)]
+    numbers = [cell for cell in row.cells if spelling.is_value(cell)]
     from_zero, from_one = ([str(first + n) for n in range(len(numbers))] for first in (0, 1))
     if header or (numbers in (from_zero, from_one) and any(map(names_chances, row.cells))):
         return True
@@ -166,7 +171,7 @@ def _names(above: Sequence[Row], width: int, labels: Sequence[str]) -> list[str]
         spellings = [list(row.cells)]
         if row.is_comment:
             spellings += [re.split(r"\s*[,;]\s*", line), re.split(r"[\s,;]+", line)]
-        elif len(row.cells) > 1 and (is_numbered or not any(map(cells.is_value, labels))):
+        elif len(row.cells) > 1 and (is_numbered or not any(map(spelling.is_value, labels))):
             spellings.append(["", *row.cells])  # R gives its row names no heading
         for names in spellings:
             if len(names) == width and all(names[1:]):

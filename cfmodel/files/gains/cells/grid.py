@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cfmodel.files import cells
-from cfmodel.files.layout import Layout, Row
-from cfmodel.files.selection import (
+from cfmodel.files.gains.cells import spelling
+from cfmodel.files.gains.cells.layout import Layout, Row
+from cfmodel.files.gains.choosing import (
     GainTable,
     as_probabilities,
 )
@@ -65,12 +65,12 @@ class Commas:
             thousands = "." if self._decimal == "," else ","
             if thousands not in cell:
                 return cell
-            return cell.replace(thousands, "") if cells.could_be_thousands(cell) else f"?{cell}"
+            return cell.replace(thousands, "") if spelling.could_be_thousands(cell) else f"?{cell}"
         for mark in ",.":
             if mark in cell and mark not in self._first:
                 self._first[mark] = f"row {row}, column {column + 1} has {excerpt(cell)}"
         self._is_clear = self._is_clear or (
-            self._doubtful in cell and not cells.could_be_thousands(cell)
+            self._doubtful in cell and not spelling.could_be_thousands(cell)
         )
         return cell
 
@@ -88,12 +88,12 @@ def _value(row: Row, column: int, layout: Layout, commas: Commas) -> float | com
     cell = row.cells[column] if column < len(row.cells) else ""
     is_chance = column == layout.chances
     bare = cell.removesuffix("%").rstrip() if is_chance else cell
-    value = cells.parse_number(commas.read(bare, row.number, column))
+    value = spelling.parse_number(commas.read(bare, row.number, column))
     if value is None:
         name = f" ({layout.names[column][:30]})" if layout.names[column] else ""
         cause = f"{excerpt(cell)} is not a finite number" if cell else "the cell is empty"
         remedy = "Correct it, remove the row, or leave the column out with columns (--columns)"
-        if cells.could_be_thousands(cell):
+        if spelling.could_be_thousands(cell):
             remedy = 'Remove its thousands separators, or set decimal = "." or "," (--decimal)'
         raise InputError(f"row {row.number}, column {column + 1}{name}: {cause}. {remedy}.")
     return value / 100 if is_chance and (bare != cell or layout.is_per_cent) else value

@@ -9,11 +9,11 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cfmodel.files.selection import (
+from cfmodel.files.gains.choosing import (
     GainTable,
     Selection,
 )
-from cfmodel.files.variables import Variable, as_gain_table, unreadable
+from cfmodel.files.gains.variables import Variable, as_gain_table, unreadable
 from cfmodel.model.errors import InputError, install_hint
 
 MATLAB_NUMBERS = (

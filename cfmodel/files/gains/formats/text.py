@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cfmodel.files import cells, grid
-from cfmodel.files.layout import HEAD_ROWS, Layout, Row, find_layout, make_row
-from cfmodel.files.selection import GainTable, Selection
+from cfmodel.files.gains.cells import grid, spelling
+from cfmodel.files.gains.cells.layout import HEAD_ROWS, Layout, Row, find_layout, make_row
+from cfmodel.files.gains.choosing import GainTable, Selection
 from cfmodel.files.text import read_text
 from cfmodel.model.errors import InputError
 from cfmodel.model.limits import MAX_LINE, MAX_STATES, MAX_TABLE_BYTES, check_size
@@ -107,7 +107,7 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
 def _comment(line: str) -> str | None:
     """The text of a comment line; None for any other."""
     match = _COMMENT.fullmatch(line)
-    if match is None or cells.starts_with_error(re.split(r"[\s,;|]+", line.strip())):
+    if match is None or spelling.starts_with_error(re.split(r"[\s,;|]+", line.strip())):
         return None
     return match[1].strip(" ")
 
@@ -136,13 +136,13 @@ def _separator(lines: list[str], selection: Selection) -> str | None:
 
     def merit(separator: str | None) -> float:
         rows = [_split(line[:2000].partition(" # ")[0], separator) for line in lines[-50:]]
-        filled = [cell for row in rows for cell in map(cells.clean, row) if cell]
+        filled = [cell for row in rows for cell in map(spelling.clean, row) if cell]
         if not any(
-            len(row) > 1 and any(cells.is_value(cells.clean(c)) for c in row) for row in rows
+            len(row) > 1 and any(spelling.is_value(spelling.clean(c)) for c in row) for row in rows
         ):
             return 0.0
         # A tab or a semicolon is never part of a number, so it speaks for itself.
-        return sum(map(cells.is_value, filled)) / len(filled) + 0.3 * (separator in ("\t", ";"))
+        return sum(map(spelling.is_value, filled)) / len(filled) + 0.3 * (separator in ("\t", ";"))
 
     allowed = [each for each in SEPARATORS if each is None or each != selection.decimal]
     merits = {separator: merit(separator) for separator in allowed}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfmodel.files.selection import (
+from cfmodel.files.gains.choosing import (
     GainTable,
     Selection,
     as_probabilities,

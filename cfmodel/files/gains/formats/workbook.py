@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from cfmodel.files import cells, grid
-from cfmodel.files.layout import HEAD_ROWS, Row, find_layout, make_row
-from cfmodel.files.selection import GainTable, Selection, choose_one
+from cfmodel.files.gains.cells import grid, spelling
+from cfmodel.files.gains.cells.layout import HEAD_ROWS, Row, find_layout, make_row
+from cfmodel.files.gains.choosing import GainTable, Selection, choose_one
 from cfmodel.model.errors import InputError, install_hint
 from cfmodel.model.limits import MAX_TABLE_BYTES
 
@@ -63,7 +63,7 @@ def _rows(sheet: Any, blank: set[int], decimal: str | None = None) -> Iterator[R
     for number, row in enumerate(itertools.islice(sheet.iter_rows(), MOST_ROWS), start=1):
         texts = [_text(cell, decimal) for cell in row]
         filled = list(filter(None, texts))
-        is_comment = bool(filled) and filled[0][0] == "#" and not cells.starts_with_error(filled)
+        is_comment = bool(filled) and filled[0][0] == "#" and not spelling.starts_with_error(filled)
         if made := make_row(
             number, [t.lstrip("# ") for t in texts] if is_comment else texts, is_comment
         ):

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cfmodel.files.arrays import read_mat, read_npy, read_npz
-from cfmodel.files.delimited import read_delimited
-from cfmodel.files.selection import GainTable, Selection
+from cfmodel.files.gains.choosing import GainTable, Selection
+from cfmodel.files.gains.formats.arrays import read_mat, read_npy, read_npz
+from cfmodel.files.gains.formats.text import read_delimited
+from cfmodel.files.gains.formats.workbook import read_workbook
 from cfmodel.files.text import check_readable
-from cfmodel.files.workbook import read_workbook
 from cfmodel.model.errors import InputError
 from cfmodel.model.limits import MAX_TABLE_BYTES
 

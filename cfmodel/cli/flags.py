@@ -31,12 +31,19 @@ _solve, _other = functools.partial(_flag, "Solving"), functools.partial(_flag, "
 
 PROBLEM: Group = {
     "coefficients": _problem(str, "One integer per user, such as 1,1.", metavar="LIST"),
-    "power": _problem(str, "The budget, or one per user: 2 or 0.2,5 or 3dB.", metavar="LIST"),
+    "power": _problem(
+        str, "The budget, or one per user: 2 or 0.2,5 or 3dB or 10dBm.", metavar="LIST"
+    ),
     "policy": _problem(str, "asymmetric (the default) or symmetric.", metavar="NAME"),
     "cells": _problem(int, "Discretise a continuous channel into N cells per user.", metavar="N"),
-    "noise": _table(str, "The noise variance, such as 1e-13 or -130dB.", metavar="LEVEL"),
+    "noise": _table(str, "The noise variance, such as 1e-13, -130dB or -90dBm.", metavar="LEVEL"),
     "unit": _table(
-        str, "What the gains are: amplitude (the default), power or db.", metavar="NAME"
+        str,
+        "What the gains are: amplitude (the default), power, db, loss_db or dbm.",
+        metavar="NAME",
+    ),
+    "measured_at": _table(
+        str, "With --unit dbm, the power that was sent, such as 0dBm.", metavar="LIST"
     ),
     "align_phase": _table(bool, "Transmitters undo their sign or phase."),
     "columns": _table(str, "The columns of the gains: names, or numbers from 1.", metavar="LIST"),
@@ -110,7 +117,7 @@ class Context:
         """Read FILE with the flags on top. The `optional` keys need not be given at all."""
         overrides: dict[str, Any] = {name: self.flags.get(name) for name in PROBLEM} | changes
         cells = overrides.pop("cells")
-        for name in ("power", "columns"):
+        for name in ("power", "measured_at", "columns"):
             overrides[name] = None if overrides[name] is None else split(overrides[name])
         overrides["coefficients"] = number_list("coefficients", overrides["coefficients"])
         needs = tuple(key for key in ("coefficients", "power") if key not in optional)

@@ -20,7 +20,7 @@ from cfmodel.files.results import PICTURES, save
 from cfmodel.model.arrays import as_floats
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.limits import MAX_SWEEP_POINTS
-from cfmodel.model.units import parse_level
+from cfmodel.model.units import parse_level, split_level
 from cfmodel.report.terminal import task_progress, tell
 from cfmodel.studies.sweep import Sweep, sweep as sweep_budgets
 
@@ -35,7 +35,7 @@ def sweep(
     powers: Annotated[
         str,
         typer.Option(
-            help="FIRST:LAST:COUNT or a list; add dB for decibels, as in -5:20:11dB.",
+            help="FIRST:LAST:COUNT or a list; add a unit such as dB or dBm, as in -5:20:11dB.",
             metavar="RANGE",
         ),
     ],
@@ -165,12 +165,15 @@ def reproduce(
 
 
 def _budgets(text: str) -> list[Any]:
-    """A dB anywhere in a range, or at the end of a list, holds for all of it."""
-    spelt = text.strip().lower()
-    if ":" not in spelt:
-        unit = " db" * spelt.endswith("db")
-        return [item if item.endswith("db") else item + unit for item in split(spelt)]
-    parts = spelt.replace("db", "").split(":")
+    """A unit anywhere in a range, or at the end of a list, holds for all of it."""
+    if ":" not in text:
+        items = split(text)
+        last_unit = split_level(items[-1])[1]
+        return [item if split_level(item)[1] else f"{item} {last_unit}".strip() for item in items]
+    parts, units = zip(*map(split_level, text.split(":")), strict=True)
+    unit, *others = sorted(set(units) - {""}) or [""]
+    if others:
+        raise InputError(f"powers: {excerpt(text)} has two units. Give one, as in 0:20:5dBm.")
     count = parts[-1].strip()
     if len(parts) != 3 or not (count.isdecimal() and 1 <= float(count) <= MAX_SWEEP_POINTS):
         raise InputError(
@@ -179,10 +182,7 @@ def _budgets(text: str) -> list[Any]:
         )
     ends = as_floats("powers", [parse_level("powers", part) for part in parts[:2]])
     # Rounding makes 0.1:0.3:3 give 0.2, not the float beside it.
-    return [
-        f"{level:.12g}" + " db" * ("db" in spelt)
-        for level in np.linspace(ends[0], ends[1], int(count))
-    ]
+    return [f"{level:.12g} {unit}".strip() for level in np.linspace(ends[0], ends[1], int(count))]
 
 
 def _write(result: Sweep, path: Path) -> None:

@@ -49,6 +49,7 @@ def discretise(
     states, chances = combine([_cells(law, at) for law, at in zip(channel.laws, cuts, strict=True)])
     states = normalise_gains(states, noise=channel.noise, align_to=channel.align_to)
     grid = DiscreteChannel(states, chances / chances.sum())
+    grid._set(in_milliwatts=channel.in_milliwatts)
     return source.replace(channel=grid) if isinstance(source, Problem) else grid
 
 

@@ -18,17 +18,29 @@ from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.laws import ContinuousChannel, Law, named_law
 from cfmodel.model.limits import check_size
 from cfmodel.model.problem import Channel
-from cfmodel.model.units import GAIN_UNITS, alignment_signs, normalise_gains
+from cfmodel.model.units import (
+    GAIN_UNITS,
+    NO_SIGNAL,
+    alignment_signs,
+    is_in_milliwatts,
+    normalise_gains,
+)
 
 SOURCES = ("states", "file", "users")
 FILE_KEYS = tuple(field.name for field in fields(Selection) if field.name != "users")
-UNIT_KEYS = ("noise", "unit", "align_phase")
+UNIT_KEYS = ("noise", "unit", "measured_at", "align_phase")
 KEYS = (*SOURCES, "probabilities", *UNIT_KEYS, *FILE_KEYS)
 _IN_DECIBELS = re.compile(r"(?<![a-z])db(?![a-z])", re.IGNORECASE)
 
 
 def read_channel(table: dict[str, Any], folder: Path, coefficients: Any) -> Channel:
     """Build the channel. Without `coefficients`, phases are aligned to positive ones."""
+    channel = _build(table, folder, coefficients)
+    channel._set(in_milliwatts=is_in_milliwatts(table.get("noise")))
+    return channel
+
+
+def _build(table: dict[str, Any], folder: Path, coefficients: Any) -> Channel:
     given = [source for source in SOURCES if source in table]
     if len(given) != 1:
         found = f"it has {' and '.join(given)}" if given else "it has no gains"
@@ -54,7 +66,7 @@ def read_channel(table: dict[str, Any], folder: Path, coefficients: Any) -> Chan
             raise InputError("probabilities: the table has its own. Remove one of the two.")
         chances = chances if saved_chances is None else saved_chances
     else:
-        gains = as_numbers("states", _with_complex(table["states"]))
+        gains = _as_gains("states", table["states"], table)
     if gains.ndim == 2:  # the channel explains any other shape
         gains = _normalised(gains, table, _align_to(table, coefficients, gains.shape[1]))
     channel = DiscreteChannel(gains, chances)
@@ -83,13 +95,14 @@ def _independent(table: dict[str, Any], coefficients: Any) -> Channel:
     users = [as_table(f"user {index}", user) for index, user in enumerate(table["users"])]
     align_to = _align_to(table, coefficients, len(users))
     if not any("distribution" in user for user in users):
-        signs = [None if align_to is None else align_to[[index]] for index in range(len(users))]
-        gains = [
-            _normalised(_finite(i, user), table, signs[i])[:, 0] for i, user in enumerate(users)
-        ]
+        # Each user's gains stand in every column, since a sign and `measured_at` go by column.
+        columns = (np.tile(_finite(i, user, table), len(users)) for i, user in enumerate(users))
+        gains = [_normalised(each, table, align_to)[:, i].copy() for i, each in enumerate(columns)]
         return DiscreteChannel.independent(gains, [user.get("probabilities") for user in users])
-    if one_of("unit", table.get("unit", "amplitude"), GAIN_UNITS) != "amplitude":
-        raise InputError("unit: a distribution is the law of an amplitude. Leave `unit` out.")
+    if _unit(table) != "amplitude" or "measured_at" in table:
+        raise InputError(
+            "unit: a distribution is the law of an amplitude. Leave `unit` and `measured_at` out."
+        )
     laws = [_law(index, user, align_to is not None) for index, user in enumerate(users)]
     return ContinuousChannel(laws, noise=table.get("noise", 1.0), align_to=align_to)
 
@@ -98,14 +111,14 @@ def _law(index: int, user: dict[str, Any], is_aligned: bool) -> Law:
     if "distribution" in user:
         parameters = {key: value for key, value in user.items() if key != "distribution"}
         return named_law(f"user {index}", user["distribution"], parameters)
-    gains = normalise_gains(_finite(index, user), align_to=[1] if is_aligned else None)
+    gains = normalise_gains(_finite(index, user, {}), align_to=[1] if is_aligned else None)
     return DiscreteChannel.marginal(gains[:, 0], user.get("probabilities"), f"user {index} ")
 
 
-def _finite(index: int, user: dict[str, Any]) -> Any:
+def _finite(index: int, user: dict[str, Any], table: dict[str, Any]) -> Any:
     """A finite user's gains, as one column."""
     as_table(f"user {index}", user, ("gains", "probabilities", "distribution"))
-    gains = as_numbers(f"user {index} gains", _with_complex(user.get("gains", [])))
+    gains = _as_gains(f"user {index} gains", user.get("gains", []), table)
     if gains.ndim != 1 or not gains.size:
         raise InputError(f"user {index}: give a flat list as `gains`, or a `distribution`.")
     return gains[:, None]
@@ -122,8 +135,16 @@ def _align_to(table: dict[str, Any], coefficients: Any, users: int) -> Any:
 
 
 def _normalised(gains: Any, table: dict[str, Any], align_to: Any) -> Any:
-    unit, noise = table.get("unit", "amplitude"), table.get("noise", 1.0)
-    return normalise_gains(gains, noise=noise, unit=unit, align_to=align_to)
+    levels = {key: table[key] for key in ("noise", "measured_at") if key in table}
+    return normalise_gains(gains, unit=_unit(table), align_to=align_to, **levels)
+
+
+def _unit(table: dict[str, Any]) -> str:
+    return one_of("unit", table.get("unit", "amplitude"), GAIN_UNITS)
+
+
+def _as_gains(field: str, values: Any, table: dict[str, Any]) -> Any:
+    return as_numbers(field, _with_complex(values), allowed=NO_SIGNAL.get(_unit(table)))
 
 
 def _with_complex(values: Any) -> Any:

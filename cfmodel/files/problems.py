@@ -14,6 +14,7 @@ from cfmodel.model.display import FORMAT
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.options import Options
 from cfmodel.model.problem import Problem
+from cfmodel.model.units import check_same_scale
 
 EXAMPLES = ("example1", "example2", "example3", "remark", "continuous")
 PROBLEM_KEYS = ("coefficients", "power", "policy")
@@ -52,6 +53,8 @@ def load_with_sources(
         raise InputError(f"{key}: it is missing. {place or 'Give'} --{key} {example}.")
 
     channel = channels.read_channel(table, path.parent, top.get("coefficients"))
+    if "power" in needs:
+        check_same_scale("power", top["power"], channel.in_milliwatts, numbers_fit=False)
     coefficients = top.get("coefficients", [1] * channel.users)
     problem = Problem(
         channel, coefficients, top.get("power", 1), top.get("policy", "asymmetric"), options

@@ -14,8 +14,8 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 
-def as_numbers(field: str, values: object) -> NDArray[Any]:
-    """Return `values` as an array of finite real or complex numbers, or say what is wrong."""
+def as_numbers(field: str, values: object, *, allowed: float | None = None) -> NDArray[Any]:
+    """Return `values` as an array of real or complex numbers, finite but for `allowed`."""
     if np.any(getattr(values, "mask", False) if isinstance(values, np.ndarray) else False):
         raise InputError(f"{field}: some entries are masked. Remove those states, or fill them in.")
     try:
@@ -29,8 +29,9 @@ def as_numbers(field: str, values: object) -> NDArray[Any]:
             raise InputError(f"{field}: a number is too large. Rescale it.") from None
     if array.dtype.kind not in "iufc" or _holds_boolean(values):
         raise InputError(f"{field}: {excerpt(values)} is not numeric. Give numbers only.")
-    if not np.isfinite(array).all():
-        where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]
+    is_fine = np.isfinite(array) if allowed is None else np.isfinite(array) | (array == allowed)
+    if not is_fine.all():
+        where = np.argwhere(~np.atleast_1d(is_fine))[0]
         place = f" at index {', '.join(map(str, where))}" if array.ndim else ""
         raise InputError(f"{field}: NaN or infinity{place}. Give finite numbers only.")
     return array

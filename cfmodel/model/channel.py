@@ -24,6 +24,7 @@ class DiscreteChannel(Record):
     states: Floats
     probabilities: Floats
     notes: tuple[str, ...] = field(compare=False)
+    in_milliwatts: bool | None = field(compare=False, default=None)  # None if the noise is unknown
 
     def __init__(self, states: ArrayLike, probabilities: ArrayLike | None = None) -> None:
         table = _as_states(states)

@@ -20,7 +20,7 @@ from cfmodel.model.law_identity import (
     parameter_names,
 )
 from cfmodel.model.limits import check_size
-from cfmodel.model.units import alignment_signs, as_noise
+from cfmodel.model.units import alignment_signs, as_noise, is_in_milliwatts
 
 Law = Any  # a frozen continuous law of scipy.stats, or a DiscreteChannel of one user
 
@@ -47,6 +47,7 @@ class ContinuousChannel(Record):
     laws: tuple[Law, ...]
     noise: float
     align_to: Floats | None
+    in_milliwatts: bool = False  # whether the noise had a physical unit
 
     def __init__(
         self, laws: Sequence[Law], *, noise: float | str = 1.0, align_to: ArrayLike | None = None
@@ -61,6 +62,7 @@ class ContinuousChannel(Record):
             align_to = as_floats("align_to", align_to)
             alignment_signs(align_to, len(laws))
         self._set(laws=checked, noise=as_noise(noise), align_to=align_to)
+        self._set(in_milliwatts=is_in_milliwatts(noise))
 
     @property
     def users(self) -> int:

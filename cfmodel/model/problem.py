@@ -19,7 +19,7 @@ from cfmodel.model.laws import ContinuousChannel
 from cfmodel.model.limits import MAX_COEFFICIENT, MAX_MAGNITUDE, MAX_SNR
 from cfmodel.model.options import Options
 from cfmodel.model.rate import can_earn, geometry, state_rates
-from cfmodel.model.units import alignment_signs, as_levels
+from cfmodel.model.units import alignment_signs, as_levels, check_same_scale
 
 POLICIES = ("symmetric", "asymmetric")
 
@@ -57,6 +57,7 @@ class Problem(Record):
             )
         if not isinstance(options, Options | None):
             raise InputError("options: give a cfmodel.Options, or pass the keys to solve.")
+        check_same_scale("power", power, channel.in_milliwatts)
         self._set(
             channel=channel,
             coefficients=_as_coefficients(coefficients, channel.users),
@@ -175,9 +176,10 @@ class Problem(Record):
         """The problem in one line."""
         users = counted(self.channel.users, "user")
         size = "continuous" if self.is_continuous else counted(len(self.discrete.states), "state")
+        unit = " mW" if self.channel.in_milliwatts else ""
         return (
             f"{users}, {size}, coefficients ({numbers(self.coefficients)}), "
-            f"budget {numbers(self.power)}, {self.policy} policy."
+            f"budget {numbers(self.power)}{unit}, {self.policy} policy."
         )
 
     def to_dict(self) -> dict[str, Any]:

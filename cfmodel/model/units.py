@@ -1,6 +1,7 @@
 """From physical units to the model's: real amplitude gains over noise of variance 1."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from cfmodel.model.arrays import Floats, as_floats, as_numbers, as_positive
 from cfmodel.model.errors import InputError, excerpt, one_of
 
-GAIN_UNITS = ("amplitude", "power", "db")
+GAIN_UNITS = ("amplitude", "power", "db", "loss_db", "dbm")
+NO_SIGNAL = {"db": -np.inf, "dbm": -np.inf, "loss_db": np.inf}  # how each unit writes a gain of 0
+MILLIWATTS = {"dbm": 1.0, "dbw": 1e3, "mw": 1.0, "w": 1e3}  # in one of each unit, or at 0 dB
+_LEVEL_UNIT = re.compile(r"(?:db[mw]?|m?w)$")
 
 COMPLEX_GAINS = (
     "the gains are complex, and the rate is defined for real gains. If each transmitter knows "
@@ -24,19 +28,57 @@ def from_decibels(decibels: ArrayLike) -> Floats:
         return np.asarray(10 ** (np.asarray(decibels, dtype=float) / 10))
 
 
+def split_level(text: str) -> tuple[str, str]:
+    """The number and the unit of a power such as `3 dBm`. The unit is in lower case, or empty."""
+    spelt = text.strip().lower().replace("−", "-")
+    unit = match[0] if (match := _LEVEL_UNIT.search(spelt)) else ""
+    return spelt.removesuffix(unit).strip(), unit
+
+
 def parse_level(field: str, text: str) -> float:
-    """Read a power such as `2` or `3 dB`."""
-    number, in_decibels = re.subn(r"\s*db$", "", text.strip().lower().replace("−", "-"))
+    """Read a power such as `2` or `3 dB`. One in dBm, dBW, mW or W comes back in mW."""
+    number, unit = split_level(text)
     try:
-        return float(from_decibels(float(number))) if in_decibels else float(number)
+        value = float(from_decibels(float(number))) if unit.startswith("db") else float(number)
     except ValueError:
         raise InputError(
-            f'{field}: {excerpt(text)} is not a power. Write a number, such as 2, or "3 dB".'
+            f'{field}: {excerpt(text)} is not a power. Write a number, such as 2, or "3 dB". '
+            "The other units are dBm, dBW, mW and W."
         ) from None
+    return value * MILLIWATTS.get(unit, 1.0)
+
+
+def is_in_milliwatts(level: object) -> bool:
+    """Whether this is text in dBm, dBW, mW or W."""
+    return isinstance(level, str) and split_level(level)[1] in MILLIWATTS
+
+
+def check_same_scale(
+    field: str, levels: object, noise_in_milliwatts: bool | None, *, numbers_fit: bool = True
+) -> None:
+    """Refuse watts beside powers that have no physical unit. None stands for an unknown noise.
+
+    With `numbers_fit`, plain numbers are in the noise's own scale, as `Problem.power` is.
+    """
+    listed = list(levels) if isinstance(levels, list | tuple) else [levels]
+    physical = [level for level in listed if is_in_milliwatts(level)]
+    if physical and noise_in_milliwatts is False:
+        raise InputError(
+            f"{field}: {excerpt(physical[0])} is a physical power, and the noise is not. "
+            "Give noise in dBm, dBW, mW or W too, as in --noise -90dBm."
+        )
+    for level in listed if physical or noise_in_milliwatts else ():
+        is_trusted = numbers_fit and not physical and not isinstance(level, str)
+        if not (is_in_milliwatts(level) or is_trusted) and as_levels(field, level).any():
+            raise InputError(
+                f"{field}: {excerpt(level)} has no physical unit, and "
+                f"{excerpt(physical[0]) if physical else 'the noise'} has one. Write every power "
+                "and the noise in dBm, dBW, mW or W, as in 2mW, or none of them."
+            )
 
 
 def as_levels(field: str, levels: object) -> Floats:
-    """Return one power or a list of them, where text may be in dB."""
+    """Return one power or a list of them, where text may have a unit."""
     if isinstance(levels, str):
         levels = parse_level(field, levels)
     elif isinstance(levels, list | tuple):
@@ -45,7 +87,7 @@ def as_levels(field: str, levels: object) -> Floats:
 
 
 def as_noise(noise: object) -> float:
-    """Return a noise variance, which may be given in dB."""
+    """Return a noise variance, which may be text with a unit."""
     return as_positive("noise", as_levels("noise", noise).tolist())
 
 
@@ -65,14 +107,16 @@ def normalise_gains(
     noise: float | str = 1.0,
     unit: str = "amplitude",
     align_to: ArrayLike | None = None,
+    measured_at: str | Sequence[str] | None = None,
 ) -> Floats:
     """Turn measured gains (states × users) into the states of a channel.
 
-    `unit` is `amplitude`, `power` or `db`. With coefficients as `align_to`, each transmitter
-    undoes its sign or phase, which is what `align_phase` does in a problem file.
+    `unit` is `amplitude`, `power`, `db`, `loss_db`, or `dbm` for the power received while each
+    user sent `measured_at`. With coefficients as `align_to`, each transmitter undoes its sign
+    or phase, which is what `align_phase` does in a problem file.
     """
-    values: NDArray[Any] = as_numbers("gains", gains)
     unit = one_of("unit", unit, GAIN_UNITS)
+    values: NDArray[Any] = as_numbers("gains", gains, allowed=NO_SIGNAL.get(unit))
     if values.dtype.kind == "c" and not values.imag.any():
         values = values.real
     if values.dtype.kind == "c":
@@ -84,9 +128,34 @@ def normalise_gains(
     values = values.astype(float, copy=False)
     if unit == "power" and (values < 0).any():
         raise InputError('unit: a power gain is negative. If the gains are in dB, use unit = "db".')
+    if unit == "dbm" or measured_at is not None:
+        values = values - 10 * np.log10(_sent_milliwatts(measured_at, unit, noise, values))
+    if unit in NO_SIGNAL:
+        values = from_decibels(-values if unit == "loss_db" else values)
     if unit != "amplitude":
-        values = np.sqrt(from_decibels(values) if unit == "db" else values)
+        values = np.sqrt(values)
     if align_to is not None:
         values = np.abs(values) * alignment_signs(align_to, np.atleast_1d(values).shape[-1])
     with np.errstate(over="ignore"):  # the channel refuses the infinity
         return np.asarray(values / np.sqrt(as_noise(noise)))
+
+
+def _sent_milliwatts(measured_at: object, unit: str, noise: object, received: Floats) -> Floats:
+    if unit != "dbm":
+        raise InputError(
+            'measured_at: it goes with unit = "dbm" (--unit dbm). Set that, or remove it.'
+        )
+    if measured_at is None:
+        raise InputError(
+            "measured_at: received power gives a gain only beside the power that was sent. "
+            "Give that, as in --measured-at 0dBm."
+        )
+    if not is_in_milliwatts(noise):
+        raise InputError(
+            "noise: gains in dBm need the noise in dBm, dBW, mW or W, as in --noise -90dBm."
+        )
+    check_same_scale("measured_at", measured_at, True, numbers_fit=False)
+    sent = as_levels("measured_at", measured_at)
+    if sent.shape not in ((), (1,), received.shape[-1:]) or sent.min() <= 0:
+        raise InputError("measured_at: give one power above 0 mW, or one for each user.")
+    return sent

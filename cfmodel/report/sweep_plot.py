@@ -53,11 +53,7 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
             rates.plot(_axis(sweep, powers), values[:, 0], label=literal(method), **style)
             losses.plot(_axis(sweep, powers), np.maximum(values[:, 1], 0), **style)
         rates.set_title(f"{policy} policy")
-        losses.set_xlabel(
-            "power budget (dB over the noise)"
-            if sweep.decibels
-            else "power budget (noise variance = 1)"
-        )
+        losses.set_xlabel(f"power budget ({_unit(sweep)})")
     # Losses span decades and are often exactly 0.
     floor = 100 * points[0].baseline.tolerance
     largest = max((trial.loss or 0 for point in sweep.points for trial in point.results), default=0)
@@ -78,3 +74,9 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
 
 def _axis(sweep: Sweep, powers: Any) -> Any:
     return 10 * np.log10(powers) if sweep.decibels else powers
+
+
+def _unit(sweep: Sweep) -> str:
+    if sweep.in_milliwatts:
+        return "dBm" if sweep.decibels else "mW"
+    return "dB over the noise" if sweep.decibels else "noise variance = 1"

@@ -15,7 +15,7 @@ from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import options_in_force
 from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import POLICIES, Problem
-from cfmodel.model.units import as_levels
+from cfmodel.model.units import as_levels, check_same_scale, split_level
 from cfmodel.solvers.table import solver_name
 from cfmodel.studies.compare import (
     Comparison,
@@ -52,6 +52,11 @@ class Sweep(Record, Displayable):
     def policies(self) -> list[str]:
         """The policies that were swept."""
         return list(dict.fromkeys(point.policy for point in self.points))
+
+    @property
+    def in_milliwatts(self) -> bool:
+        """Whether the budgets are physical powers."""
+        return bool(self.points[0].baseline.problem.channel.in_milliwatts)
 
     def under(self, policy: str) -> list[Comparison]:
         """The points of one policy."""
@@ -107,7 +112,9 @@ class Sweep(Record, Displayable):
 
     def label(self, power: float) -> str:
         """A budget as the user gave it."""
-        return f"{10 * np.log10(power):z.4g} dB" if self.decibels else f"{power:.6g}"
+        if self.decibels:
+            return f"{10 * np.log10(power):z.4g} {'dBm' if self.in_milliwatts else 'dB'}"
+        return f"{power:.6g} mW" if self.in_milliwatts else f"{power:.6g}"
 
     def _row(self, point: Comparison, methods: list[str]) -> list[str]:
         cells = {
@@ -153,6 +160,7 @@ def sweep(
     in_force = options_in_force(problem, settings, options)
     listed = list(powers) if isinstance(powers, range) else powers
     budgets = np.atleast_1d(as_levels("powers", listed))
+    check_same_scale("powers", listed, problem.channel.in_milliwatts)
     if budgets.ndim != 1 or not budgets.size:
         raise InputError("powers: give a flat list of at least one budget.")
     tasks = [
@@ -192,7 +200,8 @@ def sweep(
     if np.ndim(problem.power):
         notes.append("Each point gives all users the same budget, in place of the problem's own.")
     in_decibels = all(
-        str(power).lower().endswith("db") for power in np.ravel(np.array(listed, dtype=object))
+        split_level(str(power))[1].startswith("db")
+        for power in np.ravel(np.array(listed, dtype=object))
     )
     return Sweep(points, in_decibels, tuple(notes))
 

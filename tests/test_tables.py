@@ -232,8 +232,13 @@ def test_an_axis_is_never_guessed(shape):
 
 
 def test_no_other_variable_passes_for_gains_that_cannot_be_read():
+    cell = np.empty(1, dtype=object)
+    cell[0] = GAINS
+    matlab.savemat("a.mat", {"channel": cell, "a": [[1.0, 1.0]]})
+    with pytest.raises(cf.InputError, match=r"channel \(cell\), a"):
+        load("a.mat")
     matlab.savemat("a.mat", {"channel": {"H": GAINS}, "a": [[1.0, 1.0]]})
-    with pytest.raises(cf.InputError, match=r"channel \(struct\), a"):
+    with pytest.raises(cf.InputError, match=r"channel.H \(3 × 2\), a"):
         load("a.mat")
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,6 +15,7 @@ from cfmodel.files.settings import load_settings, settings_path
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.options import Settings
 from cfmodel.model.problem import Problem
+from cfmodel.report.terminal import tell
 
 Group = dict[str, Any]  # from a parameter's name to its annotation
 
@@ -47,13 +48,22 @@ PROBLEM: Group = {
     ),
     "align_phase": _table(bool, "Transmitters undo their sign or phase."),
     "columns": _table(str, "The columns of the gains: names, or numbers from 1.", metavar="LIST"),
+    "imaginary_columns": _table(
+        str, "The imaginary parts, in the order of --columns.", metavar="LIST"
+    ),
     "probability_column": _table(
         str, "The column or variable of the probabilities.", metavar="NAME"
     ),
-    "variable": _table(str, "The variable of a .mat or .npz file, or the sheet.", metavar="NAME"),
+    "equally_likely": _table(bool, "Ignore any column or variable of weights."),
+    "variable": _table(str, "The variable, struct field, HDF5 path or sheet.", metavar="NAME"),
     "user_axis": _table(int, "The axis, from 0, along which the users lie.", metavar="N"),
     "header": _table(bool, "Whether a first row of numbers names the columns."),
+    "separator": _table(
+        str, "Between cells: comma, semicolon, tab, space or a character.", metavar="MARK"
+    ),
     "decimal": _table(str, "The decimal mark: a point or a comma.", metavar="MARK"),
+    "drop_missing": _table(bool, "Leave out the rows in which a gain is missing."),
+    "drop_summary": _table(bool, "Whether to leave out rows of totals or means."),
 }
 SOLVING: Group = {
     "solver": _solve(
@@ -112,22 +122,33 @@ class Context:
 
     flags: dict[str, Any]
     files: list[Path] = field(default_factory=list)
+    told: set[str] = field(default_factory=set)
 
     def problem(self, file: Path, *, optional: tuple[str, ...] = (), **changes: Any) -> Problem:
         """Read FILE with the flags on top. The `optional` keys need not be given at all."""
         overrides: dict[str, Any] = {name: self.flags.get(name) for name in PROBLEM} | changes
         cells = overrides.pop("cells")
-        for name in ("power", "measured_at", "columns"):
+        for name in ("power", "measured_at", "columns", "imaginary_columns"):
             overrides[name] = None if overrides[name] is None else split(overrides[name])
         overrides["coefficients"] = number_list("coefficients", overrides["coefficients"])
         needs = tuple(key for key in ("coefficients", "power") if key not in optional)
         problem, sources = load_with_sources(file, overrides, needs=needs)
         self.files += sources
+        if reading := getattr(problem.channel, "reading", None):
+            tell("Read", reading)
+            self.tell_notes(problem.channel.notes)
         if cells is None:
             return problem
         from cfmodel.continuous.grid import discretise
 
         return discretise(problem, cells)
+
+    def tell_notes(self, notes: Iterable[str]) -> None:
+        """Print the notes that this run has not printed yet."""
+        for note in notes:
+            if note not in self.told:
+                self.told.add(note)
+                tell("Note", note)
 
     def settings(self) -> Settings:
         """The user's settings."""

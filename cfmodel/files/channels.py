@@ -1,6 +1,5 @@
 """The `[channel]` table of a problem file."""
 
-import re
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -9,11 +8,10 @@ import numpy as np
 
 from cfmodel.files.documents import as_table
 from cfmodel.files.gains.cells import spelling
-from cfmodel.files.gains.choosing import Selection
-from cfmodel.files.gains.formats import read_table
+from cfmodel.files.gains.reading import read_gains
+from cfmodel.files.gains.selection import Selection
 from cfmodel.model.arrays import as_numbers
 from cfmodel.model.channel import DiscreteChannel
-from cfmodel.model.display import first_few
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.laws import ContinuousChannel, Law, named_law
 from cfmodel.model.limits import check_size
@@ -30,7 +28,6 @@ SOURCES = ("states", "file", "users")
 FILE_KEYS = tuple(field.name for field in fields(Selection) if field.name != "users")
 UNIT_KEYS = ("noise", "unit", "measured_at", "align_phase")
 KEYS = (*SOURCES, "probabilities", *UNIT_KEYS, *FILE_KEYS)
-_IN_DECIBELS = re.compile(r"(?<![a-z])db(?![a-z])", re.IGNORECASE)
 
 
 def read_channel(table: dict[str, Any], folder: Path, coefficients: Any) -> Channel:
@@ -53,31 +50,28 @@ def _build(table: dict[str, Any], folder: Path, coefficients: Any) -> Channel:
     if "users" in table:
         return _independent(table, coefficients)
 
-    chances, unused = table.get("probabilities"), tuple[str, ...]()
-    if "file" in table:
-        count = None if coefficients is None else as_numbers("coefficients", coefficients).size
-        selection = Selection(**{key: table.get(key) for key in FILE_KEYS}, users=count)
-        gains, saved_chances, headings, unused = read_table(table_path(table, folder), selection)
-        if "unit" not in table and any(_IN_DECIBELS.search(name) for name in headings):
-            raise InputError(
-                'unit: the gains are headed dB. Set unit = "db" (--unit db), or "amplitude".'
-            )
-        if chances is not None and saved_chances is not None:
-            raise InputError("probabilities: the table has its own. Remove one of the two.")
-        chances = chances if saved_chances is None else saved_chances
-    else:
-        gains = _as_gains("states", table["states"], table)
+    if "file" not in table:
+        return _from_gains(
+            _as_gains("states", table["states"], table),
+            table.get("probabilities"),
+            table,
+            coefficients,
+        )
+    count = None if coefficients is None else as_numbers("coefficients", coefficients).size
+    selection = Selection(**{key: table.get(key) for key in FILE_KEYS}, users=count)
+    unit = _unit(table) if "unit" in table else None
+    reading = read_gains(table_path(table, folder), selection, unit, table.get("probabilities"))
+    channel = _from_gains(reading.gains, reading.probabilities, table, coefficients)
+    channel._set(notes=(*reading.notes, *channel.notes), reading=reading.account)
+    return channel
+
+
+def _from_gains(
+    gains: Any, chances: Any, table: dict[str, Any], coefficients: Any
+) -> DiscreteChannel:
     if gains.ndim == 2:  # the channel explains any other shape
         gains = _normalised(gains, table, _align_to(table, coefficients, gains.shape[1]))
-    channel = DiscreteChannel(gains, chances)
-    if chances is None and unused:
-        channel._set(
-            notes=(
-                f"The states are taken as equally likely, and {first_few(unused, len(unused), 3)} "
-                "went unused. To weight them, set probability_column (--probability-column).",
-            )
-        )
-    return channel
+    return DiscreteChannel(gains, chances)
 
 
 def table_path(table: dict[str, Any], folder: Path) -> Path:

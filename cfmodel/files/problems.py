@@ -2,15 +2,19 @@
 
 import json
 import os
+import re
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cfmodel.files import channels
 from cfmodel.files.atomic import checked_suffix, write_text
 from cfmodel.files.documents import as_table, read_document
-from cfmodel.files.gains.formats import is_table
-from cfmodel.model.display import FORMAT
+from cfmodel.files.text import check_readable, read_text
+from cfmodel.model.channel import DiscreteChannel
+from cfmodel.model.display import FORMAT, numbers
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.options import Options
 from cfmodel.model.problem import Problem
@@ -20,6 +24,11 @@ EXAMPLES = ("example1", "example2", "example3", "remark", "continuous")
 PROBLEM_KEYS = ("coefficients", "power", "policy")
 SOLVE_KEYS = tuple(field.name for field in fields(Options))
 CHANNEL_OVERRIDES = (*channels.UNIT_KEYS, *channels.FILE_KEYS)
+TABLE_ENDINGS = (".csv", ".tsv", ".jsonl", ".ndjson")
+_PROBLEM_LINE = re.compile(
+    r"""^\s*(\[+\s*["']?(channel|solve)\s*["'.\]]|["']?(coefficients|channel)["']?\s*(=\s*[\[{]|\.))""",
+    re.IGNORECASE | re.MULTILINE,
+)
 
 
 def load(path: str | os.PathLike[str], **overrides: Any) -> Problem:
@@ -36,7 +45,8 @@ def load_with_sources(
 ) -> tuple[Problem, list[Path]]:
     """The problem, and the files that it came from. What is not in `needs` defaults to 1."""
     overrides = as_table("load", overrides, (*PROBLEM_KEYS, *CHANNEL_OVERRIDES))
-    document = {"channel": {"file": Path(path.name)}} if is_table(path) else read_document(path)
+    is_table = not _is_problem_file(path)
+    document = {"channel": {"file": Path(path.name)}} if is_table else read_document(path)
     if isinstance(document, dict) and document.get("format", FORMAT) != FORMAT:
         raise InputError(
             f"format: {path} has format {excerpt(document['format'])}, and this release reads "
@@ -49,7 +59,7 @@ def load_with_sources(
     options = Options(**as_table("solve", top.get("solve", {}), SOLVE_KEYS))
     for key in (key for key in needs if key not in top):
         example = {"coefficients": "1,1", "power": "2"}[key]
-        place = "" if is_table(path) else f"Add it at the top of {path}, or give"
+        place = "" if is_table else f"Add it at the top of {path}, or give"
         raise InputError(f"{key}: it is missing. {place or 'Give'} --{key} {example}.")
 
     channel = channels.read_channel(table, path.parent, top.get("coefficients"))
@@ -59,7 +69,32 @@ def load_with_sources(
     problem = Problem(
         channel, coefficients, top.get("power", 1), top.get("policy", "asymmetric"), options
     )
+    if isinstance(channel, DiscreteChannel) and channel.reading:
+        channel._set(reading=f"{channel.reading}; {_signal_to_noise(problem)}.")
     return problem, [path, *([channels.table_path(table, path.parent)] if "file" in table else [])]
+
+
+def _is_problem_file(path: Path) -> bool:
+    """Under an ending that does not tell, a problem file shows itself by its keys."""
+    ending = path.suffix.lower()
+    if ending in (".toml", ".json", *TABLE_ENDINGS):
+        return ending not in TABLE_ENDINGS
+    check_readable(path)
+    try:
+        head, _ = read_text(path, None, head=2**18)
+    except InputError:  # it is not text
+        return False
+    return head.lstrip().startswith("{") or bool(_PROBLEM_LINE.search(head))
+
+
+def _signal_to_noise(problem: Problem) -> str:
+    """The range of gain² × budget, which shows a wrong unit at a glance."""
+    ends = np.array([(each.min(), each.max()) for each in map(np.abs, problem.discrete.states.T)])
+    with np.errstate(divide="ignore"):
+        decibels = 20 * np.log10(ends) + 10 * np.log10(problem.budgets)[:, None]
+    unit = " mW" if problem.channel.in_milliwatts else ""
+    span = f"{decibels.min():z.1f} to {decibels.max():z.1f}"
+    return f"SNR {span} dB at budget {numbers(problem.power)}{unit}"
 
 
 def example_path(name: str) -> Path:

@@ -24,6 +24,7 @@ class DiscreteChannel(Record):
     states: Floats
     probabilities: Floats
     notes: tuple[str, ...] = field(compare=False)
+    reading: str | None = field(compare=False, default=None)  # what was read, if from a table
     in_milliwatts: bool | None = field(compare=False, default=None)  # None if the noise is unknown
 
     def __init__(self, states: ArrayLike, probabilities: ArrayLike | None = None) -> None:

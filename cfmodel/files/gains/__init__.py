@@ -1,1 +1,6 @@
-"""Reading gains: a format, then a table, then the choice of columns, then units."""
+"""Reading gains from a file.
+
+A module of `formats` turns the file into a `Table`, by way of `cells` for text and sheets, or of
+`variables` for arrays. From there every format takes the same steps, which `reading` strings
+together: choosing the `columns`, choosing the `rows`, and checking the `units`.
+"""

@@ -1,32 +1,29 @@
-"""Choosing the gains, their axis of users, and the probabilities among a file's arrays."""
+"""From a file's arrays to a table: which holds the gains, its axis of users, and the weights."""
 
 import math
+import re
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cfmodel.files.gains.choosing import (
-    GainTable,
-    Selection,
-    as_probabilities,
-    choose_columns,
-    choose_one,
-    names_chances,
-)
-from cfmodel.model.arrays import Floats
+from cfmodel.files.gains.headings import names_weights
+from cfmodel.files.gains.selection import Selection, choose_one, matches
+from cfmodel.files.gains.table import Column, Numbers, Table, Weights
 from cfmodel.model.errors import InputError
-from cfmodel.model.limits import check_size
+from cfmodel.model.limits import MAX_COLUMNS, MAX_UNPACKED_BYTES, check_size
+
+Index = tuple[slice | list[int], ...]  # an entry per axis; a list is in rising order
 
 
 class Variable(NamedTuple):
-    """An array that has not been loaded yet."""
+    """An array that has not been loaded yet. A field or a member is named by its path."""
 
     shape: tuple[int, ...]
-    load: Callable[[], NDArray[Any]]
+    load: Callable[[Index], NDArray[Any]]
     kind: str | None = None  # what it is, if not a plain array of numbers
+    unit: str = ""
 
     @property
     def is_scalar(self) -> bool:
@@ -34,82 +31,164 @@ class Variable(NamedTuple):
         return self.kind is None and math.prod(self.shape) <= 1
 
 
-def unreadable(name: str, kind: str) -> Variable:
+def loaded_whole(shape: tuple[int, ...], load: Callable[[], NDArray[Any]]) -> Variable:
+    """An array of a format that cannot give a part of it."""
+
+    def load_part(index: Index) -> NDArray[Any]:
+        check_unpacked(8 * math.prod(shape))
+        return np.asarray(load()[index])
+
+    return Variable(shape, load_part)
+
+
+def check_unpacked(size: int) -> None:
+    """Refuse what would have to be unpacked to more than the limit, in bytes."""
+    if size > MAX_UNPACKED_BYTES:
+        raise InputError(
+            "this format is unpacked whole, and it is past the limit of "
+            f"{MAX_UNPACKED_BYTES >> 30} GiB. Save only the gains, or save them as .npy or HDF5."
+        )
+
+
+def unreadable(name: str, kind: str, remedy: str = "Save the gains as a plain matrix") -> Variable:
     """Something that may hold the gains. It stays a candidate, so that no other passes for them."""
 
-    def refuse() -> NDArray[Any]:
-        raise InputError(f"{name} is not read ({kind}). Save the gains as a plain matrix.")
+    def refuse(index: Index) -> NDArray[Any]:
+        raise InputError(f"{name} is not read ({kind}). {remedy}.")
 
     return Variable((), refuse, kind)
 
 
-def as_gain_table(variables: dict[str, Variable], selection: Selection) -> GainTable:
-    """Load the chosen arrays, and no others."""
-    chance_name = _chance_name(variables, selection)
-    others = {name: each for name, each in variables.items() if name != chance_name}
+def as_table(variables: dict[str, Variable], selection: Selection) -> Table:
+    """The chosen array, with its users as columns. All other axes count as states."""
+    named_weights = _resolve(selection.probability_column, variables)
+    name = _gains_name(variables, selection, named_weights)
+    variable = variables[name]
+    if variable.kind:
+        variable.load(())  # which says why not
+    axis = _user_axis(variable.shape, selection)
+    states = tuple(size for each, size in enumerate(variable.shape) if each != axis)
+    width = 1 if axis is None else variable.shape[axis]
+    rows = math.prod(states)
+    check_size(rows, len(selection.columns or ()) or 1, "the array")
+    if width > MAX_COLUMNS:
+        check_size(rows, width, "the array")
+
+    def read(columns: list[int], _: int | None) -> Numbers:
+        rising = sorted(columns)
+        values = variable.load(
+            tuple(rising if n == axis else slice(None) for n in range(len(variable.shape)))
+        )
+        values = (
+            values.reshape(-1, 1)
+            if axis is None
+            else np.moveaxis(values, axis, -1).reshape(rows, -1)
+        )
+        return Numbers(
+            values if rising == columns else values[:, np.searchsorted(rising, columns)],
+            lambda row, column: _place(states, row, axis, columns[column or 0]),
+        )
+
+    weights, notes = _weights(variables, name, named_weights, states, width, selection)
+    spare = (
+        n
+        for n, v in variables.items()
+        if n != name and not v.is_scalar and math.prod(v.shape) == rows
+    )
+    column = Column(heading=f"{_last_part(name)} {variable.unit}".strip())
+    return Table([column] * width, rows, read, name, weights, tuple(spare), notes=notes)
+
+
+def _resolve(wanted: object, variables: dict[str, Variable]) -> str | None:
+    """The variable of this name. A path may be written with dots or with slashes."""
+    if not isinstance(wanted, str) or wanted in variables:
+        return wanted if isinstance(wanted, str) else None
+    names = list(variables)
+    found = matches(_dotted(wanted), [_dotted(name) for name in names])
+    return names[found[0]] if len(found) == 1 else None
+
+
+def _dotted(path: str) -> str:
+    return path.strip("/").replace("/", ".")
+
+
+def _last_part(path: str) -> str:
+    return re.split(r"[./]", path.rstrip("."))[-1]
+
+
+def _gains_name(variables: dict[str, Variable], selection: Selection, weights: str | None) -> str:
+    others = {name: each for name, each in variables.items() if name != weights}
     if selection.variable is None:
         others = {name: each for name, each in others.items() if not each.is_scalar} or others
+        if selection.probability_column is None:
+            others = {n: v for n, v in others.items() if not names_weights(_last_part(n))}
     listed = {n: f" ({v.kind or ' × '.join(map(str, v.shape))})" for n, v in others.items()}
-    name = choose_one("variable", listed, selection.variable)
-    by_user = _users_last(others[name], selection)
-    gains = by_user.reshape(-1, by_user.shape[-1])
-
-    within = replace(selection, probability_column=None) if chance_name else selection
-    columns, chance_column = choose_columns([""] * gains.shape[1], within)
-    chances = None
-    if chance_name:
-        chances = _chances(chance_name, variables[chance_name], by_user.shape[:-1])
-    elif chance_column is not None:
-        chances = as_probabilities(f"column {chance_column + 1}", gains[:, chance_column])
-    unused = [
-        other for other, v in others.items() if other != name and math.prod(v.shape) == len(gains)
-    ]
-    unused += [f"column {n + 1}" for n in range(gains.shape[1]) if n not in columns]
-    return GainTable(gains[:, columns], chances, (name,), tuple(unused))
+    wanted = _resolve(selection.variable, others) or selection.variable
+    # A field of something unread, such as a table, gets that thing's own message.
+    holder = _resolve(_dotted(wanted or "").split(".")[0], others)
+    if wanted not in others and holder and others[holder].kind:
+        return holder
+    return choose_one("variable", listed, wanted)
 
 
-def _chance_name(variables: dict[str, Variable], selection: Selection) -> str | None:
-    if (named := selection.probability_column) is not None:
-        return str(named) if named in variables else None
-    headed = [
-        name
-        for name, each in variables.items()
-        if names_chances(name) and not each.is_scalar and name != selection.variable
-    ]
-    if len(headed) > 1:
-        raise InputError(
-            f"several variables could hold the probabilities: {', '.join(headed)}. "
-            "Name one with probability_column (--probability-column)."
+def _weights(
+    variables: dict[str, Variable],
+    gains: str,
+    named: str | None,
+    states: tuple[int, ...],
+    width: int,
+    selection: Selection,
+) -> tuple[Weights | None, tuple[str, ...]]:
+    def fits(name: str) -> bool:
+        # A flat list does not do for several axes: NumPy and MATLAB flatten in different orders.
+        return [n for n in variables[name].shape if n != 1] == [n for n in states if n != 1]
+
+    notes = tuple[str, ...]()
+    if selection.probability_column is None and not selection.equally_likely:
+        folder = gains.removesuffix(_last_part(gains))
+        headed = [
+            name
+            for name, each in variables.items()
+            if names_weights(name.removeprefix(folder)) and not each.is_scalar and name != gains
+        ]
+        per_user = [n for n in headed if not fits(n) and math.prod(variables[n].shape) == width]
+        notes = tuple(
+            f"{n} has an entry per user, so it does not weight the states." for n in per_user
         )
-    return headed[0] if headed else None
-
-
-def _chances(name: str, variable: Variable, states: tuple[int, ...]) -> Floats:
-    """A flat list does not do for several axes: NumPy and MATLAB flatten in different orders."""
-    if [size for size in variable.shape if size != 1] != [size for size in states if size != 1]:
+        headed = [name for name in headed if name not in per_user]
+        if len(headed) > 1:
+            raise InputError(
+                f"several variables could hold the probabilities: {', '.join(headed)}. "
+                "Name one with probability_column (--probability-column), or set "
+                "equally_likely = true (--equally-likely)."
+            )
+        named = headed[0] if headed else None
+    if named is None:
+        return None, notes
+    if selection.equally_likely:
+        return Weights(named, np.empty(0)), notes
+    if not fits(named):
         raise InputError(
-            f"{name} has shape {variable.shape}. Give it that of the states, {states}."
+            f"{named} has shape {variables[named].shape}. Give it that of the states, {states}, "
+            "or ignore it with equally_likely = true (--equally-likely)."
         )
-    return as_probabilities(name, variable.load().ravel())
+    whole = (slice(None),) * len(variables[named].shape)
+    return Weights(_last_part(named), variables[named].load(whole).ravel()), notes
 
 
-def _users_last(variable: Variable, selection: Selection) -> NDArray[Any]:
-    """Load the array with the users on its last axis. All other axes count as states."""
-    if variable.kind:
-        variable.load()  # which says why not
-    shape, axis = variable.shape, selection.user_axis
+def _user_axis(shape: tuple[int, ...], selection: Selection) -> int | None:
+    """None for a flat list of one user's gains."""
+    axis = selection.user_axis
     if not math.prod(shape):
         raise InputError("its array is empty. Give at least one state.")
     if len(shape) < 2 and axis is None and selection.users in (None, 1):
-        check_size(math.prod(shape), 1, "the array")
-        return variable.load().reshape(-1, 1)
+        return None
     axis = _only_possible_axis(shape, selection) if axis is None else axis
     if not -len(shape) <= axis < len(shape):
         raise InputError(
             f"user_axis: the array has shape {shape}. Give an axis from 0 to {len(shape) - 1}."
         )
-    check_size(math.prod(shape) // shape[axis], shape[axis], "the array")
-    return np.moveaxis(variable.load(), axis, -1)
+    return axis % len(shape)
 
 
 def _only_possible_axis(shape: tuple[int, ...], selection: Selection) -> int:
@@ -122,3 +201,12 @@ def _only_possible_axis(shape: tuple[int, ...], selection: Selection) -> int:
         f"the array has shape {shape}, and the users could lie along axis {candidates}. "
         "Name the axis with user_axis (--user-axis); axes count from 0."
     )
+
+
+def _place(states: tuple[int, ...], row: int, axis: int | None, column: int) -> str:
+    index = [int(each) + 1 for each in np.unravel_index(row, states or (1,))][: len(states)]
+    if axis is not None:
+        index.insert(axis, column + 1)
+    if len(index) == 2:
+        return f"row {index[0]}, column {index[1]}"
+    return f"entry ({', '.join(map(str, index))}), counted from 1"

@@ -1,99 +1,146 @@
-"""Rows of cells, from a text file or a sheet: reading the numbers."""
+"""Reading the numbers in rows of cells."""
 
-from array import array
-from collections.abc import Iterable
+import math
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cfmodel.files.gains import headings
 from cfmodel.files.gains.cells import spelling
-from cfmodel.files.gains.cells.layout import Layout, Row
-from cfmodel.files.gains.choosing import (
-    GainTable,
-    as_probabilities,
-)
+from cfmodel.files.gains.cells.layout import Layout
+from cfmodel.files.gains.cells.marks import Marks
+from cfmodel.files.gains.cells.row import Row
+from cfmodel.files.gains.cells.sideways import sideways_table
+from cfmodel.files.gains.selection import Selection
+from cfmodel.files.gains.table import Numbers, Table
+from cfmodel.model.arrays import Indices
 from cfmodel.model.errors import InputError, excerpt
-from cfmodel.model.limits import MAX_STATES, check_size
+
+_CLOSING = re.compile(r"(END|EOF)\b.*", re.IGNORECASE)  # as instruments end a table
 
 
-def read_numbers(rows: Iterable[Row], layout: Layout, commas: "Commas") -> NDArray[Any]:
-    """The wanted columns of the data, cell by cell."""
-    real, imaginary, wanted = array("d"), array("d"), layout.wanted
-    for row in rows:
-        if row.is_comment or row.number < layout.first_row:
-            continue
-        if len(row.cells) > len(layout.names):
+def as_table(rows: Sequence[Row], layout: Layout, marks: Marks, selection: Selection) -> Table:
+    """The table in rows that are all at hand."""
+    if selection.rows_are_users:
+        return sideways_table(rows, layout, marks)
+
+    def read(columns: list[int], weights: int | None) -> Numbers:
+        reader = Reader(layout, marks, columns, weights)
+        reader.add_rows(rows)
+        return reader.finish()
+
+    return layout.table(len(rows), read)
+
+
+class Reader:
+    """Collects the chosen columns, from rows of cells or from blocks that are parsed already."""
+
+    def __init__(self, layout: Layout, marks: Marks, columns: list[int], weights: int | None):
+        self.layout, self.marks, self.columns, self._weights = layout, marks, columns, weights
+        self._is_per_cent = weights is not None and layout.is_per_cent(weights)
+        self._blocks: list[NDArray[Any]] = []
+        self._numbers: list[Indices] = []
+        self._faults: dict[tuple[int, int], str] = {}
+        self._labels: dict[int, str] = {}
+        self._count = self._empty = self._blank = 0
+        self._closing: Row | None = None
+
+    def add_block(self, values: NDArray[Any], numbers: Indices) -> None:
+        """Take plain numbers, with the number of each row."""
+        self._expect_data()
+        if self._is_per_cent:
+            values[:, -1] /= 100
+        self._blocks.append(values)
+        self._numbers.append(numbers)
+        self._count += len(values)
+
+    def add_rows(self, rows: Iterable[Row]) -> None:
+        """Read rows cell by cell."""
+        values, numbers = [], []
+        for row in rows:
+            if row.is_comment or row.number <= self.layout.last_heading:
+                continue
+            if not row.cells:
+                self._count_empty(row)
+            elif not row.values and _CLOSING.fullmatch(" ".join(row.cells)):
+                self._closing = row
+            else:
+                self._expect_data()
+                values.append(self._read_row(row))
+                numbers.append(row.number)
+                self._count += 1
+        self._blocks.append(np.array(values).reshape(-1, len(self.columns)))
+        self._numbers.append(np.array(numbers, dtype=np.intp))
+
+    def finish(self) -> Numbers:
+        """All that was added."""
+        self.marks.check()
+        values, numbers = np.concatenate(self._blocks), np.concatenate(self._numbers)
+
+        def place(row: int, column: int | None) -> str:
+            if column is None:
+                return f"row {numbers[row]}"
+            return self._place(numbers[row], self.columns[column])
+
+        values = values if values.imag.any() else values.real
+        return Numbers(values, place, self._faults, self._labels, self._empty)
+
+    def _count_empty(self, row: Row) -> None:
+        """Bare separators are a lost row. A blank line is one only amid a column or a sheet."""
+        if (row.written or 0) > 1:
+            self._empty += 1
+        elif self._count and (row.written is None or len(self.layout.names) == 1):
+            self._blank += 1
+
+    def _expect_data(self) -> None:
+        if self._closing:
             raise InputError(
-                f"row {row.number}, column {len(layout.names) + 1}: the other rows end before "
+                f"row {self._closing.number} says {excerpt(' '.join(self._closing.cells))}, and "
+                "more rows follow. Keep one table in the file."
+            )
+        self._empty, self._blank = self._empty + self._blank, 0
+
+    def _read_row(self, row: Row) -> list[float | complex]:
+        label = next(filter(headings.names_summary, row.cells[: max(min(self.columns), 1)]), None)
+        if label:
+            self._labels[self._count] = label
+        if len(row.cells) > len(self.layout.names):
+            cause = (
+                f"row {row.number}, column {len(self.layout.names) + 1}: the other rows end before "
                 "this cell. Remove it, or check the separators and decimal marks of this row."
             )
-        for column in wanted:
-            value = _value(row, column, layout, commas)
-            real.append(value.real)
-            imaginary.append(value.imag)
-        if len(real) > MAX_STATES * len(wanted):
-            check_size(MAX_STATES + 1, len(wanted), "the table")
-    commas.check()
-    values = np.array(real) + 1j * np.array(imaginary) if any(imaginary) else np.array(real)
-    return values.reshape(-1, len(wanted))
-
-
-def as_gain_table(values: NDArray[Any], layout: Layout) -> GainTable:
-    """Split the wanted columns into gains and probabilities."""
-    headings = tuple(layout.names[column] for column in layout.gains)
-    if layout.chances is None:
-        return GainTable(
-            values.T if layout.is_transposed else values, None, headings, layout.unused
-        )
-    name = layout.names[layout.chances] or f"column {layout.chances + 1}"
-    return GainTable(values[:, :-1], as_probabilities(name, values[:, -1]), headings)
-
-
-class Commas:
-    """Decides what a comma or a point in a number is, and refuses where a file does not say."""
-
-    def __init__(self, decimal: str | None, *, separated_by_semicolons: bool = False) -> None:
-        # Semicolons go with decimal commas, so there it is the point that is in doubt.
-        self._decimal, self._doubtful = decimal, "." if separated_by_semicolons else ","
-        self._is_clear = False
-        self._first: dict[str, str] = {}
-
-    def read(self, cell: str, row: int, column: int) -> str:
-        """The cell without thousands separators."""
-        if self._decimal is not None:
-            thousands = "." if self._decimal == "," else ","
-            if thousands not in cell:
-                return cell
-            return cell.replace(thousands, "") if spelling.could_be_thousands(cell) else f"?{cell}"
-        for mark in ",.":
-            if mark in cell and mark not in self._first:
-                self._first[mark] = f"row {row}, column {column + 1} has {excerpt(cell)}"
-        self._is_clear = self._is_clear or (
-            self._doubtful in cell and not spelling.could_be_thousands(cell)
-        )
-        return cell
-
-    def check(self) -> None:
-        """Refuse mixed or doubtful marks."""
-        if len(self._first) == 2 or (self._doubtful in self._first and not self._is_clear):
-            raise InputError(
-                f"{' and '.join(dict.fromkeys(self._first.values()))}, "
-                "so a mark may stand for thousands. "
-                'Write all numbers in one way, or set decimal = "." or "," (--decimal).'
+            if not label:
+                raise InputError(cause)
+            return self._lost("the row has too many cells")
+        if self.layout.is_short(row):
+            text = excerpt(" ".join(row.cells), 30)
+            return self._lost(
+                f"the row ({text}) has too few cells, {row.written} of "
+                f"{self.layout.cells_per_line}, so it is not known which is missing"
             )
+        return [self._read_cell(row, place, bool(label)) for place in range(len(self.columns))]
 
+    def _lost(self, cause: str) -> list[float | complex]:
+        self._faults[self._count, 0] = cause
+        return [math.nan] * len(self.columns)
 
-def _value(row: Row, column: int, layout: Layout, commas: Commas) -> float | complex:
-    cell = row.cells[column] if column < len(row.cells) else ""
-    is_chance = column == layout.chances
-    bare = cell.removesuffix("%").rstrip() if is_chance else cell
-    value = spelling.parse_number(commas.read(bare, row.number, column))
-    if value is None:
-        name = f" ({layout.names[column][:30]})" if layout.names[column] else ""
-        cause = f"{excerpt(cell)} is not a finite number" if cell else "the cell is empty"
-        remedy = "Correct it, remove the row, or leave the column out with columns (--columns)"
-        if spelling.could_be_thousands(cell):
-            remedy = 'Remove its thousands separators, or set decimal = "." or "," (--decimal)'
-        raise InputError(f"row {row.number}, column {column + 1}{name}: {cause}. {remedy}.")
-    return value / 100 if is_chance and (bare != cell or layout.is_per_cent) else value
+    def _read_cell(self, row: Row, place: int, is_labelled: bool) -> float | complex:
+        column = self.columns[place]
+        cell, is_weight = row.cell(column), column == self._weights
+        bare = cell.removesuffix("%").rstrip() if is_weight else cell
+        value = spelling.parse_number(self.marks.read(bare, row.number, column))
+        if value is not None:
+            return value / 100 if is_weight and (bare != cell or self._is_per_cent) else value
+        self._faults[self._count, place] = spelling.fault(cell)
+        if (gap := spelling.parse_gap(cell)) is not None:
+            return gap
+        if is_labelled:
+            return math.nan
+        raise InputError(f"{self._place(row.number, column)}: {spelling.complaint(cell)}")
+
+    def _place(self, number: int, column: int) -> str:
+        name = self.layout.names[column][:30]
+        return f"row {number}, column {column + 1}" + (f" ({name})" if name else "")

@@ -4,88 +4,118 @@ A row that might be data is never passed over. If it is damaged, the reader repo
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from cfmodel.files.gains.cells import spelling
-from cfmodel.files.gains.choosing import Selection, choose_columns, names_chances
+from cfmodel.files.gains import headings
+from cfmodel.files.gains.cells import header, spelling
+from cfmodel.files.gains.cells.row import Row
+from cfmodel.files.gains.selection import Selection
+from cfmodel.files.gains.table import Column, Numbers, Table
 from cfmodel.model.errors import InputError
-from cfmodel.model.limits import check_size
 
 HEAD_ROWS = 200  # the layout is judged from so many
-
-
-class Row(NamedTuple):
-    """A row that is not empty, without the empty cells at its end."""
-
-    number: int  # from 1, as an editor shows it
-    cells: Sequence[str]
-    is_comment: bool = False
-
-    @property
-    def values(self) -> int:
-        """How many of its cells stand where numbers would."""
-        return sum(map(spelling.is_value, self.cells))
 
 
 class Layout(NamedTuple):
     """Where the data starts, and what its columns are."""
 
-    first_row: int
+    data: Sequence[Row]  # the first rows
+    last_heading: int  # the number of the last row above them that is not empty, or 0
     names: list[str]  # one per column, empty if it has none
-    gains: list[int]
-    chances: int | None
-    is_transposed: bool = False
-    unused: tuple[str, ...] = ()  # columns of numbers that were not chosen
+    headings: list[str]
+    margin: int  # empty columns on the left
+    first_column: int  # past the margin and the row labels
+    last_numeric: int  # only remarks follow this column, and a row may leave those out
+    trailing: int  # separators at the end of a full line
+    remarks: tuple[str, ...]
+    notes: tuple[str, ...]
 
     @property
-    def wanted(self) -> list[int]:
-        """The columns to read: the gains, then the probabilities."""
-        return self.gains + ([] if self.chances is None else [self.chances])
+    def first_row(self) -> int:
+        """The number of the first row of data."""
+        return self.data[0].number
 
     @property
-    def is_per_cent(self) -> bool:
-        """Whether the probabilities are headed as per cent."""
-        return self.chances is not None and "%" in self.names[self.chances]
+    def cells_per_line(self) -> int:
+        """How many cells a full line splits into."""
+        return len(self.names) + self.trailing
+
+    def is_short(self, row: Row) -> bool:
+        """Whether a cell is left out with its separator, which shifts those after it."""
+        if (
+            row.written is None
+            or len(row.cells) == len(self.names)
+            or row.written >= self.cells_per_line
+        ):
+            return False
+        last = row.cell(self.last_numeric)
+        if not last:
+            return row.written <= self.last_numeric + self.trailing
+        return not spelling.is_value(last)
+
+    def is_per_cent(self, column: int) -> bool:
+        """Whether weights in this column are headed as per cent."""
+        name = self.names[column]
+        return "%" in (self.headings[column] if headings.names_probabilities(name) else name)
+
+    def table(self, rows: int, read: Callable[[list[int], int | None], Numbers]) -> Table:
+        """The table with these columns."""
+        whole = [row for row in self.data if not self.is_short(row)]
+        columns = [
+            Column(name, heading, [row.cell(n) for row in whole], n < self.first_column)
+            for n, (name, heading) in enumerate(zip(self.names, self.headings, strict=True))
+        ]
+        return Table(columns, rows, read, remarks=self.remarks, notes=self.notes)
 
 
-def make_row(number: int, raw: Iterable[str], is_comment: bool = False) -> Row | None:
-    """Clean a row's cells. None if all are empty."""
-    cleaned = [spelling.clean(cell) for cell in raw]
-    while cleaned and not cleaned[-1]:
-        cleaned.pop()
-    return Row(number, cleaned, is_comment) if cleaned else None
-
-
-def find_layout(head: Sequence[Row], selection: Selection) -> Layout:
+def find_layout(all_rows: Iterable[Row], selection: Selection) -> Layout:
     """The layout that the first rows show."""
-    rows = [row for row in head if not row.is_comment]
+    head, rows = [], []
+    for row in (row for row in all_rows if row.cells):
+        head.append(row)
+        if not row.is_comment:
+            rows.append(row)
+        if len(rows) == HEAD_ROWS:
+            break
     start = _data_start(rows, selection.header)
-    data, heading = rows[start:], rows[start - 1].cells if start else []
+    data = rows[start:]
+    heading = next((r.cells for r in rows[:start][::-1] if not headings.is_units_row(r.cells)), [])
     width = _width(data, heading, selection)
     margin = min(next(index for index, cell in enumerate(row.cells) if cell) for row in data)
     if len(heading) == width and any(heading[:margin]):
         margin = 0  # empty columns to the left of the table count only if they have a name
     above = [row._replace(cells=row.cells[margin:]) for row in head if row.number < data[0].number]
-    labels = [row.cells[margin] for row in data]
-    names = [""] * margin + _names(above, width - margin, labels)
-    first = margin + _is_index(names[margin:], labels)
+    labels = [row.cell(margin) for row in data]
+    wanted = [*(selection.columns or ()), selection.probability_column]
+    names = header.find_names(above, width - margin, labels, wanted)
 
-    if selection.user_axis not in (None, 0, 1, -1, -2):
-        raise InputError("user_axis: a table has axes 0 (the rows are users) and 1. Choose one.")
-    if selection.user_axis in (0, -2):
-        if selection.columns or selection.probability_column or any(map(names_chances, names)):
-            raise InputError("user_axis: columns cannot be chosen here. Transpose the file.")
-        return Layout(data[0].number, names, list(range(first, width)), None, is_transposed=True)
-    gains, chances = choose_columns(names, selection, range(first))
-    check_size(1, len(gains), "the table")
-    spare = (
-        n for n, cell in enumerate(data[0].cells[:width]) if n >= first and spelling.is_value(cell)
+    full = [row for row in data if len(row.cells) == width] or data
+    numeric = (n for n in reversed(range(width)) if any(_is_number(row.cell(n)) for row in full))
+    notes = tuple[str, ...]()
+    if selection.header is None and not any(names) and header.counts_from_one(data[0]):
+        notes = (
+            f"Row {data[0].number} counts from 1, and was taken as a state. If it numbers the "
+            "users, set header = true (--header).",
+        )
+    return Layout(
+        data=data,
+        last_heading=rows[start - 1].number if start else 0,
+        names=[""] * margin + names,
+        headings=[""] * margin + header.full_headings(above, names),
+        margin=margin,
+        first_column=margin + _is_index(names, labels),
+        last_numeric=next(numeric, 0),
+        trailing=max(_commonest([row.written or width for row in full]) - width, 0),
+        remarks=tuple(" ".join(row.cells) for row in above),
+        notes=notes,
     )
-    unused = tuple(f"column {names[n] or n + 1}" for n in spare if n not in gains)
-    return Layout(data[0].number, names, gains, chances, unused=unused)
+
+
+def _is_number(cell: str) -> bool:
+    return spelling.is_value(cell) and spelling.parse_gap(cell) is None
 
 
 def _commonest(counts: Sequence[int]) -> int:
@@ -97,30 +127,39 @@ def _width(data: Sequence[Row], heading: Sequence[str], selection: Selection) ->
     """Empty cells at the end make rows look shorter than the table is."""
     widths = [len(row.cells) for row in data]
     width = max(_commonest(widths), min(selection.users or 0, max(widths)))
-    is_named = len(heading) in widths or selection.columns or any(map(names_chances, heading))
-    return (
-        max(width, len(heading)) if is_named and not any(map(spelling.is_value, heading)) else width
-    )
+    named = len(heading) if len(heading) in widths else header.name_count(heading)
+    is_named = named in widths or selection.columns or any(map(headings.names_weights, heading))
+    return max(width, named) if is_named and not any(map(spelling.is_value, heading)) else width
 
 
-def _data_start(rows: Sequence[Row], header: bool | None) -> int:
-    counts = [row.values for row in rows]
+def _data_start(rows: Sequence[Row], is_header: bool | None) -> int:
+    counts = [0 if headings.is_units_row(row.cells) else row.values for row in rows]
     if not any(counts):
-        raise InputError("it has no rows of numbers. Give a row per state and a column per user.")
+        raise InputError(
+            "it has no rows of numbers. Give a row per state and a column per user. If they are "
+            "there, name the character between them with separator (--separator)."
+        )
     usual = _commonest([count for count in counts if count])
     full = [index for index, count in enumerate(counts) if count >= usual]
     model = rows[full[-1]]
     start = next(index for index in full if not _is_title(rows, index, model))
     while start and _may_be_data(rows[start - 1], model) and not _is_title(rows, start - 1, model):
         start -= 1
-    if header is not False and not _has_heading(rows, start, model) and len(rows) > start + 1:
-        start += _is_numbered_header(rows[start], header)
+    is_below_names = _has_heading(rows, start, model)
+    while below := [index for index in range(start + 1, len(rows)) if counts[index]]:
+        candidates = [rows[index] for index in (start, *below)]
+        if not header.is_numbered_header(candidates, is_header, is_below_names):
+            break
+        is_words = headings.is_units_row(rows[start + 1].cells) or len(rows[start + 1].cells) == 1
+        start, is_below_names = below[0] if is_words else start + 1, True
     return start
 
 
 def _has_heading(rows: Sequence[Row], index: int, model: Row) -> bool:
-    return (
-        index > 0 and len(rows[index - 1].cells) >= len(model.cells) and not rows[index - 1].values
+    above = rows[max(index - 1, 0) : index]
+    return any(
+        headings.is_units_row(row.cells) or (len(row.cells) >= len(model.cells) and not row.values)
+        for row in above
     )
 
 
@@ -128,60 +167,30 @@ def _may_be_data(row: Row, model: Row) -> bool:
     mistyped = len(row.cells) == len(model.cells) and all(
         re.match(r"[-+]?\.?\d", c) for c in row.cells
     )
-    return bool(row.values) or mistyped
+    return (bool(row.values) or mistyped) and not headings.is_units_row(row.cells)
 
 
 def _is_title(rows: Sequence[Row], index: int, model: Row) -> bool:
-    """Words with numbers among them, such as "Run 7 at 2.4 GHz", above rows with no labels."""
-    first, is_labelled = (
-        rows[index].cells[0],
-        not spelling.is_value(next(filter(None, model.cells))),
-    )
-    is_words = any(map(str.isalpha, first)) and not spelling.is_value(first)
-    is_unlike = len(rows[index].cells) != len(model.cells)
-    return is_words and is_unlike and not is_labelled and not _has_heading(rows, index, model)
-
-
-def _is_numbered_header(row: Row, header: bool | None) -> bool:
-    """pandas heads the columns of a bare array 0, 1, 2 and so on."""
-    numbers = [cell for cell in row.cells if spelling.is_value(cell)]
-    from_zero, from_one = ([str(first + n) for n in range(len(numbers))] for first in (0, 1))
-    if header or (numbers in (from_zero, from_one) and any(map(names_chances, row.cells))):
-        return True
-    if numbers != from_zero or not numbers or list(row.cells[-len(numbers) :]) != numbers:
+    """Words with numbers among them, such as "Run 7 at 2.4 GHz", that cannot be a state."""
+    row = rows[index]
+    if not _is_word(row.cells[0]) or _has_heading(rows, index, model):
         return False
-    if not row.cells[0]:  # over pandas' index
+    is_unlike = len(row.cells) != len(model.cells)
+    if is_unlike and spelling.is_value(next(filter(None, model.cells))):
         return True
-    raise InputError(
-        f"row {row.number} counts from 0, so it may be the column numbers that pandas writes, "
-        "or a state. Set header = true (--header) or header = false (--no-header)."
+    # Among labelled rows it might be a damaged one, unless a blank line sets it apart.
+    gaps = np.diff([each.number for each in rows[index : index + 4]])
+    is_apart = len(gaps) > 1 and gaps[0] > gaps[1:].min()
+    has_stray_word = any(
+        _is_word(cell) and (column >= len(model.cells) or spelling.is_value(model.cell(column)))
+        for column, cell in enumerate(row.cells)
     )
+    numbers = [cell for cell in row.cells if spelling.is_value(cell)]
+    return bool(is_apart and has_stray_word and (is_unlike or not header.are_ids(numbers)))
 
 
-def _names(above: Sequence[Row], width: int, labels: Sequence[str]) -> list[str]:
-    """The nearest row above the data that names each column; a comment serves if no row does."""
-
-    def preference(row: Row) -> tuple[bool, bool, int]:
-        # A row of units may stand between the names and the data.
-        return row.is_comment, not any(map(names_chances, row.cells)), -row.number
-
-    is_numbered = list(labels) == [str(n + 1) for n in range(len(labels))]
-    for row in sorted(above, key=preference):
-        line = " ".join(row.cells)
-        spellings = [list(row.cells)]
-        if row.is_comment:
-            spellings += [re.split(r"\s*[,;]\s*", line), re.split(r"[\s,;]+", line)]
-        elif len(row.cells) > 1 and (is_numbered or not any(map(spelling.is_value, labels))):
-            spellings.append(["", *row.cells])  # R gives its row names no heading
-        for names in spellings:
-            if len(names) == width and all(names[1:]):
-                return names
-        if len(row.cells) > 1 and not row.is_comment and any(map(names_chances, row.cells)):
-            raise InputError(
-                f"row {row.number} names {len(row.cells)} columns, and the data has {width}. "
-                "Give each column one name."
-            )
-    return [""] * width
+def _is_word(cell: str) -> bool:
+    return any(map(str.isalpha, cell)) and not spelling.is_value(cell)
 
 
 def _is_index(names: Sequence[str], labels: Sequence[str]) -> bool:

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Sequence
 
+from cfmodel.model.errors import excerpt
+
 _PLAIN = str.maketrans(
     {
         "−": "-",
@@ -24,7 +26,7 @@ _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[,. '][0-9]{3})+(?:[.,][0-9]+)?")
 # A spreadsheet's error values, such as #N/A, #DIV/0! and #NV, in any language.
 _ERROR_VALUE = re.compile(r"#[¡¿]?[^\W\d_a-z][^\sa-z#]+")
 _MISSING = re.compile(
-    rf"(?i:[-+]?(?:nan|inf|infinity)|na|n/a|null|none)|#+|-+|{_ERROR_VALUE.pattern}"
+    rf"(?i:[-+]?(?:nan|inf|infinity|∞)|na|n/a|null|none)|#+|-+|{_ERROR_VALUE.pattern}"
 )
 
 
@@ -65,3 +67,23 @@ def parse_number(cell: str) -> float | complex | None:
         number = complex(re.sub(r"[ *]", "", spelt).replace("+-", "-").replace("i", "j"))
         return number if math.isfinite(number.real) and math.isfinite(number.imag) else None
     return None
+
+
+def parse_gap(cell: str) -> float | None:
+    """NaN for a cell that says that it has no number, or the infinity that it names; else None."""
+    if re.fullmatch(r"[-+]?(?:inf|infinity|∞)", cell, re.IGNORECASE):
+        return -math.inf if cell.startswith("-") else math.inf
+    return math.nan if not cell or _MISSING.fullmatch(cell) else None
+
+
+def fault(cell: str) -> str:
+    """Why a cell gives no number."""
+    return f"{excerpt(cell)} is not a finite number" if cell else "the cell is empty"
+
+
+def complaint(cell: str) -> str:
+    """The cause and the remedy for a cell that is neither a number nor a gap."""
+    remedy = "Correct it, remove the row, or leave the column out with columns (--columns)"
+    if could_be_thousands(cell):
+        remedy = 'Remove its thousands separators, or set decimal = "." or "," (--decimal)'
+    return f"{fault(cell)}. {remedy}."

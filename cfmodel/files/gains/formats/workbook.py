@@ -1,6 +1,7 @@
 """Excel workbooks (.xlsx)."""
 
 import contextlib
+import dataclasses
 import itertools
 import warnings
 import zipfile
@@ -9,16 +10,26 @@ from pathlib import Path
 from typing import Any
 
 from cfmodel.files.gains.cells import grid, spelling
-from cfmodel.files.gains.cells.layout import HEAD_ROWS, Row, find_layout, make_row
-from cfmodel.files.gains.choosing import GainTable, Selection, choose_one
+from cfmodel.files.gains.cells.layout import find_layout
+from cfmodel.files.gains.cells.marks import Marks
+from cfmodel.files.gains.cells.row import Row, make_row
+from cfmodel.files.gains.selection import Selection, choose_one
+from cfmodel.files.gains.table import Table
 from cfmodel.model.errors import InputError, install_hint
 from cfmodel.model.limits import MAX_TABLE_BYTES
 
+NAME = "an Excel workbook"
 MOST_ROWS = 2**20  # in a sheet of Excel
 
 
-def read_workbook(path: Path, selection: Selection) -> GainTable:
-    """Read the only sheet with anything on it, or the one that `variable` names."""
+def recognises(path: Path, head: bytes) -> bool:
+    """A workbook is a zip archive with known members."""
+    is_named = path.suffix.lower() in (".xlsx", ".xlsm") or b"xl/worksheets" in head
+    return head.startswith(b"PK") and (is_named or b"xl/workbook.xml" in head)
+
+
+def open_table(path: Path, selection: Selection) -> Table:
+    """The only sheet with a table on it, or the one that `variable` names."""
     try:
         import openpyxl
     except ModuleNotFoundError:
@@ -39,14 +50,11 @@ def read_workbook(path: Path, selection: Selection) -> GainTable:
             return stack.enter_context(contextlib.closing(book))
 
         book, blank = open_book(data_only=True), set[int]()
-        filled = {sheet.title: "" for sheet in book.worksheets if next(_rows(sheet, set()), None)}
-        name = choose_one("sheet", filled, selection.variable)
-        rows = _rows(book[name], blank, selection.decimal)
-        head = list(itertools.islice(rows, HEAD_ROWS))
-        layout = find_layout(head, selection)
-        values = grid.read_numbers(
-            itertools.chain(head, rows), layout, grid.Commas(selection.decimal)
-        )
+        filled = {sheet.title: sheet for sheet in book.worksheets if _has_cells(sheet)}
+        if selection.variable is None and len(filled) > 1:
+            filled = {name: each for name, each in filled.items() if _has_numbers(each)} or filled
+        name = choose_one("sheet", dict.fromkeys(filled, ""), selection.variable)
+        rows = list(_rows(book[name], blank, selection.decimal))
         # A formula that was never calculated reads as empty, and so would a whole row of them.
         for row in _rows(open_book(data_only=False)[name], set()) if blank else ():
             if row.number in blank:
@@ -54,24 +62,35 @@ def read_workbook(path: Path, selection: Selection) -> GainTable:
                     f"row {row.number} has only formulas with no saved values. "
                     "Open the workbook in a spreadsheet program and save it."
                 )
-    return grid.as_gain_table(values, layout)
+    table = grid.as_table(rows, find_layout(rows, selection), Marks(selection.decimal), selection)
+    return dataclasses.replace(table, variable=f"sheet {name}")
+
+
+def _has_cells(sheet: Any) -> bool:
+    return any(row.cells for row in _rows(sheet, set()))
+
+
+def _has_numbers(sheet: Any) -> bool:
+    """A sheet of notes may have a lone number or two, but no column of them."""
+    rows = (row for row in _rows(sheet, set()) if row.values and not row.is_comment)
+    first = list(itertools.islice(rows, 2))
+    return len(first) > 1 or any(row.values == len(list(filter(None, row.cells))) for row in first)
 
 
 def _rows(sheet: Any, blank: set[int], decimal: str | None = None) -> Iterator[Row]:
-    """The rows with something in them. Rows whose cells exist with no value go into `blank`."""
+    """The rows of a sheet. Those whose cells exist with no value go into `blank`."""
     sheet.reset_dimensions()  # some programs write a wrong size, which would hide rows
     for number, row in enumerate(itertools.islice(sheet.iter_rows(), MOST_ROWS), start=1):
         texts = [_text(cell, decimal) for cell in row]
         filled = list(filter(None, texts))
         is_comment = bool(filled) and filled[0][0] == "#" and not spelling.starts_with_error(filled)
-        if made := make_row(
-            number, [t.lstrip("# ") for t in texts] if is_comment else texts, is_comment
-        ):
-            yield made
-        elif any(
+        texts = [text.lstrip("# ") for text in texts] if is_comment else texts
+        made = make_row(number, texts, is_comment)._replace(written=None)
+        if not made.cells and any(
             cell.value is None and cell.data_type == "n" and hasattr(cell, "row") for cell in row
         ):
             blank.add(number)
+        yield made
 
 
 def _text(cell: Any, decimal: str | None) -> str:

@@ -1,0 +1,32 @@
+"""One row of a text file or a sheet."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from cfmodel.files.gains.cells import spelling
+
+
+class Row(NamedTuple):
+    """Clean cells, without the empty ones at the row's end."""
+
+    number: int  # from 1, as an editor shows it
+    cells: Sequence[str]
+    is_comment: bool = False
+    written: int | None = None  # cells on its line, empty ones included; a sheet has no lines
+
+    @property
+    def values(self) -> int:
+        """How many of its cells stand where numbers would."""
+        return sum(map(spelling.is_value, self.cells))
+
+    def cell(self, column: int) -> str:
+        """A cell, which is empty past the row's end."""
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+def make_row(number: int, raw: Sequence[str], is_comment: bool = False) -> Row:
+    """Clean a row's cells."""
+    cleaned = [spelling.clean(cell) for cell in raw]
+    while cleaned and not cleaned[-1]:
+        cleaned.pop()
+    return Row(number, cleaned, is_comment, len(raw))

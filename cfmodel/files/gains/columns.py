@@ -1,0 +1,197 @@
+"""Which columns hold the gains, and which the weights."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from cfmodel.files.gains import headings
+from cfmodel.files.gains.cells import spelling
+from cfmodel.files.gains.selection import Selection, matches
+from cfmodel.files.gains.table import Column, Table
+from cfmodel.model.display import counted, first_few
+from cfmodel.model.errors import InputError, excerpt
+
+
+class Choice(NamedTuple):
+    """The columns to read."""
+
+    gains: list[int]
+    imaginary: list[int]
+    weights: int | None
+    notes: list[str]
+
+    @property
+    def wanted(self) -> list[int]:
+        """The gains, their imaginary parts and the weights, in that order."""
+        return [*self.gains, *self.imaginary, *([] if self.weights is None else [self.weights])]
+
+
+def choose_columns(table: Table, selection: Selection) -> Choice:
+    """Follow the user's choices, and refuse where the headings speak against the result."""
+    names = [column.name for column in table.columns]
+    imaginary = _find("imaginary_columns", selection.imaginary_columns or (), names)
+    weights = _weight_columns(table, selection)
+    if selection.columns is None:
+        taken = {*imaginary, *weights}
+        gains = [n for n, each in enumerate(table.columns) if not each.is_index and n not in taken]
+    else:
+        gains = _find("columns", selection.columns, names)
+    used = [] if selection.equally_likely else weights
+    if len({*gains, *imaginary, *used}) < len(gains) + len(imaginary) + len(used):
+        raise InputError(
+            "columns: one is named twice, or holds the probabilities. List only gains."
+        )
+
+    notes = _check_long_table(table, gains, selection)
+    notes += _check_parts(table, gains, imaginary, selection)
+    if selection.columns is None:
+        _check_order([names[column] for column in gains])
+    if not gains or selection.users not in (None, len(gains)):
+        raise _wrong_count(len(gains), table, selection)
+    if imaginary and len(imaginary) != len(gains):
+        raise InputError(
+            f"imaginary_columns: {len(imaginary)} given for {counted(len(gains), 'column')} of "
+            "gains. Give one for each, in the order of columns (--columns)."
+        )
+    if selection.columns is None:
+        _check_counters([table.columns[column] for column in gains])
+    return Choice(gains, imaginary, used[0] if used else None, notes)
+
+
+def _weight_columns(table: Table, selection: Selection) -> list[int]:
+    names = [column.name for column in table.columns]
+    if selection.probability_column is not None and table.weights is None:
+        return _find("probability_column", [selection.probability_column], names)
+    headed = [index for index, name in enumerate(names) if headings.names_weights(name)]
+    if len(headed) > 1 and not selection.equally_likely:
+        raise InputError(
+            f"several columns could hold the probabilities: {', '.join(names[i] for i in headed)}. "
+            "Name one with probability_column (--probability-column), or set equally_likely = true "
+            "(--equally-likely)."
+        )
+    return headed
+
+
+def _wrong_count(count: int, table: Table, selection: Selection) -> InputError:
+    names = [column.name for column in table.columns]
+    wanted = "" if selection.users is None else f", but there are {selection.users} coefficients"
+    hint = ""
+    if names == ["", ""] and table.has_cells and all(map(str.isdecimal, table.columns[1].sample)):
+        hint += ' If a comma is the decimal mark, set decimal = "," (--decimal ,).'
+    if selection.user_axis is None:
+        hint += " If the rows are the users, set user_axis = 0 (--user-axis 0)."
+    return InputError(
+        f"it has {counted(count, 'column')} of gains{wanted}. The columns are {_listed(names)}. "
+        "Correct the coefficients, or choose with columns (--columns) and probability_column "
+        f"(--probability-column).{hint}"
+    )
+
+
+def _check_long_table(table: Table, gains: list[int], selection: Selection) -> list[str]:
+    """A long table has one column of gains for all users, and another that says whose they are."""
+    for index, column in enumerate(table.columns):
+        if not _names_users(column, is_chosen=index in gains):
+            continue
+        cause = f"column {table.title(index)} seems to say which user each row belongs to"
+        measures = [n for n in gains if headings.MEASURE.fullmatch(table.columns[n].name)]
+        is_taken_for_gains = index in gains and (selection.columns is None or measures)
+        if is_taken_for_gains or len(gains) < (selection.users or 0):
+            raise InputError(
+                f"{cause}. Each user needs a column of its own, with a row per state: reshape the "
+                "table, as pandas' pivot does. If it is not so, name the gains with columns "
+                "(--columns)."
+            )
+        if len(gains) == 1:
+            return [f"{cause.capitalize()}. All rows were taken as states of one user."]
+    return []
+
+
+def _names_users(column: Column, *, is_chosen: bool) -> bool:
+    cells = column.sample
+    if not 1 < len(set(cells)) < len(cells):
+        return False
+    are_words = not any(not cell or spelling.is_value(cell) for cell in cells)
+    if headings.USER.fullmatch(column.name):
+        return are_words or all(cell.isdecimal() for cell in cells)
+    return are_words and is_chosen and all(cell[0].isalpha() for cell in cells)
+
+
+def _check_parts(
+    table: Table, gains: list[int], imaginary: list[int], selection: Selection
+) -> list[str]:
+    """Two parts of one complex gain are not two users."""
+    pairs = headings.paired_parts([column.name for column in table.columns])
+    pairs = [pair for pair in pairs if pair[0] in gains and pair[1] not in imaginary]
+    firsts, seconds = (",".join(table.columns[pair[n]].name for pair in pairs) for n in (0, 1))
+    are_cartesian = any(pair[2] for pair in pairs)
+    remedy = f"--columns {firsts}"
+    if are_cartesian:
+        remedy += f" --imaginary-columns {seconds} --align-phase"
+    cause = f"{firsts} and {seconds} look like the two parts of complex gains"
+    if any(pair[1] in gains for pair in pairs):
+        if selection.columns is None or any(
+            len(table.columns[p[0]].name) > 1 for p in pairs if p[1] in gains
+        ):
+            raise InputError(
+                f"{cause}, and not like users of their own. Give {remedy}, with one coefficient "
+                "for each complex gain. If they are users, rename them."
+            )
+    elif not are_cartesian:
+        return []
+    return [f"The columns {cause}. To join them, give {remedy}."]
+
+
+def _check_order(names: list[str]) -> None:
+    """Columns go to the users from left to right. Names such as h2, h1 suggest otherwise."""
+    parts = [match for name in names if (match := re.fullmatch(r"(\D+)([0-9]{1,3})", name))]
+    numbers = [int(match[2]) for match in parts]
+    if len(parts) == len(names) and len({m[1] for m in parts}) == 1 and numbers != sorted(numbers):
+        raise InputError(
+            f"the columns {first_few(names, len(names))} are numbered out of order. "
+            "List them in the order of the coefficients with columns (--columns)."
+        )
+
+
+def _check_counters(columns: list[Column]) -> None:
+    for column in (each for each in columns if headings.COUNTER.fullmatch(each.name)):
+        values = [spelling.parse_number(cell) for cell in column.sample]
+        real = [value for value in values if isinstance(value, float)]
+        if len(real) > 2 and all(a < b for a, b in itertools.pairwise(real)):
+            raise InputError(
+                f"column {column.name} rises from row to row, so it seems to number the rows and "
+                "to be no gain. Name the gains with columns (--columns)."
+            )
+
+
+def _find(field: str, wanted: Sequence[object], names: Sequence[str]) -> list[int]:
+    """A header of numbers makes `2` both a name and a place. Then the whole list must tell."""
+    texts = [str(each).strip() if isinstance(each, str | int) else "" for each in wanted]
+    by_name = [matches(text, names) if text else [] for text in texts]
+    by_place = [_place(text, len(names)) for text in texts]
+    found = [sorted({*named, *placed}) for named, placed in zip(by_name, by_place, strict=True)]
+    complete = [each for each in (by_name, by_place) if all(len(one) == 1 for one in each)]
+    if len(complete) == 1 and any(len(each) > 1 for each in found):
+        found = complete[0]
+    for given, places in zip(wanted, found, strict=True):
+        if len(places) != 1:
+            cause, remedy = "is not a column", "Give a name, or a number from 1"
+            if places:
+                cause = "fits several columns"
+                remedy = (
+                    f"Give its place after an @, as {' or '.join(f'@{n + 1}' for n in places[:3])}"
+                )
+            raise InputError(
+                f"{field}: {excerpt(given)} {cause}. The columns are {_listed(names)}. {remedy}."
+            )
+    return [places[0] for places in found]
+
+
+def _place(text: str, count: int) -> list[int]:
+    match = re.fullmatch(r"@?([0-9]{1,9})", text)
+    return [int(match[1]) - 1] if match and 1 <= int(match[1]) <= count else []
+
+
+def _listed(names: Sequence[str]) -> str:
+    labels = (f"{n} ({name[:30]})" if name else str(n) for n, name in enumerate(names, start=1))
+    return first_few(labels, len(names))

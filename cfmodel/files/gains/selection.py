@@ -1,0 +1,96 @@
+"""The keys of `[channel]` that say how to read a file, and how the names in them are matched."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cfmodel.model.arrays import as_count
+from cfmodel.model.display import first_few
+from cfmodel.model.errors import InputError, excerpt
+
+SEPARATOR_NAMES = {
+    "comma": ",",
+    "semicolon": ";",
+    "tab": "\t",
+    "\\t": "\t",
+    "space": " ",
+    "whitespace": " ",
+}
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The user's choices. Columns are names, or numbers from 1."""
+
+    columns: Sequence[str | int] | None = None
+    imaginary_columns: Sequence[str | int] | None = None
+    probability_column: str | int | None = None  # in an array file, also a variable's name
+    equally_likely: bool | None = None
+    variable: str | None = None  # or a workbook's sheet
+    user_axis: int | None = None
+    header: bool | None = None
+    separator: str | None = None  # a space stands for any whitespace
+    decimal: str | None = None
+    drop_missing: bool | None = None
+    drop_summary: bool | None = None
+    users: int | None = None  # how many coefficients there are, if that is known
+
+    def __post_init__(self) -> None:
+        for key in ("columns", "imaginary_columns"):
+            listed = getattr(self, key)
+            if listed is not None and not (isinstance(listed, list | tuple) and listed):
+                raise InputError(f'{key}: give a list of names or numbers, such as ["h1", "h2"].')
+        for key in ("equally_likely", "header", "drop_missing", "drop_summary"):
+            if not isinstance(getattr(self, key), bool | None):
+                raise InputError(f"{key}: give true or false.")
+        if not isinstance(self.variable, str | None):
+            raise InputError("variable: give the name of a variable or a sheet, in quotes.")
+        if self.decimal not in (None, ".", ","):
+            raise InputError('decimal: give "." or ",".')
+        if self.user_axis is not None:
+            object.__setattr__(self, "user_axis", as_count("user_axis", self.user_axis, least=-32))
+        if self.separator is not None:
+            object.__setattr__(self, "separator", _as_separator(self.separator))
+
+    @property
+    def rows_are_users(self) -> bool:
+        """Whether a table of cells is to be read sideways."""
+        if self.user_axis not in (None, 0, 1, -1, -2):
+            raise InputError(
+                "user_axis: a table has axes 0 (the rows are users) and 1. Choose one."
+            )
+        return self.user_axis in (0, -2)
+
+
+def choose_one(kind: str, candidates: dict[str, str], wanted: str | None) -> str:
+    """The wanted name, or the only candidate. `candidates` maps names to descriptions."""
+    names = list(candidates)
+    found = range(len(names)) if wanted is None else matches(wanted, names)
+    if len(found) == 1:
+        return names[found[0]]
+    if not candidates:
+        raise InputError(f"it has no {kind} of numbers. Save the gains as a plain matrix.")
+    cause = (
+        f"several {kind}s could hold the gains"
+        if found
+        else f"no {kind} is named {excerpt(wanted)}"
+    )
+    listed = first_few((name + text for name, text in candidates.items()), len(candidates))
+    raise InputError(f"{cause}. The candidates are {listed}. Name one with variable (--variable).")
+
+
+def matches(wanted: str, names: Sequence[str]) -> list[int]:
+    """The places of a name. An exact match beats one in another letter case."""
+    exact = [index for index, name in enumerate(names) if name == wanted]
+    folded = wanted.strip().casefold()
+    return exact or [index for index, name in enumerate(names) if name.casefold() == folded]
+
+
+def _as_separator(given: object) -> str:
+    separator = SEPARATOR_NAMES.get(given.lower(), given) if isinstance(given, str) else ""
+    if not re.fullmatch(r"[\t -~]", separator) or re.match(r"""[A-Za-z0-9.+\-"'#]""", separator):
+        raise InputError(
+            f"separator: {excerpt(given)} cannot separate numbers. "
+            'Give one character such as "," or ";", or "tab" or "space".'
+        )
+    return separator

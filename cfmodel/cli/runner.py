@@ -61,8 +61,7 @@ def _run(context: Context, command: Callable[[], Any]) -> NoReturn:
         terminal.tell("Error", f"The result was not written: {error.strerror}.")
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try again at exit
         raise typer.Exit(BAD_INPUT) from None
-    for note in getattr(result, "notes", ()):
-        terminal.tell("Note", note)
+    context.tell_notes(getattr(result, "notes", ()))
     raise typer.Exit(status)
 
 

@@ -18,6 +18,7 @@ BENCHMARKS = {
     "decades": hard_cases.six_decades,
     "verify": scale.verification,
     "reading": scale.reading,
+    "logs": scale.logs,
     "cuts": solvers.against_cuts,
     "convex": solvers.against_clarabel,
     "peers": solvers.against_general_solvers,

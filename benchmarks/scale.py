@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pytest
 
 import cfmodel as cf
 from benchmarks.measure import (
@@ -102,3 +103,32 @@ def reading() -> Rows:
         yield within("ten times the rows: time", seconds, tenth_seconds, 12)
         growth = peak_megabytes(whole) / peak_megabytes(tenth)
         yield under("ten times the rows: memory", growth, 12, "×")
+
+
+def logs() -> Rows:
+    yield GOAL_HEADER
+    states = np.random.default_rng(0).rayleigh(size=(MILLION, 2))
+    rows = [f"{first:.6f},{second:.6f}\n" for first, second in states]
+    stamps = np.datetime64("2024-05-03T10:00:00.000") + np.arange(MILLION)
+    stamped = "time,h1,h2\n" + "".join(f"{t},{row}" for t, row in zip(stamps, rows, strict=True))
+    texts = {
+        "plain": "h1,h2\n" + "".join(rows),
+        "stamped": stamped,
+        "damaged": stamped + f"{stamps[-1]},0.5,oops\n",
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in texts.items():
+            Path(folder, name).write_text(text)
+
+        def load(name: str) -> None:
+            cf.load(Path(folder, name), coefficients=[1, 1], power=2, columns=["h1", "h2"])
+
+        def refuse() -> None:
+            with pytest.raises(cf.InputError, match="oops"):
+                load("damaged")
+
+        plain, with_stamps, refusal = best_times(
+            partial(load, "plain"), partial(load, "stamped"), refuse
+        )
+    yield within("a million rows with timestamps, against none", with_stamps, plain, 2)
+    yield within("a bad cell in the last of them, against the same", refusal, plain, 2)

@@ -60,6 +60,7 @@ REFUSALS = {
 REMARKS = {
     "counter.csv --columns h1,h2": "like a counter.*--equally-likely",
     "total_row.csv --columns h1,h2": "3 rows, and left out 1 of totals(.|\n)*row 5 .Total.",
+    "gap.txt --columns h1,h2 --drop-missing": "Of those rows, 1 had too few cells",
     "all_lost_row.csv --unit db --noise -80dB": "left out 1 with(.|\n)*Left out: 1 row",
 }
 
@@ -124,6 +125,7 @@ def test_every_command_says_what_it_read(cli, write, command):
     ("text", "flags", "advice", "states"),
     [
         ("h1,h2\n1,2\n,3\n4,5", "", "--drop-missing", 2),
+        ("h1,h2\n,6\n11,0\n3,8", "--unit db", "--drop-missing", 2),
         ("h1,h2,count\n1,2,\n4,5,1", "", "--equally-likely", 2),
         ("h1,h2,prob,count\n1,2,1,1", "", "--equally-likely", 1),
         ("h1,h2,count\n" + "".join(f"1,2,{n}\n" for n in range(9)), "", "--equally-likely", 9),
@@ -156,6 +158,23 @@ def test_the_flag_that_a_refusal_recommends_works(solve, write, text, flags, adv
     run = solve(f"a.csv {flags} {advice}")
     assert run.status == 0
     assert f"a.csv: {states} row" in run.err
+
+
+def test_the_statistics_that_pandas_appends_are_no_states(write):
+    rows = (
+        "0,1.5,-0.5\n1,1.25,2\n2,3,0.5\ncount,3,3\nmean,1.916667,0.666667\n75%,2.25,1.25\nmax,3,2"
+    )
+    assert_holds(load(write("a.csv", ",h1,h2\n" + rows)), chances=None)
+
+
+def test_a_state_that_mixes_sums_and_means_by_accident_stays(write):
+    path = write("a.csv", "1.5,-1,0\n-1,1,4\n1,0.5,2\n-1,1,-1\n0,2,2\n0.5,4,1")
+    assert len(load(path, coefficients=[1, 1, 1]).states) == 6
+
+
+def test_a_printed_data_frame_keeps_its_names(write):
+    path = write("a.txt", "     h1   h2\n0  1.50 -0.5\n1  1.25  2.0\n2  3.00  0.5")
+    assert_holds(load(path, columns=["h1", "h2"]), chances=None)
 
 
 def test_limits_apply_to_the_chosen_columns(write):
@@ -198,6 +217,7 @@ def test_a_sheet_of_notes_does_not_block_the_table():
         ("a.csv.gz", gzip.compress(b"1,2\n"), "gzip.*Unpack"),
         ("a.dat", pickle.dumps([1, 2]), "pickle.*numpy.save"),
         ("a.parquet", b"PAR1\x15\x04", "Parquet.*read_parquet"),
+        ("a.json", b'{"h1": {"0": 1.5}}', "table in JSON.*read_json"),
         ("a.xls", b"\xd0\xcf\x11\xe0\xa1\xb1", "old or encrypted Excel.*xlsx"),
         ("a.bin", bytes(range(200, 256)) + bytes(40), "not text.*save them as"),
     ],

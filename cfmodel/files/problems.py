@@ -22,6 +22,7 @@ from cfmodel.model.units import check_same_scale
 
 EXAMPLES = ("example1", "example2", "example3", "remark", "continuous")
 PROBLEM_KEYS = ("coefficients", "power", "policy")
+TOP_KEYS = ("format", *PROBLEM_KEYS, "channel", "solve")
 SOLVE_KEYS = tuple(field.name for field in fields(Options))
 CHANNEL_OVERRIDES = (*channels.UNIT_KEYS, *channels.FILE_KEYS)
 TABLE_ENDINGS = (".csv", ".tsv", ".jsonl", ".ndjson")
@@ -52,7 +53,8 @@ def load_with_sources(
             f"format: {path} has format {excerpt(document['format'])}, and this release reads "
             f"{FORMAT}. Upgrade cfmodel."
         )
-    top = as_table(str(path), document, ("format", *PROBLEM_KEYS, "channel", "solve"))
+    _refuse_json_table(path, document)
+    top = as_table(str(path), document, TOP_KEYS)
     top |= {key: overrides[key] for key in PROBLEM_KEYS if key in overrides}
     table = as_table("channel", top.get("channel", {}), channels.KEYS)
     table |= {key: overrides[key] for key in CHANNEL_OVERRIDES if key in overrides}
@@ -85,6 +87,16 @@ def _is_problem_file(path: Path) -> bool:
     except InputError:  # it is not text
         return False
     return head.lstrip().startswith("{") or bool(_PROBLEM_LINE.search(head))
+
+
+def _refuse_json_table(path: Path, document: Any) -> None:
+    is_columns = isinstance(document, dict) and document.keys().isdisjoint(TOP_KEYS)
+    if path.suffix.lower() == ".json" and document and (is_columns or isinstance(document, list)):
+        raise InputError(
+            f"{path}: it has none of a problem's keys ({', '.join(TOP_KEYS)}), and a table in JSON "
+            "is not read. Convert it in Python: "
+            "pandas.read_json(FILE).to_csv('gains.csv', index=False)."
+        )
 
 
 def _signal_to_noise(problem: Problem) -> str:

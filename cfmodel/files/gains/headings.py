@@ -34,7 +34,9 @@ SUMMARY_WORDS = frozenset(
     "gesamtergebnis somme moyenne totale suma promedio".split()
 )
 SUMMARY = _any_case(rf"(\S+ )?({'|'.join(sorted(SUMMARY_WORDS))})( values?)?\.?:?\s*(\(.*\))?")
-PLAIN_SUMMARY = _any_case(r"(average|all|overall|median|min|max|minimum|maximum|count|sd):?")
+PLAIN_SUMMARY = _any_case(
+    r"(average|all|overall|median|min|max|minimum|maximum|count|sd|[0-9]{1,2}%):?"
+)
 
 # Parts of a heading.
 LOSS = _any_case(r"path.?loss|attenuation|^loss|^pl(?![a-z])|^pldb")

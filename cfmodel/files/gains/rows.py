@@ -61,6 +61,11 @@ def choose_rows(
             f"Left out: {counted(lost, 'row')} with a gain missing. If that means that nothing "
             "was received, the rate is too high; write such a gain as 0, or as -inf in dB."
         )
+    if missing and numbers.short_rows:
+        notes.append(
+            f"Of those rows, {numbers.short_rows:,} had too few cells, and the missing one may be "
+            "no gain. To keep such rows, fill the gap with NaN."
+        )
     return Kept(kept, lost, len(summaries), notes)
 
 

@@ -94,6 +94,7 @@ def _unlabelled_rows(values: Floats, has_weights: bool) -> tuple[list[int], bool
 def _match(row: Floats, body: Floats, has_weights: bool) -> _Match | None:
     """None unless each number in the row is its column's sum or mean, up to rounding."""
     chances, is_exact, is_outside = {}, True, False
+    shared_kinds = {"sum", "mean", "weighted mean"}
     for column in np.flatnonzero(np.isfinite(row)):
         value, known = float(row[column]), np.isfinite(body[:, column])
         others = body[known, column]
@@ -101,21 +102,27 @@ def _match(row: Floats, body: Floats, has_weights: bool) -> _Match | None:
             return None
         total, (digit, step) = others.sum(), _grain([value, *others[:50]])
         rounding = _grain([value])[0] / 2 + 1e-9 * abs(value)
-        targets = [(total, digit * math.sqrt(len(others)) / 2), (total / len(others), 0.0)]
+        targets = {
+            "sum": (total, max(rounding, digit * math.sqrt(len(others)) / 2)),
+            "mean": (total / len(others), rounding),
+        }
         if has_weights and 0 < (weights := np.abs(body[known, -1])).sum() < 1e100:
-            targets.append((weights @ others / weights.sum(), 0.0))
-        misses = [abs(value - t) for t, slack in targets if abs(value - t) <= max(rounding, slack)]
-        if not misses:
+            targets["weighted mean"] = (weights @ others / weights.sum(), rounding)
+        kinds = {kind for kind, (target, slack) in targets.items() if abs(value - target) <= slack}
+        if not kinds:
             return None
+        if not (has_weights and column == len(row) - 1):  # counts are summed in a row of means too
+            shared_kinds &= kinds
+        miss = min(abs(value - targets[kind][0]) for kind in kinds)
         low, high = min(others.min(), value), max(others.max(), value)
         if high > low:  # equal columns are one piece of evidence
-            chances[value, low, high] = min(max(2 * min(misses), step) / (high - low), 1)
-        is_exact = is_exact and min(misses) <= 1e-9 * abs(value)
+            chances[value, low, high] = min(max(2 * miss, step) / (high - low), 1)
+        is_exact = is_exact and miss <= 1e-9 * abs(value)
         is_outside = is_outside or abs(value) > 1.5 * np.abs(others).max()
     if not chances:
         return None
     rare = RARE_OUTSIDE if is_outside else RARE_INSIDE
-    return _Match(is_exact, math.prod(chances.values()) < rare)
+    return _Match(is_exact, bool(shared_kinds) and math.prod(chances.values()) < rare)
 
 
 def _grain(values: list[float]) -> tuple[float, float]:

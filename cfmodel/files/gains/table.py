@@ -25,6 +25,7 @@ class Numbers:
     faults: Mapping[tuple[int, int], str] = field(default_factory=dict)  # why a cell is NaN
     labels: Mapping[int, str] = field(default_factory=dict)  # row labels such as "Total"
     empty_rows: int = 0  # these are not among the values
+    short_rows: int = 0  # these are, and are NaN throughout
 
 
 class Weights(NamedTuple):

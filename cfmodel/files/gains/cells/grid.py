@@ -45,7 +45,7 @@ class Reader:
         self._numbers: list[Indices] = []
         self._faults: dict[tuple[int, int], str] = {}
         self._labels: dict[int, str] = {}
-        self._count = self._empty = self._blank = 0
+        self._count = self._empty = self._blank = self._short = 0
         self._closing: Row | None = None
 
     def add_block(self, values: NDArray[Any], numbers: Indices) -> None:
@@ -86,7 +86,7 @@ class Reader:
             return self._place(numbers[row], self.columns[column])
 
         values = values if values.imag.any() else values.real
-        return Numbers(values, place, self._faults, self._labels, self._empty)
+        return Numbers(values, place, self._faults, self._labels, self._empty, self._short)
 
     def _count_empty(self, row: Row) -> None:
         """Bare separators are a lost row. A blank line is one only amid a column or a sheet."""
@@ -117,6 +117,7 @@ class Reader:
             return self._lost("the row has too many cells")
         if self.layout.is_short(row):
             text = excerpt(" ".join(row.cells), 30)
+            self._short += not label
             return self._lost(
                 f"the row ({text}) has too few cells, {row.written} of "
                 f"{self.layout.cells_per_line}, so it is not known which is missing"

@@ -18,9 +18,13 @@ def is_numbered_header(rows: Sequence[Row], header: bool | None, is_below_names:
     row, *below = rows
     numbers = [cell for cell in row.cells if spelling.is_value(cell)]
     corner = _corner(row, below)
-    if header is False or (is_below_names and (corner is None or not are_ids(numbers))):
-        return False
     from_zero, from_one = _count(0, len(numbers)), _count(1, len(numbers))
+    is_headed = corner is not None and _is_heading_word(row.cell(corner))
+    is_second_header = are_ids(numbers) and (
+        is_headed or (corner is not None and numbers in (from_zero, from_one))
+    )
+    if header is False or (is_below_names and not is_second_header):
+        return False
     if header or (numbers in (from_zero, from_one) and any(map(headings.names_weights, row.cells))):
         return True
     if numbers and numbers == from_zero and list(row.cells[-len(numbers) :]) == numbers:
@@ -30,7 +34,7 @@ def is_numbered_header(rows: Sequence[Row], header: bool | None, is_below_names:
             f"row {row.number} counts from 0, so it may be the column numbers that pandas writes, "
             f"or a state. {SETTLE}"
         )
-    if corner is not None and (are_ids(numbers) or _is_heading_word(row.cell(corner))):
+    if corner is not None and (are_ids(numbers) or is_headed):
         word = excerpt(row.cell(corner)) if row.cell(corner) else "the cell is empty, and"
         raise InputError(
             f"row {row.number}, column {corner + 1}: {word} is unlike the cells below it, so the "
@@ -98,14 +102,14 @@ def find_names(
             -row.number,
         )
 
-    is_numbered = list(labels) == _count(1, len(labels))
+    is_numbered = list(labels) in (_count(0, len(labels)), _count(1, len(labels)))
     for row in sorted(above, key=preference):
         line = " ".join(row.cells)
         spellings = [_with_units_joined(row.cells), list(row.cells)]
         if row.is_comment:
             spellings += [re.split(r"\s*[,;]\s*", line), re.split(r"[\s,;]+", line)]
         elif len(row.cells) > 1 and (is_numbered or not any(map(spelling.is_value, labels))):
-            spellings.append(["", *row.cells])  # R gives its row names no heading
+            spellings.append(["", *row.cells])  # R and pandas give row names no heading
         for names in spellings:
             if len(names) == width and all(names[1:]):
                 return names

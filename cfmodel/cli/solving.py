@@ -48,9 +48,15 @@ def solve(
     certificate: Annotated[
         Path | None, typer.Option(help="Write a proof that `verify` can check.", metavar="OUT")
     ] = None,
+    target_rate: Annotated[
+        float | None,
+        typer.Option(help="Find the least budget that reaches this rate.", metavar="BITS"),
+    ] = None,
 ) -> Any:
     """Allocate power by one method."""
-    problem, options = context.problem(file), context.options()
+    problem = context.problem(file, optional=() if target_rate is None else ("power",))
+    options = context.options()
+    options["target_rate"] = target_rate
     if output:
         context.will_write(output, allocation_suffixes(problem))
     if certificate:

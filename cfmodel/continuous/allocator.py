@@ -90,6 +90,10 @@ class Allocator:
         rate, error = self._clipped_rate(rule)
         return self._claim(IntegratedRule(rule, rate, error, sending * budgets, blur * budgets))
 
+    def average(self, values: Margin, margin: Margin) -> float:
+        """The mean of one function of the gains, counted as 0 outside a domain."""
+        return self._mean(lambda gains: values(gains)[None], margin)[0]
+
     def _claim(self, integrated: IntegratedRule) -> Claim:
         notes = (OUT_OF_TIME,) if self._job.remaining <= 0 else ()
         return Claim(integrated, tolerance=self._default, notes=notes)

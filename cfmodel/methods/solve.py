@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from cfmodel.methods import continuous
 from cfmodel.methods.table import METHODS, PATIENCE, obstacle, patience_for
+from cfmodel.methods.target import reach_target
 from cfmodel.methods.user import Heuristic, name_of, run_heuristic
-from cfmodel.model.arrays import Floats
+from cfmodel.model.arrays import Floats, as_positive
 from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import Job, Watcher, options_in_force
 from cfmodel.model.options import Options, OptionValues, Settings
@@ -25,6 +26,7 @@ def solve(
     problem: Problem,
     method: str | Heuristic | None = None,
     *,
+    target_rate: float | None = None,
     settings: Settings | None = None,
     progress: Watcher | None = None,
     **options: Unpack[OptionValues],
@@ -33,12 +35,24 @@ def solve(
 
     `method` may be a function from a `Problem` to a states × users array of powers. `progress`
     is called as a search goes on. Ctrl-C in the native search raises `Interrupted`.
+    With `target_rate`, the average budgets are scaled by the least factor that reaches that rate.
     """
     named = {} if callable(method) else {"method": method}
     job = _job(problem, settings, {**options, **named}, progress)
+    if target_rate is not None:
+        if callable(method) or job.options.method not in (None, "optimal"):
+            raise InputError(
+                "target_rate: only the optimum has a bound to prove a budget least. "
+                "Use method optimal."
+            )
+        return reach_target(job, as_positive("target_rate", target_rate), _run_method)
     if callable(method):
         return _finish(job, run_heuristic(method, job), name_of(method))
-    name = job.options.method or "optimal"
+    return _run_method(job)
+
+
+def _run_method(job: Job) -> Solution:
+    problem, name = job.problem, job.options.method or "optimal"
     if reason := obstacle(name, problem, job.options, patience_for(job.options)):
         remedy = "Use optimal instead" + ("" if problem.is_continuous else ", or set a time_limit")
         raise InputError(f"method: {name} cannot run here: {reason}. {remedy}.")

@@ -75,6 +75,10 @@ class Problem(Record):
         """A copy with other arguments, such as `problem.replace(power=4)`."""
         return dataclasses.replace(self, **changes)
 
+    def scaled(self, factor: float) -> Self:
+        """A copy with all average budgets multiplied by `factor`."""
+        return self.replace(power=self.power * factor)
+
     @property
     def is_continuous(self) -> bool:
         """Whether the channel has a density (CP1), not a table of states (DP1)."""

@@ -40,6 +40,16 @@ class IntegratedRule:
 
 
 @dataclass(frozen=True)
+class Target:
+    """A rate that was asked for, and a smaller budget that is proved not to reach it."""
+
+    rate: float
+    factor: float  # on the budgets that were given
+    short_factor: float  # on the budgets that were found; 0 if nothing was proved
+    short_bound: float  # on the optimum there
+
+
+@dataclass(frozen=True)
 class Claim:
     """What a method hands in. `make_solution` decides how much of it stands."""
 
@@ -81,6 +91,12 @@ class Solution(Record, Displayable):
     _proof: Any = field(default=None, compare=False)
     spending: Floats | None = None  # each user's average power, if the channel is continuous
     spending_error: Floats | None = None
+    target: Target | None = None  # if the budget was found from a `target_rate`
+
+    @property
+    def power(self) -> float | Floats:
+        """The problem's budget, which for a `target_rate` is the one that was found."""
+        return self.problem.power
 
     @property
     def policy(self) -> str:
@@ -114,6 +130,8 @@ class Solution(Record, Displayable):
         """The JSON document."""
         names = (*JSON_KEYS, *INTEGRATION_KEYS) if self.problem.is_continuous else JSON_KEYS
         values = {name: np.asarray(getattr(self, name)).tolist() for name in names}
+        if self.target:
+            values |= {"power": np.asarray(self.power).tolist(), "target": vars(self.target).copy()}
         return {"format": FORMAT, **values, "notes": list(self.notes)}
 
     @classmethod
@@ -122,6 +140,7 @@ class Solution(Record, Displayable):
         values = {name: document.get(name) for name in cls.__annotations__ if name[0] != "_"}
         for name in ("powers", "prices", "spending", "spending_error"):
             values[name] = None if values[name] is None else as_floats(name, values[name])
+        values["target"] = Target(**values["target"]) if values["target"] else None
         return cls(**values | {"problem": problem, "notes": tuple(document["notes"])})  # type: ignore[arg-type]
 
     def headline(self) -> str:
@@ -152,7 +171,22 @@ class Solution(Record, Displayable):
                 f"\nAverage power: {numbers(self.spending)}, "
                 f"with integration errors of {numbers(self.spending_error, 2)}."
             )
-        return [text, *self._allocation()]
+        return [*self._budget_found(), text, *self._allocation()]
+
+    def _budget_found(self) -> list[Section]:
+        if (target := self.target) is None:
+            return []
+        unit = " mW" if self.problem.channel.in_milliwatts else ""
+        text = (
+            f"A budget of {numbers(self.power, 10)}{unit} reaches {target.rate:.7g} bits. "
+            f"That is {10 * np.log10(target.factor):+z.3f} dB on the budget given."
+        )
+        if target.short_factor:
+            text += (
+                f"\nWith {100 * (1 - target.short_factor):.2g}% less, every allocation falls short "
+                f"by at least {target.rate - target.short_bound:.1e} bits."
+            )
+        return [text]
 
     def _allocation(self) -> list[Section]:
         if self.powers is None or (active := self.active) is None:

@@ -1,0 +1,157 @@
+"""The least factor on the budgets at which the optimum reaches a rate.
+
+The optimum rises with the factor, with a kink wherever its support changes. Newton's method picks
+the factors to solve at, and each solve narrows a bracket: an allocation shows that a factor is
+enough, and a bound shows that one is not.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from cfmodel.model.arrays import Floats
+from cfmodel.model.options import FINEST_TOLERANCE
+from cfmodel.model.rate import BITS
+from cfmodel.model.solution import Solution
+
+SolveAt = Callable[[float, float], Solution]  # from a factor and a tolerance
+
+PRECISION = 1e-4  # of the factor, which is 4e-4 dB
+NEAR = 0.02  # of the factor; from this near, an allocation is rescaled to meet the rate
+LONGEST_STEP, BLIND_STEP = 1e3, 16.0
+MOST_SOLVES = 100
+
+
+class _Point(NamedTuple):
+    """The optimum at one factor."""
+
+    factor: float
+    rate: float
+    slope: float  # in bits, against the logarithm of the factor
+    blur: float  # the gap, and any integration error
+
+
+@dataclass
+class Bracket:
+    """The optimum is proved to stay under the rate at the factor `low`. At `high` it reaches it."""
+
+    low: float = 0.0
+    bound_at_low: float = 0.0
+    high: float = math.inf
+    reaching: Solution | Floats | None = None  # what earns the rate at `high`
+    estimate: float = math.nan
+
+    @property
+    def width(self) -> float:
+        """How far apart the ends are, as a part of the lower one."""
+        return self.high / self.low - 1 if self.low else math.inf
+
+
+class BudgetCurve:
+    """The optimum against the factor. What one search learns gives the next a better start."""
+
+    def __init__(self, first: Solution, solve_at: SolveAt) -> None:
+        self._first, self._solve_at = first, solve_at
+        self._points = [_point(1.0, first)]
+
+    @property
+    def slope(self) -> float:
+        """At the factor 1: what the optimum gains in bits, against the factor's logarithm."""
+        return self._points[0].slope
+
+    def bracket(self, rate: float) -> Bracket:
+        """Close in on the least factor, as far as the solves' gaps and errors allow."""
+        bracket = Bracket()
+        _narrow(bracket, rate, self._points[0], self._first)
+        for _ in range(MOST_SOLVES):
+            nearest = self._nearest(rate)
+            guess = _newton(nearest, rate)
+            bracket.estimate = min(max(guess, bracket.low), bracket.high)
+            width = PRECISION
+            if nearest.slope > 0 and abs(math.log(guess / nearest.factor)) < 1:
+                width = min(max(width, 8 * nearest.blur / nearest.slope), 1)
+            if bracket.width <= width:
+                break
+            factor = self._next_factor(bracket, guess, width)
+            tolerance = max(min(nearest.slope, rate) * PRECISION / 16, FINEST_TOLERANCE)
+            solution = self._solve_at(factor, tolerance)
+            self._points.append(_point(factor, solution))
+            _narrow(bracket, rate, self._points[-1], solution)
+        return bracket
+
+    def _nearest(self, rate: float) -> _Point:
+        earning = [point for point in self._points if point.rate > 0 and point.slope > 0]
+        if not earning:
+            return self._points[-1]
+        return min(earning, key=lambda point: abs(_level(point.rate) - _level(rate)))
+
+    def _next_factor(self, bracket: Bracket, guess: float, width: float) -> float:
+        """Just beside the guess, on the side that `_narrow` cannot infer from the other."""
+        if self._first.problem.is_continuous:
+            factor = guess * (1 + width / 3)
+        else:
+            factor = min(guess, bracket.high) / (1 + width / 2)
+        is_new = all(abs(factor / point.factor - 1) > width / 100 for point in self._points)
+        if bracket.low < factor < bracket.high and is_new:
+            return factor
+        tried = [p.factor for p in self._points if bracket.low < p.factor < bracket.high]
+        if bracket.high == math.inf:
+            return max([bracket.low, *tried]) * BLIND_STEP
+        below = min([bracket.high, *tried])
+        return math.sqrt(bracket.low * below) if bracket.low else below / BLIND_STEP
+
+
+def _point(factor: float, solution: Solution) -> _Point:
+    problem = solution.problem
+    if solution.powers is None:
+        assert solution.prices is not None
+        slope = float(solution.prices @ problem.budgets[: len(solution.prices)])
+    else:  # at the optimum, more budget is worth the same wherever it goes
+        slope = (problem.rate(solution.powers * (1 + 1e-5)) - solution.rate) / math.log1p(1e-5)
+    gap = math.inf if solution.gap is None else solution.gap
+    return _Point(factor, solution.rate, slope, gap + (solution.integration_error or 0))
+
+
+def _level(rate: float) -> float:
+    """The logarithm of the signal-to-noise ratio that a rate stands for."""
+    return rate / BITS + math.log(-math.expm1(-rate / BITS))
+
+
+def _newton(point: _Point, rate: float) -> float:
+    """A step in `_level` against the factor's logarithm, which is nearly a straight line."""
+    if point.rate <= 0 or point.slope <= 0:
+        return point.factor * (BLIND_STEP if point.rate < rate else 1 / BLIND_STEP)
+    rise = point.slope / BITS / -math.expm1(-point.rate / BITS)
+    step, longest = (_level(rate) - _level(point.rate)) / rise, math.log(LONGEST_STEP)
+    return point.factor * math.exp(min(max(step, -longest), longest))
+
+
+def _narrow(bracket: Bracket, rate: float, point: _Point, solution: Solution) -> None:
+    """Take in all that one solve shows."""
+    factor, bound = point.factor, point.rate + point.blur
+    if solution.rate - (solution.integration_error or 0) >= rate and factor < bracket.high:
+        bracket.high, bracket.reaching = factor, solution
+    if solution.powers is None and bound >= rate and point.slope > 0:
+        # A density's bound comes from prices alone, so it falls in a line with the budgets.
+        fall = bound - rate + point.slope * PRECISION / 10
+        factor, bound = factor * (1 - fall / point.slope), bound - fall
+    if bound < rate and factor > bracket.low:
+        bracket.low, bracket.bound_at_low = factor, bound
+    if solution.powers is not None and abs(rate - point.rate) < NEAR * point.slope:
+        _rescale(bracket, rate, point, solution)
+
+
+def _rescale(bracket: Bracket, rate: float, point: _Point, solution: Solution) -> None:
+    """Powers scaled by a factor keep the budgets scaled by it. That may spare a solve."""
+    assert solution.powers is not None
+    spare = 1e-12 + 1e-9 * point.slope  # covers the rounding when the budgets are checked
+    scale, earned = 1.0, point.rate
+    for _ in range(3):
+        step = (rate + 2 * spare - earned) / point.slope
+        scale *= math.exp(min(step + step**2, 1))  # the square makes up for the curve's bend
+        powers = solution.powers * scale
+        if (earned := solution.problem.rate(powers)) >= rate + spare:
+            if point.factor * scale < bracket.high:
+                bracket.high, bracket.reaching = point.factor * scale, powers
+            return

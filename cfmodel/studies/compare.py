@@ -9,23 +9,20 @@ import numpy as np
 
 from cfmodel.methods.solve import solve
 from cfmodel.methods.table import METHODS, obstacle, patience_for
-from cfmodel.methods.user import Heuristic, name_of
+from cfmodel.methods.user import Heuristic
 from cfmodel.model.arrays import Floats, Record
 from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration, first_few
-from cfmodel.model.errors import HeuristicError, InputError, excerpt, one_of
+from cfmodel.model.errors import HeuristicError
 from cfmodel.model.job import OUT_OF_TIME, Watcher, options_in_force
 from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import JSON_KEYS, LAST_DIGITS, Solution, void_bound
+from cfmodel.studies.contenders import PROFIT, Heuristics, name_methods
 
 Verdict = Literal["optimal", "suboptimal", "undecided", "invalid"]
-Heuristics = Heuristic | Sequence[Heuristic] | Mapping[str, Heuristic]
 
 UNASKED_PATIENCE = 20  # seconds; a slower method runs only if it is asked for by name
 PATIENT_ABOVE = 300_000  # states; with more, a clock runs longer in proportion
-PROFIT = "profit"
-# Saved sweeps record these names, and users' heuristics avoid them. So `profit` stays out.
-RESERVED = tuple(name for name in METHODS if name != PROFIT)
 
 
 @dataclass(frozen=True)
@@ -199,31 +196,6 @@ def with_profit_row(
     row = solve(saved.baseline.problem, PROFIT, settings=settings, **options)
     built_in = {name: entry for name, entry in entries.items() if name in METHODS}
     return _judge(saved.baseline, built_in | {PROFIT: row} | entries, saved.skipped)
-
-
-def name_methods(
-    methods: Sequence[str | Heuristic] | None, heuristics: Heuristics
-) -> dict[str, str | Heuristic]:
-    """Give each contender a name of its own."""
-    listed = list(RESERVED) if methods is None else _as_list(methods)
-    built_in = [one_of("method", method, METHODS) for method in listed if not callable(method)]
-    named: dict[str, str | Heuristic] = {name: name for name in built_in if name != "optimal"}
-    own = [(name_of(method), method) for method in listed if callable(method)]
-    own += (
-        heuristics.items()
-        if isinstance(heuristics, Mapping)
-        else [(name_of(h), h) for h in _as_list(heuristics)]
-    )
-    for name, heuristic in own:
-        if not callable(heuristic):
-            raise InputError(f"heuristics: {excerpt(heuristic)} is not a function of a Problem.")
-        choices = (name, *(f"{name} ({number})" for number in range(2, len(own) + 3)))
-        named[next(free for free in choices if free not in {*named, *RESERVED})] = heuristic
-    return named
-
-
-def _as_list(items: Any) -> list[Any]:
-    return [items] if isinstance(items, str) or callable(items) else list(items)
 
 
 def _judge(

@@ -19,13 +19,12 @@ from cfmodel.model.units import as_levels, check_same_scale, split_level
 from cfmodel.solvers.table import solver_name
 from cfmodel.studies.compare import (
     Comparison,
-    Heuristics,
     Trial,
     compare,
-    name_methods,
     wants_profit_row,
     with_profit_row,
 )
+from cfmodel.studies.contenders import Heuristics, name_methods
 from cfmodel.studies.journal import RAW_OPTIONS, Journal
 from cfmodel.studies.parallel import Ticker, run_tasks
 

@@ -1,0 +1,39 @@
+"""Who takes part in a comparison, and under what names."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from cfmodel.methods.table import METHODS
+from cfmodel.methods.user import Heuristic, name_of
+from cfmodel.model.errors import InputError, excerpt, one_of
+
+Heuristics = Heuristic | Sequence[Heuristic] | Mapping[str, Heuristic]
+
+PROFIT = "profit"
+# Saved sweeps record these names, and users' heuristics avoid them. So `profit` stays out.
+RESERVED = tuple(name for name in METHODS if name != PROFIT)
+
+
+def name_methods(
+    methods: Sequence[str | Heuristic] | None, heuristics: Heuristics
+) -> dict[str, str | Heuristic]:
+    """Give each contender a name of its own."""
+    listed = list(RESERVED) if methods is None else _as_list(methods)
+    built_in = [one_of("method", method, METHODS) for method in listed if not callable(method)]
+    named: dict[str, str | Heuristic] = {name: name for name in built_in if name != "optimal"}
+    own = [(name_of(method), method) for method in listed if callable(method)]
+    own += (
+        heuristics.items()
+        if isinstance(heuristics, Mapping)
+        else [(name_of(h), h) for h in _as_list(heuristics)]
+    )
+    for name, heuristic in own:
+        if not callable(heuristic):
+            raise InputError(f"heuristics: {excerpt(heuristic)} is not a function of a Problem.")
+        choices = (name, *(f"{name} ({number})" for number in range(2, len(own) + 3)))
+        named[next(free for free in choices if free not in {*named, *RESERVED})] = heuristic
+    return named
+
+
+def _as_list(items: Any) -> list[Any]:
+    return [items] if isinstance(items, str) or callable(items) else list(items)

@@ -133,3 +133,15 @@ def wide_instance(seed):
     weights = rng.dirichlet(np.ones(8)) if seed % 2 else None
     channel = cf.DiscreteChannel(10 ** rng.uniform(-3, 3, (8, 8)), weights)
     return cf.Problem(channel, [1] * 8, 10 ** rng.uniform(-2, 6))
+
+
+def loss_by_bisection(problem, rate):
+    """By how many dB the budgets can fall with the optimum still earning the rate."""
+    enough, short = 0.0, 80.0
+    while short - enough > 2e-4:
+        middle = (enough + short) / 2
+        if cf.solve(problem.scaled(10 ** (-middle / 10)), tolerance=1e-9).rate >= rate:
+            enough = middle
+        else:
+            short = middle
+    return enough

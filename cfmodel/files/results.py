@@ -18,7 +18,7 @@ from cfmodel.model.solution import JSON_KEYS, Solution
 from cfmodel.studies.sweep import Sweep
 
 PICTURES = (".png", ".pdf", ".svg")
-SWEEP_COLUMNS = ("policy", "power", "method", "rate", "loss", "verdict", "upper_bound")
+SWEEP_COLUMNS = ("policy", "power", "method", "rate", "loss", "verdict", "upper_bound", "loss_db")
 
 
 def save(result: Any, path: str | os.PathLike[str]) -> None:
@@ -59,10 +59,11 @@ def sweep_rows(sweep: Sweep) -> Iterable[list[Any]]:
     """A row per budget and method. Times are left out, so equal sweeps give equal files."""
     for point in sweep.points:
         best = point.baseline
+        place = [point.policy, point.power]
         verdict = "optimal" if best.status == "optimal" else "undecided"
-        rows = [("optimal", best.rate, 0.0, verdict)]
-        rows += [(trial.method, trial.rate, trial.loss, trial.verdict) for trial in point.results]  # type: ignore[misc]
-        yield from ([point.policy, point.power, *row, best.upper_bound] for row in rows)
+        yield [*place, "optimal", best.rate, 0.0, verdict, best.upper_bound, 0.0]
+        for t in point.results:
+            yield [*place, t.method, t.rate, t.loss, t.verdict, best.upper_bound, t.loss_db]
 
 
 def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:

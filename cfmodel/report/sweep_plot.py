@@ -1,4 +1,4 @@
-"""A sweep as a rate panel over a loss panel, since the rate curves overlap."""
+"""A sweep as a rate panel over loss panels, since the rate curves overlap."""
 
 import itertools
 from typing import Any
@@ -27,10 +27,13 @@ MARKERS_PER_CURVE = 45
 
 def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
     """Draw each policy's rates and losses against the budget."""
-    picture = Picture(2.4 + 4.4 * len(sweep.policies), 6.2)
-    panels = picture.subplots(2, len(sweep.policies), sharex=True, sharey="row", squeeze=False)
+    has_decibels = any(t.loss_db is not None for point in sweep.points for t in point.results)
+    rows = 3 if has_decibels else 2
+    picture = Picture(2.4 + 4.4 * len(sweep.policies), 1.4 + 2.4 * rows)
+    panels = picture.subplots(rows, len(sweep.policies), sharex=True, sharey="row", squeeze=False)
     styles, spare = dict(STYLES), itertools.cycle(OWN_STYLES)
-    for policy, (rates, losses) in zip(sweep.policies, panels.T, strict=True):
+    for policy, column in zip(sweep.policies, panels.T, strict=True):
+        rates, losses = column[:2]
         points = sorted(sweep.under(policy), key=budget_of)
         is_proved = all(point.baseline.status == "optimal" for point in sweep.points)
         rates.plot(
@@ -49,11 +52,13 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
                 "markevery": len(series) // MARKERS_PER_CURVE + 1,
             }
             powers, trials = zip(*sorted(series, key=lambda pair: pair[0]), strict=True)
-            values = np.array([(trial.rate, trial.loss) for trial in trials], dtype=float)
+            values = np.array([(t.rate, t.loss, t.loss_db) for t in trials], dtype=float)
             rates.plot(_axis(sweep, powers), values[:, 0], label=literal(method), **style)
             losses.plot(_axis(sweep, powers), np.maximum(values[:, 1], 0), **style)
+            if has_decibels:
+                column[2].plot(_axis(sweep, powers), values[:, 2], **style)
         rates.set_title(f"{policy} policy")
-        losses.set_xlabel(f"power budget ({_unit(sweep)})")
+        column[-1].set_xlabel(f"power budget ({_unit(sweep)})")
     # Losses span decades and are often exactly 0.
     floor = 100 * points[0].baseline.tolerance
     largest = max((trial.loss or 0 for point in sweep.points for trial in point.results), default=0)
@@ -61,6 +66,8 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
     panels[1, 0].set_ylim(-0.15 * floor, 2 * max(largest, floor))
     panels[0, 0].set_ylabel(RATE_LABEL)
     panels[1, 0].set_ylabel("loss against the optimum (bits)")
+    if has_decibels:
+        panels[2, 0].set_ylabel("loss in budget (dB)")
     for panel in panels.flat:
         panel.grid(color="0.9")
     entries = {line.get_label(): line for panel in panels[0] for line in panel.lines}

@@ -14,8 +14,9 @@ from cfmodel.model.display import FORMAT, Displayable, Section, Table, numbers
 from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import Problem
-from cfmodel.studies.compare import Comparison, compare
+from cfmodel.studies.compare import Comparison, compare, diagnosed
 from cfmodel.studies.counterexamples import climb, random_problem, severity, shrink
+from cfmodel.studies.diagnosis import allowance
 from cfmodel.studies.parallel import Ticker, run_tasks
 from cfmodel.studies.sweep import policies_named
 
@@ -132,7 +133,7 @@ def audit(
     worst = counterexample = None
     if severity(start := max(comparisons, key=severity)) > 0:
         worst = climb(start, attempt, np.random.default_rng([seed, trials]), steps=trials // 2)
-        counterexample = shrink(worst, attempt)
+        counterexample = diagnosed(shrink(worst, attempt), allowance(0, portable.time_limit))
     return Audit(
         name, seed, tuple(trial.verdict for trial in outcomes), losses, worst, counterexample
     )
@@ -141,7 +142,7 @@ def audit(
 def _attempt(
     heuristic: str | Heuristic, settings: Settings | None, options: OptionValues, problem: Problem
 ) -> Comparison:
-    comparison = compare(problem, [heuristic], settings=settings, **options)
+    comparison = compare(problem, [heuristic], diagnose=False, settings=settings, **options)
     for method, reason in comparison.skipped:
         raise InputError(f"max_states: {method} cannot run: {reason}. Ask for fewer states.")
     return comparison

@@ -191,7 +191,9 @@ def _example2(problem: Problem, data: Sweep) -> Iterator[Finding]:
         symmetric.only_between(loses, 1.25, 2.25),
     )
     methods = ["waterfilling", "ordered"]
-    alone = sweep(problem, asymmetric.powers, methods, policy="asymmetric", ordering=2)
+    alone = sweep(
+        problem, asymmetric.powers, methods, policy="asymmetric", ordering=2, diagnose=False
+    )
     readings = (
         (
             _optimal_only_near,

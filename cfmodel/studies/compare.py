@@ -1,8 +1,9 @@
 """Heuristics beside the certified optimum."""
 
 import importlib
+import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, Unpack
 
 import numpy as np
@@ -11,13 +12,15 @@ from cfmodel.methods.solve import solve
 from cfmodel.methods.table import METHODS, obstacle, patience_for
 from cfmodel.methods.user import Heuristic
 from cfmodel.model.arrays import Floats, Record
-from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration, first_few
+from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration
 from cfmodel.model.errors import HeuristicError
 from cfmodel.model.job import OUT_OF_TIME, Watcher, options_in_force
 from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import Problem
-from cfmodel.model.solution import JSON_KEYS, LAST_DIGITS, Solution, void_bound
+from cfmodel.model.solution import JSON_KEYS, LAST_DIGITS, STATES_SHOWN, Solution, void_bound
 from cfmodel.studies.contenders import PROFIT, Heuristics, name_methods
+from cfmodel.studies.diagnosis import Diagnoser, Diagnosis, allowance
+from cfmodel.studies.loss_tables import Loser, cause_table, state_table, switch_table
 
 Verdict = Literal["optimal", "suboptimal", "undecided", "invalid"]
 
@@ -37,6 +40,17 @@ class Trial:
     switched_on: tuple[int, ...] | None = None  # states that the optimum leaves off
     switched_off: tuple[int, ...] | None = None
     error: str | None = None
+    loss_db: float | None = None  # by how much the budgets could fall for the optimum to match it
+    loss_note: str | None = None  # why `loss_db` is missing or rough
+    loss_from_powers: float | None = None  # what DP2 would add on the states in which it earns
+    loss_from_states: float | None = None  # the rest of the loss
+    unspent: tuple[float, ...] | None = None  # of each user's budget
+    costly_states: tuple[tuple[int, float], ...] | None = None  # with their costs in bits
+
+    @property
+    def diagnosis(self) -> Diagnosis:
+        """The fields that explain the loss."""
+        return Diagnosis(*(getattr(self, name) for name in Diagnosis._fields))
 
     @property
     def rate(self) -> float | None:
@@ -51,8 +65,11 @@ class Trial:
     def to_dict(self) -> dict[str, Any]:
         """The solution's document, with the verdict."""
         solved = self.solution.to_dict() if self.solution else dict.fromkeys(JSON_KEYS)
-        judged = {k: list(v) if isinstance(v, tuple) else v for k, v in vars(self).items()}
-        del judged["solution"]
+        names = (field.name for field in fields(self) if field.name != "solution")
+        values = {name: getattr(self, name) for name in names}
+        judged = {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
+        if self.costly_states:
+            judged["costly_states"] = [{"state": m, "cost": c} for m, c in self.costly_states]
         return {"format": FORMAT} | solved | judged
 
 
@@ -86,7 +103,8 @@ class Comparison(Record, Displayable):
             for note in (trial.solution.notes if trial.solution else ())
             if note not in self.baseline.notes
         )
-        return (*self.baseline.notes, *own)
+        on_losses = [f"{t.method}: {t.loss_note}" for t in self.results if t.loss_note]
+        return (*self.baseline.notes, *own, *on_losses)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
@@ -105,30 +123,38 @@ class Comparison(Record, Displayable):
             for entry in document["results"]
         }
         skipped = tuple((entry["method"], entry["reason"]) for entry in document["skipped"])
-        return _judge(Solution.from_dict(problem, document["baseline"]), entries, skipped)
+        judged = _judge(Solution.from_dict(problem, document["baseline"]), entries, skipped)
+        trials = (
+            replace(trial, **_saved_diagnosis(entry)._asdict())
+            for trial, entry in zip(judged.results, document["results"], strict=True)
+        )
+        return replace(judged, results=tuple(trials))
+
+    def table(self) -> Table:
+        """A row for the optimum and one for each method."""
+        best = self.baseline
+        verdict = "optimal" if best.status == "optimal" else "best found"
+        first = [f"optimal ({best.solver})", f"{best.rate:.6f}", "", "", verdict, ""]
+        header = ["method", "rate, bits", "loss, bits", "loss, %", "verdict", "loss, dB", "time"]
+        return Table(header, [[*first, duration(best.seconds)], *map(_row, self.results)])
 
     def sections(self) -> list[Section]:
         best = self.baseline
-        verdict = "optimal" if best.status == "optimal" else "best found"
-        rows = [
-            [
-                f"optimal ({best.solver})",
-                f"{best.rate:.6f}",
-                "",
-                "",
-                verdict,
-                duration(best.seconds),
-            ]
-        ]
-        rows += [_row(trial) for trial in self.results]
-        table = Table(["method", "rate, bits", "loss, bits", "loss, %", "verdict", "time"], rows)
-        changes = [_changes(t) for t in self.results if t.switched_on or t.switched_off]
+        losers = {
+            t.method: Loser(t.solution, t.diagnosis)
+            for t in self.results
+            if t.solution and t.verdict == "suboptimal"
+        }
+        changes = {t.method: (t.switched_on or (), t.switched_off or ()) for t in self.results}
+        parts: list[Section] = [f"{best.problem.summary()}\n{best.headline()}", self.table()]
+        parts += cause_table(losers) + state_table(best, losers)
+        if best.powers is not None and len(best.powers) <= STATES_SHOWN:
+            parts += switch_table(changes)
         remarks = [f"{t.method} is invalid: {t.error}" for t in self.results if t.error]
         remarks += [f"{method} is left out: {reason}." for method, reason in self.skipped]
-        parts: list[Section] = [f"{best.problem.summary()}\n{best.headline()}", table]
-        if changes:
-            parts.append(Table(["against the optimum", "switched on", "switched off"], changes))
-        return parts + ["\n".join(remarks)] * bool(remarks)
+        if best.solver != "native" and any(trial.loss_db for trial in self.results):
+            remarks.append("The losses in dB come from the native search.")
+        return [*parts, "\n".join(remarks)] if remarks else parts
 
 
 def compare(
@@ -136,12 +162,16 @@ def compare(
     methods: Sequence[str | Heuristic] | None = None,
     *,
     heuristics: Heuristics = (),
+    diagnose: bool = True,
     settings: Settings | None = None,
     progress: Watcher | None = None,
     **options: Unpack[OptionValues],
 ) -> Comparison:
-    """Run `methods` (by default all that are quick enough) and `heuristics` against the optimum."""
-    in_force = options_in_force(problem, settings, options)
+    """Run `methods` (by default all that are quick enough) and `heuristics` against the optimum.
+
+    `diagnose=False` leaves out the loss in dB and the causes of a loss, which take more solves.
+    """
+    in_force, started = options_in_force(problem, settings, options), time.perf_counter()
     named, contenders, skipped = name_methods(methods, heuristics), {}, []
     if methods is None and wants_profit_row(problem, in_force):
         built_in = {name: method for name, method in named.items() if isinstance(method, str)}
@@ -170,7 +200,20 @@ def compare(
             skipped.append((name, f"it did not finish in {clock:.0f} s"))
         else:
             entries[name] = solution
-    return _judge(baseline, entries, tuple(skipped))
+    judged = _judge(baseline, entries, tuple(skipped))
+    seconds = allowance(time.perf_counter() - started, in_force.time_limit)
+    return diagnosed(judged, seconds) if diagnose else judged
+
+
+def diagnosed(comparison: Comparison, seconds: float) -> Comparison:
+    """The comparison with each loss explained. `seconds` are for the solves at other budgets."""
+    trials = list(comparison.results)
+    pending = [n for n, t in enumerate(trials) if t.loss_db is None and t.loss_note is None]
+    diagnoser = Diagnoser(comparison.baseline, seconds)
+    for number in reversed(pending):  # the user's own come last, and matter most
+        if solution := trials[number].solution:
+            trials[number] = replace(trials[number], **diagnoser.diagnose(solution)._asdict())
+    return replace(comparison, results=tuple(trials))
 
 
 def _clock(method: str | Heuristic, problem: Problem) -> float | None:
@@ -196,6 +239,16 @@ def with_profit_row(
     row = solve(saved.baseline.problem, PROFIT, settings=settings, **options)
     built_in = {name: entry for name, entry in entries.items() if name in METHODS}
     return _judge(saved.baseline, built_in | {PROFIT: row} | entries, saved.skipped)
+
+
+def _saved_diagnosis(entry: Mapping[str, Any]) -> Diagnosis:
+    """All None if the entry was saved without one."""
+    saved = Diagnosis(*(entry.get(name) for name in Diagnosis._fields))
+    if entry.get("unspent") is not None:
+        saved = saved._replace(unspent=tuple(entry["unspent"]))
+    if (costly := entry.get("costly_states")) is not None:
+        saved = saved._replace(costly_states=tuple((c["state"], c["cost"]) for c in costly))
+    return saved
 
 
 def _judge(
@@ -241,11 +294,7 @@ def _trial(name: str, solution: Solution, baseline: Solution, reachable: float) 
 
 def _row(trial: Trial) -> list[str]:
     if trial.solution is None:
-        return [trial.method, "", "", "", trial.verdict, ""]
+        return [trial.method, "", "", "", trial.verdict, "", ""]
     numbers = f"{trial.rate:.6f}", f"{trial.loss:z.6f}", f"{trial.loss_percent:z.2f}"
-    return [trial.method, *numbers, trial.verdict, duration(trial.solution.seconds)]
-
-
-def _changes(trial: Trial) -> list[str]:
-    lists = trial.switched_on or (), trial.switched_off or ()
-    return [trial.method, *(first_few(states, len(states), most=6) for states in lists)]
+    decibels = "" if trial.loss_db is None else f"{trial.loss_db:.3f}"
+    return [trial.method, *numbers, trial.verdict, decibels, duration(trial.solution.seconds)]

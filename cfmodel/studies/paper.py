@@ -75,6 +75,7 @@ def paper_figures(
             plan.methods,
             policy=plan.policy,
             ordering=plan.ordering,
+            diagnose=False,
             jobs=jobs,
             scheduler=scheduler,
         )

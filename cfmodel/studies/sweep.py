@@ -21,10 +21,12 @@ from cfmodel.studies.compare import (
     Comparison,
     Trial,
     compare,
+    diagnosed,
     wants_profit_row,
     with_profit_row,
 )
 from cfmodel.studies.contenders import Heuristics, name_methods
+from cfmodel.studies.diagnosis import allowance
 from cfmodel.studies.journal import RAW_OPTIONS, Journal
 from cfmodel.studies.parallel import Ticker, run_tasks
 
@@ -98,6 +100,7 @@ class Sweep(Record, Displayable):
             parts += [
                 f"{policy.capitalize()} policy: the optimum, and each method's loss, in bits.",
                 Table(["budget", "optimum", *methods], rows),
+                *self._in_decibels(policy, methods),
                 Table(["method", "worst loss", "at budget", "optimal at budgets"], standings),
             ]
         remarks = [f"{m} is left out: {reason}." for p in self.points for m, reason in p.skipped]
@@ -127,6 +130,14 @@ class Sweep(Record, Displayable):
             *(cells.get(method, "") for method in methods),
         ]
 
+    def _in_decibels(self, policy: str, methods: list[str]) -> list[Section]:
+        rows = []
+        for point in self.under(policy):
+            losses = {t.method: f"{t.loss_db:.3f}" for t in point.results if t.loss_db is not None}
+            rows.append([self.label(budget_of(point)), *(losses.get(m, "") for m in methods)])
+        has_losses = any(any(row[1:]) for row in rows)
+        return [Table(["loss in dB at", *methods], rows)] if has_losses else []
+
     def _standing_row(self, standing: Standing) -> list[str]:
         powers = sorted(budget_of(point) for point in self.under(standing.policy))
         optimal = spans(map(self.label, powers), (p in standing.optimal_at for p in powers))
@@ -144,6 +155,7 @@ def sweep(
     *,
     policy: str | None = None,
     heuristics: Heuristics = (),
+    diagnose: bool = True,
     jobs: int = 1,
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -180,9 +192,19 @@ def sweep(
         done = _restore(journal, tasks)
         if methods is None and wants_profit_row(problem, in_force):
             done = {n: with_profit_row(point, settings, options) for n, point in done.items()}
+        if diagnose:
+            seconds = allowance(0, in_force.time_limit)
+            done = {number: diagnosed(point, seconds) for number, point in done.items()}
 
     pending = [number for number in range(len(tasks)) if number not in done]
-    work = partial(compare, methods=methods, heuristics=heuristics, settings=settings, **options)
+    work = partial(
+        compare,
+        methods=methods,
+        heuristics=heuristics,
+        diagnose=diagnose,
+        settings=settings,
+        **options,
+    )
     for index, point in run_tasks(work, [tasks[number] for number in pending], jobs, scheduler):
         done[pending[index]] = point
         if journal:

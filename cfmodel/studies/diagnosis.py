@@ -1,0 +1,168 @@
+"""How much a heuristic loses in dB, and why it loses."""
+
+import math
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cfmodel.continuous.allocator import Allocator
+from cfmodel.continuous.rules import Domain
+from cfmodel.methods.least_budget import PRECISION, BudgetCurve
+from cfmodel.methods.solve import solve
+from cfmodel.model.arrays import Floats, Indices
+from cfmodel.model.errors import InputError, OutOfTimeError
+from cfmodel.model.job import OUT_OF_TIME, Job
+from cfmodel.model.options import Options
+from cfmodel.model.problem import Problem
+from cfmodel.model.rate import state_rates
+from cfmodel.model.solution import Interrupted, Solution
+from cfmodel.pricing.fixed_support import Optimum, solve_support
+from cfmodel.pricing.market import Market, budget_prices, user_prices
+
+STATES_NAMED = 3
+EXACT_DB, ROUGH_DB = 1e-3, 0.1  # a loss that is less sure gets a note, or is left out
+LEAST_SECONDS = 5.0  # for all the solves at other budgets
+
+
+class Diagnosis(NamedTuple):
+    """The fields of a `Trial` that explain its loss."""
+
+    loss_db: float | None
+    loss_note: str | None
+    loss_from_powers: float | None
+    loss_from_states: float | None
+    unspent: tuple[float, ...] | None
+    costly_states: tuple[tuple[int, float], ...] | None
+
+
+class Diagnoser:
+    """Explains losses against one baseline. Solves at other budgets share one allowance of time."""
+
+    def __init__(self, baseline: Solution, seconds: float) -> None:
+        self._baseline, self._problem, self._seconds_left = baseline, baseline.problem, seconds
+        self._curve = BudgetCurve(baseline, self._solve_at)
+        self._in_decibels: dict[float, tuple[float | None, str | None]] = {}
+        self._optimum_net: tuple[Floats, Floats] | None = None
+
+    def diagnose(self, solution: Solution) -> Diagnosis:
+        """All that can be said of one method's solution."""
+        problem, loss = self._problem, self._baseline.rate - solution.rate
+        if solution.rate not in self._in_decibels:
+            self._in_decibels[solution.rate] = self._loss_in_decibels(solution.rate)
+        spent, costly = solution.spending, None
+        if solution.powers is None:
+            refilled = self._refilled_density(solution, loss)
+        else:
+            spent, rates = problem.spending(solution.powers), problem.state_rates(solution.powers)
+            refilled = solution.rate
+            if abs(loss) > 1e-12:
+                earning = np.flatnonzero((rates > 0) & (problem.discrete.probabilities > 0))
+                market, optimum = _solve_dp2(problem, earning, solution.prices)
+                refilled = float(market.weights @ optimum.rates)
+            costly = self._costly_states(solution.powers, rates, loss)
+        from_powers = None if refilled is None else max(refilled - solution.rate, 0.0)
+        return Diagnosis(
+            *self._in_decibels[solution.rate],
+            from_powers,
+            None if from_powers is None else loss - from_powers,
+            None if spent is None else tuple(np.maximum(problem.budgets - spent, 0).tolist()),
+            costly,
+        )
+
+    def _loss_in_decibels(self, rate: float) -> tuple[float | None, str | None]:
+        best, slope = self._baseline, self._curve.slope
+        if best.upper_bound is None or best.status != "optimal":
+            return None, "the loss in dB is left empty, since the optimum is not proved."
+        if not best.rate:
+            return 0.0, None
+        if rate <= 0:
+            return None, "it earns nothing, so its loss in dB is infinite."
+        if best.upper_bound - rate < PRECISION * slope / 20:  # too near for a solve to tell more
+            return _decibels(math.exp((rate - best.rate) / slope)), None
+        try:
+            bracket = self._curve.bracket(rate)
+        except OutOfTimeError:
+            return None, "the loss in dB is left empty, since the optimum is slow to solve again."
+        except InputError:
+            return None, "the loss in dB is left empty, since it needs a budget out of range."
+        doubt = 10 * math.log10(1 + bracket.width)
+        if doubt > ROUGH_DB:
+            return None, "the loss in dB is left empty, since the optimum is too flat to tell it."
+        note = f"the loss in dB is good to {doubt:.1g} dB." if doubt > EXACT_DB else None
+        return _decibels(bracket.estimate), note
+
+    def _solve_at(self, factor: float, tolerance: float) -> Solution:
+        """Always natively, which is quickest and has the sharpest bound."""
+        is_native = self._baseline.solver == "native"
+        if self._seconds_left <= self._baseline.seconds * is_native:
+            raise OutOfTimeError(OUT_OF_TIME)
+        options = Options(time_limit=self._seconds_left)
+        if not self._problem.is_continuous:
+            options = replace(options, tolerance=tolerance)
+        started = time.perf_counter()
+        try:
+            solution = solve(self._problem.scaled(factor).replace(options=options))
+        except Interrupted:
+            raise KeyboardInterrupt from None  # that allocation is for some other budget
+        self._seconds_left -= time.perf_counter() - started
+        if self._seconds_left <= 0 and solution.status != "optimal":
+            raise OutOfTimeError(OUT_OF_TIME)
+        return solution
+
+    def _refilled_density(self, solution: Solution, loss: float) -> float | None:
+        """CP2's objective where the rule earns. None for a saved point, which has no rule."""
+        problem, rule = self._problem, solution._rule
+        if loss <= (solution.integration_error or 0) or not solution.rate:
+            return solution.rate
+        if rule is None:
+            return None
+
+        def earned(gains: Floats) -> Floats:
+            rates = state_rates(gains, problem.coefficients, rule(gains))
+            return np.where(rates > 0, rates, -1.0)
+
+        job = Job(problem, Options(time_limit=problem.options.time_limit))
+        filled = Allocator(job).fill(Domain(problem, (earned,)))
+        return min(filled.dual_value, self._baseline.rate) if job.remaining > 0 else None
+
+    def _costly_states(
+        self, powers: Floats, rates: Floats, loss: float
+    ) -> tuple[tuple[int, float], ...]:
+        """The states in which the rate, less the price of the power, is furthest behind."""
+        best, chances = self._baseline, self._problem.discrete.probabilities
+        if loss <= best.tolerance:
+            return ()
+        if self._optimum_net is None:
+            assert best.powers is not None
+            best_rates, prices = self._problem.state_rates(best.powers), best.prices
+            if prices is None:  # a nonlinear solver gives none
+                on = np.flatnonzero((best_rates > 0) & (chances > 0))
+                prices = user_prices(self._problem, _solve_dp2(self._problem, on, None)[1].prices)
+            self._optimum_net = prices, _net(best_rates, best.powers, prices)
+        prices, best_net = self._optimum_net
+        costs = chances * (best_net - _net(rates, powers, prices))
+        worst = np.argpartition(-costs, min(STATES_NAMED, len(costs)) - 1)[:STATES_NAMED]
+        ranked = worst[np.lexsort([worst, -costs[worst].round(12)])].tolist()
+        least = max(1e-3 * costs.max(), 1e-12)
+        return tuple((state, float(costs[state])) for state in ranked if costs[state] > least)
+
+
+def allowance(spent: float, time_limit: float | None) -> float:
+    """The seconds for solving again: as many as the comparison took, unless that is little."""
+    return time_limit or max(spent, LEAST_SECONDS)
+
+
+def _solve_dp2(problem: Problem, states: Indices, prices: Floats | None) -> tuple[Market, Optimum]:
+    market = Market.of(problem, states)
+    start = budget_prices(problem, prices) if prices is not None and prices.any() else None
+    return market, solve_support(market.policy, market.weights, start)
+
+
+def _net(rates: Floats, powers: Floats, prices: Floats) -> Floats:
+    return np.asarray(np.maximum(rates, 0) - powers[:, : len(prices)] @ prices)
+
+
+def _decibels(factor: float) -> float:
+    return max(-10 * math.log10(factor), 0.0) + 0.0

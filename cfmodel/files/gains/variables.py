@@ -25,6 +25,10 @@ class Variable(NamedTuple):
     kind: str | None = None  # what it is, if not a plain array of numbers
     unit: str = ""
 
+    def whole(self) -> NDArray[Any]:
+        """All of its numbers."""
+        return self.load((slice(None),) * len(self.shape))
+
     @property
     def is_scalar(self) -> bool:
         """A lone number, such as a noise level, is no candidate for anything."""
@@ -172,8 +176,7 @@ def _weights(
             f"{named} has shape {variables[named].shape}. Give it that of the states, {states}, "
             "or ignore it with equally_likely = true (--equally-likely)."
         )
-    whole = (slice(None),) * len(variables[named].shape)
-    return Weights(_last_part(named), variables[named].load(whole).ravel()), notes
+    return Weights(_last_part(named), variables[named].whole().ravel()), notes
 
 
 def _user_axis(shape: tuple[int, ...], selection: Selection) -> int | None:

@@ -26,6 +26,11 @@ def recognises(path: Path, head: bytes) -> bool:
 
 def open_table(path: Path, selection: Selection) -> Table:
     """The chosen dataset, with its axes as the program that wrote it shows them."""
+    return as_table(open_variables(path, selection), selection)
+
+
+def open_variables(path: Path, selection: Selection) -> dict[str, Variable]:
+    """The file's datasets."""
     try:
         import h5py
     except ModuleNotFoundError:
@@ -33,8 +38,7 @@ def open_table(path: Path, selection: Selection) -> Table:
             f"HDF5 and MATLAB v7.3 need h5py. To get it, {install_hint('hdf5')}."
         ) from None
     with h5py.File(path, "r") as file:
-        variables = dict(_Walk(path).members(file, "", 0))
-    return as_table(variables, selection)
+        return dict(_Walk(path).members(file, "", 0))
 
 
 class _Walk:

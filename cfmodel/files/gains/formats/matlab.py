@@ -43,6 +43,11 @@ def recognises(path: Path, head: bytes) -> bool:
 
 def open_table(path: Path, selection: Selection) -> Table:
     """The chosen variable, or field of a struct."""
+    return as_table(open_variables(path, selection), selection)
+
+
+def open_variables(path: Path, selection: Selection) -> dict[str, Variable]:
+    """The file's variables, and the fields of those structs that the selection leaves open."""
     from scipy.io import matlab
 
     check_readable(path, MAX_TABLE_BYTES)
@@ -52,7 +57,7 @@ def open_table(path: Path, selection: Selection) -> Table:
             parts = [io.BytesIO(path.read_bytes())]
         else:  # a file per variable, since one of MATLAB's objects would stop SciPy's listing
             parts = [part for name, part in matlab.varmats_from_mat(file) if name]
-        return as_table(dict(e for part in parts for e in _entries(part, selection)), selection)
+        return dict(e for part in parts for e in _entries(part, selection))
 
 
 def object_entry(name: str, kind: str) -> Entries:

@@ -25,6 +25,11 @@ def recognises(path: Path, head: bytes) -> bool:
 
 def open_table(path: Path, selection: Selection) -> Table:
     """The array in a .npy file, or the chosen one in an archive."""
+    return as_table(open_variables(path, selection), selection)
+
+
+def open_variables(path: Path, selection: Selection) -> dict[str, Variable]:
+    """The file's arrays."""
     variables = {}
     with path.open("rb") as file:
         if file.peek(2)[:2] != b"PK":
@@ -42,7 +47,7 @@ def open_table(path: Path, selection: Selection) -> Table:
             candidates[name] = array
         elif dtype.kind in "OV":
             candidates[name] = unreadable(name, "pickled objects" if dtype.hasobject else "records")
-    return as_table(candidates, selection)
+    return candidates
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:

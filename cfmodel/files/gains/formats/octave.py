@@ -36,13 +36,25 @@ def recognises(path: Path, head: bytes) -> bool:
 
 def open_table(path: Path, selection: Selection) -> Table:
     """The chosen variable. A lone real matrix is an ordinary table under some comments."""
-    _, *pieces = _START.split(read_text(path, MAX_TABLE_BYTES)[0])
-    found = list(zip(pieces[::3], pieces[1::3], pieces[2::3], strict=True))
+    found = _blocks(path)
     plain = [body for _, kind, body in found if kind in ("matrix", "float matrix")]
     if len(found) == len(plain) == 1 and "rows" in _sizes(plain[0]) and not selection.variable:
         return text.open_table(path, selection)
-    blocks = iter(found)
-    return as_table(dict(each for block in blocks for each in _entries(*block, blocks)), selection)
+    return as_table(_variables(iter(found)), selection)
+
+
+def open_variables(path: Path, selection: Selection) -> dict[str, Variable]:
+    """The file's variables."""
+    return _variables(iter(_blocks(path)))
+
+
+def _blocks(path: Path) -> list[tuple[str, str, str]]:
+    _, *pieces = _START.split(read_text(path, MAX_TABLE_BYTES)[0])
+    return list(zip(pieces[::3], pieces[1::3], pieces[2::3], strict=True))
+
+
+def _variables(blocks: Blocks) -> dict[str, Variable]:
+    return dict(each for block in blocks for each in _entries(*block, blocks))
 
 
 def other_entry(name: str, kind: str) -> Entries:

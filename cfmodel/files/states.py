@@ -1,0 +1,65 @@
+"""A problem's states as a table or as arrays, alone or with powers for them."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cfmodel.files.atomic import replacing
+from cfmodel.files.tables import write_csv
+from cfmodel.model.display import FORMAT
+from cfmodel.model.problem import Problem
+from cfmodel.model.solution import JSON_KEYS, Solution
+
+SUFFIXES = (".csv", ".npz", ".mat")
+
+
+def save_states(problem: Problem, path: Path) -> None:
+    """Write the states in their order. The array formats hold the rest of the problem too."""
+    if path.suffix.lower() == ".csv":
+        _write_rows(problem, path, {})
+    else:
+        _write_arrays(problem, path, {})
+
+
+def save_allocation(solution: Solution, path: Path) -> None:
+    """Write the states with their powers and rates."""
+    problem, powers = solution.problem, solution.powers
+    assert powers is not None
+    rates = np.maximum(problem.state_rates(powers), 0)
+    if path.suffix.lower() == ".csv":
+        _write_rows(problem, path, _per_user("power", powers) | {"rate": rates})
+        return
+    known = {key: getattr(solution, key) for key in JSON_KEYS if getattr(solution, key) is not None}
+    _write_arrays(problem, path, known | {"state_rates": rates})
+
+
+def _per_user(kind: str, table: Any) -> dict[str, Any]:
+    return {f"{kind}_{user}": column for user, column in enumerate(table.T)}
+
+
+def _write_rows(problem: Problem, path: Path, more: Mapping[str, Any]) -> None:
+    channel = problem.discrete
+    columns = {"probability": channel.probabilities, **_per_user("gain", channel.states), **more}
+    table = np.column_stack(list(columns.values()))
+    write_csv(path, ["state", *columns], ([n, *row.tolist()] for n, row in enumerate(table)))
+
+
+def _write_arrays(problem: Problem, path: Path, more: Mapping[str, Any]) -> None:
+    arrays: dict[str, Any] = {
+        **more,
+        "format": FORMAT,
+        "policy": problem.policy,
+        "states": problem.discrete.states,
+        "probabilities": problem.discrete.probabilities,
+        "coefficients": problem.coefficients.astype(float),  # MATLAB will not mix in integers
+        "budgets": problem.budgets,
+    }
+    with replacing(path) as scratch:
+        if path.suffix.lower() == ".npz":
+            np.savez(scratch, **arrays)
+        else:
+            from scipy import io
+
+            io.savemat(scratch, arrays, oned_as="column")

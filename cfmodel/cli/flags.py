@@ -12,6 +12,7 @@ import typer
 from cfmodel.files.atomic import check_output, checked_suffix
 from cfmodel.files.problems import load_with_sources
 from cfmodel.files.settings import load_settings, settings_path
+from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.options import Settings
 from cfmodel.model.problem import Problem
@@ -179,6 +180,23 @@ class Context:
             "methods": split(",".join(methods)) if methods else None,
             "heuristics": [self.function(reference) for reference in heuristics or ()],
         }
+
+    def allocations(self, references: list[str], problem: Problem) -> dict[str, Floats]:
+        """Read files of powers. Each takes the shortest name that tells it from the others."""
+        from cfmodel.files.allocations import read_allocation, split_reference
+
+        sources = {reference: split_reference(reference) for reference in references}
+        spellings = (
+            [f"{path.stem}:{name}" if name else path.stem for path, name in sources.values()],
+            [Path(reference).name for reference in sources],
+            list(sources),
+        )
+        names, found = next(each for each in spellings if len(set(each)) == len(each)), {}
+        for label, (path, name) in zip(names, sources.values(), strict=True):
+            self.files.append(path)
+            found[label], account = read_allocation(path, name, problem)
+            tell("Read", account)
+        return found
 
     def will_write(self, path: Path, suffixes: tuple[str, ...] | None = None) -> None:
         """Check an output before the work starts. Call it after all inputs have been read."""

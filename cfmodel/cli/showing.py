@@ -7,7 +7,7 @@ import typer
 
 from cfmodel.cli.flags import Context, File
 from cfmodel.files.atomic import write_text
-from cfmodel.files.models import SUFFIXES, export as export_model
+from cfmodel.files.models import STATES, SUFFIXES, export as export_model
 from cfmodel.files.problems import EXAMPLES, example_path
 from cfmodel.files.results import PICTURES
 from cfmodel.methods.solve import solve
@@ -41,7 +41,12 @@ def explain(
 def export(
     context: Context,
     file: File,
-    output: Annotated[Path, typer.Option(help="The model file: .lp, .mps or .nl.", metavar="OUT")],
+    output: Annotated[
+        Path,
+        typer.Option(
+            help="A model (.lp, .mps, .nl) or the states (.csv, .npz, .mat).", metavar="OUT"
+        ),
+    ],
     formulation: Annotated[
         str | None,
         typer.Option(
@@ -50,10 +55,12 @@ def export(
         ),
     ] = None,
 ) -> Any:
-    """Write a formulation as a solver's input file."""
+    """Write a formulation as a solver's input file, or the states for your own code."""
     problem = _with_defaults(context, file)
     context.will_write(output, SUFFIXES)
     form = export_model(problem, output, formulation)
+    if form == STATES:
+        return f"Wrote the states to {output}. Keep their order, and use `compare --allocation`."
     remarks = " It has the opening cuts only, so its optimum is an upper bound." * (form == "cuts")
     remarks += " It minimises the negated rate." * (output.suffix.lower() == ".mps")
     return f"Wrote the {form} form to {output}.{remarks}"

@@ -20,14 +20,26 @@ from cfmodel.studies.compare import compare as compare_methods
 
 
 def compare(
-    context: Context, file: File, methods: Methods = None, heuristics: Heuristics = None
+    context: Context,
+    file: File,
+    methods: Methods = None,
+    heuristics: Heuristics = None,
+    allocations: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--allocation",
+            help="Add powers from a file, with a row per state; may be repeated.",
+            metavar="FILE",
+        ),
+    ] = None,
 ) -> Any:
     """Set each heuristic beside the certified optimum."""
     problem, options = context.problem(file), context.options()
+    options |= context.contenders(methods, heuristics)
+    if allocations:
+        options["allocations"] = context.allocations(allocations, problem)
     with search_progress() as progress:
-        return compare_methods(
-            problem, **context.contenders(methods, heuristics), progress=progress, **options
-        )
+        return compare_methods(problem, progress=progress, **options)
 
 
 def solve(

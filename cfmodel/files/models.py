@@ -1,25 +1,33 @@
-"""A Pyomo form as a solver's input file."""
+"""A problem for another program: a Pyomo form as a solver's input file, or the states."""
 
 import os
 from pathlib import Path
 
+from cfmodel.files import states
 from cfmodel.files.atomic import checked_suffix, replacing
 from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.options import FORMULATIONS
 from cfmodel.model.problem import Problem
 
-SUFFIXES = (".lp", ".mps", ".nl")
+SUFFIXES = (".lp", ".mps", ".nl", *states.SUFFIXES)
+STATES = "states"
 
 
 def export(problem: Problem, path: str | os.PathLike[str], formulation: str | None = None) -> str:
     """Write DP1 as LP, MPS or NL, and return the form used: by default `cuts`, or `conic` for NL.
 
     The `cuts` form has its opening cuts only, so its optimum is an upper bound on DP1's.
+    A .csv, .npz or .mat file gets the states in their order instead, and the result is "states".
     """
     from cfmodel import formulations
 
     target = Path(path)
     suffix = checked_suffix(target, SUFFIXES)
+    if suffix in states.SUFFIXES:
+        if formulation:
+            raise InputError(f"formulation: {suffix} holds data only. Write a model as .lp or .nl.")
+        states.save_states(problem, target)
+        return STATES
     default = "conic" if suffix == ".nl" else "cuts"
     form = one_of(
         "formulation", formulation or problem.options.formulation or default, FORMULATIONS

@@ -1,11 +1,12 @@
 """A user's own heuristic, held to the rules of the problem."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmodel.model.arrays import as_floats
+from cfmodel.model.arrays import Floats, as_floats
 from cfmodel.model.errors import HeuristicError, InputError
 from cfmodel.model.job import Job
 from cfmodel.model.problem import Problem
@@ -14,41 +15,97 @@ from cfmodel.model.solution import Claim
 Heuristic = Callable[[Problem], ArrayLike]
 
 ROUNDING = 1e-6  # relative errors that pass as a solver's rounding, and are repaired
+FOUR_DIGITS, FOUR_DECIMALS = 5.01e-4, 5.01e-5  # the most that typing moves a number by
+MOST_TYPING = 0.01  # of a budget, however small it is
 
 
 def name_of(heuristic: Heuristic) -> str:
     """What to call it in a result."""
+    if isinstance(heuristic, Allocation):
+        return heuristic.name
     return str(getattr(heuristic, "__name__", type(heuristic).__name__))
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """Powers that were computed elsewhere, as a heuristic. They may have been typed."""
+
+    name: str
+    powers: ArrayLike
+
+    def __call__(self, problem: Problem) -> ArrayLike:
+        return self.powers
 
 
 def run_heuristic(heuristic: Heuristic, job: Job) -> Claim:
     """Call it, and refuse powers that break a rule."""
     problem, name = job.problem, name_of(heuristic)
-    shape, budgets = problem.discrete.states.shape, problem.budgets
+    if isinstance(heuristic, Allocation):
+        return _claim_allocation(heuristic, problem)
+    shape = problem.discrete.states.shape
     with HeuristicError.from_failures(name):
         returned = heuristic(problem)
+    powers = _as_powers(f"{name} returned", getattr(returned, "powers", returned), shape)
+    _check_states(name, powers, problem)
+    check_spending(name, problem.spending(np.maximum(powers, 0)), problem, ROUNDING)
+    return Claim(powers)
+
+
+def _claim_allocation(allocation: Allocation, problem: Problem) -> Claim:
+    name, (count, users) = allocation.name, problem.discrete.states.shape
+    shapes = [(count,), (count, 1)] if problem.policy == "symmetric" or users == 1 else []
+    powers = _as_powers(f"{name} has", allocation.powers, (count, users), *shapes)
+    powers = np.broadcast_to(powers.reshape(count, -1), (count, users))
+    _check_states(name, powers, problem)
+    spent, allowed = problem.spending(np.maximum(powers, 0)), np.full(users, FOUR_DIGITS)
+    if (np.abs(powers - powers.round(4)) <= 1e-7 * powers).all():  # or else four decimals
+        error = FOUR_DECIMALS * problem.discrete.probabilities @ (powers > 0)
+        allowed = np.minimum(allowed + error / np.maximum(problem.budgets, 1e-300), MOST_TYPING)
+    excess = check_spending(name, spent, problem, allowed)
+    note = f"it overspent by {100 * excess:.2g}%, as rounded powers do, and was scaled down."
+    return Claim(powers, notes=(note,) if excess > 1e-9 else ())
+
+
+def _as_powers(subject: str, values: object, *shapes: tuple[int, ...]) -> Floats:
     try:
-        powers = as_floats("powers", getattr(returned, "powers", returned))
+        powers = as_floats("powers", values)
     except InputError as error:
-        raise HeuristicError(f"{name} returned bad {error}") from None
-    if powers.shape != shape:
+        raise HeuristicError(f"{subject} bad {error}") from None
+    if powers.shape not in shapes:
         raise HeuristicError(
-            f"{name} returned shape {powers.shape}. Return {shape}: a row per state and a column "
+            f"{subject} shape {powers.shape}. Return {shapes[0]}: a row per state and a column "
             "per user."
         )
+    return powers
+
+
+def _check_states(name: str, powers: Floats, problem: Problem) -> None:
+    check_powers(name, powers, problem, lambda state: f"in state {state}")
+
+
+def check_powers(name: str, powers: Floats, problem: Problem, place: Callable[[int], str]) -> None:
+    """Refuse a row that the users may not send. `place` says where a row is."""
+    budgets = problem.budgets
     if (powers < -ROUNDING * budgets).any():
         raise HeuristicError(f"{name} returned the negative power {powers.min():g}. Clip at 0.")
+    if problem.policy != "symmetric":
+        return
     spread = np.ptp(powers, axis=1) > ROUNDING * (np.abs(powers).max(axis=1) + budgets[0])
-    if problem.policy == "symmetric" and spread.any():
+    if spread.any():
         raise HeuristicError(
-            f"{name} gives the users different powers in state {spread.argmax()}. "
+            f"{name} gives the users different powers {place(int(spread.argmax()))}. "
             "Under the symmetric policy they must be equal."
         )
-    spent = problem.spending(np.maximum(powers, 0))
-    if (overspent := spent > budgets * (1 + ROUNDING)).any():
+
+
+def check_spending(name: str, spent: Floats, problem: Problem, allowed: float | Floats) -> float:
+    """Refuse more than `allowed` over a budget. Returns the largest excess, as a part of one."""
+    budgets = problem.budgets
+    if (overspent := spent > budgets * (1 + allowed)).any():
         user = overspent.argmax()
         raise HeuristicError(
             f"{name} overspends: user {user} uses {spent[user]:.7g} of a budget of "
-            f"{budgets[user]:.7g}. Scale the powers down."
+            f"{budgets[user]:.7g}, which is {spent[user] - budgets[user]:.3g} too much. "
+            "Scale the powers down."
         )
-    return Claim(powers)
+    return float((spent / np.where(budgets > 0, budgets, 1)).max() - 1)

@@ -7,13 +7,14 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cfmodel.methods.solve import solve
 from cfmodel.methods.table import METHODS, obstacle, patience_for
 from cfmodel.methods.user import Heuristic
 from cfmodel.model.arrays import Floats, Record
 from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration
-from cfmodel.model.errors import HeuristicError
+from cfmodel.model.errors import HeuristicError, InputError
 from cfmodel.model.job import OUT_OF_TIME, Watcher, options_in_force
 from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import Problem
@@ -162,6 +163,7 @@ def compare(
     methods: Sequence[str | Heuristic] | None = None,
     *,
     heuristics: Heuristics = (),
+    allocations: Mapping[str, ArrayLike] | None = None,
     diagnose: bool = True,
     settings: Settings | None = None,
     progress: Watcher | None = None,
@@ -169,10 +171,16 @@ def compare(
 ) -> Comparison:
     """Run `methods` (by default all that are quick enough) and `heuristics` against the optimum.
 
+    `allocations` are tables of powers, states × users, by name.
     `diagnose=False` leaves out the loss in dB and the causes of a loss, which take more solves.
     """
     in_force, started = options_in_force(problem, settings, options), time.perf_counter()
-    named, contenders, skipped = name_methods(methods, heuristics), {}, []
+    named, contenders, skipped = name_methods(methods, heuristics, allocations), {}, []
+    if allocations and problem.is_continuous:
+        raise InputError(
+            "allocations: a continuous channel has no table of powers. Discretise it, or give a "
+            "heuristic that returns a rule."
+        )
     if methods is None and wants_profit_row(problem, in_force):
         built_in = {name: method for name, method in named.items() if isinstance(method, str)}
         named = built_in | {PROFIT: PROFIT} | named  # a user's heuristic keeps that name

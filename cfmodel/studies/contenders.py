@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from cfmodel.methods.table import METHODS
-from cfmodel.methods.user import Heuristic, name_of
+from cfmodel.methods.user import Allocation, Heuristic, name_of
 from cfmodel.model.errors import InputError, excerpt, one_of
 
 Heuristics = Heuristic | Sequence[Heuristic] | Mapping[str, Heuristic]
@@ -15,7 +17,9 @@ RESERVED = tuple(name for name in METHODS if name != PROFIT)
 
 
 def name_methods(
-    methods: Sequence[str | Heuristic] | None, heuristics: Heuristics
+    methods: Sequence[str | Heuristic] | None,
+    heuristics: Heuristics,
+    allocations: Mapping[str, ArrayLike] | None = None,
 ) -> dict[str, str | Heuristic]:
     """Give each contender a name of its own."""
     listed = list(RESERVED) if methods is None else _as_list(methods)
@@ -27,6 +31,9 @@ def name_methods(
         if isinstance(heuristics, Mapping)
         else [(name_of(h), h) for h in _as_list(heuristics)]
     )
+    if not isinstance(allocations, Mapping | None):
+        raise InputError('allocations: give each a name, as in {"mine": powers}.')
+    own += [(str(name), Allocation(str(name), each)) for name, each in (allocations or {}).items()]
     for name, heuristic in own:
         if not callable(heuristic):
             raise InputError(f"heuristics: {excerpt(heuristic)} is not a function of a Problem.")

@@ -12,6 +12,7 @@ import typer
 from cfmodel.files.atomic import check_output, checked_suffix
 from cfmodel.files.problems import load_with_sources
 from cfmodel.files.settings import load_settings, settings_path
+from cfmodel.methods.matlab.function import is_matlab_file
 from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.options import Settings
@@ -112,7 +113,9 @@ Methods = Annotated[
 Heuristics = Annotated[
     list[str] | None,
     typer.Option(
-        "--heuristic", help="Add a function of your own; may be repeated.", metavar="FILE.py:NAME"
+        "--heuristic",
+        help="Add a function of your own, as FILE.py:NAME or NAME.m; may be repeated.",
+        metavar="FILE",
     ),
 ]
 
@@ -174,11 +177,21 @@ class Context:
         self.files.append(function.path)
         return function
 
+    def heuristic(self, reference: str) -> Any:
+        """Load FILE.py:NAME. NAME.m stays a path, which the studies take as it is."""
+        file, _, name = reference.rpartition(":")
+        if is_matlab_file(file) and Path(file).stem == name:
+            reference = file
+        if not is_matlab_file(reference):
+            return self.function(reference)
+        self.files.append(Path(reference))
+        return reference
+
     def contenders(self, methods: list[str] | None, heuristics: list[str] | None) -> dict[str, Any]:
         """The `methods` and `heuristics` arguments of `compare` and `sweep`."""
         return {
             "methods": split(",".join(methods)) if methods else None,
-            "heuristics": [self.function(reference) for reference in heuristics or ()],
+            "heuristics": [self.heuristic(reference) for reference in heuristics or ()],
         }
 
     def allocations(self, references: list[str], problem: Problem) -> dict[str, Floats]:

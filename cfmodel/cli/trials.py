@@ -101,7 +101,10 @@ def audit(
     heuristic: Annotated[
         str,
         typer.Option(
-            "--heuristic", "--method", help="FILE.py:NAME, or a built-in method.", metavar="NAME"
+            "--heuristic",
+            "--method",
+            help="FILE.py:NAME, NAME.m or a built-in method.",
+            metavar="NAME",
         ),
     ] = "ordered",
     output: Annotated[
@@ -125,7 +128,7 @@ def audit(
     """Hunt for a channel on which a heuristic loses. Exits 1 if it finds one."""
     from cfmodel.studies.audit import audit as run_audit
 
-    accused = context.function(heuristic) if ".py" in heuristic else heuristic
+    accused = context.heuristic(heuristic) if "." in heuristic else heuristic
     options: dict[str, Any] = context.options() | {
         "coefficients": number_list("coefficients", coefficients),
         "policy": policy,

@@ -16,7 +16,10 @@ class LoadedFunction:
     def __init__(self, reference: str) -> None:
         file, _, name = reference.rpartition(":")
         if not file.lower().endswith(".py") or not name:
-            raise InputError(f"{excerpt(reference)} does not name a function. Write FILE.py:NAME.")
+            raise InputError(
+                f"{excerpt(reference)} does not name a function. Write FILE.py:NAME, or "
+                "NAME.m for a heuristic in MATLAB."
+            )
         self.path, self.__name__ = Path(file), name
         source, _ = read_text(self.path, MAX_DOCUMENT_BYTES)
         namespace = _run(source, self.path)

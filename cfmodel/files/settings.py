@@ -11,6 +11,7 @@ from cfmodel.model.options import Options, Settings, SolverSettings
 from cfmodel.solvers.table import CONVEX_SOLVERS, SOLVERS
 
 VARIABLE = "CFMODEL_CONFIG"
+INTERPRETERS = ("octave", "matlab")  # they run .m heuristics, and are named as a solver is
 
 
 def default_settings_path() -> Path:
@@ -44,7 +45,7 @@ def load_settings(path: str | os.PathLike[str] | None = None) -> Settings:
 
 
 def _solver(name: str, table: Any, folder: Path) -> SolverSettings:
-    known = [*(solver for solver in SOLVERS if solver != "native"), *CONVEX_SOLVERS]
+    known = [*(solver for solver in SOLVERS if solver != "native"), *CONVEX_SOLVERS, *INTERPRETERS]
     if name not in known:
         from cfmodel.solvers.conic import capable_solvers
 
@@ -53,9 +54,8 @@ def _solver(name: str, table: Any, folder: Path) -> SolverSettings:
                 f"solvers: {excerpt(name)} takes no settings. {suggestion(name, known)}"
             )
     is_program = name in SOLVERS and SOLVERS[name].is_program
-    keys = as_table(
-        f"solvers.{name}", table, ("executable", "options") if is_program else ("options",)
-    )
+    allowed = ("executable", "options") if is_program else ("options",)
+    keys = as_table(f"solvers.{name}", table, ("executable",) if name in INTERPRETERS else allowed)
     options, executable = keys.get("options", {}), keys.get("executable")
     if not isinstance(options, dict) or not all(
         isinstance(v, int | float | str) for v in options.values()

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.methods import continuous
+from cfmodel.methods.matlab.function import MatlabLoader
 from cfmodel.methods.table import METHODS, PATIENCE, obstacle, patience_for
 from cfmodel.methods.target import reach_target
 from cfmodel.methods.user import Heuristic, name_of, run_heuristic
@@ -33,10 +34,12 @@ def solve(
 ) -> Solution:
     """Allocate power by one method: `optimal` unless the options name another.
 
-    `method` may be a function from a `Problem` to a states × users array of powers. `progress`
-    is called as a search goes on. Ctrl-C in the native search raises `Interrupted`.
+    `method` may be a function from a `Problem` to a states × users array of powers, or the path
+    of a .m file. `progress` is called as a search goes on. Ctrl-C in the native search raises
+    `Interrupted`.
     With `target_rate`, the average budgets are scaled by the least factor that reaches that rate.
     """
+    method = MatlabLoader(settings)(method)
     named = {} if callable(method) else {"method": method}
     job = _job(problem, settings, {**options, **named}, progress)
     if target_rate is not None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfmodel.methods.matlab.function import MatlabFunction
 from cfmodel.model.arrays import Floats, as_floats
 from cfmodel.model.errors import HeuristicError, InputError
 from cfmodel.model.job import Job
@@ -42,13 +43,18 @@ def run_heuristic(heuristic: Heuristic, job: Job) -> Claim:
     problem, name = job.problem, name_of(heuristic)
     if isinstance(heuristic, Allocation):
         return _claim_allocation(heuristic, problem)
-    shape = problem.discrete.states.shape
-    with HeuristicError.from_failures(name):
-        returned = heuristic(problem)
+    shape, program = problem.discrete.states.shape, None
+    returned: object
+    if isinstance(heuristic, MatlabFunction):
+        returned = heuristic(problem, job.options.time_limit)
+        program = heuristic.session.program.name
+    else:
+        with HeuristicError.from_failures(name):
+            returned = heuristic(problem)
     powers = _as_powers(f"{name} returned", getattr(returned, "powers", returned), shape)
     _check_states(name, powers, problem)
     check_spending(name, problem.spending(np.maximum(powers, 0)), problem, ROUNDING)
-    return Claim(powers)
+    return Claim(powers, solver=program)
 
 
 def _claim_allocation(allocation: Allocation, problem: Problem) -> Claim:

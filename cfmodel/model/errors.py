@@ -6,6 +6,8 @@ import traceback
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+TIMED_OUT = "was stopped at the time limit"  # in the error of a user's heuristic
+
 
 class CfmodelError(Exception):
     """Base of every error that cfmodel raises on purpose."""

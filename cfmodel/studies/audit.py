@@ -7,11 +7,12 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfmodel.methods.matlab.function import MatlabLoader
 from cfmodel.methods.table import METHODS
 from cfmodel.methods.user import Heuristic, name_of
 from cfmodel.model.arrays import as_count
 from cfmodel.model.display import FORMAT, Displayable, Section, Table, numbers
-from cfmodel.model.errors import InputError, one_of
+from cfmodel.model.errors import TIMED_OUT, InputError, one_of
 from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.studies.compare import Comparison, compare, diagnosed
@@ -105,7 +106,11 @@ def audit(
     progress: Ticker | None = None,
     **options: Unpack[OptionValues],
 ) -> Audit:
-    """Try a function or a built-in method on random problems. `policy` may be "both"."""
+    """Try a function, a .m file or a built-in method on random problems.
+
+    `policy` may be "both".
+    """
+    heuristic = MatlabLoader(settings)(heuristic)
     name = name_of(heuristic) if callable(heuristic) else one_of("method", heuristic, METHODS)
     if heuristic == "optimal":
         raise InputError("method: optimal is the baseline of an audit. Name a heuristic.")
@@ -145,4 +150,6 @@ def _attempt(
     comparison = compare(problem, [heuristic], diagnose=False, settings=settings, **options)
     for method, reason in comparison.skipped:
         raise InputError(f"max_states: {method} cannot run: {reason}. Ask for fewer states.")
+    if TIMED_OUT in (error := comparison.results[0].error or ""):  # the other trials would wait too
+        raise InputError(f"time_limit: {error} Allow it longer, or look for an endless loop.")
     return comparison

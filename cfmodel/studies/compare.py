@@ -2,13 +2,14 @@
 
 import importlib
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfmodel.methods.matlab.function import MatlabFunction
 from cfmodel.methods.solve import solve
 from cfmodel.methods.table import METHODS, obstacle, patience_for
 from cfmodel.methods.user import Heuristic
@@ -19,7 +20,7 @@ from cfmodel.model.job import OUT_OF_TIME, Watcher, options_in_force
 from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import JSON_KEYS, LAST_DIGITS, STATES_SHOWN, Solution, void_bound
-from cfmodel.studies.contenders import PROFIT, Heuristics, name_methods
+from cfmodel.studies.contenders import PROFIT, Heuristics, load_files, name_methods
 from cfmodel.studies.diagnosis import Diagnoser, Diagnosis, allowance
 from cfmodel.studies.loss_tables import Loser, cause_table, state_table, switch_table
 
@@ -175,6 +176,7 @@ def compare(
     `diagnose=False` leaves out the loss in dB and the causes of a loss, which take more solves.
     """
     in_force, started = options_in_force(problem, settings, options), time.perf_counter()
+    methods, heuristics = load_files(methods, heuristics, settings)
     named, contenders, skipped = name_methods(methods, heuristics, allocations), {}, []
     if allocations and problem.is_continuous:
         raise InputError(
@@ -190,8 +192,7 @@ def compare(
             skipped.append((name, reason))
         else:
             contenders[name] = method
-    if "local" in contenders:  # so that loading SciPy does not count as the method's time
-        importlib.import_module("scipy.optimize")
+    _warm_up(contenders.values(), problem)
 
     baseline = solve(problem, "optimal", settings=settings, progress=progress, **options)
     options["tolerance"] = baseline.tolerance
@@ -222,6 +223,16 @@ def diagnosed(comparison: Comparison, seconds: float) -> Comparison:
         if solution := trials[number].solution:
             trials[number] = replace(trials[number], **diagnoser.diagnose(solution)._asdict())
     return replace(comparison, results=tuple(trials))
+
+
+def _warm_up(methods: Iterable[str | Heuristic], problem: Problem) -> None:
+    """Loading SciPy or starting Octave should not count as a method's time."""
+    for method in methods:
+        if method == "local":
+            importlib.import_module("scipy.optimize")
+        elif isinstance(method, MatlabFunction):
+            _ = problem.discrete  # it takes a table of states
+            method.session.start()
 
 
 def _clock(method: str | Heuristic, problem: Problem) -> float | None:

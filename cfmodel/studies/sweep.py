@@ -25,7 +25,7 @@ from cfmodel.studies.compare import (
     wants_profit_row,
     with_profit_row,
 )
-from cfmodel.studies.contenders import Heuristics, name_methods
+from cfmodel.studies.contenders import Heuristics, load_files, name_methods
 from cfmodel.studies.diagnosis import allowance
 from cfmodel.studies.journal import RAW_OPTIONS, Journal
 from cfmodel.studies.parallel import Ticker, run_tasks
@@ -169,6 +169,7 @@ def sweep(
     those already in it are not solved again.
     """
     in_force = options_in_force(problem, settings, options)
+    methods, heuristics = load_files(methods, heuristics, settings)
     listed = list(powers) if isinstance(powers, range) else powers
     budgets = np.atleast_1d(as_levels("powers", listed))
     check_same_scale("powers", listed, problem.channel.in_milliwatts)

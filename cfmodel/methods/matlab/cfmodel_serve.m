@@ -1,0 +1,109 @@
+function cfmodel_serve()
+% Calls a user's function for each request that appears in the current folder. session.py has
+% the format. The same code runs in Octave and in MATLAB, which cannot read its standard input.
+% The local functions have a prefix, since they would hide a user's function of the same name.
+mlock;  % against a `clear all` in the user's code
+exchange = pwd;
+request = fullfile(exchange, 'request');
+is_octave = exist('OCTAVE_VERSION', 'builtin') > 0;
+if is_octave  % or it would leave a file in the user's folder when it is stopped
+    crash_dumps_octave_core(false);
+    page_screen_output(false);
+end
+cfmodel_answer(exchange, 0, []);
+last_folder = '';
+while true
+    parts = cfmodel_next_request(request);
+    folder = cfmodel_as_text(parts{1});
+    name = cfmodel_as_text(parts{2});
+    limits = struct('policy', cfmodel_as_text(parts{3}));
+    try
+        if ~strcmp(pwd, folder)
+            cd(folder);
+        end
+        if ~strcmp(last_folder, folder)  % another folder may have functions of the same names
+            clear('functions');
+            rehash;
+            last_folder = folder;
+        end
+        powers = cfmodel_call(name, [parts(4:7), {limits}]);
+        failed = false;
+    catch problem
+        failed = true;
+    end
+    if is_octave
+        fflush(stdout);
+    end
+    if failed
+        cfmodel_answer(exchange, 1, unicode2native(cfmodel_describe(problem, folder), 'UTF-8'));
+    else
+        cfmodel_answer(exchange, 0, powers);
+    end
+end
+end
+
+function powers = cfmodel_call(name, inputs)
+count = nargin(name);
+if count < 0  % it has varargin
+    count = max(-count - 1, 4);
+end
+if nargout(name) == 0
+    error('it returns nothing. Begin it with: function p = %s(h, f, a, budgets)', name);
+end
+powers = feval(name, inputs{1:min(count, 5)});
+if ~(isnumeric(powers) || islogical(powers))
+    error('it returned a %s. Return a matrix of powers.', class(powers));
+elseif ndims(powers) > 2
+    error('it returned %d dimensions. Return a states-by-users matrix.', ndims(powers));
+elseif any(imag(powers(:)) ~= 0)
+    error('it returned complex powers. Look for the root or the logarithm of a negative number.');
+end
+powers = real(double(full(powers)));
+end
+
+function text = cfmodel_describe(problem, folder)
+% The message, after the innermost line in the user's own files.
+text = problem.message;
+for frame = reshape(problem.stack, 1, [])
+    [~, file] = fileparts(frame.file);
+    if strncmp(frame.file, folder, numel(folder)) && ~strcmp(file, 'cfmodel_serve')
+        text = sprintf('at %s.m:%d: %s', file, frame.line, text);
+        return
+    end
+end
+end
+
+function parts = cfmodel_next_request(path)
+waited = 0;
+file = fopen(path, 'r');
+while file < 0
+    nap = min(0.0002 + waited / 20, 0.05);
+    pause('on');
+    pause(nap);
+    waited = waited + nap;
+    file = fopen(path, 'r');
+end
+parts = cell(1, fread(file, 1, 'double'));
+for index = 1:numel(parts)
+    shape = fread(file, [1, 2], 'double');
+    parts{index} = reshape(fread(file, shape(1) * shape(2), 'double'), shape);
+end
+fclose(file);
+delete(path);
+end
+
+function cfmodel_answer(exchange, failed, values)
+% The mark comes last, so that half an answer is never read.
+file = fopen([exchange, filesep, 'answer'], 'w');
+fwrite(file, [failed, size(values)], 'double');
+fwrite(file, values, 'double');
+fclose(file);
+fclose(fopen([exchange, filesep, 'answered'], 'w'));
+end
+
+function text = cfmodel_as_text(codes)
+text = char(codes);
+if any(codes > 127)
+    text = native2unicode(uint8(codes), 'UTF-8');
+end
+end

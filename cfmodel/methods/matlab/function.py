@@ -1,0 +1,94 @@
+"""`function p = NAME(h, f, a, budgets)` in NAME.m, as a heuristic."""
+
+import hashlib
+import math
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from cfmodel.methods.matlab.session import CallError, Session, find_program
+from cfmodel.model.arrays import Floats
+from cfmodel.model.errors import TIMED_OUT, HeuristicError, InputError
+from cfmodel.model.options import Settings
+from cfmodel.model.problem import Problem
+
+_WORD = re.compile(rb"[A-Za-z]\w*")
+
+
+def is_matlab_file(heuristic: object) -> bool:
+    """Whether this is the path of a .m file."""
+    return isinstance(heuristic, str | os.PathLike) and os.fspath(heuristic).endswith(".m")
+
+
+class MatlabFunction:
+    """The function, and the session that runs it."""
+
+    def __init__(self, path: Path, session: Session) -> None:
+        self.__name__, self.session = path.stem, session
+        self._folder = path.absolute().parent.resolve()
+        self.source_hash = _hash_with_helpers(self._folder / path.name)  # for checkpoints
+
+    def __call__(self, problem: Problem, seconds: float | None = None) -> Floats:
+        channel = problem.discrete
+        request: list[ArrayLike] = [
+            *(str(self._folder), self.__name__, problem.policy),
+            *(channel.states, channel.probabilities[:, None]),
+            *(problem.coefficients, problem.budgets),
+        ]
+        try:
+            return self.session.call(request, seconds or math.inf)
+        except CallError as error:
+            raise HeuristicError(f"{self.__name__} {error}") from None
+        except TimeoutError:
+            raise HeuristicError(f"{self.__name__} {TIMED_OUT} of {seconds:g} s.") from None
+
+
+def _check_file(path: Path) -> None:
+    """Refuse what no call could run, before any program is started."""
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
+    if not re.fullmatch(r"[A-Za-z_]\w*", path.stem, re.ASCII):
+        raise InputError(
+            f"{path}: MATLAB calls a function by its file's name, which may have only letters, "
+            "digits and _, and no digit first. Rename the file."
+        )
+    if b"function" not in source:
+        raise InputError(
+            f"{path} is a script. Begin it with: function p = {path.stem}(h, f, a, budgets)"
+        )
+
+
+def _hash_with_helpers(path: Path) -> str:
+    """Covers the .m files in its folder, in `private` and in packages that it names, and theirs."""
+    neighbours: dict[bytes, list[Path]] = {}
+    for pattern in ("*.m", "private/*.m", "+*/*.m", "@*/*.m"):
+        for file in sorted(path.parent.glob(pattern)):
+            neighbours.setdefault(os.fsencode(file.stem), []).append(file)
+    digest, files = hashlib.sha256(), [path]
+    for file in files:  # the list grows as helpers are found
+        source = file.read_bytes() if os.access(file, os.R_OK) and file.is_file() else b""
+        digest.update(source)
+        for word in dict.fromkeys(_WORD.findall(source)):
+            files += [helper for helper in neighbours.pop(word, ()) if helper != path]
+    return digest.hexdigest()
+
+
+class MatlabLoader:
+    """Turns paths into heuristics that share one session."""
+
+    def __init__(self, settings: Settings | None) -> None:
+        self._settings = settings or Settings()
+        self._session: Session | None = None
+
+    def __call__(self, heuristic: Any) -> Any:
+        """Anything but the path of a .m file comes back as it is."""
+        if not is_matlab_file(heuristic):
+            return heuristic
+        _check_file(Path(heuristic))
+        self._session = self._session or Session(find_program(self._settings))
+        return MatlabFunction(Path(heuristic), self._session)

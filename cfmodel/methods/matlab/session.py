@@ -1,0 +1,182 @@
+"""One process of Octave or MATLAB, which serves many calls.
+
+The two sides exchange files of doubles in a private folder. A request is a count, then each matrix
+as its two sizes and its columns. Text goes as a row of bytes, so no path is ever parsed as code.
+An answer is 0 and a matrix, or 1 and an error's text.
+"""
+
+import contextlib
+import functools
+import math
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import threading
+import time
+import weakref
+from collections.abc import Sequence
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfmodel.model.arrays import Floats
+from cfmodel.model.errors import SolverError
+from cfmodel.model.options import Settings
+from cfmodel.solvers.workspace import workspace
+
+SERVER = Path(__file__).with_name("cfmodel_serve.m")
+START = "cd(getenv('CFMODEL_EXCHANGE')); cfmodel_serve"  # a start-up file may change the folder
+ARGUMENTS = {
+    "octave": ("--quiet", "--no-history", "--no-window-system", "--eval", START),
+    "matlab": ("-batch", START),
+}
+COMMANDS = {"octave-cli": "octave", "octave": "octave", "matlab": "matlab"}
+START_SECONDS = 180  # MATLAB may wait for its licence
+MISSING = (
+    "A .m heuristic needs Octave or MATLAB, and neither was found. Octave is free: run "
+    "`apt install octave` or `brew install octave`, or get it from octave.org. Or compute the "
+    "powers anywhere and give them with --allocation, which needs neither."
+)
+
+
+class Program(NamedTuple):
+    """Which of the two it is, and where."""
+
+    name: str
+    path: str
+
+
+class CallError(Exception):
+    """The user's function gave no answer. The text follows its name in a message."""
+
+
+def find_program(settings: Settings) -> Program:
+    """The one that the settings name; else Octave, and else MATLAB, on the PATH."""
+    for name in ("matlab", "octave"):
+        if executable := settings.of(name).executable:
+            if not (found := shutil.which(executable)):
+                raise SolverError(
+                    f"solvers.{name}.executable: {executable} is not a program. Correct it in the "
+                    "settings, or remove it."
+                )
+            return Program(name, str(Path(found).absolute()))
+    for command, name in COMMANDS.items():
+        if found := shutil.which(command):
+            return Program(name, str(Path(found).absolute()))
+    raise SolverError(MISSING)
+
+
+class Session:
+    """Starts the program when it is first needed, and again if a call has ended it."""
+
+    def __init__(self, program: Program, token: str | None = None) -> None:
+        self.program, self._token = program, token or secrets.token_hex(8)
+        self._lock, self._cleanup = threading.RLock(), contextlib.ExitStack()
+        self._running: _Running | None = None
+        weakref.finalize(self, self._cleanup.close)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _in_this_process, (self.program, self._token)
+
+    def start(self) -> "_Running":
+        """Make sure that it runs."""
+        with self._lock:
+            if self._running is None:
+                try:
+                    self._running = _Running(self.program, self._cleanup)
+                except BaseException:
+                    self._cleanup.close()
+                    raise
+            return self._running
+
+    def call(self, parts: Sequence[ArrayLike], seconds: float) -> Floats:
+        """Send one request. Raises `CallError`, or `TimeoutError` after `seconds`."""
+        with self._lock:
+            running = self.start()
+            try:
+                running.send(parts)
+                failed, values = running.receive(seconds)
+            except BaseException:  # Ctrl-C too: it is in the middle of the user's code
+                self._running = None
+                self._cleanup.close()
+                raise
+        if failed:
+            text = values.astype(np.uint8).tobytes().decode(errors="replace").strip()
+            raise CallError(f"failed {text}" if text.startswith("at ") else f"failed: {text}")
+        return values
+
+
+@functools.lru_cache(maxsize=2)
+def _in_this_process(program: Program, token: str) -> Session:
+    """A worker gets a copy of the heuristic with each task, and keeps one session for them all."""
+    return Session(program, token)
+
+
+class _Running:
+    """The process and its folder. Both end when `cleanup` closes."""
+
+    def __init__(self, program: Program, cleanup: contextlib.ExitStack) -> None:
+        self._program = program
+        self._folder, group = cleanup.enter_context(workspace())
+        shutil.copy(SERVER, self._folder)
+        log = self._folder / "log"
+        try:
+            with log.open("wb") as output:
+                self._process = subprocess.Popen(
+                    [program.path, *ARGUMENTS[program.name]],
+                    cwd=self._folder,
+                    env=os.environ | {"CFMODEL_EXCHANGE": str(self._folder)},
+                    stdin=subprocess.DEVNULL,
+                    stdout=output,
+                    stderr=subprocess.STDOUT,
+                    process_group=group,
+                )
+            cleanup.callback(self._process.wait)
+            cleanup.callback(self._process.kill)
+            self._log: IO[bytes] = cleanup.enter_context(log.open("rb"))
+            self.receive(START_SECONDS)
+        except (OSError, CallError) as error:
+            cause = getattr(error, "strerror", None) or "it ended, or did not answer"
+            raise SolverError(
+                f"{program.path} did not start: {cause}. Check that it runs from a terminal, or "
+                f"name another as solvers.{program.name}.executable in the settings."
+            ) from None
+
+    def send(self, parts: Sequence[ArrayLike]) -> None:
+        """Write a request under another name first, so that half of one is never read."""
+        scratch = self._folder / "unfinished"
+        with scratch.open("wb") as file:
+            file.write(np.float64(len(parts)).tobytes())
+            for part in parts:
+                values = list(os.fsencode(part)) if isinstance(part, str) else part
+                matrix = np.atleast_2d(np.asarray(values, dtype=float))
+                file.write(np.array(matrix.shape, dtype=float).tobytes() + matrix.tobytes("F"))
+        scratch.replace(self._folder / "request")
+
+    def receive(self, seconds: float = math.inf) -> tuple[bool, Floats]:
+        """Wait for an answer, and pass on to standard error what is printed meanwhile."""
+        mark, started = self._folder / "answered", time.monotonic()
+        try:
+            while not mark.exists():
+                waited = time.monotonic() - started
+                if self._process.poll() is not None:
+                    raise CallError(f"ended {self._program.name}. Remove any exit or quit from it.")
+                if waited > seconds:
+                    raise TimeoutError
+                self._pass_on_output()
+                time.sleep(min(1e-4 + waited / 20, 0.05))
+        finally:
+            self._pass_on_output()
+        mark.unlink()
+        answer = np.fromfile(self._folder / "answer")
+        if len(answer) < 3 or len(answer) != 3 + answer[1] * answer[2]:
+            raise SolverError("The temporary folder is full. Free some space, or set TMPDIR.")
+        return bool(answer[0]), answer[3:].reshape(answer[1:3].astype(int), order="F")
+
+    def _pass_on_output(self) -> None:
+        if printed := self._log.read(2**24):
+            sys.stderr.write(printed.decode(errors="replace"))

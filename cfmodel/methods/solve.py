@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.methods import continuous
-from cfmodel.methods.matlab.function import MatlabLoader
+from cfmodel.methods.matlab.function import MatlabFunction, MatlabLoader
 from cfmodel.methods.table import METHODS, PATIENCE, obstacle, patience_for
 from cfmodel.methods.target import reach_target
 from cfmodel.methods.user import Heuristic, name_of, run_heuristic
+from cfmodel.methods.user_rule import run_rule
 from cfmodel.model.arrays import Floats, as_positive
 from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import Job, Watcher, options_in_force
@@ -50,7 +51,8 @@ def solve(
             )
         return reach_target(job, as_positive("target_rate", target_rate), _run_method)
     if callable(method):
-        return _finish(job, run_heuristic(method, job), name_of(method))
+        is_rule = problem.is_continuous and not isinstance(method, MatlabFunction)
+        return _finish(job, (run_rule if is_rule else run_heuristic)(method, job), name_of(method))
     return _run_method(job)
 
 

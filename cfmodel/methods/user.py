@@ -13,7 +13,8 @@ from cfmodel.model.job import Job
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Claim
 
-Heuristic = Callable[[Problem], ArrayLike]
+# For a continuous channel, it returns a function from gains to powers.
+Heuristic = Callable[[Problem], ArrayLike | Callable[[Floats], ArrayLike]]
 
 ROUNDING = 1e-6  # relative errors that pass as a solver's rounding, and are repaired
 FOUR_DIGITS, FOUR_DECIMALS = 5.01e-4, 5.01e-5  # the most that typing moves a number by

@@ -138,7 +138,9 @@ def audit(
     worst = counterexample = None
     if severity(start := max(comparisons, key=severity)) > 0:
         worst = climb(start, attempt, np.random.default_rng([seed, trials]), steps=trials // 2)
-        counterexample = diagnosed(shrink(worst, attempt), allowance(0, portable.time_limit))
+        counterexample = diagnosed(
+            shrink(worst, attempt), allowance(problems[0], 0, portable.time_limit)
+        )
     return Audit(
         name, seed, tuple(trial.verdict for trial in outcomes), losses, worst, counterexample
     )

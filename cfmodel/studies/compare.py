@@ -210,7 +210,7 @@ def compare(
         else:
             entries[name] = solution
     judged = _judge(baseline, entries, tuple(skipped))
-    seconds = allowance(time.perf_counter() - started, in_force.time_limit)
+    seconds = allowance(problem, time.perf_counter() - started, in_force.time_limit)
     return diagnosed(judged, seconds) if diagnose else judged
 
 

@@ -23,7 +23,7 @@ from cfmodel.pricing.market import Market, budget_prices, user_prices
 
 STATES_NAMED = 3
 EXACT_DB, ROUGH_DB = 1e-3, 0.1  # a loss that is less sure gets a note, or is left out
-LEAST_SECONDS = 5.0  # for all the solves at other budgets
+LEAST_SECONDS, LEAST_FOR_A_DENSITY = 5.0, 60.0  # for all the solves at other budgets
 
 
 class Diagnosis(NamedTuple):
@@ -149,9 +149,9 @@ class Diagnoser:
         return tuple((state, float(costs[state])) for state in ranked if costs[state] > least)
 
 
-def allowance(spent: float, time_limit: float | None) -> float:
+def allowance(problem: Problem, spent: float, time_limit: float | None) -> float:
     """The seconds for solving again: as many as the comparison took, unless that is little."""
-    return time_limit or max(spent, LEAST_SECONDS)
+    return time_limit or max(spent, LEAST_FOR_A_DENSITY if problem.is_continuous else LEAST_SECONDS)
 
 
 def _solve_dp2(problem: Problem, states: Indices, prices: Floats | None) -> tuple[Market, Optimum]:

@@ -194,7 +194,7 @@ def sweep(
         if methods is None and wants_profit_row(problem, in_force):
             done = {n: with_profit_row(point, settings, options) for n, point in done.items()}
         if diagnose:
-            seconds = allowance(0, in_force.time_limit)
+            seconds = allowance(problem, 0, in_force.time_limit)
             done = {number: diagnosed(point, seconds) for number, point in done.items()}
 
     pending = [number for number in range(len(tasks)) if number not in done]

@@ -1,0 +1,117 @@
+"""A user's rule for a continuous channel, judged by integration."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfmodel.continuous.allocator import SAMPLED_TOLERANCE
+from cfmodel.continuous.extremes import fade_floors, unseen_spending
+from cfmodel.continuous.marginal import marginals
+from cfmodel.continuous.survey import survey
+from cfmodel.methods.user import ROUNDING, Heuristic, check_powers, check_spending, name_of
+from cfmodel.model.arrays import Floats
+from cfmodel.model.display import numbers
+from cfmodel.model.errors import HeuristicError
+from cfmodel.model.job import OUT_OF_TIME, Job
+from cfmodel.model.laws import ContinuousChannel
+from cfmodel.model.options import DEFAULT_TOLERANCE
+from cfmodel.model.problem import Problem
+from cfmodel.model.rate import BITS
+from cfmodel.model.solution import Claim, IntegratedRule
+
+ROUGH_SPENDING = 0.01  # of a budget; with a larger error, nobody can say that it is kept
+
+
+@dataclass(frozen=True)
+class UserRule:
+    """The user's function, with each of its answers checked."""
+
+    name: str
+    function: Callable[[Floats], ArrayLike]
+    problem: Problem
+    floors: Floats  # integration would otherwise ask about a gain of exactly 0
+    factor: float = 1.0
+
+    def __call__(self, gains: Floats) -> Floats:
+        if not len(gains):
+            return np.zeros(gains.shape)
+        gains = np.copysign(np.maximum(np.abs(gains), self.floors), gains)
+        powers = self.unchecked(gains)
+
+        def place(row: int) -> str:
+            return f"at the gains ({numbers(gains[row] * self._scale)})"
+
+        if not (is_finite := np.isfinite(powers).all(axis=1)).all():
+            raise HeuristicError(
+                f"{self.name} gives NaN or infinity {place(int(is_finite.argmin()))}. "
+                "Return finite powers, and 0 where the users are silent."
+            )
+        check_powers(self.name, powers, self.problem, place)
+        return self.factor * np.maximum(powers, 0)
+
+    def unchecked(self, gains: Floats) -> Floats:
+        """Its answer for gains over the noise. It gets them in the units of the channel's laws."""
+        with HeuristicError.from_failures(self.name), np.errstate(all="ignore"):
+            powers = np.asarray(self.function(gains * self._scale))
+        if powers.shape != gains.shape or powers.dtype.kind not in "biuf":
+            raise HeuristicError(
+                f"{self.name}'s rule returned {powers.dtype} of shape {powers.shape} for gains of "
+                f"shape {gains.shape}. Return real powers of the same shape."
+            )
+        return powers.astype(float)
+
+    @property
+    def _scale(self) -> float:
+        return math.sqrt(getattr(self.problem.channel, "noise", 1))
+
+
+def run_rule(heuristic: Heuristic, job: Job) -> Claim:
+    """Ask the heuristic for its rule, integrate that, and refuse it if it overspends."""
+    problem, name = job.problem, name_of(heuristic)
+    assert isinstance(problem.channel, ContinuousChannel)
+    users = marginals(problem.channel)
+    rule = UserRule(name, _function_from(heuristic, problem), problem, fade_floors(users))
+    unseen, in_fades = unseen_spending(users, rule.unchecked, problem.budgets)
+    if np.isinf(unseen).any():
+        raise HeuristicError(
+            f"{name} overspends without limit: the average power of user {unseen.argmax()} "
+            f"diverges {'in deep fades' if in_fades else 'at large gains'}. Cap the power, or "
+            "stay silent beyond a threshold."
+        )
+    means, errors = survey(job, rule)
+    # The part beyond the cut-offs is a rough estimate, so half of it counts as error.
+    rate, spent, doubt = float(means[0]), means[1:] + unseen, errors[1:] + unseen / 2
+    budgets = np.maximum(problem.budgets, 1e-300)
+    excess = check_spending(name, spent, problem, ROUNDING + np.minimum(doubt / budgets, 1))
+    factor = 1 / max(1 + excess, 1)
+    at_most = float(((spent + doubt) / budgets).max())
+    if at_most > 1 + ROUGH_SPENDING:
+        raise HeuristicError(
+            f"{name} may overspend: it uses {numbers(spent)}, give or take {numbers(doubt, 2)}, of "
+            f"{numbers(problem.budgets)}. Cap its powers, or leave more of the budgets unspent."
+        )
+    # Scaling all powers down takes at most ½ log2 of the factor from the rate.
+    error = float(errors[0]) + BITS * math.log(max(at_most, 1))
+    integrated = IntegratedRule(
+        replace(rule, factor=factor), rate, error, factor * spent, factor * doubt
+    )
+    return Claim(
+        integrated,
+        tolerance=DEFAULT_TOLERANCE if error < DEFAULT_TOLERANCE else SAMPLED_TOLERANCE,
+        notes=(OUT_OF_TIME,) if job.remaining <= 0 else (),
+    )
+
+
+def _function_from(heuristic: Heuristic, problem: Problem) -> Any:
+    with HeuristicError.from_failures(name_of(heuristic)):
+        returned = heuristic(problem)
+    if not callable(function := getattr(returned, "powers_at", returned)):
+        raise HeuristicError(
+            f"{name_of(heuristic)} returned no function. For a continuous channel, return one from "
+            "gains (rows × users) to powers, or discretise the channel with --cells N."
+        )
+    return function

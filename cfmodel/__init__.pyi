@@ -28,6 +28,7 @@ from .pricing.analysis import (
     threshold as threshold,
     time_sharing_bound as time_sharing_bound,
 )
+from .report.comparison_plot import plot_comparison as plot_comparison
 from .report.explain import explain as explain
 from .report.graph_plots import (
     plot_dominance as plot_dominance,

@@ -9,14 +9,14 @@ from cfmodel.certificate.document import NEEDS_NATIVE, certify, verify as verify
 from cfmodel.cli.flags import Context, File, Heuristics, Methods, number_list
 from cfmodel.files.atomic import write_text
 from cfmodel.files.documents import read_document
-from cfmodel.files.results import allocation_suffixes, as_json, save
+from cfmodel.files.results import COMPARISON_SUFFIXES, PICTURES, allocation_suffixes, as_json, save
 from cfmodel.methods.solve import solve as solve_problem
 from cfmodel.model.errors import InputError
 from cfmodel.model.job import options_in_force
 from cfmodel.model.limits import MAX_TABLE_BYTES
 from cfmodel.model.solution import Interrupted, Solution
-from cfmodel.report.terminal import search_progress
-from cfmodel.studies.compare import compare as compare_methods
+from cfmodel.report.terminal import search_progress, tell
+from cfmodel.studies.compare import Comparison, compare as compare_methods
 
 
 def compare(
@@ -32,14 +32,40 @@ def compare(
             metavar="FILE",
         ),
     ] = None,
+    outputs: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--output",
+            help="Write the table (.csv, .json, .tex) or a picture (.png, .pdf, .svg); "
+            "may be repeated.",
+            metavar="OUT",
+        ),
+    ] = None,
 ) -> Any:
     """Set each heuristic beside the certified optimum."""
     problem, options = context.problem(file), context.options()
     options |= context.contenders(methods, heuristics)
     if allocations:
         options["allocations"] = context.allocations(allocations, problem)
+    for output in outputs or ():
+        context.will_write(output, (*COMPARISON_SUFFIXES, *PICTURES))
     with search_progress() as progress:
-        return compare_methods(problem, progress=progress, **options)
+        comparison = compare_methods(problem, progress=progress, **options)
+    for output in outputs or ():
+        _write(comparison, output)
+    return comparison
+
+
+def _write(comparison: Comparison, path: Path) -> None:
+    if path.suffix.lower() not in PICTURES:
+        save(comparison, path)
+    elif not any(trial.solution for trial in comparison.results):
+        tell("Note", f"{path} was not written, since no method gave valid powers to draw.")
+    else:
+        from cfmodel.report.comparison_plot import plot_comparison
+        from cfmodel.report.figures import save_figure
+
+        save_figure(plot_comparison(comparison), path)
 
 
 def solve(

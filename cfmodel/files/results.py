@@ -9,21 +9,30 @@ from typing import Any
 from cfmodel.files.atomic import checked_suffix, write_text
 from cfmodel.files.problems import save_problem
 from cfmodel.files.states import save_allocation
-from cfmodel.files.tables import write_csv
+from cfmodel.files.tables import as_latex, write_csv
+from cfmodel.model.display import Table
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Solution
+from cfmodel.studies.compare import Comparison
 from cfmodel.studies.sweep import Sweep
 
 PICTURES = (".png", ".pdf", ".svg")
 SWEEP_COLUMNS = ("policy", "power", "method", "rate", "loss", "verdict", "upper_bound", "loss_db")
 
 
+COMPARISON_COLUMNS = (
+    *("method", "rate", "loss", "loss_percent", "loss_db", "loss_from_powers", "loss_from_states"),
+    *("verdict", "upper_bound", "error"),
+)
+COMPARISON_SUFFIXES = (".csv", ".json", ".tex")
+
+
 def save(result: Any, path: str | os.PathLike[str]) -> None:
     """Write a problem, a certificate or any result. The name's ending chooses the format.
 
-    Everything has .json. A problem also has .toml, a sweep .csv, and the solution of a discrete
-    problem .csv, .npz and .mat.
+    Everything has .json. A problem also has .toml, a sweep .csv, a comparison .csv and .tex, and
+    the solution of a discrete problem .csv, .npz and .mat.
     """
     target = Path(path)
     if isinstance(result, Problem):
@@ -35,6 +44,8 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
         save_allocation(result, target)
     elif isinstance(result, Sweep) and checked_suffix(target, (".csv", ".json")) == ".csv":
         write_csv(target, SWEEP_COLUMNS, sweep_rows(result))
+    elif isinstance(result, Comparison) and checked_suffix(target, COMPARISON_SUFFIXES) != ".json":
+        _save_comparison(result, target)
     elif isinstance(result, Mapping) or hasattr(result, "to_dict"):
         checked_suffix(target, (".json",))
         write_text(target, as_json(result))
@@ -51,6 +62,22 @@ def as_json(result: Any) -> str:
     """One strict JSON document."""
     document = result if isinstance(result, Mapping) else result.to_dict()
     return json.dumps(document, allow_nan=False) + "\n"
+
+
+def _save_comparison(comparison: Comparison, path: Path) -> None:
+    """Times are left out, so equal comparisons give equal files."""
+    best = comparison.baseline
+    if path.suffix.lower() == ".tex":
+        shown = comparison.table()
+        write_text(path, as_latex(Table(shown.header[:-1], [row[:-1] for row in shown.rows])))
+        return
+    verdict = "optimal" if best.status == "optimal" else "undecided"
+    rows = [["optimal", best.rate, 0.0, 0.0, 0.0, 0.0, 0.0, verdict, best.upper_bound, None]]
+    rows += [
+        [*(getattr(trial, key) for key in COMPARISON_COLUMNS[:-2]), best.upper_bound, trial.error]
+        for trial in comparison.results
+    ]
+    write_csv(path, COMPARISON_COLUMNS, rows)
 
 
 def sweep_rows(sweep: Sweep) -> Iterable[list[Any]]:

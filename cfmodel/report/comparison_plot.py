@@ -1,0 +1,151 @@
+"""Where each method differs from the optimum, over the plane of the states."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.lines import Line2D
+
+from cfmodel.continuous.marginal import marginals
+from cfmodel.continuous.proposal import sobol_points
+from cfmodel.model.arrays import Floats, Indices
+from cfmodel.model.errors import InputError
+from cfmodel.model.laws import ContinuousChannel
+from cfmodel.model.problem import Problem
+from cfmodel.model.rate import geometry, squared_norm
+from cfmodel.model.solution import Solution
+from cfmodel.report.figures import Picture, literal
+from cfmodel.studies.compare import Comparison, Trial
+
+MOST_POINTS, MOST_COLUMNS = 4096, 3
+NUMBERED_UP_TO = 400  # states; among more, a number would hide its own point
+SHADES = LinearSegmentedColormap.from_list("shades", ["#DDE9A0", "#35B779", "#00361F"])
+# By whether the method and the optimum transmit. Shapes tell them apart in greyscale too.
+SWITCHES = {
+    (False, False): ("x", "0.65", "off in both"),
+    (True, False): ("^", "#D55E00", "on, where the optimum is off"),
+    (False, True): ("v", "#0072B2", "off, where the optimum is on"),
+}
+
+
+class _Shown(NamedTuple):
+    """The states that are drawn."""
+
+    gains: Floats
+    numbers: Indices | None  # None if they are draws from a density
+
+
+def plot_comparison(comparison: Comparison) -> Picture:
+    """A panel for each method that loses: the states that it switches, and how its powers differ.
+
+    If none loses, all are drawn. A large or continuous channel is shown by a sample of its states.
+    """
+    best, valid = comparison.baseline, [trial for trial in comparison.results if trial.solution]
+    trials = [trial for trial in valid if trial.verdict != "optimal"] or valid
+    if not trials:
+        raise InputError("No method gave valid powers, so there is nothing to draw.")
+    shown = _choose_states(best.problem)
+    points, labels = _plane(best.problem, shown.gains)
+    optimum = _powers(best, shown)
+    sent = [_powers(trial.solution, shown) for trial in trials if trial.solution]
+    shifts = [_shift(best.problem, powers, optimum) for powers in sent]
+    both_on = np.concatenate(
+        [shift[p.any(axis=1) & optimum.any(axis=1)] for shift, p in zip(shifts, sent, strict=True)]
+    )
+    norm = Normalize(0, max(np.quantile(both_on, 0.98) if len(both_on) else 0, 0.01))
+
+    columns = min(len(trials), 2 if len(trials) == 4 else MOST_COLUMNS)
+    rows = math.ceil(len(trials) / columns)
+    picture = Picture(2.6 + 3.7 * columns, 1.3 + 3.5 * rows)
+    panels = [picture.add_subplot(rows, columns, n + 1) for n in range(len(trials))]
+    for panel, trial, powers, shift in zip(panels, trials, sent, shifts, strict=True):
+        shading = _draw(panel, points, (powers.any(axis=1), optimum.any(axis=1)), shift, norm)
+        if shown.numbers is not None and len(points) <= NUMBERED_UP_TO:
+            for state, _ in trial.costly_states or ():
+                panel.annotate(
+                    str(state), points[state], (6, 5), textcoords="offset points", size=8
+                )
+        panel.set(title=_title(trial), xlabel=labels[0], ylabel=labels[1])
+        panel.margins(0.08)
+    label = "difference from the optimum's powers (budgets)"
+    picture.colorbar(shading, ax=panels, label=label, extend="max", aspect=20 * rows)
+    keys = [*SWITCHES.values(), ("o", "#35B779", "on in both, shaded by the difference")]
+    picture.legend(
+        handles=[Line2D([], [], linestyle="", marker=m, color=c, label=t) for m, c, t in keys],
+        loc="outside lower center",
+        ncols=4 if columns > 2 else 2,
+        frameon=False,
+    )
+    return picture
+
+
+def _choose_states(problem: Problem) -> _Shown:
+    from scipy import special
+
+    if isinstance(problem.channel, ContinuousChannel):
+        users = marginals(problem.channel)
+        logits = special.logit(sobol_points(MOST_POINTS, len(users), seed=0)).clip(-6, 6)
+        return _Shown(
+            np.column_stack([u.quantiles(x) for u, x in zip(users, logits.T, strict=True)]), None
+        )
+    states = problem.discrete.states
+    numbers = np.arange(len(states))
+    if len(states) > MOST_POINTS:
+        numbers = np.sort(np.random.default_rng(0).choice(len(states), MOST_POINTS, replace=False))
+    return _Shown(states[numbers], numbers)
+
+
+def _powers(solution: Solution, shown: _Shown) -> Floats:
+    if solution.powers is not None:
+        return solution.powers[shown.numbers]
+    return solution.powers_at(
+        shown.gains * math.sqrt(getattr(solution.problem.channel, "noise", 1))
+    )
+
+
+def _shift(problem: Problem, powers: Floats, optimum: Floats) -> Floats:
+    """The largest difference of any user, in its budgets."""
+    budgets = np.where(problem.budgets > 0, problem.budgets, 1)
+    return np.asarray((np.abs(powers - optimum) / budgets).max(axis=1))
+
+
+def _plane(problem: Problem, gains: Floats) -> tuple[Floats, tuple[str, str]]:
+    """Two users' gains; for other numbers, the two things that decide a state's worth."""
+    if gains.shape[1] == 2:
+        return gains, ("gain of user 0 (amplitude)", "gain of user 1 (amplitude)")
+    strength, alignment, _ = geometry(gains, problem.coefficients)
+    cosines = np.sqrt(alignment / np.maximum(strength * squared_norm(problem.coefficients), 1e-300))
+    angles = np.degrees(np.arccos(cosines.clip(0, 1))).round(5)
+    return np.column_stack([np.sqrt(strength), angles]), (
+        "length of the gains, |h|",
+        "angle to the coefficients (degrees)",
+    )
+
+
+def _draw(panel: Any, points: Floats, on: tuple[Any, Any], shift: Floats, norm: Normalize) -> Any:
+    size, (mine, best) = float(np.clip(9e3 / len(points), 5, 90)), on
+    shading = panel.scatter(
+        *points[mine & best].T,
+        s=size,
+        c=shift[mine & best],
+        cmap=SHADES,
+        norm=norm,
+        edgecolors="0.3",
+        linewidths=0.5 if len(points) <= NUMBERED_UP_TO else 0,
+    )
+    for (is_mine, is_best), (marker, colour, _) in SWITCHES.items():
+        chosen = points[(mine == is_mine) & (best == is_best)]
+        is_faint = not (is_mine or is_best)
+        panel.scatter(
+            *chosen.T, s=size / (1 + is_faint), marker=marker, color=colour, linewidths=0.7
+        )
+    return shading
+
+
+def _title(trial: Trial) -> str:
+    name = literal(trial.method if len(trial.method) <= 32 else f"{trial.method[:31]}…")
+    if trial.verdict == "optimal":
+        return f"{name}\nis optimal"
+    decibels = "" if trial.loss_db is None else f", {trial.loss_db:.2g} dB"
+    return f"{name}\nloses {trial.loss:.2g} bits{decibels}"

@@ -6,13 +6,16 @@ import platform
 import numpy as np
 
 import cfmodel as cf
-from benchmarks import accuracy, claims, hard_cases, release, scale, solvers, workflow
+from benchmarks import accuracy, claims, hard_cases, judging, release, scale, solvers, workflow
 from cfmodel.model.display import Table
 
 BENCHMARKS = {
     "commands": workflow.commands,
     "scale": scale.million_states,
     "compare": scale.comparison,
+    "losses": judging.cost_of_losses,
+    "decibels": judging.against_bisection,
+    "octave": judging.audit_in_octave,
     "release": release.against_release,
     "tied": hard_cases.tied_states,
     "decades": hard_cases.six_decades,

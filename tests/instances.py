@@ -140,7 +140,7 @@ def loss_by_bisection(problem, rate):
     enough, short = 0.0, 80.0
     while short - enough > 2e-4:
         middle = (enough + short) / 2
-        if cf.solve(problem.scaled(10 ** (-middle / 10)), tolerance=1e-9).rate >= rate:
+        if cf.solve(problem.scaled(10 ** (-middle / 10)), tolerance=1e-7).rate >= rate:
             enough = middle
         else:
             short = middle

@@ -42,6 +42,13 @@ def stubborn_problem():
     return cf.Problem(cf.DiscreteChannel(states, weights / weights.sum()), [1] * 8, 1)
 
 
+def equal_shares(problem):
+    """examples/equal_shares.m in Python."""
+    weakest, chances = np.abs(problem.discrete.states).min(axis=1), problem.discrete.probabilities
+    strong = weakest >= chances @ weakest / 2
+    return np.outer(strong, problem.budgets) / chances[strong].sum()
+
+
 def wait_for(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not condition():

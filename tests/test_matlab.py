@@ -4,24 +4,17 @@ import os
 import shutil
 import signal
 
-import numpy as np
 import pytest
 
 import cfmodel as cf
 from tests.processes import assert_nothing_is_left
-from tests.support import EXAMPLES, both_policies, example, wait_for
+from tests.support import EXAMPLES, both_policies, equal_shares, example, wait_for
 
 FILE, SHIPPED = EXAMPLES / "example2.toml", EXAMPLES / "equal_shares.m"
 CONSTANT = "p = repmat(budgets, numel(f), 1);"
 octave = pytest.mark.skipif(
     not shutil.which("octave-cli"), reason="Octave is not installed, so .m heuristics go untested"
 )
-
-
-def equal_shares(problem):
-    weakest, chances = np.abs(problem.discrete.states).min(axis=1), problem.discrete.probabilities
-    strong = weakest >= chances @ weakest / 2
-    return np.outer(strong, problem.budgets) / chances[strong].sum()
 
 
 @pytest.fixture

@@ -56,10 +56,10 @@ class Diagnoser:
             refilled = self._refilled_density(solution, loss)
         else:
             spent, rates = problem.spending(solution.powers), problem.state_rates(solution.powers)
-            refilled = solution.rate
-            if abs(loss) > 1e-12:
-                earning = np.flatnonzero((rates > 0) & (problem.discrete.probabilities > 0))
-                market, optimum = _solve_dp2(problem, earning, solution.prices)
+            refilled, earns = solution.rate, (rates > 0) & (problem.discrete.probabilities > 0)
+            is_dp2 = solution.solver == "kkt" and not solution.powers[~earns].any()
+            if abs(loss) > 1e-12 and not is_dp2:
+                market, optimum = _solve_dp2(problem, np.flatnonzero(earns), solution.prices)
                 refilled = float(market.weights @ optimum.rates)
             costly = self._costly_states(solution.powers, rates, loss)
         from_powers = None if refilled is None else max(refilled - solution.rate, 0.0)

@@ -4,7 +4,6 @@ function cfmodel_serve()
 % The local functions have a prefix, since they would hide a user's function of the same name.
 mlock;  % against a `clear all` in the user's code
 exchange = pwd;
-request = fullfile(exchange, 'request');
 is_octave = exist('OCTAVE_VERSION', 'builtin') > 0;
 if is_octave  % or it would leave a file in the user's folder when it is stopped
     crash_dumps_octave_core(false);
@@ -12,8 +11,10 @@ if is_octave  % or it would leave a file in the user's folder when it is stopped
 end
 cfmodel_answer(exchange, 0, []);
 last_folder = '';
+number = 0;
 while true
-    parts = cfmodel_next_request(request);
+    number = number + 1;
+    parts = cfmodel_next_request([exchange, filesep, sprintf('request%d', number)]);
     folder = cfmodel_as_text(parts{1});
     name = cfmodel_as_text(parts{2});
     limits = struct('policy', cfmodel_as_text(parts{3}));
@@ -75,10 +76,10 @@ end
 
 function parts = cfmodel_next_request(path)
 waited = 0;
+pause('on');
 file = fopen(path, 'r');
 while file < 0
     nap = min(0.0002 + waited / 20, 0.05);
-    pause('on');
     pause(nap);
     waited = waited + nap;
     file = fopen(path, 'r');
@@ -89,7 +90,6 @@ for index = 1:numel(parts)
     parts{index} = reshape(fread(file, shape(1) * shape(2), 'double'), shape);
 end
 fclose(file);
-delete(path);
 end
 
 function cfmodel_answer(exchange, failed, values)

@@ -120,7 +120,7 @@ class _Running:
     """The process and its folder. Both end when `cleanup` closes."""
 
     def __init__(self, program: Program, cleanup: contextlib.ExitStack) -> None:
-        self._program = program
+        self._program, self._requests = program, 0
         self._folder, group = cleanup.enter_context(workspace())
         shutil.copy(SERVER, self._folder)
         log = self._folder / "log"
@@ -155,7 +155,9 @@ class _Running:
                 values = list(os.fsencode(part)) if isinstance(part, str) else part
                 matrix = np.atleast_2d(np.asarray(values, dtype=float))
                 file.write(np.array(matrix.shape, dtype=float).tobytes() + matrix.tobytes("F"))
-        scratch.replace(self._folder / "request")
+        (self._folder / f"request{self._requests}").unlink(missing_ok=True)
+        self._requests += 1
+        scratch.replace(self._folder / f"request{self._requests}")
 
     def receive(self, seconds: float = math.inf) -> tuple[bool, Floats]:
         """Wait for an answer, and pass on to standard error what is printed meanwhile."""

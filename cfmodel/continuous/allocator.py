@@ -84,7 +84,7 @@ class Allocator:
     def claim_constant(self) -> Claim:
         """A0's rule, integrated."""
         rule, sending, blur = ConstantRule(self._problem), 1.0, 0.0
-        if self._problem.policy == "symmetric":
+        if self._problem.limits.one_power:
             sending, blur = self._mass(Domain(self._problem))
         budgets = self._problem.budgets
         rate, error = self._clipped_rate(rule)

@@ -55,7 +55,7 @@ class Integration:
         """`fine` is for results, `coarse` for comparing domains and `rough` for directions."""
         if self.is_sampled:
             most = 2 ** int(math.log2(SAMPLED_GAINS / max(len(self._users), 4)))
-            if self._job.problem.policy == "symmetric":  # cheaper for each point, and noisier
+            if self._job.problem.limits.one_power:  # cheaper for each point, and noisier
                 most *= 2
             count = {"fine": most, "coarse": most // 8, "rough": ROUGH_POINTS}[accuracy]
             return SamplingIntegrator(proposal, count)

@@ -34,7 +34,7 @@ class Domain:
     def _usable(self, gains: Floats) -> Floats:
         """`can_earn`, as a continuous function on which a root search converges fast."""
         coefficients = self.problem.coefficients
-        if self.problem.policy == "symmetric":
+        if self.problem.limits.one_power:
             strength, alignment, _ = geometry(gains, coefficients)
             return alignment / np.where(strength > 0, strength, 1) - (
                 squared_norm(coefficients) - 1
@@ -81,7 +81,7 @@ class ConstantRule(Rule):
         return np.tile(self.problem.budgets, (len(gains), 1))
 
     def __call__(self, gains: Floats) -> Floats:
-        if self.problem.policy == "asymmetric":
+        if not self.problem.limits.one_power:
             return self.inside(gains)
         return self.inside(gains) * (Domain(self.problem)(gains) > 0)[:, None]
 

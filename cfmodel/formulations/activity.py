@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
 from cfmodel.model.errors import InputError
@@ -17,12 +16,9 @@ def activity_model(problem: Problem, name: str, states: Sequence[Any]) -> Any:
     """
     if not len(states):
         raise InputError("No state can earn a rate, so there is no model. The optimum is 0.")
-    symmetric = problem.policy == "symmetric"
     model = pyo.ConcreteModel(name=name)
     model.states = pyo.Set(initialize=states)
-    model.users = pyo.Set(
-        initialize=[0] if symmetric else np.flatnonzero(problem.coefficients).tolist()
-    )
+    model.users = pyo.Set(initialize=problem.limits.senders.tolist())
     model.on = pyo.Var(model.states, domain=pyo.Binary, initialize=1)
     return model
 

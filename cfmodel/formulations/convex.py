@@ -40,7 +40,7 @@ class Program(cp.Problem):  # type: ignore[misc]
     @property
     def power(self) -> Any:
         """The powers in the user's units, for constraints of your own."""
-        return cp.multiply(self.units, self.var_dict["power"] @ self._spread())
+        return cp.multiply(self.units, self.var_dict["power"] @ self.source.limits.spread)
 
     def with_constraints(self, **constraints: Any) -> "Program":
         """A new unsolved program, such as `program.with_constraints(peak=program.power <= 5)`."""
@@ -57,19 +57,13 @@ class Program(cp.Problem):  # type: ignore[misc]
             needed = values["amplitude"] ** 2 / np.maximum(values["level"], FAINTEST)[:, None]
             power = np.minimum(power, needed)
         table = np.zeros(self.source.discrete.states.shape)
-        np.add.at(table, self.support, self.units * (power @ self._spread()))
+        np.add.at(table, self.support, self.units * (power @ self.source.limits.spread))
         table /= np.maximum(np.bincount(self.support, minlength=len(table)), 1)[:, None]
         return table
 
     def prices(self) -> Floats:
         """The budgets' dual variables, in bits per unit of power."""
         return user_prices(self.source, np.ravel(self.named_constraints["budget"].dual_value))
-
-    def _spread(self) -> Floats:
-        users = self.source.channel.users
-        if self.source.policy == "symmetric":
-            return np.ones((1, users))
-        return np.asarray(np.eye(users)[self.source.coefficients != 0])
 
 
 def symmetric_program(problem: Problem, support: ArrayLike | None = None) -> Program:
@@ -131,7 +125,7 @@ def asymmetric_form(data: Data) -> Program:
 
 def form_for(problem: Problem, data: Data) -> Program:
     """The form that suits the problem's policy."""
-    return symmetric_form(data) if problem.policy == "symmetric" else asymmetric_form(data)
+    return symmetric_form(data) if problem.limits.one_power else asymmetric_form(data)
 
 
 def _program(problem: Problem, support: ArrayLike | None) -> Program:

@@ -28,7 +28,7 @@ def direct_model(problem: Problem) -> Any:
     """The rate as the paper writes it. Convex for the symmetric policy, and otherwise not."""
     model = activity_model(problem, "direct", problem.candidates.tolist())
     norm, reach = squared_norm(problem.coefficients), full_amplitudes(problem)
-    if problem.policy == "symmetric":
+    if problem.limits.one_power:
         add_shares(model)
         strength, misalignment = symmetric_gains(problem)
 
@@ -62,7 +62,7 @@ def direct_model(problem: Problem) -> Any:
 
 def conic_model(problem: Problem) -> Any:
     """R = log2 y over a convex set. The symmetric `direct` form is convex already, and is used."""
-    if problem.policy == "symmetric":
+    if problem.limits.one_power:
         return direct_model(problem)
     model = activity_model(problem, "conic", problem.candidates.tolist())
     add_shares(model)

@@ -29,7 +29,7 @@ def perspective_model(problem: Problem) -> Any:
     model.time = pyo.Expression(  # w
         model.states, rule=lambda m, state: (1 - LEAST_TIME) * m.on[state] + LEAST_TIME
     )
-    is_symmetric = problem.policy == "symmetric"
+    is_symmetric = problem.limits.one_power
     rate = _symmetric_rate(problem) if is_symmetric else _asymmetric_rate(model, problem)
     model.rate = pyo.Expression(model.states, rule=rate)
     # A state that is off still earns R(0) for the time ε, so that charge is handed back.

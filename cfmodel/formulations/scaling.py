@@ -20,19 +20,17 @@ def scaled_data(
     """
     gains = problem.discrete.states[support]
     units = np.tile(problem.budgets / weights.sum(), (len(support), 1))
-    speakers = problem.coefficients != 0
-    if problem.policy == "asymmetric":  # a strong user sends only enough to match the weakest
+    limits, speakers = problem.limits, problem.limits.in_equation
+    if not limits.one_power:  # a strong user sends only enough to match the weakest
         snr = (gains**2 * units)[:, speakers] / problem.coefficients[speakers] ** 2
         units[:, speakers] *= (1 + snr.min(axis=1, keepdims=True)) / (1 + snr)
         units[:, ~speakers] = 0
     if earlier is not None:
         units = np.maximum(earlier[support], LEAST_RESCALING * units)
     received = gains * np.sqrt(units)
-    if problem.policy == "symmetric":
-        data, payers = _symmetric(problem, received), np.arange(1)
-    else:
-        data, payers = _asymmetric(problem, received), np.flatnonzero(speakers)
-    share = weights[:, None] * units[:, payers] / problem.budgets[payers]
+    data = (_symmetric if limits.one_power else _asymmetric)(problem, received)
+    share = weights[:, None] * (units / np.where(limits.budgets > 0, limits.budgets, 1))
+    share = share[:, limits.senders]
     return data | {"weight": weights, "share": share}, units
 
 

@@ -48,7 +48,7 @@ def optimal(job: Job) -> Claim:
         )
     problem = job.problem
     speakers = itertools.compress(getattr(problem.channel, "laws", ()), problem.coefficients)
-    if problem.policy == "asymmetric" and all(isinstance(law, DiscreteChannel) for law in speakers):
+    if not problem.limits.one_power and all(isinstance(law, DiscreteChannel) for law in speakers):
         raise InputError(
             "channel: every continuous user has coefficient 0 and stays silent, so the problem is "
             "a discrete one. Leave those users out."

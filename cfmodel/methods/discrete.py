@@ -34,7 +34,7 @@ def constant(job: Job) -> Claim:
     """A0: the budget in every state, or in every good state if the policy is symmetric."""
     problem = job.problem
     powers = np.zeros(problem.discrete.states.shape)
-    powers[problem.usable if problem.policy == "symmetric" else ...] = problem.budgets
+    powers[problem.usable if problem.limits.one_power else ...] = problem.budgets
     return Claim(powers)
 
 

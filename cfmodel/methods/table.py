@@ -57,7 +57,7 @@ def obstacle(name: str, problem: Problem, options: Options, patience: float) -> 
     if problem.is_continuous:
         return None if method.on_density else "it needs finitely many states"
     states = len(problem.candidates)
-    prices = 1 if problem.policy == "symmetric" else int((problem.coefficients != 0).sum())
+    prices = len(problem.limits.senders)
     fixed, per_power = (5e-4, 5e-7) if options.convex_solver in (None, "kkt") else (4e-3, 2e-4)
     if method.seconds(states, prices, (fixed + per_power * states) * prices) <= patience:
         return None

@@ -57,12 +57,12 @@ def ceiling(job: Job) -> float:
         allocator, usable = Allocator(job), Domain(problem)
         if not allocator.average(lambda gains: np.ones(len(gains)), usable):
             return 0.0
-        if problem.policy == "asymmetric" or problem.channel.users == 1:
+        if not problem.limits.one_power or problem.channel.users == 1:
             return math.inf
         return allocator.average(lambda gains: _saturated(problem, gains).clip(0, 60), usable)
     if not len(usable_states := problem.usable):
         return 0.0
-    if problem.policy == "asymmetric":
+    if not problem.limits.one_power:
         return math.inf
     channel = problem.discrete
     rates = _saturated(problem, channel.states[usable_states])

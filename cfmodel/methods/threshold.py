@@ -35,7 +35,7 @@ def raise_threshold(job: Job, allocator: Allocator, orderings: Sequence[str]) ->
     if not usable.prices.any():
         return allocator.claim_filled(usable)
     earning = allocator.refill(usable, fine=False)
-    if job.problem.policy == "symmetric":
+    if job.problem.limits.one_power:
         domains, notes = _papers_domains(job, allocator, usable, orderings)
     else:
         domains, notes = _domains_past_a1(job, allocator, usable, earning, orderings), ()
@@ -46,7 +46,7 @@ def raise_threshold(job: Job, allocator: Allocator, orderings: Sequence[str]) ->
             return best
 
     a1 = allocator.claim_filled(allocator.refill(allocator.fill(Domain(job.problem))))
-    if best is None or (job.problem.policy == "asymmetric" and _rate(best) <= _rate(a1)):
+    if best is None or (not job.problem.limits.one_power and _rate(best) <= _rate(a1)):
         return replace(a1, notes=(*a1.notes, "No threshold gains on A1, so this is A1's policy."))
     if _is_below(best, a1):
         note = (

@@ -60,7 +60,7 @@ def run_heuristic(heuristic: Heuristic, job: Job) -> Claim:
 
 def _claim_allocation(allocation: Allocation, problem: Problem) -> Claim:
     name, (count, users) = allocation.name, problem.discrete.states.shape
-    shapes = [(count,), (count, 1)] if problem.policy == "symmetric" or users == 1 else []
+    shapes = [(count,), (count, 1)] if problem.limits.one_power or users == 1 else []
     powers = _as_powers(f"{name} has", allocation.powers, (count, users), *shapes)
     powers = np.broadcast_to(powers.reshape(count, -1), (count, users))
     _check_states(name, powers, problem)
@@ -95,7 +95,7 @@ def check_powers(name: str, powers: Floats, problem: Problem, place: Callable[[i
     budgets = problem.budgets
     if (powers < -ROUNDING * budgets).any():
         raise HeuristicError(f"{name} returned the negative power {powers.min():g}. Clip at 0.")
-    if problem.policy != "symmetric":
+    if not problem.limits.one_power:
         return
     spread = np.ptp(powers, axis=1) > ROUNDING * (np.abs(powers).max(axis=1) + budgets[0])
     if spread.any():

@@ -18,6 +18,7 @@ from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.laws import ContinuousChannel
 from cfmodel.model.limits import MAX_COEFFICIENT, MAX_MAGNITUDE, MAX_SNR
 from cfmodel.model.options import Options
+from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.rate import can_earn, geometry, state_rates
 from cfmodel.model.units import alignment_signs, as_levels, check_same_scale
 
@@ -94,16 +95,20 @@ class Problem(Record):
             )
         return self.channel
 
+    @cached_property
+    def limits(self) -> PowerLimits:
+        """What the users may send."""
+        return PowerLimits.of(self.policy, self.coefficients != 0, self.power)
+
     @property
     def budgets(self) -> Floats:
         """What each user may spend on average."""
-        budgets = np.full(self.channel.users, self.power)
-        return np.full_like(budgets, budgets.min()) if self.policy == "symmetric" else budgets
+        return self.limits.budgets.copy()
 
     @property
     def is_funded(self) -> bool:
         """Whether every user in the equation has some budget. If not, no state earns a rate."""
-        return bool(self.budgets[self.coefficients != 0].all())
+        return self.limits.is_funded
 
     @cached_property
     def usable(self) -> Indices:
@@ -144,7 +149,7 @@ class Problem(Record):
         as much only in a nearly aligned state whose users cannot adjust their powers.
         """
         unit = 5e-16 * math.sqrt(self.channel.users)
-        exposure = math.sqrt(self._peak_snr) if self.policy == "symmetric" else 0.0
+        exposure = math.sqrt(self._peak_snr) if self.limits.one_power else 0.0
         if exposure > 1e4:
             chances = self.discrete.probabilities
             strength, _, misalignment = geometry(self.discrete.states, self.coefficients)

@@ -219,14 +219,8 @@ class Interrupted(KeyboardInterrupt):
 
 def repair(problem: Problem, powers: Floats) -> Floats:
     """Make nearly feasible powers feasible."""
-    budgets = problem.budgets
-    powers = np.maximum(powers, 0.0)
-    powers[:, budgets == 0] = 0
-    if problem.policy == "symmetric":
-        for column in powers.T[1:]:
-            np.minimum(powers[:, 0], column, out=powers[:, 0])
-        powers[:, 1:] = powers[:, :1]
-    load = (problem.spending(powers) / np.where(budgets > 0, budgets, 1)).max()
+    powers = problem.limits.allowed(powers)
+    load = problem.limits.load(problem.spending(powers))
     if load > 1 - BUDGET_RESERVE:
         # One factor for all users keeps their alignment, which counts for most at high power.
         powers *= (1 - BUDGET_RESERVE) / load

@@ -25,7 +25,7 @@ def as_support(problem: Problem, support: ArrayLike | None) -> Indices:
     states = states[channel.probabilities[states] > 0]  # the others add nothing to any sum
     if len(states) and not problem.is_funded:
         raise InputError("power: DP2 has no prices at a budget of 0. Give a budget above 0.")
-    if problem.policy == "asymmetric" and len(unusable := np.setdiff1d(states, problem.usable)):
+    if not problem.limits.one_power and len(unusable := np.setdiff1d(states, problem.usable)):
         raise InputError(
             f"support: the signs of state {first_few(unusable, len(unusable))} do not match the "
             "coefficients, so no power gives it a rate. Leave it out, or set align_phase."

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.model.arrays import Floats
+from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS
 from cfmodel.pricing.market import Market, budget_prices, checked_prices
@@ -46,7 +47,8 @@ def threshold(problem: Problem) -> float:
 def break_even(gains: Floats, problem: Problem) -> tuple[Floats, float]:
     """The highest symmetric price at which all these good states profit, and their powers there."""
     unit = 1 / np.abs(gains).max() ** 2
-    policy = Symmetric(gains, problem.coefficients, np.full(gains.shape[1], unit))
+    limits = PowerLimits.of("symmetric", problem.limits.in_equation, unit)
+    policy = Symmetric(gains, problem.coefficients, limits)
 
     def respond(log_price: float) -> Response:
         return policy.respond(np.exp([log_price]))

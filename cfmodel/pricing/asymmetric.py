@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import SolverError
+from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.rate import BITS
 from cfmodel.pricing.policy import FAINTEST, Policy
 
@@ -23,11 +24,9 @@ WORTH_COMPRESSING = 256
 class Asymmetric(Policy):
     """A price for each user in the equation; the others stay silent. A state's level is t."""
 
-    def __init__(self, gains: Floats, coefficients: NDArray[Any], budgets: Floats) -> None:
-        super().__init__(coefficients)
-        speakers = np.flatnonzero(coefficients)
-        self.budgets = budgets[speakers]
-        self.payers = np.diag(budgets)[speakers]
+    def __init__(self, gains: Floats, coefficients: NDArray[Any], limits: PowerLimits) -> None:
+        super().__init__(coefficients, limits)
+        speakers, budgets = limits.senders, limits.budgets
         self._squares = coefficients[speakers].astype(float) ** 2
         self._table = np.empty((len(speakers), len(gains)))  # 1 / h², at one budget
         for row, user in zip(self._table, speakers, strict=True):

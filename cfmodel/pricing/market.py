@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmodel.model.arrays import Floats, Indices, Mask, as_floats
+from cfmodel.model.arrays import Floats, Indices, as_floats
 from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
 from cfmodel.pricing.asymmetric import Asymmetric
@@ -16,35 +16,31 @@ from cfmodel.pricing.symmetric import Symmetric
 
 def policy_for(problem: Problem, gains: Floats) -> Policy:
     """The problem's policy on any gains."""
-    kind = Symmetric if problem.policy == "symmetric" else Asymmetric
-    return kind(gains, problem.coefficients, problem.budgets)
+    kind = Symmetric if problem.limits.one_power else Asymmetric
+    return kind(gains, problem.coefficients, problem.limits)
 
 
 def user_prices(problem: Problem, prices: Floats) -> Floats:
     """Turn bits per budget into bits per unit of power. A silent user's price is 0."""
-    paying = _paying(problem)
-    budgets, converted = problem.budgets[: len(paying)][paying], np.zeros(len(paying))
-    converted[paying] = prices / np.where(budgets > 0, budgets, 1)
+    limits = problem.limits
+    budgets, converted = limits.budgets[limits.senders], np.zeros(limits.price_count)
+    converted[limits.senders] = prices / np.where(budgets > 0, budgets, 1)
     return converted
 
 
 def checked_prices(problem: Problem, prices: ArrayLike) -> Floats:
     """A user's prices: one if the policy is symmetric, else one per user."""
-    given, paying = np.atleast_1d(as_floats("prices", prices)), _paying(problem)
-    if given.shape != paying.shape or given.min() < 0 or not given[paying].any():
-        raise InputError(f"prices: give {len(paying)}, none negative and not all zero.")
+    given, limits = np.atleast_1d(as_floats("prices", prices)), problem.limits
+    if given.shape != (limits.price_count,) or given.min() < 0 or not given[limits.senders].any():
+        raise InputError(f"prices: give {limits.price_count}, none negative and not all zero.")
     return given
 
 
 def budget_prices(problem: Problem, prices: Floats) -> Floats:
     """The reverse of `user_prices`, with zeros raised to the lowest price that has an answer."""
-    paying = _paying(problem)
-    converted = (prices * problem.budgets[: len(paying)])[paying]
+    senders = problem.limits.senders
+    converted = prices[senders] * problem.limits.budgets[senders]
     return np.asarray(np.maximum(converted, max(LOWEST_PRICE * converted.sum(), FAINTEST)))
-
-
-def _paying(problem: Problem) -> Mask:
-    return problem.coefficients != 0 if problem.policy == "asymmetric" else np.array([True])
 
 
 @dataclass(frozen=True)

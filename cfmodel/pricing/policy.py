@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfmodel.model.arrays import Floats, Indices, Mask
+from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.rate import BLOCK, blocks, fixed_charge
 
 FAINTEST = 1e-40  # a weaker signal is raised to this, which keeps bounds valid and prices finite
@@ -43,7 +44,9 @@ class Policy(ABC):
     payers: Floats  # prices × users: what each user sends for one budget at each price
     _table: Floats  # what the policy needs to know, a column per state
 
-    def __init__(self, coefficients: NDArray[Any]) -> None:
+    def __init__(self, coefficients: NDArray[Any], limits: PowerLimits) -> None:
+        self.budgets = limits.budgets[limits.senders]
+        self.payers = limits.spread * limits.budgets
         self.fixed_charge = fixed_charge(coefficients)
 
     def __len__(self) -> int:

@@ -22,7 +22,7 @@ class Residuals(NamedTuple):
 def kkt_residuals(problem: Problem, support: Indices, powers: Floats, prices: Floats) -> Residuals:
     """The residuals of powers (states × users) and of prices in the user's units."""
     spent, budgets = problem.spending(powers), problem.budgets
-    overspend = max(float(((spent - budgets) / np.where(budgets > 0, budgets, 1)).max()), 0.0)
+    overspend = max(problem.limits.load(spent) - 1, float(spent[budgets == 0].max(initial=0)), 0.0)
     if not len(support):
         return Residuals(0.0, overspend, 0.0, 0.0)
     market, sent = Market.of(problem, support), powers[support]
@@ -43,6 +43,6 @@ def _marginal_returns(problem: Problem, received: Floats) -> Floats:
     a = problem.coefficients
     across = received - np.outer(received @ a / squared_norm(a), a)
     signal, noise = (1 + (part**2).sum(axis=1, keepdims=True) for part in (received, across))
-    if problem.policy == "symmetric":  # the sum over users, without its cancellation
+    if problem.limits.one_power:  # the sum over users, without its cancellation
         return np.asarray(BITS * (1 / noise - 1 / signal))
     return np.asarray(BITS * received * (received / signal - across / noise))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfmodel.model.arrays import Floats
+from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.rate import BITS, blocks, geometry, received_rate, squared_norm
 from cfmodel.pricing.policy import FAINTEST, Policy
 
@@ -13,14 +14,14 @@ from cfmodel.pricing.policy import FAINTEST, Policy
 class Symmetric(Policy):
     """One price. A state's level is its power."""
 
-    def __init__(self, gains: Floats, coefficients: NDArray[Any], budgets: Floats) -> None:
-        super().__init__(coefficients)
-        self.budgets = budgets[:1]
-        self.payers = budgets[None, :]
+    def __init__(self, gains: Floats, coefficients: NDArray[Any], limits: PowerLimits) -> None:
+        super().__init__(coefficients, limits)
         self._norm = squared_norm(coefficients)
         self._table = np.empty((3, len(gains)))
         for block in blocks(len(gains)):
-            self._table[:, block] = np.multiply(geometry(gains[block], coefficients), budgets[0])
+            self._table[:, block] = np.multiply(
+                geometry(gains[block], coefficients), self.budgets[0]
+            )
         np.maximum(self._table[:2], FAINTEST, out=self._table[:2])
 
     def opening_prices(self, weights: Floats) -> Floats:

@@ -63,7 +63,7 @@ def plot_policy(solution: Solution) -> Picture:
     problem = solution.problem
     if problem.channel.users != 2:
         raise InputError(f"channel: a plane needs 2 users, and there are {problem.channel.users}.")
-    titles = ["both users"] if problem.policy == "symmetric" else ["user 0", "user 1"]
+    titles = ["both users"] if problem.limits.one_power else ["user 0", "user 1"]
     picture = Picture(1.5 + 4 * len(titles), 4.9)
     panels = picture.subplots(1, len(titles), sharex=True, sharey=True, squeeze=False)[0]
     draw = _draw_density if problem.is_continuous else _draw_states

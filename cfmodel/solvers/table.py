@@ -26,9 +26,9 @@ class Form(NamedTuple):
 
     def reach(self, problem: Problem) -> float:
         """The most usable states of a problem like this. Each further user costs much."""
-        if problem.policy == "symmetric":
+        if problem.limits.one_power:
             return self.symmetric_states
-        return self.two_user_states * (2 / max(int((problem.coefficients != 0).sum()), 2)) ** 2
+        return self.two_user_states * (2 / max(len(problem.limits.senders), 2)) ** 2
 
 
 CUTS = {"cuts": Form()}

@@ -198,7 +198,7 @@ def _as_powers(problem: Problem, name: str, powers: ArrayLike) -> Floats:
     values, shape = as_floats(name, powers), problem.discrete.states.shape
     if values.shape != shape or values.min() < 0:
         raise InputError(f"{name}: give powers of shape {shape}, none of them negative.")
-    if problem.policy == "symmetric" and np.ptp(values, axis=1).any():
+    if problem.limits.one_power and np.ptp(values, axis=1).any():
         raise InputError(f"{name}: under the symmetric policy, give all users the same power.")
     return values
 

@@ -31,7 +31,7 @@ def dominance_graph(problem: Problem) -> Any:
             f"Use at most {MOST_STATES}."
         )
     merits: Any = np.abs(channel.states[states][:, problem.coefficients != 0])
-    if problem.policy == "symmetric":
+    if problem.limits.one_power:
         merits = np.column_stack(paper_ranks(problem, states))
     no_worse = (merits[:, None] >= merits[None]).all(axis=2)
     order = nx.from_numpy_array(no_worse & ~no_worse.T, create_using=nx.DiGraph)

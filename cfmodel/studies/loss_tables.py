@@ -69,4 +69,4 @@ def _powers(solution: Solution, state: int) -> str:
     powers = solution.powers[state]
     if not powers.any():
         return "off"
-    return numbers(powers[0] if solution.policy == "symmetric" else powers, 3)
+    return numbers(powers[: solution.problem.limits.price_count], 3)

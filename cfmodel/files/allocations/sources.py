@@ -198,7 +198,7 @@ def _as_rows(
 ) -> Floats:
     """A row per state. A table that fits only the other way round is turned."""
     count, users = problem.discrete.states.shape
-    widths = (users, 1) if problem.policy == "symmetric" and name == "the powers" else (users,)
+    widths = (users, 1) if problem.limits.one_power and name == "the powers" else (users,)
     table = np.atleast_2d(values)
     for each in (table, table.T) if may_turn else (table,):
         if each.ndim == 2 and len(each) == count and each.shape[1] in widths:

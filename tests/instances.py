@@ -145,3 +145,15 @@ def loss_by_bisection(problem, rate):
         else:
             short = middle
     return enough
+
+
+def with_limits(problem, seed):
+    """The problem under a peak, a total or both, from far too tight to never reached."""
+    rng, users = np.random.default_rng([seed, 16]), problem.channel.users
+    budgets, changes = np.broadcast_to(problem.power, users), {}
+    if seed % 3:
+        changes["peak_power"] = budgets * 10 ** rng.uniform(-0.4, 0.8, users if seed % 2 else 1)
+    if seed % 3 != 1:
+        changes["total_power"] = budgets.sum() * rng.uniform(0.3, 1.1)
+        changes["power"] = problem.power if seed % 4 else None
+    return problem.replace(**changes)

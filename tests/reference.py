@@ -57,3 +57,15 @@ def optimum_of(problem):
         if same and mine.states.tolist() == theirs.states.tolist():
             return case.optimum
     raise LookupError(problem)
+
+
+def variant_cases():
+    """Optima with peaks, totals and adaptive coefficients."""
+    cases = []
+    for number, entry in enumerate(json.loads((DATA / "variants.json").read_text())):
+        keys = dict(entry["problem"])
+        if keys["coefficients"] == "adaptive":
+            continue
+        problem = cf.Problem(cf.DiscreteChannel(**keys.pop("channel")), **keys)
+        cases.append(Case(f"{number}-{problem.policy}", problem, entry["optimum"], None))
+    return cases

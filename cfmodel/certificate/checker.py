@@ -6,17 +6,21 @@ a bad guess weakens a bound but cannot falsify it. The formulas are written out 
 purpose. docs/certificates.md gives the argument.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from flint import arb, ctx
+from numpy.typing import NDArray
 
 from cfmodel.certificate.tree import Node, Proof
 from cfmodel.model.errors import CertificateError
 from cfmodel.model.problem import Problem
 
 Ball = Any
+Floats = NDArray[np.float64]
+HALVINGS = 62
 ZERO = arb(0)
 PRECISION = 128  # bits, so that the rounding of a million terms stays far below any gap
 with ctx.workprec(PRECISION):
@@ -48,12 +52,44 @@ def _require(condition: bool, failure: str) -> None:
         raise CertificateError(f"The certificate is refused: {failure}.")
 
 
+def _each(problem: Problem, limit: Any) -> list[float]:
+    """A limit for each user; infinite if it is not set."""
+    return [*map(float, np.full(problem.channel.users, math.inf if limit is None else limit))]
+
+
+def _budget_worth(problem: Problem, prices: list[float]) -> Ball:
+    """An upper bound on Σ price × average power, over all that keep the budgets and the total."""
+    budgets, total = _each(problem, problem.power), problem.total_power
+    if problem.policy == "symmetric":
+        return arb(prices[0]) * _common_budget(problem)
+    if problem.power is None:
+        return arb(max(prices)) * total
+
+    def with_total_at(common: float) -> Ball:
+        own = (ZERO.max(arb(price) - common) * b for price, b in zip(prices, budgets, strict=True))
+        return sum(own, arb(common) * (total or 0))
+
+    return min(map(with_total_at, [0.0] if total is None else [0.0, *prices]), key=float)
+
+
+def _common_budget(problem: Problem) -> Ball:
+    """What users that all send one power may each spend."""
+    budget = min(_each(problem, problem.power))
+    if problem.total_power is None:
+        return arb(budget)
+    share = arb(problem.total_power) / problem.channel.users
+    return share if problem.power is None else share.min(budget)
+
+
 def _check_allocation(problem: Problem, proof: Proof) -> None:
     channel, a, powers = problem.discrete, problem.coefficients.tolist(), proof.powers
     _require(powers.shape == channel.states.shape, "its powers do not fit the channel")
     _require(bool((powers >= 0).all()), "a power is negative")
     same_for_all = bool((powers == powers[:, :1]).all())
     _require(same_for_all or problem.policy != "symmetric", "the users' powers are not symmetric")
+    _require(
+        bool((powers <= _each(problem, problem.peak_power)).all()), "a power is above its peak"
+    )
     spent, rate, norm = [ZERO] * len(a), ZERO, sum(a_l * a_l for a_l in a)
     for m in np.flatnonzero(powers.any(axis=1)):
         f, p = arb(channel.probabilities[m].item()), [arb(p_l) for p_l in powers[m].tolist()]
@@ -61,8 +97,10 @@ def _check_allocation(problem: Problem, proof: Proof) -> None:
         signal, self_noise = _split(x, a, norm)
         rate += f * ZERO.max(((1 + signal) / (norm + self_noise)).log() / TWO_LN_2)
         spent = [total + f * p_l for total, p_l in zip(spent, p, strict=True)]
-    for user, budget in enumerate(problem.budgets.tolist()):
-        _require(spent[user] <= budget, f"user {user} overspends its budget")
+    for user, budget in enumerate(_each(problem, problem.power)):
+        _require(budget == math.inf or spent[user] <= budget, f"user {user} overspends its budget")
+    if problem.total_power is not None:
+        _require(sum(spent) <= problem.total_power, "the users overspend their total")
     _require(rate >= proof.rate, f"the powers earn {float(rate):.12g}, less than its rate")
 
 
@@ -102,8 +140,7 @@ def _lagrangian(problem: Problem, node: Node, supports: _Supports) -> tuple[Ball
     wanted[[m for m, on in supports.fixed.items() if not on]] = False
     values = _symmetric_values if problem.policy == "symmetric" else _asymmetric_values
     value = values(problem, node.prices.tolist(), np.flatnonzero(wanted))
-    budgets = problem.budgets.tolist()
-    bound = sum(arb(price) * budgets[user] for user, price in enumerate(node.prices.tolist()))
+    bound = _budget_worth(problem, node.prices.tolist())
     for (states, count, sign), price in zip(supports.rules, node.multipliers.tolist(), strict=True):
         bound += arb(price) * (sign * count)
         for m in value.keys() & states:
@@ -114,13 +151,16 @@ def _lagrangian(problem: Problem, node: Node, supports: _Supports) -> tuple[Ball
 
 
 def _symmetric_values(problem: Problem, prices: list[float], states: Any) -> dict[int, Ball]:
-    """Bounds on f (R(P) − λP) for 0 ≤ P ≤ B / f. R is concave, so it lies under its tangents."""
-    a, price, budget = problem.coefficients.tolist(), arb(prices[0]), problem.budgets[0].item()
+    """Bounds on f (R(P) − λP) for P up to B / f and the peak. R lies under its tangents."""
+    a, price, budget = problem.coefficients.tolist(), arb(prices[0]), _common_budget(problem)
+    peak = min(_each(problem, problem.peak_power))
     norm, values = sum(a_l * a_l for a_l in a), {}
     gains, chances = problem.discrete.states[states], problem.discrete.probabilities[states]
     for m, h, f in zip(states.tolist(), gains.tolist(), chances.tolist(), strict=True):
         g, e = _split([arb(h_l) for h_l in h], a, norm)
-        c, b, most = g * norm - e, g * norm + e, arb(budget) / f
+        c, b, most = g * norm - e, g * norm + e, budget / f
+        if peak < math.inf:
+            most = most.min(peak)
         guess = float(most)
         if price > 0:
             most = most.min(1 / (TWO_LN_2 * price))  # beyond this, R′ < λ in every state
@@ -135,44 +175,42 @@ def _symmetric_values(problem: Problem, prices: list[float], states: Any) -> dic
 
 
 def _asymmetric_values(problem: Problem, prices: list[float], states: Any) -> dict[int, Ball]:
-    """Bounds on f φ, where φ is the peak on [0, 1] of the concave −½ log2 d(t) − t / (2 ln2)."""
+    """Bounds on f φ, where φ is the peak on [0, 1] of the concave −½ log2 d(t) − t / (2 ln2).
+
+    Under peaks K, any surcharges μ ≥ 0 on a state's prices give the bound φ(λ + μ) + μ·K.
+    """
     users = np.flatnonzero(problem.coefficients)
     signs = np.sign(problem.discrete.states[states][:, users]) * np.sign(
         problem.coefficients[users]
     )
     # A needed user that is silent, or has the wrong sign, leaves a distortion of at least 1.
-    states = states[(np.abs(signs.sum(axis=1)) == len(users)) & problem.budgets[users].all()]
+    most = np.array([_each(problem, limit) for limit in (problem.power, problem.peak_power)])
+    may_send = most[:, users].all() and problem.total_power != 0
+    states = states[(np.abs(signs.sum(axis=1)) == len(users)) & may_send]
     gains, chances = (
         problem.discrete.states[states][:, users],
         problem.discrete.probabilities[states],
     )
     squares, values = (problem.coefficients[users] ** 2).tolist(), {}
     scaled_prices = [TWO_LN_2 * prices[user] for user in users]
-    peaks = _guess_peaks(gains, np.array(squares), np.array([float(w) for w in scaled_prices]))
-    for m, h, f, peak in zip(
-        *(part.tolist() for part in (states, gains, chances, peaks)), strict=True
+    peaks = most[1, users]
+    levels, surcharges = guess_tangents(gains, squares, [*map(float, scaled_prices)], peaks)
+    for m, h, f, level, guesses in zip(
+        *(part.tolist() for part in (states, gains, chances, levels, surcharges)), strict=True
     ):
-        t, distortion, descent = arb(peak), ZERO, ZERO
-        for square, w, h_l in zip(squares, scaled_prices, h, strict=True):
+        t, distortion, descent, refund = arb(level), ZERO, ZERO, ZERO
+        for square, w, h_l, surcharge, peak in zip(
+            squares, scaled_prices, h, guesses, peaks.tolist(), strict=True
+        ):
+            if surcharge > 0:  # a negative one would bound nothing
+                w, refund = w + surcharge, refund + arb(surcharge) * peak
             cost = w / _square(arb(h_l))
             term = square * cost / (t + cost)
             distortion, descent = distortion + term, descent + term / (t + cost)
         slope = descent / distortion - 1
-        values[m] = f * (-distortion.log() - t + (slope * (1 - t)).max(-slope * t)) / TWO_LN_2
+        height = refund - distortion.log() - t + (slope * (1 - t)).max(-slope * t)
+        values[m] = f * height / TWO_LN_2
     return values
-
-
-def _guess_peaks(gains: Any, squares: Any, scaled_prices: Any) -> Any:
-    """Bisect on log t for the point where the slope changes sign."""
-    low, high = np.full(len(gains), 1e-100), np.ones(len(gains))
-    with np.errstate(all="ignore"):
-        costs = scaled_prices / gains**2
-        for _ in range(62):
-            middle = np.sqrt(low * high)
-            sums = middle[:, None] + costs
-            rising = (costs / sums * (1 / sums - 1)) @ squares > 0
-            low, high = np.where(rising, middle, low), np.where(rising, high, middle)
-    return high
 
 
 def _split(x: list[Ball], a: list[int], norm: int) -> tuple[Ball, Ball]:
@@ -184,3 +222,47 @@ def _split(x: list[Ball], a: list[int], norm: int) -> tuple[Ball, Ball]:
 
 def _square(x: Ball) -> Ball:
     return x * x
+
+
+# The rest only guesses where to draw tangents. It need not be trusted, or read.
+
+
+def guess_tangents(
+    gains: Floats, squares: list[int], scaled_prices: list[float], peaks: Floats
+) -> tuple[Floats, Floats]:
+    """Each state's best t, and the surcharges at which no user wants more than its peak."""
+    weights, prices = np.array(squares, dtype=float), np.array(scaled_prices)
+    surcharges = np.zeros(gains.shape)
+    with np.errstate(all="ignore"):
+        if np.isfinite(peaks).all():
+            reach = np.abs(gains) * np.sqrt(peaks / weights)
+            costs = _costs_at_peaks(prices / gains**2, reach, weights)
+            surcharges = np.nan_to_num(costs * gains**2, posinf=0) - prices
+            surcharges[surcharges < 1e-14 * prices] = 0
+        costs = (prices + surcharges) / gains**2
+        low, high = np.full(len(gains), 1e-100), np.ones(len(gains))
+        for _ in range(HALVINGS):  # on log t, for the point where the slope changes sign
+            middle = np.sqrt(low * high)
+            sums = middle[:, None] + costs
+            rising = (costs / sums * (1 / sums - 1)) @ weights > 0
+            low, high = np.where(rising, middle, low), np.where(rising, high, middle)
+    return high, surcharges
+
+
+def _costs_at_peaks(costs: Floats, reach: Floats, weights: Floats) -> Floats:
+    """Bisect on log t, and raise the cost of each user that its peak holds back."""
+    low, high = np.full((len(costs), 1), 1e-100), np.ones((len(costs), 1))
+    for _ in range(HALVINGS):
+        t = np.sqrt(low * high)
+        kept, delivered = (costs / (t + costs)).clip(1e-200), reach * np.sqrt(t)
+        limited = np.zeros(costs.shape, dtype=bool)
+        for _ in range(len(weights) + 2):
+            quadratic = (np.where(limited, 1, kept) @ weights)[:, None]
+            half = (np.where(limited, delivered, 0) @ weights)[:, None] / 2
+            y = (half + np.sqrt(half * half + quadratic)) / quadratic
+            limited = y * t / (t + costs) >= delivered
+        arriving = np.minimum(y * t / (t + costs), delivered)
+        missing = np.maximum(y * kept, y - delivered)
+        rising = ((missing * arriving) @ weights)[:, None] > t
+        low, high = np.where(rising, t, low), np.where(rising, high, t)
+    return np.where(limited, np.maximum(costs, t * missing / arriving), costs)

@@ -11,9 +11,10 @@ from cfmodel.model.arrays import Floats, Indices, as_floats
 from cfmodel.model.display import FORMAT, Displayable, Section, counted
 from cfmodel.model.errors import CertificateError, InputError, excerpt
 from cfmodel.model.options import DEFAULT_TOLERANCE
-from cfmodel.model.problem import Problem
+from cfmodel.model.problem import LIMIT_KEYS, Problem
 from cfmodel.model.solution import Solution
 
+LATEST_FORMAT = 2  # only for problems that format 1 cannot describe
 NEEDS_NATIVE = (
     "A certificate comes from the native search on a discrete channel. "
     "Use method optimal and solver native."
@@ -61,12 +62,12 @@ def certify(solution: Solution) -> dict[str, Any]:
         raise InputError(f"certificate: this solution has none. {NEEDS_NATIVE}")
     problem = solution.problem
     rate = max(solution.rate - problem.rounding_margin, 0.0)
+    keys = {"coefficients": problem.coefficients.tolist(), **problem.given_limits}
     return {
-        "format": FORMAT,
+        "format": _format_for(keys),
         "problem": problem.fingerprint,
         "policy": problem.policy,
-        "coefficients": problem.coefficients.tolist(),
-        "power": np.asarray(problem.power).tolist(),
+        **keys,
         "status": Verification(rate, solution.upper_bound, solution.tolerance, 0).status,
         "rate": rate,
         "upper_bound": solution.upper_bound,
@@ -88,9 +89,8 @@ def verify(
     wanted = problem.options.updated({"tolerance": tolerance}).tolerance or DEFAULT_TOLERANCE
     proof = read_proof(certificate)
     if certificate.get("problem") != problem.fingerprint:
-        made_for = (
-            f"{k} {excerpt(certificate.get(k))}" for k in ("policy", "coefficients", "power")
-        )
+        keys = (key for key in ("policy", "coefficients", *LIMIT_KEYS) if key in certificate)
+        made_for = (f"{key} {excerpt(certificate[key])}" for key in keys)
         raise CertificateError(
             "The certificate is refused: it is a proof of another problem "
             f"({', '.join(made_for)}). Give the same channel and flags as when it was made."
@@ -111,10 +111,15 @@ def read_proof(certificate: Mapping[str, Any]) -> Proof:
     version = _entry(certificate, "format")
     if not isinstance(version, int):
         raise _malformed("format must be a whole number")
-    if version != FORMAT:
+    if version not in (FORMAT, LATEST_FORMAT):
         raise CertificateError(
-            f"The certificate has format {excerpt(version)}, and this release reads {FORMAT}. "
-            "Upgrade cfmodel."
+            f"The certificate has format {excerpt(version)}, and this release reads up to "
+            f"{LATEST_FORMAT}. Upgrade cfmodel."
+        )
+    if version != _format_for(certificate):
+        raise CertificateError(
+            f"The certificate has format {version}, but this release writes format "
+            f"{_format_for(certificate)} for such a problem. Upgrade cfmodel, or certify it again."
         )
     if not isinstance(nodes := _entry(certificate, "nodes"), list):
         raise _malformed("nodes must be a list")
@@ -124,6 +129,12 @@ def read_proof(certificate: Mapping[str, Any]) -> Proof:
         _numbers(certificate, "powers", 2),
         [_node(node) for node in nodes],
     )
+
+
+def _format_for(keys: Mapping[str, Any]) -> int:
+    """The first format that can describe a problem with these keys."""
+    is_plain = "total_power" not in keys and "peak_power" not in keys
+    return FORMAT if is_plain else LATEST_FORMAT
 
 
 def _node(node: Any) -> Node:

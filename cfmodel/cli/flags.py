@@ -37,6 +37,8 @@ PROBLEM: Group = {
     "power": _problem(
         str, "The budget, or one per user: 2 or 0.2,5 or 3dB or 10dBm.", metavar="LIST"
     ),
+    "total_power": _problem(str, "A budget for the sum of the users' averages.", metavar="LEVEL"),
+    "peak_power": _problem(str, "The most in any one state, or one per user.", metavar="LIST"),
     "policy": _problem(str, "asymmetric (the default) or symmetric.", metavar="NAME"),
     "cells": _problem(int, "Discretise a continuous channel into N cells per user.", metavar="N"),
     "noise": _table(str, "The noise variance, such as 1e-13, -130dB or -90dBm.", metavar="LEVEL"),
@@ -132,7 +134,7 @@ class Context:
         """Read FILE with the flags on top. The `optional` keys need not be given at all."""
         overrides: dict[str, Any] = {name: self.flags.get(name) for name in PROBLEM} | changes
         cells = overrides.pop("cells")
-        for name in ("power", "measured_at", "columns", "imaginary_columns"):
+        for name in ("power", "peak_power", "measured_at", "columns", "imaginary_columns"):
             overrides[name] = None if overrides[name] is None else split(overrides[name])
         overrides["coefficients"] = number_list("coefficients", overrides["coefficients"])
         needs = tuple(key for key in ("coefficients", "power") if key not in optional)

@@ -14,6 +14,7 @@ from cfmodel.cli.flags import CONFIG, JSON, PROBLEM, SOLVING, Group, with_flags,
 from cfmodel.cli.runner import run
 
 EVERYTHING = PROBLEM | SOLVING | CONFIG | JSON
+LIMITS = {name: PROBLEM[name] for name in ("total_power", "peak_power")}
 COMMANDS: tuple[tuple[Callable[..., Any], Group], ...] = (
     (solving.compare, EVERYTHING),
     (solving.solve, EVERYTHING),
@@ -24,7 +25,7 @@ COMMANDS: tuple[tuple[Callable[..., Any], Group], ...] = (
     (solving.verify, PROBLEM | {"tolerance": SOLVING["tolerance"]} | JSON),
     (solving.coefficients, EVERYTHING),
     (trials.sweep, without(EVERYTHING, "power", "policy")),
-    (trials.audit, SOLVING | CONFIG | JSON),
+    (trials.audit, LIMITS | SOLVING | CONFIG | JSON),
     (trials.reproduce, JSON),
     (showing.explain, PROBLEM | CONFIG | JSON),
     (showing.plot, without(EVERYTHING, "json")),

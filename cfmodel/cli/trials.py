@@ -132,6 +132,8 @@ def audit(
     options: dict[str, Any] = context.options() | {
         "coefficients": number_list("coefficients", coefficients),
         "policy": policy,
+        "total_power": context.flags["total_power"],
+        "peak_power": context.flags["peak_power"] and split(context.flags["peak_power"]),
     }
     if output:
         context.will_write(output, (".toml", ".json"))

@@ -70,15 +70,12 @@ class Allocator:
         else:
             error += filled.dual_error + float(filled.prices @ filled.spending_error)
         error += float(filled.prices @ (np.abs(1 - spending) * filled.adjustable))
-        payers = policy_for(self._problem, np.zeros((0, self._problem.channel.users))).payers
-        integrated = IntegratedRule(
-            rule,
-            rate,
-            error,
-            spending @ payers,
-            filled.factor * filled.spending_error @ payers,
-        )
-        prices = user_prices(self._problem, filled.prices)
+        limits = self._problem.limits
+        sent = filled.sent or np.zeros((2, len(limits.senders)))
+        by_user = filled.factor * np.array(sent) @ (limits.spread * limits.budgets)
+        integrated = IntegratedRule(rule, rate, error, *by_user)
+        is_free = limits.has_peaks and not filled.adjustable.any()
+        prices = user_prices(self._problem, filled.prices * (not is_free))
         return replace(self._claim(integrated), solver="kkt", prices=prices)
 
     def claim_constant(self) -> Claim:
@@ -86,9 +83,9 @@ class Allocator:
         rule, sending, blur = ConstantRule(self._problem), 1.0, 0.0
         if self._problem.limits.one_power:
             sending, blur = self._mass(Domain(self._problem))
-        budgets = self._problem.budgets
+        powers = self._problem.limits.even_powers
         rate, error = self._clipped_rate(rule)
-        return self._claim(IntegratedRule(rule, rate, error, sending * budgets, blur * budgets))
+        return self._claim(IntegratedRule(rule, rate, error, sending * powers, blur * powers))
 
     def average(self, values: Margin, margin: Margin) -> float:
         """The mean of one function of the gains, counted as 0 outside a domain."""
@@ -124,8 +121,8 @@ class Allocator:
         for _ in range(PILOT_ROUNDS + self._integration.is_sampled):
             sample = self._integration.pilot(proposal)
             prices = self._sample_prices(sample, domain, profitable_only)
-            prices = np.maximum(prices, price_floor(prices, self._tolerance))
             rule = PricedRule(self._problem, domain, prices, profitable_only)
+            rule = replace(rule, prices=np.maximum(prices, price_floor(rule, self._tolerance)))
             if not prices.any():
                 break
             proposal = proposal.fitted(sample, rule.ledger, rule.margin)
@@ -137,7 +134,9 @@ class Allocator:
         inside = (domain(sample.states) > 0) & (weights > 0) & self._problem.is_funded
         if not inside.any():  # the sample may have missed a thin domain
             mass = self._mass(domain)[0] if self._problem.is_funded else 0.0
-            return policy.opening_prices(weights) * max(mass, 0.0)
+            return (
+                policy.opening_prices(weights) * mass if mass > 0 else np.zeros(policy.price_count)
+            )
         policy, weights = policy.take(inside), weights[inside]
         if profitable_only and policy.fixed_charge:
             return time_share(policy, weights, 1e-8).response.prices

@@ -31,6 +31,7 @@ class Filled:
     spending_error: Floats
     tolerance: float  # in bits
     integrator: Integrator | None = None  # that gave the averages
+    sent: tuple[Floats, Floats] | None = None  # each sender's spending, and its error
 
     @property
     def prices(self) -> Floats:
@@ -51,7 +52,7 @@ class Filled:
     @property
     def adjustable(self) -> Mask:
         """The prices that are above the floor, or have to rise from it."""
-        return (self.prices > 1.01 * price_floor(self.prices, self.tolerance)) | (self.surplus < 0)
+        return (self.prices > 1.01 * price_floor(self.rule, self.tolerance)) | (self.surplus < 0)
 
     @cached_property
     def imbalance(self) -> float:
@@ -67,7 +68,8 @@ class Filled:
         if not self.spending.any():  # no node shows what it would spend, so it must send nothing
             return 0.0
         allowed = 1 + self.spending_error - self.reserve
-        return float((allowed / (self.spending + self.spending_error)).min())
+        most = 1.0 if self.rule.problem.limits.has_peaks else np.inf
+        return float((allowed / (self.spending + self.spending_error)).min(initial=most))
 
     @property
     def _affordable(self) -> Floats:
@@ -79,10 +81,12 @@ class Filled:
         return np.minimum(np.minimum(self.spending_error, MOST_AT_RISK), 0.1 * self._affordable)
 
 
-def price_floor(prices: Floats, tolerance: float) -> float:
+def price_floor(rule: PricedRule, tolerance: float) -> float:
     """The lowest price of any user. A floor costs at most itself, for each user."""
-    floor = max(FLOOR_COST * tolerance / len(prices), LOWEST_FLOOR)
-    return min(floor, 1e-3 * float(prices.max()))
+    floor = max(FLOOR_COST * tolerance / len(rule.prices), LOWEST_FLOOR)
+    if rule.problem.limits.has_peaks:  # all prices may be at the floor
+        return floor if rule.prices.any() else 0.0
+    return min(floor, 1e-3 * float(rule.prices.max()))
 
 
 @dataclass(frozen=True)
@@ -116,16 +120,20 @@ class Balancer:
 
     def _measure(self, integrator: Integrator, rule: PricedRule) -> Filled:
         means, errors = integrator.average(rule.ledger, rule.margin)
-        unseen = self.unseen_mass * BITS / rule.prices  # no state sends more than 1 / (2 ln2 λ)
+        charges = rule.problem.limits.charges
+        # No state sends more than 1 / (2 ln2 λ).
+        unseen = self.unseen_mass * BITS / (rule.prices @ charges)
+        priced, senders = slice(1, 1 + len(charges)), slice(-len(unseen), None)
         dual_value = float(rule.prices.sum() + means[0])
         return Filled(
             rule,
             dual_value,
             float(errors[0]),
-            means[1:],
-            errors[1:] + unseen,
+            means[priced],
+            errors[priced] + charges @ unseen,
             self.tolerance,
             integrator,
+            (means[senders], errors[senders] + unseen),
         )
 
     def _hessian(self, rule: PricedRule) -> Floats:
@@ -148,7 +156,9 @@ class Balancer:
         held_back = 1 - start.spending - start.surplus
         for halvings in range(MOST_HALVINGS):
             prices, _ = moved(start.prices, change, 0.5**halvings)
-            prices = np.maximum(prices, price_floor(prices, self.tolerance))
+            prices = np.maximum(
+                prices, price_floor(replace(start.rule, prices=prices), self.tolerance)
+            )
             trial = self._measure(self.exact, replace(start.rule, prices=prices))
             gain = start.dual_value - trial.dual_value + held_back @ (prices - start.prices)
             if gain > noise or (gain > -noise and trial.imbalance < start.imbalance):

@@ -23,9 +23,10 @@ class Domain:
     margins: tuple[Margin, ...] = ()
 
     def __call__(self, gains: Floats) -> Floats:
-        return np.asarray(
-            np.min([margin(gains) for margin in (self._usable, *self.margins)], axis=0)
-        )
+        margins = [self._usable, *self.margins]
+        if self.problem.limits.has_peaks:
+            margins.append(self.problem.rates_at_peaks)
+        return np.asarray(np.min([margin(gains) for margin in margins], axis=0))
 
     def narrowed(self, margin: Margin) -> "Domain":
         """The part of this domain where one more margin is positive."""
@@ -78,7 +79,7 @@ class ConstantRule(Rule):
 
     def inside(self, gains: Floats) -> Floats:
         """The powers, wherever the gains lie."""
-        return np.tile(self.problem.budgets, (len(gains), 1))
+        return np.tile(self.problem.limits.even_powers, (len(gains), 1))
 
     def __call__(self, gains: Floats) -> Floats:
         if not self.problem.limits.one_power:
@@ -103,16 +104,17 @@ class PricedRule(Rule):
         return np.minimum(margin, self.ledger(gains)[0]) if self.profitable_only else margin
 
     def ledger(self, gains: Floats) -> Floats:
-        """The profit, then the spending at each price."""
+        """The profit, then the spending at each price, and under a total each sender's too."""
         response = policy_for(self.problem, gains).respond(self.prices)
-        return np.vstack([response.profits, response.powers])
+        senders = [response.sent] if self.problem.limits.shares_total else []
+        return np.vstack([response.profits, response.powers, *senders])
 
     def inside(self, gains: Floats) -> Floats:
         """The powers, as if all the gains lay in the domain."""
         if not self.prices.any():
             return np.zeros(gains.shape)
         policy = policy_for(self.problem, gains)
-        return self.factor * policy.user_powers(policy.respond(self.prices).powers)
+        return self.factor * policy.user_powers(policy.respond(self.prices).sent)
 
     def __call__(self, gains: Floats) -> Floats:
         return self.inside(gains) * (self.margin(gains) > 0)[:, None]

@@ -14,14 +14,14 @@ from cfmodel.files.atomic import checked_suffix, write_text
 from cfmodel.files.documents import as_table, read_document
 from cfmodel.files.text import check_readable, read_text
 from cfmodel.model.channel import DiscreteChannel
-from cfmodel.model.display import FORMAT, numbers
+from cfmodel.model.display import FORMAT
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.options import Options
-from cfmodel.model.problem import Problem
-from cfmodel.model.units import check_same_scale
+from cfmodel.model.problem import LIMIT_KEYS, Problem
+from cfmodel.model.units import check_powers_scale
 
 EXAMPLES = ("example1", "example2", "example3", "remark", "continuous")
-PROBLEM_KEYS = ("coefficients", "power", "policy")
+PROBLEM_KEYS = ("coefficients", *LIMIT_KEYS, "policy")
 TOP_KEYS = ("format", *PROBLEM_KEYS, "channel", "solve")
 SOLVE_KEYS = tuple(field.name for field in fields(Options))
 CHANNEL_OVERRIDES = (*channels.UNIT_KEYS, *channels.FILE_KEYS)
@@ -35,8 +35,8 @@ _PROBLEM_LINE = re.compile(
 def load(path: str | os.PathLike[str], **overrides: Any) -> Problem:
     """Read a problem file, or a table of gains.
 
-    `overrides` beat the file: `coefficients`, `power`, `policy`, and the keys of `[channel]` that
-    say how to read gains. A table needs the first two.
+    `overrides` beat the file: the arguments of `Problem`, and the keys of `[channel]` that say how
+    to read gains. A table needs `coefficients`, and `power` or `total_power`.
     """
     return load_with_sources(Path(path), overrides)[0]
 
@@ -59,18 +59,23 @@ def load_with_sources(
     table = as_table("channel", top.get("channel", {}), channels.KEYS)
     table |= {key: overrides[key] for key in CHANNEL_OVERRIDES if key in overrides}
     options = Options(**as_table("solve", top.get("solve", {}), SOLVE_KEYS))
+    limits = {key: top[key] for key in LIMIT_KEYS if key in top}
+    if "total_power" in limits:
+        needs = tuple(key for key in needs if key != "power")
     for key in (key for key in needs if key not in top):
         example = {"coefficients": "1,1", "power": "2"}[key]
         place = "" if is_table else f"Add it at the top of {path}, or give"
         raise InputError(f"{key}: it is missing. {place or 'Give'} --{key} {example}.")
 
     channel = channels.read_channel(table, path.parent, top.get("coefficients"))
-    if "power" in needs:
-        check_same_scale("power", top["power"], channel.in_milliwatts, numbers_fit=False)
+    exempt = () if "power" in needs or "total_power" in limits else ("power",)
+    stated = {key: value for key, value in limits.items() if key not in exempt}
+    check_powers_scale(stated, channel.in_milliwatts, numbers_fit=False)
+    if limits.keys().isdisjoint({"power", "total_power"}):
+        limits["power"] = 1
     coefficients = top.get("coefficients", [1] * channel.users)
-    problem = Problem(
-        channel, coefficients, top.get("power", 1), top.get("policy", "asymmetric"), options
-    )
+    policy = top.get("policy", "asymmetric")
+    problem = Problem(channel, coefficients, policy=policy, options=options, **limits)
     if isinstance(channel, DiscreteChannel) and channel.reading:
         channel._set(reading=f"{channel.reading}; {_signal_to_noise(problem)}.")
     return problem, [path, *([channels.table_path(table, path.parent)] if "file" in table else [])]
@@ -104,9 +109,8 @@ def _signal_to_noise(problem: Problem) -> str:
     ends = np.array([(each.min(), each.max()) for each in map(np.abs, problem.discrete.states.T)])
     with np.errstate(divide="ignore"):
         decibels = 20 * np.log10(ends) + 10 * np.log10(problem.budgets)[:, None]
-    unit = " mW" if problem.channel.in_milliwatts else ""
     span = f"{decibels.min():z.1f} to {decibels.max():z.1f}"
-    return f"SNR {span} dB at budget {numbers(problem.power)}{unit}"
+    return f"SNR {span} dB at {problem.limits_in_words()}"
 
 
 def example_path(name: str) -> Path:

@@ -15,7 +15,7 @@ from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Solution
 from cfmodel.studies.compare import Comparison
-from cfmodel.studies.sweep import Sweep
+from cfmodel.studies.sweep import Sweep, budget_of
 
 PICTURES = (".png", ".pdf", ".svg")
 SWEEP_COLUMNS = ("policy", "power", "method", "rate", "loss", "verdict", "upper_bound", "loss_db")
@@ -84,7 +84,7 @@ def sweep_rows(sweep: Sweep) -> Iterable[list[Any]]:
     """A row per budget and method. Times are left out, so equal sweeps give equal files."""
     for point in sweep.points:
         best = point.baseline
-        place = [point.policy, point.power]
+        place = [point.policy, budget_of(point)]
         verdict = "optimal" if best.status == "optimal" else "undecided"
         yield [*place, "optimal", best.rate, 0.0, verdict, best.upper_bound, 0.0]
         for t in point.results:

@@ -56,6 +56,7 @@ def _write_arrays(problem: Problem, path: Path, more: Mapping[str, Any]) -> None
         "coefficients": problem.coefficients.astype(float),  # MATLAB will not mix in integers
         "budgets": problem.budgets,
     }
+    arrays |= {key: value for key, value in problem.given_limits.items() if key != "power"}
     with replacing(path) as scratch:
         if path.suffix.lower() == ".npz":
             np.savez(scratch, **arrays)

@@ -1,6 +1,6 @@
 """What the Pyomo forms of DP1 share: a binary per state, and a budget per price."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
@@ -23,13 +23,40 @@ def activity_model(problem: Problem, name: str, states: Sequence[Any]) -> Any:
     return model
 
 
-def add_shares(model: Any) -> None:
+def add_shares(model: Any, problem: Problem) -> None:
     """Add `share` (f p / B), the part of a user's budget that a state takes, and its limits."""
-    even = 1 / len(model.states)
-    model.share = pyo.Var(model.states, model.users, bounds=(0, 1), initialize=even)
-    model.budget = pyo.Constraint(
-        model.users, rule=lambda m, user: sum(m.share[state, user] for state in m.states) <= 1
+    most, even = largest_shares(model, problem), 1 / len(model.states)
+    model.share = pyo.Var(
+        model.states,
+        model.users,
+        bounds=lambda _, state, user: (0, most[state, user]),
+        initialize=lambda _, state, user: min(even, most[state, user]),
     )
+    add_budgets(model, problem, lambda state, user: model.share[state, user])
     model.silent_when_off = pyo.Constraint(
-        model.states, model.users, rule=lambda m, state, user: m.share[state, user] <= m.on[state]
+        model.states,
+        model.users,
+        rule=lambda m, state, user: m.share[state, user] <= most[state, user] * m.on[state],
     )
+
+
+def add_budgets(model: Any, problem: Problem, share: Callable[[Any, int], Any]) -> None:
+    """Add each user's `budget`, and the `total` if the users share one."""
+    spent = {user: sum(share(state, user) for state in model.states) for user in model.users}
+    model.budget = pyo.Constraint(model.users, rule=lambda _, user: spent[user] <= 1)
+    if (limits := problem.limits).shares_total:
+        parts = (limits.budgets / limits.total).tolist()
+        model.total = pyo.Constraint(expr=sum(parts[user] * spent[user] for user in spent) <= 1)
+
+
+def largest_shares(model: Any, problem: Problem) -> dict[tuple[Any, int], float]:
+    """The most of a user's budget that each state can take: all of it, or what a peak allows."""
+    limits, chances = problem.limits, problem.discrete.probabilities
+    members = getattr(model, "members", None) or {state: [state] for state in model.states}
+    return {
+        (key, user): min(
+            float(chances[states].sum() * limits.peaks[user] / limits.budgets[user]), 1
+        )
+        for key, states in members.items()
+        for user in model.users
+    }

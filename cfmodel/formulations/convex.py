@@ -17,7 +17,6 @@ from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS
 from cfmodel.model.support import as_support
-from cfmodel.pricing.market import user_prices
 
 Data = Mapping[str, Any]  # arrays, or CVXPY parameters of the same shapes
 
@@ -62,8 +61,15 @@ class Program(cp.Problem):  # type: ignore[misc]
         return table
 
     def prices(self) -> Floats:
-        """The budgets' dual variables, in bits per unit of power."""
-        return user_prices(self.source, np.ravel(self.named_constraints["budget"].dual_value))
+        """What each user pays, from the dual variables, in bits per unit of power."""
+        limits, named = self.source.limits, self.named_constraints
+        prices = np.zeros(limits.price_count)
+        prices[limits.senders] = (
+            np.ravel(named["budget"].dual_value) / limits.budgets[limits.senders]
+        )
+        if limits.shares_total:
+            prices[limits.senders] += np.ravel(named["total_power"].dual_value) / limits.total
+        return prices
 
 
 def symmetric_program(problem: Problem, support: ArrayLike | None = None) -> Program:
@@ -91,7 +97,7 @@ def symmetric_form(data: Data) -> Program:
         cp.Maximize(data["weight"] @ rate),
         {
             "rate": rate / BITS <= data["even_rate"] / BITS - cp.log_sum_exp(terms, axis=0),
-            "budget": cp.sum(cp.multiply(data["share"], power), axis=0) <= 1,
+            **_limits(data, power),
         },
     )
 
@@ -118,9 +124,19 @@ def asymmetric_form(data: Data) -> Program:
             <= 1,
             # u² ≤ t p is the cone |(t − p, 2u)| ≤ t + p.
             "cone": cp.SOC(flat[0], cp.vstack([flat[1], 2 * flat[2]]), axis=0),
-            "budget": cp.sum(cp.multiply(data["share"], power), axis=0) <= 1,
+            **_limits(data, power),
         },
     )
+
+
+def _limits(data: Data, power: Any) -> dict[str, Any]:
+    """Each share is the part of a limit that one unit of `power` takes."""
+    limits = {"budget": cp.sum(cp.multiply(data["share"], power), axis=0) <= 1}
+    if "total_share" in data:
+        limits["total_power"] = cp.sum(cp.multiply(data["total_share"], power)) <= 1
+    if "peak_share" in data:
+        limits["peak_power"] = cp.multiply(data["peak_share"], power) <= 1
+    return limits
 
 
 def form_for(problem: Problem, data: Data) -> Program:

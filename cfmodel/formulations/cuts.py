@@ -17,7 +17,7 @@ from cfmodel.formulations.origin import signed
 from cfmodel.model.arrays import Floats, Indices
 from cfmodel.model.problem import Problem
 from cfmodel.pricing.analysis import relax_market
-from cfmodel.pricing.market import Market, budget_prices, checked_prices, user_prices
+from cfmodel.pricing.market import Market, checked_prices, respond_to, user_prices
 
 MILLIBITS = 1000  # LP tolerances are near the gap wanted, so earnings are counted in a finer unit
 TINY = 1e-9
@@ -42,8 +42,8 @@ def cuts_model(
     if pooled is not None and len(pooled):
         members[POOL] = pooled
     model = activity_model(problem, "cuts", list(members))
-    add_shares(model)
     model.members = members
+    add_shares(model, problem)
     if POOL in members:
         model.on[POOL].fix(1)
     model.earning = pyo.Var(model.states, initialize=0)  # f R, in millibits
@@ -68,9 +68,10 @@ def opening_cuts(problem: Problem, root_prices: Floats) -> list[Floats]:
 
 def add_cuts(model: Any, problem: Problem, prices: ArrayLike) -> None:
     """Add r ≤ f φ(λ) z + λ·(f p) for every state. Prices are in bits per unit of power."""
-    users, per_budget = list(model.users), budget_prices(problem, checked_prices(problem, prices))
+    users, prices = list(model.users), checked_prices(problem, prices)
     market = Market.of(problem, np.concatenate(list(model.members.values())))
-    values = market.weights * market.policy.respond(per_budget).profits
+    response = respond_to(market.policy, prices)
+    per_budget, values = response.prices, market.weights * response.profits
     # The pool comes last, so it takes the sum of all that remains.
     profits = np.add.reduceat(values, np.arange(len(model.states))).tolist()
     for state, profit in zip(model.states, profits, strict=True):

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from cfmodel.formulations.activity import activity_model, add_shares
+from cfmodel.formulations.activity import activity_model, add_budgets, add_shares, largest_shares
 from cfmodel.formulations.origin import signed
 from cfmodel.model.arrays import Floats
 from cfmodel.model.problem import Problem
@@ -29,7 +29,7 @@ def direct_model(problem: Problem) -> Any:
     model = activity_model(problem, "direct", problem.candidates.tolist())
     norm, reach = squared_norm(problem.coefficients), full_amplitudes(problem)
     if problem.limits.one_power:
-        add_shares(model)
+        add_shares(model, problem)
         strength, misalignment = symmetric_gains(problem)
 
         def rate(state: int) -> Any:
@@ -40,12 +40,18 @@ def direct_model(problem: Problem) -> Any:
         return _maximise(model, problem, rate)
 
     even = 1 / math.sqrt(len(model.states))
-    model.amplitude = pyo.Var(model.states, model.users, bounds=(0, 1), initialize=even)  # √share
-    model.budget = pyo.Constraint(
-        model.users, rule=lambda m, user: sum(m.amplitude[s, user] ** 2 for s in m.states) <= 1
+    most = {key: math.sqrt(share) for key, share in largest_shares(model, problem).items()}
+    model.amplitude = pyo.Var(  # √share
+        model.states,
+        model.users,
+        bounds=lambda _, state, user: (0, most[state, user]),
+        initialize=lambda _, state, user: min(even, most[state, user]),
     )
+    add_budgets(model, problem, lambda state, user: model.amplitude[state, user] ** 2)
     model.silent_when_off = pyo.Constraint(
-        model.states, model.users, rule=lambda m, s, user: m.amplitude[s, user] <= m.on[s]
+        model.states,
+        model.users,
+        rule=lambda m, state, user: m.amplitude[state, user] <= most[state, user] * m.on[state],
     )
     a = problem.coefficients.tolist()
 
@@ -65,7 +71,7 @@ def conic_model(problem: Problem) -> Any:
     if problem.limits.one_power:
         return direct_model(problem)
     model = activity_model(problem, "conic", problem.candidates.tolist())
-    add_shares(model)
+    add_shares(model, problem)
     reach, sizes = np.abs(full_amplitudes(problem)), np.abs(problem.coefficients).tolist()
     silent = 1 / math.sqrt(squared_norm(problem.coefficients))  # y at R(0)
 

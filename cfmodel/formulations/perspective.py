@@ -25,7 +25,7 @@ LEAST_LEVEL = 1e-9  # keeps u² / t finite, and adds less than itself to the rat
 def perspective_model(problem: Problem) -> Any:
     """The tight nonlinear form. Its objective is concave and its constraints are convex."""
     model = activity_model(problem, "perspective", problem.candidates.tolist())
-    add_shares(model)
+    add_shares(model, problem)
     model.time = pyo.Expression(  # w
         model.states, rule=lambda m, state: (1 - LEAST_TIME) * m.on[state] + LEAST_TIME
     )

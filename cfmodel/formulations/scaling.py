@@ -19,7 +19,7 @@ def scaled_data(
     Typical powers spread the budgets evenly, or follow the `earlier` answer of a solver.
     """
     gains = problem.discrete.states[support]
-    units = np.tile(problem.budgets / weights.sum(), (len(support), 1))
+    units = np.tile(_even_spread(problem, weights.sum()), (len(support), 1))
     limits, speakers = problem.limits, problem.limits.in_equation
     if not limits.one_power:  # a strong user sends only enough to match the weakest
         snr = (gains**2 * units)[:, speakers] / problem.coefficients[speakers] ** 2
@@ -31,7 +31,17 @@ def scaled_data(
     data = (_symmetric if limits.one_power else _asymmetric)(problem, received)
     share = weights[:, None] * (units / np.where(limits.budgets > 0, limits.budgets, 1))
     share = share[:, limits.senders]
+    if limits.shares_total:
+        data["total_share"] = share * limits.charges[-1]
+    if limits.has_peaks:
+        data["peak_share"] = units[:, limits.senders] / limits.peaks[limits.senders]
     return data | {"weight": weights, "share": share}, units
+
+
+def _even_spread(problem: Problem, probability: float) -> Floats:
+    limits = problem.limits
+    budgets = limits.budgets / limits.charges.sum(axis=1).max()
+    return np.asarray(np.minimum(budgets / probability, limits.peaks))
 
 
 def _symmetric(problem: Problem, received: Floats) -> dict[str, Floats]:

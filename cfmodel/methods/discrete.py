@@ -31,10 +31,10 @@ class _Round(NamedTuple):
 
 
 def constant(job: Job) -> Claim:
-    """A0: the budget in every state, or in every good state if the policy is symmetric."""
+    """A0: the most that the limits allow in every state, or in every good state if symmetric."""
     problem = job.problem
     powers = np.zeros(problem.discrete.states.shape)
-    powers[problem.usable if problem.limits.one_power else ...] = problem.budgets
+    powers[problem.usable if problem.limits.one_power else ...] = problem.limits.even_powers
     return Claim(powers)
 
 

@@ -10,6 +10,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from cfmodel.model.arrays import Floats
 from cfmodel.model.options import FINEST_TOLERANCE
 from cfmodel.model.rate import BITS
@@ -88,7 +90,7 @@ class BudgetCurve:
 
     def _next_factor(self, bracket: Bracket, guess: float, width: float) -> float:
         """Just beside the guess, on the side that `_narrow` cannot infer from the other."""
-        if self._first.problem.is_continuous:
+        if self._first.problem.is_continuous or bracket.low * (1 + 0.6 * width) > guess:
             factor = guess * (1 + width / 3)
         else:
             factor = min(guess, bracket.high) / (1 + width / 2)
@@ -104,11 +106,12 @@ class BudgetCurve:
 
 def _point(factor: float, solution: Solution) -> _Point:
     problem = solution.problem
-    if solution.powers is None:
-        assert solution.prices is not None
-        slope = float(solution.prices @ problem.budgets[: len(solution.prices)])
+    if solution.prices is not None:
+        slope = problem.limits.worth(solution.prices)
     else:  # at the optimum, more budget is worth the same wherever it goes
-        slope = (problem.rate(solution.powers * (1 + 1e-5)) - solution.rate) / math.log1p(1e-5)
+        assert solution.powers is not None
+        less = problem.rate(solution.powers * (1 - 1e-5))
+        slope = (solution.rate - less) / -math.log1p(-1e-5)
     gap = math.inf if solution.gap is None else solution.gap
     return _Point(factor, solution.rate, slope, gap + (solution.integration_error or 0))
 
@@ -146,12 +149,12 @@ def _rescale(bracket: Bracket, rate: float, point: _Point, solution: Solution) -
     """Powers scaled by a factor keep the budgets scaled by it. That may spare a solve."""
     assert solution.powers is not None
     spare = 1e-12 + 1e-9 * point.slope  # covers the rounding when the budgets are checked
-    scale, earned = 1.0, point.rate
+    problem, scale, earned = solution.problem, 1.0, point.rate
     for _ in range(3):
         step = (rate + 2 * spare - earned) / point.slope
         scale *= math.exp(min(step + step**2, 1))  # the square makes up for the curve's bend
-        powers = solution.powers * scale
-        if (earned := solution.problem.rate(powers)) >= rate + spare:
+        powers = np.minimum(solution.powers * scale, problem.limits.peaks)
+        if (earned := problem.rate(powers)) >= rate + spare:
             if point.factor * scale < bracket.high:
                 bracket.high, bracket.reaching = point.factor * scale, powers
             return

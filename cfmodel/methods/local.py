@@ -20,7 +20,9 @@ def local(job: Job) -> Claim:
     gains, shape = problem.discrete.states[market.states], (len(market.policy.budgets), len(market))
     # In variables √f · p the Hessian is near the identity, which is where SLSQP starts.
     scales = np.tile(np.sqrt(market.weights), shape[0])
-    reached = [scales.copy()]
+    limits, peaks = problem.limits, np.repeat(market.policy.peaks, shape[1])
+    even = limits.even_powers[limits.senders] / np.maximum(market.policy.budgets, 1e-300)
+    reached = [scales * np.repeat(even, shape[1])]
 
     def earnings(powers: Floats) -> Floats:
         sent = market.policy.user_powers(np.maximum(powers, 0))
@@ -42,7 +44,7 @@ def local(job: Job) -> Claim:
     if SECONDS_PER_STEP * scales.size**3 > max(job.remaining, 0) + 1:  # a step cannot be stopped
         notes = ("The time limit is too short for one step of SLSQP, so this is its start.",)
     elif len(market):
-        spending = np.kron(np.eye(shape[0]), np.sqrt(market.weights))
+        spending = np.kron(problem.limits.charges, np.sqrt(market.weights))
         budgets = {"type": "ineq", "fun": lambda x: 1 - spending @ x, "jac": lambda _: -spending}
         try:
             result = optimize.minimize(
@@ -50,7 +52,7 @@ def local(job: Job) -> Claim:
                 reached[0],
                 jac=True,
                 method="SLSQP",
-                bounds=optimize.Bounds(0, np.inf),
+                bounds=optimize.Bounds(0, scales * peaks),
                 constraints=budgets,
                 callback=keep,
                 options={"maxiter": 300, "ftol": 1e-10},

@@ -57,16 +57,19 @@ def ceiling(job: Job) -> float:
         allocator, usable = Allocator(job), Domain(problem)
         if not allocator.average(lambda gains: np.ones(len(gains)), usable):
             return 0.0
+        if problem.limits.has_peaks:
+            return allocator.average(problem.rates_at_peaks, usable)
         if not problem.limits.one_power or problem.channel.users == 1:
             return math.inf
         return allocator.average(lambda gains: _saturated(problem, gains).clip(0, 60), usable)
     if not len(usable_states := problem.usable):
         return 0.0
+    gains, chances = problem.discrete.states[usable_states], problem.discrete.probabilities
+    if problem.limits.has_peaks:
+        return float(chances[usable_states] @ problem.rates_at_peaks(gains))
     if not problem.limits.one_power:
         return math.inf
-    channel = problem.discrete
-    rates = _saturated(problem, channel.states[usable_states])
-    return float(channel.probabilities[usable_states] @ rates)
+    return float(chances[usable_states] @ _saturated(problem, gains))
 
 
 def _saturated(problem: Problem, gains: Floats) -> Floats:
@@ -78,11 +81,15 @@ def _saturated(problem: Problem, gains: Floats) -> Floats:
 
 def _check_reachable(job: Job, rate: float) -> None:
     if not job.problem.is_funded:
-        raise InputError("power: no factor makes a budget of 0 earn a rate. Give one above 0.")
+        raise InputError(
+            "power: no factor makes a peak or a budget of 0 earn a rate. Give one above 0."
+        )
     if (most := ceiling(job)) > rate:
         return
     cause, remedy = "no state can earn a rate", "Choose other coefficients"
-    if most:
+    if job.problem.limits.has_peaks:
+        cause, remedy = "the peaks limit the rate", "Ask for less, or raise peak_power"
+    elif most:
         cause = "the symmetric rate saturates"
         remedy = "Ask for less, or use the asymmetric policy"
     raise InputError(

@@ -53,7 +53,7 @@ def run_heuristic(heuristic: Heuristic, job: Job) -> Claim:
         with HeuristicError.from_failures(name):
             returned = heuristic(problem)
     powers = _as_powers(f"{name} returned", getattr(returned, "powers", returned), shape)
-    _check_states(name, powers, problem)
+    check_powers(name, powers, problem, _in_state)
     check_spending(name, problem.spending(np.maximum(powers, 0)), problem, ROUNDING)
     return Claim(powers, solver=program)
 
@@ -63,14 +63,17 @@ def _claim_allocation(allocation: Allocation, problem: Problem) -> Claim:
     shapes = [(count,), (count, 1)] if problem.limits.one_power or users == 1 else []
     powers = _as_powers(f"{name} has", allocation.powers, (count, users), *shapes)
     powers = np.broadcast_to(powers.reshape(count, -1), (count, users))
-    _check_states(name, powers, problem)
+    check_powers(name, powers, problem, _in_state, FOUR_DIGITS)
     spent, allowed = problem.spending(np.maximum(powers, 0)), np.full(users, FOUR_DIGITS)
     if (np.abs(powers - powers.round(4)) <= 1e-7 * powers).all():  # or else four decimals
         error = FOUR_DECIMALS * problem.discrete.probabilities @ (powers > 0)
         allowed = np.minimum(allowed + error / np.maximum(problem.budgets, 1e-300), MOST_TYPING)
     excess = check_spending(name, spent, problem, allowed)
     note = f"it overspent by {100 * excess:.2g}%, as rounded powers do, and was scaled down."
-    return Claim(powers, notes=(note,) if excess > 1e-9 else ())
+    notes = [note] if excess > 1e-9 else []
+    if (powers > problem.limits.peaks * (1 + 1e-9)).any():
+        notes.append("it passed a peak by a rounding, and was clipped there.")
+    return Claim(powers, notes=tuple(notes))
 
 
 def _as_powers(subject: str, values: object, *shapes: tuple[int, ...]) -> Floats:
@@ -86,15 +89,27 @@ def _as_powers(subject: str, values: object, *shapes: tuple[int, ...]) -> Floats
     return powers
 
 
-def _check_states(name: str, powers: Floats, problem: Problem) -> None:
-    check_powers(name, powers, problem, lambda state: f"in state {state}")
+def _in_state(state: int) -> str:
+    return f"in state {state}"
 
 
-def check_powers(name: str, powers: Floats, problem: Problem, place: Callable[[int], str]) -> None:
+def check_powers(
+    name: str,
+    powers: Floats,
+    problem: Problem,
+    place: Callable[[int], str],
+    allowed: float = ROUNDING,
+) -> None:
     """Refuse a row that the users may not send. `place` says where a row is."""
     budgets = problem.budgets
     if (powers < -ROUNDING * budgets).any():
         raise HeuristicError(f"{name} returned the negative power {powers.min():g}. Clip at 0.")
+    if (too_high := powers > problem.limits.peaks * (1 + allowed)).any():
+        row, user = np.argwhere(too_high)[0]
+        raise HeuristicError(
+            f"{name} breaks a peak: user {user} sends {powers[row, user]:.7g} {place(row)}, and "
+            f"its peak is {problem.limits.peaks[user]:.7g}. Clip the powers there."
+        )
     if not problem.limits.one_power:
         return
     spread = np.ptp(powers, axis=1) > ROUNDING * (np.abs(powers).max(axis=1) + budgets[0])
@@ -115,4 +130,9 @@ def check_spending(name: str, spent: Floats, problem: Problem, allowed: float | 
             f"{budgets[user]:.7g}, which is {spent[user] - budgets[user]:.3g} too much. "
             "Scale the powers down."
         )
-    return float((spent / np.where(budgets > 0, budgets, 1)).max() - 1)
+    if (spent / (1 + allowed)).sum() > (total := problem.limits.total):
+        raise HeuristicError(
+            f"{name} overspends: together the users use {spent.sum():.7g} of a total of "
+            f"{total:.7g}, which is {spent.sum() - total:.3g} too much. Scale the powers down."
+        )
+    return problem.limits.load(spent) - 1

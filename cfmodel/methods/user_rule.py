@@ -51,7 +51,7 @@ class UserRule:
                 "Return finite powers, and 0 where the users are silent."
             )
         check_powers(self.name, powers, self.problem, place)
-        return self.factor * np.maximum(powers, 0)
+        return self.factor * self.problem.limits.allowed(powers)
 
     def unchecked(self, gains: Floats) -> Floats:
         """Its answer for gains over the noise. It gets them in the units of the channel's laws."""
@@ -88,7 +88,7 @@ def run_rule(heuristic: Heuristic, job: Job) -> Claim:
     budgets = np.maximum(problem.budgets, 1e-300)
     excess = check_spending(name, spent, problem, ROUNDING + np.minimum(doubt / budgets, 1))
     factor = 1 / max(1 + excess, 1)
-    at_most = float(((spent + doubt) / budgets).max())
+    at_most = problem.limits.load(spent + doubt)
     if at_most > 1 + ROUGH_SPENDING:
         raise HeuristicError(
             f"{name} may overspend: it uses {numbers(spent)}, give or take {numbers(doubt, 2)}, of "

@@ -1,5 +1,6 @@
 """What the users may send. Builders, repairs and reports ask here; the checker has its own copy."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,20 +11,33 @@ from cfmodel.model.arrays import Floats, Indices, Mask
 
 @dataclass(frozen=True, eq=False)
 class PowerLimits:
-    """The policy and the budgets of one problem."""
+    """The policy, the budgets and the peaks of one problem. A limit that is not set is infinite."""
 
     one_power: bool  # whether all users send the same power, as under the symmetric policy
     in_equation: Mask  # the users with a coefficient other than 0
-    budgets: Floats  # the most that each user may spend on average
+    budgets: Floats  # the most that each user may spend on average, if the others spend nothing
+    total: float  # of the users' averages
+    peaks: Floats  # for each user, in any one state
 
     @classmethod
-    def of(cls, policy: str, in_equation: Mask, power: float | Floats) -> "PowerLimits":
-        """Users that send one power are all held to the tightest budget."""
-        budgets, one_power = np.full(len(in_equation), power, dtype=float), policy == "symmetric"
-        if one_power:
-            budgets[:] = budgets.min()
-        budgets.setflags(write=False)
-        return cls(one_power, in_equation, budgets)
+    def of(
+        cls,
+        policy: str,
+        in_equation: Mask,
+        power: float | Floats | None,
+        total_power: float | None = None,
+        peak_power: float | Floats | None = None,
+    ) -> "PowerLimits":
+        """Users that send one power are all held to the tightest limit, and split a total."""
+        users, total = len(in_equation), math.inf if total_power is None else total_power
+        budgets, peaks = (
+            np.full(users, math.inf if each is None else each, dtype=float)
+            for each in (power, peak_power)
+        )
+        if one_power := policy == "symmetric":
+            budgets[:], peaks[:] = min(budgets.min(), total / users), peaks.min()
+            total = math.inf  # the budgets say it all
+        return cls(one_power, in_equation, np.minimum(budgets, total), total, peaks)
 
     @cached_property
     def senders(self) -> Indices:
@@ -41,21 +55,74 @@ class PowerLimits:
         """How many prices a result shows: one if all send one power, else one per user."""
         return 1 if self.one_power else len(self.budgets)
 
-    @property
+    @cached_property
+    def has_peaks(self) -> bool:
+        """Whether the power in one state is limited."""
+        return bool(np.isfinite(self.peaks).any())
+
+    @cached_property
+    def shares_total(self) -> bool:
+        """Whether the senders' budgets add up to more than the total, which then has a price."""
+        return bool(self.budgets[self.senders].sum() > self.total)
+
+    @cached_property
+    def charges(self) -> Floats:
+        """Budgets × senders: the part of each budget that a sender takes by spending its own.
+
+        A total that is shared comes last. A budget that is no tighter than it is left out.
+        """
+        budgets, own = self.budgets[self.senders], np.eye(len(self.senders))
+        if not self.shares_total:
+            return own
+        return np.vstack([own[budgets < self.total], budgets / self.total])
+
+    @cached_property
     def is_funded(self) -> bool:
         """Whether every user in the equation may send something. If not, no state earns a rate."""
-        return bool(self.budgets[self.in_equation].all())
+        return bool(np.minimum(self.budgets, self.peaks)[self.in_equation].all())
+
+    @cached_property
+    def even_powers(self) -> Floats:
+        """The most that the users can send in every state, with a total split evenly."""
+        most = np.minimum(self.budgets, self.peaks)
+        if most.sum() <= self.total:
+            return most
+        most = most * self.in_equation
+        rising = np.sort(most)
+        levels = (self.total - np.cumsum(rising) + rising) / np.arange(len(most), 0, -1)
+        return np.asarray(np.minimum(most, levels.max()))  # what one cannot use goes to the others
 
     def load(self, spent: Floats) -> float:
         """The largest part of any budget that these average powers take."""
-        return float((spent / np.where(self.budgets > 0, self.budgets, 1)).max())
+        own = (spent / np.where(self.budgets > 0, self.budgets, 1)).max()
+        return float(max(own, spent.sum() / (self.total or 1)))
 
     def allowed(self, powers: Floats) -> Floats:
         """A copy of these powers (rows × users), lowered to what may be sent in one state."""
-        powers = np.maximum(powers, 0.0)
+        powers = powers.clip(0, self.peaks) if self.has_peaks else np.maximum(powers, 0.0)
         powers[:, self.budgets == 0] = 0
         if self.one_power:
             for column in powers.T[1:]:
                 np.minimum(powers[:, 0], column, out=powers[:, 0])
             powers[:, 1:] = powers[:, :1]
         return powers
+
+    def budget_prices(self, prices: Floats) -> Floats:
+        """Split the users' prices into what each row of `charges` is worth, in bits.
+
+        Every user pays the total's price, and its own on top. The cheapest split is taken.
+        """
+        budgets, paid = self.budgets[self.senders], prices[self.senders]
+        if not self.shares_total:
+            return paid * budgets
+        has_own = budgets < self.total
+        least = paid[~has_own].max(initial=0)
+        splits = [
+            np.append(np.maximum(paid - common, 0)[has_own] * budgets[has_own], common * self.total)
+            for common in np.maximum(paid, least)
+        ]
+        return min(splits, key=np.sum)
+
+    def worth(self, prices: Floats) -> float:
+        """The most that spending within the budgets can cost at the users' prices: λ·B."""
+        return float(self.budget_prices(prices).sum())

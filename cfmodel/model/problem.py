@@ -19,10 +19,11 @@ from cfmodel.model.laws import ContinuousChannel
 from cfmodel.model.limits import MAX_COEFFICIENT, MAX_MAGNITUDE, MAX_SNR
 from cfmodel.model.options import Options
 from cfmodel.model.power_limits import PowerLimits
-from cfmodel.model.rate import can_earn, geometry, state_rates
-from cfmodel.model.units import alignment_signs, as_levels, check_same_scale
+from cfmodel.model.rate import best_rates_within, can_earn, geometry, state_rates
+from cfmodel.model.units import alignment_signs, as_levels, check_powers_scale
 
 POLICIES = ("symmetric", "asymmetric")
+LIMIT_KEYS = {"power": "budget", "total_power": "total budget", "peak_power": "peak"}
 
 Channel = DiscreteChannel | ContinuousChannel
 Power = float | str | Sequence[float | str] | Floats
@@ -34,22 +35,29 @@ class Problem(Record):
 
     `power` is one budget, or one per user; text such as "3 dB" is converted. Under the
     symmetric policy all users send one power and spend the smallest of the budgets.
+    `total_power` limits the sum of the users' averages, and then `power` may be left out.
+    `peak_power` limits the power in any one state: one number, or one per user.
     `options` holds the `[solve]` table of a problem file.
     """
 
     channel: Channel
     coefficients: NDArray[np.int64]
-    power: float | Floats
+    power: float | Floats | None
     policy: str
     options: Options = field(compare=False)
+    total_power: float | None = None
+    peak_power: float | Floats | None = None
 
     def __init__(
         self,
         channel: Channel,
         coefficients: ArrayLike,
-        power: Power,
+        power: Power | None = None,
         policy: str = "asymmetric",
         options: Options | None = None,
+        *,
+        total_power: float | str | None = None,
+        peak_power: Power | None = None,
     ) -> None:
         if not isinstance(channel, Channel):
             raise InputError(
@@ -58,11 +66,16 @@ class Problem(Record):
             )
         if not isinstance(options, Options | None):
             raise InputError("options: give a cfmodel.Options, or pass the keys to solve.")
-        check_same_scale("power", power, channel.in_milliwatts)
+        if power is None and total_power is None:
+            raise InputError("power: it is missing. Give a budget as power, or as total_power.")
+        given = {"power": power, "total_power": total_power, "peak_power": peak_power}
+        check_powers_scale(given, channel.in_milliwatts)
         self._set(
             channel=channel,
             coefficients=_as_coefficients(coefficients, channel.users),
-            power=_as_power(power, channel.users),
+            power=_as_power("power", power, channel.users),
+            total_power=_as_power("total_power", total_power, 1),
+            peak_power=_as_power("peak_power", peak_power, channel.users),
             policy=one_of("policy", policy, POLICIES),
             options=options or Options(),
         )
@@ -78,7 +91,19 @@ class Problem(Record):
 
     def scaled(self, factor: float) -> Self:
         """A copy with all average budgets multiplied by `factor`."""
-        return self.replace(power=self.power * factor)
+        budgets = {"power": self.power, "total_power": self.total_power}
+        return self.replace(**{key: b * factor for key, b in budgets.items() if b is not None})
+
+    @property
+    def budget_key(self) -> str:
+        """The argument that a sweep varies: `power`, unless there is only a total."""
+        return "total_power" if self.power is None else "power"
+
+    @property
+    def given_limits(self) -> dict[str, Any]:
+        """Those of `power`, `total_power` and `peak_power` that are set, as plain numbers."""
+        values = {key: getattr(self, key) for key in LIMIT_KEYS}
+        return {key: np.asarray(each).tolist() for key, each in values.items() if each is not None}
 
     @property
     def is_continuous(self) -> bool:
@@ -98,11 +123,13 @@ class Problem(Record):
     @cached_property
     def limits(self) -> PowerLimits:
         """What the users may send."""
-        return PowerLimits.of(self.policy, self.coefficients != 0, self.power)
+        return PowerLimits.of(
+            self.policy, self.coefficients != 0, self.power, self.total_power, self.peak_power
+        )
 
     @property
     def budgets(self) -> Floats:
-        """What each user may spend on average."""
+        """What each user may spend on average. Together they may have less, under a total."""
         return self.limits.budgets.copy()
 
     @property
@@ -112,8 +139,10 @@ class Problem(Record):
 
     @cached_property
     def usable(self) -> Indices:
-        """The states that occur, and to which some power gives a positive rate."""
+        """The states that occur, and to which some power within the peaks gives a positive rate."""
         earning = can_earn(self.discrete.states, self.coefficients, self.policy)
+        if self.limits.has_peaks:
+            earning &= self.rates_at_peaks(self.discrete.states) > 0
         usable = np.flatnonzero(earning & (self.discrete.probabilities > 0))
         usable.setflags(write=False)
         return usable
@@ -122,6 +151,12 @@ class Problem(Record):
     def candidates(self) -> Indices:
         """The usable states, or none where a budget of zero silences them all."""
         return self.usable if self.is_funded else self.usable[:0]
+
+    def rates_at_peaks(self, gains: Floats) -> Floats:
+        """The most that each row of gains can earn within the peaks, if its signs let it."""
+        if self.limits.one_power:
+            return state_rates(gains, self.coefficients, self.limits.peaks)
+        return best_rates_within(gains, self.coefficients, self.limits.peaks)
 
     def state_rates(self, powers: ArrayLike) -> Floats:
         """The rate of each state at `powers` (states × users), not clipped at zero."""
@@ -156,6 +191,10 @@ class Problem(Record):
             sharpness = np.sqrt(strength / np.where(misalignment > 0, misalignment, np.inf))
             reach = np.sqrt(chances * strength * self.budgets[0])
             exposure = min(exposure, np.minimum(chances * sharpness, reach).sum())
+        if (
+            self.limits.has_peaks and not self.limits.one_power
+        ):  # users at their peaks cannot adjust
+            exposure = math.sqrt(self._peak_snr) + unit * self._peak_snr**2
         return float(2e-12 + unit * exposure + unit**2 * self._peak_snr)
 
     @cached_property
@@ -172,6 +211,9 @@ class Problem(Record):
         parts: list[Any] = [self.budgets, self.channel]
         if isinstance(self.channel, ContinuousChannel):
             parts[1:] = [*self.channel.identities, [self.channel.noise], self.channel.align_to]
+        for key, limit in (("total", self.limits.total), ("peaks", self.limits.peaks)):
+            if np.isfinite(limit).any():
+                parts += [key, limit]
         for part in parts:
             if isinstance(part, DiscreteChannel):
                 part = np.column_stack([part.states, part.probabilities])
@@ -185,11 +227,15 @@ class Problem(Record):
         """The problem in one line."""
         users = counted(self.channel.users, "user")
         size = "continuous" if self.is_continuous else counted(len(self.discrete.states), "state")
-        unit = " mW" if self.channel.in_milliwatts else ""
         return (
             f"{users}, {size}, coefficients ({numbers(self.coefficients)}), "
-            f"budget {numbers(self.power)}{unit}, {self.policy} policy."
+            f"{self.limits_in_words()}, {self.policy} policy."
         )
+
+    def limits_in_words(self, digits: int = 6) -> str:
+        """Such as `budget 2, peak 4, 6`."""
+        unit, given = " mW" if self.channel.in_milliwatts else "", self.given_limits
+        return ", ".join(f"{LIMIT_KEYS[key]} {numbers(given[key], digits)}{unit}" for key in given)
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of its problem file."""
@@ -197,7 +243,7 @@ class Problem(Record):
         solve = {key: value for key, value in self.options.given().items() if not callable(value)}
         return {
             "coefficients": self.coefficients.tolist(),
-            "power": np.asarray(self.power).tolist(),
+            **self.given_limits,
             "policy": self.policy,
             "channel": self.channel.to_dict(),
         } | ({"solve": solve} if solve else {})
@@ -214,9 +260,10 @@ class Problem(Record):
             )
 
     def __repr__(self) -> str:
+        limits = "".join(f"{key}={value}, " for key, value in self.given_limits.items())
         return (
             f"Problem({self.channel!r}, coefficients={self.coefficients.tolist()}, "
-            f"power={np.asarray(self.power).tolist()}, policy={self.policy!r})"
+            f"{limits}policy={self.policy!r})"
         )
 
 
@@ -236,18 +283,22 @@ def _as_coefficients(coefficients: ArrayLike, users: int) -> NDArray[np.int64]:
     return values.astype(np.int64)
 
 
-def _as_power(power: Power, users: int) -> float | Floats:
-    budgets = as_levels("power", power)
-    if budgets.shape not in ((), (1,), (users,)):
+def _as_power(key: str, power: Power | None, users: int) -> float | Floats | None:
+    if power is None:
+        return None
+    levels, noun = as_levels(key, power), "peak" if key == "peak_power" else "budget"
+    if levels.shape not in ((), (1,), (users,)):
+        if key == "total_power":
+            raise InputError("total_power: it is the sum over all users. Give one number.")
         raise InputError(
-            f"power: {budgets.size} budgets for {users} users. Give one, or one per user."
+            f"{key}: {levels.size} {noun}s for {users} users. Give one, or one per user."
         )
-    if (budgets < 0).any():
+    if (levels < 0).any():
         raise InputError(
-            f'power: {budgets.min():g} is negative. Give 0 or more; for dB, write "-3 dB".'
+            f'{key}: {levels.min():g} is negative. Give 0 or more; for dB, write "-3 dB".'
         )
-    if ((budgets > MAX_MAGNITUDE) | ((budgets > 0) & (budgets < 1 / MAX_MAGNITUDE))).any():
+    if ((levels > MAX_MAGNITUDE) | ((levels > 0) & (levels < 1 / MAX_MAGNITUDE))).any():
         raise InputError(
-            f"power: give 0, or a budget from {1 / MAX_MAGNITUDE:g} to {MAX_MAGNITUDE:g}."
+            f"{key}: give 0, or a {noun} from {1 / MAX_MAGNITUDE:g} to {MAX_MAGNITUDE:g}."
         )
-    return budgets if budgets.size > 1 else float(budgets.item())
+    return levels if levels.size > 1 else float(levels.item())

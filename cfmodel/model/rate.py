@@ -77,3 +77,22 @@ def can_earn(gains: Floats, coefficients: NDArray[Any], policy: str) -> Mask:
         with_signs &= signed > 0
         against_signs &= signed < 0
     return np.asarray(with_signs | against_signs)
+
+
+def best_rates_within(gains: Floats, coefficients: NDArray[Any], peaks: Floats) -> Floats:
+    """The highest rate of each state if each user may send up to its peak, with the right signs.
+
+    The distortion is α² + Σ (|a| − α x)². A user that can overshoot its coefficient matches it.
+    """
+    sizes, rates = np.abs(coefficients[coefficients != 0]).astype(float), np.empty(len(gains))
+    for block in blocks(len(gains)):
+        received = (np.abs(gains[block]) * np.sqrt(peaks)).T[coefficients != 0].clip(max=1e100)
+        short = np.ones(received.shape, dtype=bool)
+        for _ in sizes:
+            limited = received * short
+            scale = sizes @ limited / (1 + (limited * limited).sum(axis=0))  # α
+            weakest = received / sizes[:, None] == (received / sizes[:, None]).min(axis=0)
+            short &= (scale * received < sizes[:, None]) | weakest
+        missed = (sizes[:, None] - scale * received).clip(0)
+        rates[block] = -BITS * np.log(scale * scale + (missed * missed).sum(axis=0))
+    return rates

@@ -94,7 +94,7 @@ class Solution(Record, Displayable):
     target: Target | None = None  # if the budget was found from a `target_rate`
 
     @property
-    def power(self) -> float | Floats:
+    def power(self) -> float | Floats | None:
         """The problem's budget, which for a `target_rate` is the one that was found."""
         return self.problem.power
 
@@ -131,7 +131,11 @@ class Solution(Record, Displayable):
         names = (*JSON_KEYS, *INTEGRATION_KEYS) if self.problem.is_continuous else JSON_KEYS
         values = {name: np.asarray(getattr(self, name)).tolist() for name in names}
         if self.target:
-            values |= {"power": np.asarray(self.power).tolist(), "target": vars(self.target).copy()}
+            values |= {
+                "power": None,
+                **self.problem.given_limits,
+                "target": vars(self.target).copy(),
+            }
         return {"format": FORMAT, **values, "notes": list(self.notes)}
 
     @classmethod
@@ -176,9 +180,8 @@ class Solution(Record, Displayable):
     def _budget_found(self) -> list[Section]:
         if (target := self.target) is None:
             return []
-        unit = " mW" if self.problem.channel.in_milliwatts else ""
         text = (
-            f"A budget of {numbers(self.power, 10)}{unit} reaches {target.rate:.7g} bits. "
+            f"The {self.problem.limits_in_words(10)} reaches {target.rate:.7g} bits. "
             f"That is {10 * np.log10(target.factor):+z.3f} dB on the budget given."
         )
         if target.short_factor:

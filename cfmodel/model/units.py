@@ -1,7 +1,7 @@
 """From physical units to the model's: real amplitude gains over noise of variance 1."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -75,6 +75,18 @@ def check_same_scale(
                 f"{excerpt(physical[0]) if physical else 'the noise'} has one. Write every power "
                 "and the noise in dBm, dBW, mW or W, as in 2mW, or none of them."
             )
+
+
+def check_powers_scale(
+    powers: Mapping[str, object], noise_in_milliwatts: bool | None, *, numbers_fit: bool = True
+) -> None:
+    """`check_same_scale` for several keys, which must also agree with each other."""
+    given = {key: levels for key, levels in powers.items() if levels is not None}
+    for key, levels in given.items():
+        check_same_scale(key, levels, noise_in_milliwatts, numbers_fit=numbers_fit)
+    if len(given) > 1 and noise_in_milliwatts is None:
+        lists = (each if isinstance(each, list | tuple) else [each] for each in given.values())
+        check_same_scale(" and ".join(given), [level for each in lists for level in each], None)
 
 
 def as_levels(field: str, levels: object) -> Floats:

@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.model.arrays import Floats
+from cfmodel.model.errors import InputError
 from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS
-from cfmodel.pricing.market import Market, budget_prices, checked_prices
+from cfmodel.pricing.market import Market, checked_prices, respond_to
 from cfmodel.pricing.policy import Response
 from cfmodel.pricing.symmetric import Symmetric
 from cfmodel.pricing.time_sharing import Relaxation, time_share
@@ -30,13 +31,19 @@ def profits(problem: Problem, prices: ArrayLike) -> Floats:
     """Each state's profit φ = max R(p) − λ·p at these prices; −∞ if the state is not usable."""
     market, values = Market.of(problem), np.full(len(problem.discrete.states), -np.inf)
     if len(market):
-        per_budget = budget_prices(problem, checked_prices(problem, prices))
-        values[market.states] = market.policy.respond(per_budget).profits
+        values[market.states] = respond_to(market.policy, checked_prices(problem, prices)).profits
     return values
+
+
+def threshold_obstacle(problem: Problem) -> str | None:
+    """Why Theorem 2 says nothing about a problem, if it does not."""
+    return "it assumes that no peak limits the power" if problem.limits.has_peaks else None
 
 
 def threshold(problem: Problem) -> float:
     """The budget above which the whole good set is the symmetric optimum's support (Theorem 2)."""
+    if reason := threshold_obstacle(problem):
+        raise InputError(f"Theorem 2 does not apply: {reason}. Ask for it without.")
     channel, good = problem.discrete, problem.replace(policy="symmetric").usable
     if not len(good):
         return 0.0

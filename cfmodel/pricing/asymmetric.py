@@ -32,7 +32,7 @@ class Asymmetric(Policy):
         for row, user in zip(self._table, speakers, strict=True):
             row[:] = 1 / np.maximum(gains[:, user] ** 2 * budgets[user], FAINTEST)
 
-    def opening_prices(self, weights: Floats) -> Floats:
+    def _opening_prices(self, weights: Floats) -> Floats:
         # The prices sum to Σ f t / (2 ln2), and t is near snr / (1 + snr).
         amplitudes = np.sqrt(self._squares[:, None] / self._table)
         total = amplitudes.sum(axis=0)

@@ -180,7 +180,7 @@ class _CentralPath:
 
     def _linearise(self) -> None:
         """What each free state pays for each budget and rule, and what is left of those."""
-        _, (prices, powers, _, _), multipliers, _ = self._at
+        _, (prices, powers, *_), multipliers, _ = self._at
         self.duty = self._on.copy()
         self.duty[self._free] = self._primal[: len(self._free)]
         bills = prices[:, None] * powers * self._weights

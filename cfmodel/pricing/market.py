@@ -1,6 +1,8 @@
 """A problem's states under its policy, and the way back to the user's units."""
 
-from dataclasses import dataclass
+import copy
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,38 +11,52 @@ from cfmodel.model.arrays import Floats, Indices, as_floats
 from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
 from cfmodel.pricing.asymmetric import Asymmetric
-from cfmodel.pricing.policy import FAINTEST, Policy
+from cfmodel.pricing.peaked import PeakedAsymmetric
+from cfmodel.pricing.policy import FAINTEST, Policy, Response
 from cfmodel.pricing.step import LOWEST_PRICE
 from cfmodel.pricing.symmetric import Symmetric
 
 
 def policy_for(problem: Problem, gains: Floats) -> Policy:
     """The problem's policy on any gains."""
-    kind = Symmetric if problem.limits.one_power else Asymmetric
-    return kind(gains, problem.coefficients, problem.limits)
+    limits = problem.limits
+    if limits.one_power:
+        return Symmetric(gains, problem.coefficients, limits)
+    kind = PeakedAsymmetric if limits.has_peaks else Asymmetric
+    return kind(gains, problem.coefficients, limits)
 
 
 def user_prices(problem: Problem, prices: Floats) -> Floats:
-    """Turn bits per budget into bits per unit of power. A silent user's price is 0."""
+    """Turn bits per budget into bits per unit of each user's power. A silent user's price is 0."""
     limits = problem.limits
     budgets, converted = limits.budgets[limits.senders], np.zeros(limits.price_count)
-    converted[limits.senders] = prices / np.where(budgets > 0, budgets, 1)
+    converted[limits.senders] = prices @ limits.charges / np.where(budgets > 0, budgets, 1)
     return converted
 
 
 def checked_prices(problem: Problem, prices: ArrayLike) -> Floats:
     """A user's prices: one if the policy is symmetric, else one per user."""
     given, limits = np.atleast_1d(as_floats("prices", prices)), problem.limits
-    if given.shape != (limits.price_count,) or given.min() < 0 or not given[limits.senders].any():
+    fits = given.shape == (limits.price_count,) and given.min() >= 0
+    if not fits or not (given[limits.senders].any() or limits.has_peaks):
         raise InputError(f"prices: give {limits.price_count}, none negative and not all zero.")
     return given
 
 
 def budget_prices(problem: Problem, prices: Floats) -> Floats:
     """The reverse of `user_prices`, with zeros raised to the lowest price that has an answer."""
-    senders = problem.limits.senders
-    converted = prices[senders] * problem.limits.budgets[senders]
-    return np.asarray(np.maximum(converted, max(LOWEST_PRICE * converted.sum(), FAINTEST)))
+    return _raised(problem.limits.budget_prices(prices))
+
+
+def respond_to(policy: Policy, prices: Floats) -> Response:
+    """The response to any prices in the user's units. It has a price for each sender."""
+    alone = copy.copy(policy)
+    alone.limits = replace(policy.limits, total=math.inf)
+    return alone.respond(_raised(alone.limits.budget_prices(prices)))
+
+
+def _raised(prices: Floats) -> Floats:
+    return np.asarray(np.maximum(prices, max(LOWEST_PRICE * prices.sum(), FAINTEST)))
 
 
 @dataclass(frozen=True)
@@ -63,10 +79,10 @@ class Market:
     def __len__(self) -> int:
         return len(self.states)
 
-    def allocation(self, members: Indices, powers: Floats) -> Floats:
+    def allocation(self, members: Indices, sent: Floats) -> Floats:
         """The channel's whole table of powers, from the powers in budgets of some members."""
         table = np.zeros(self.problem.discrete.states.shape)
         rows = self.states[members]
-        for column, sent in zip(table.T, self.policy.user_powers(powers).T, strict=True):
-            column[rows] = sent
+        for column, powers in zip(table.T, self.policy.user_powers(sent).T, strict=True):
+            column[rows] = powers
         return table

@@ -22,14 +22,16 @@ class Response(NamedTuple):
     """The best that each state can do at one set of prices."""
 
     prices: Floats  # λ
-    powers: Floats  # prices × states
+    powers: Floats  # prices × states: what each state takes of each budget
     profits: Floats  # φ = max R(p) − λ·p, with R unclipped
     levels: Floats  # the one number per state from which its policy derives the rest
+    sent: Floats  # senders × states; the same as `powers` unless they share a total
 
     def take(self, states: Indices) -> "Response":
         """The response of some of the states."""
         powers = self.powers.take(states, axis=1)
-        return Response(self.prices, powers, self.profits[states], self.levels[states])
+        sent = powers if self.sent is self.powers else self.sent.take(states, axis=1)
+        return Response(self.prices, powers, self.profits[states], self.levels[states], sent)
 
     @property
     def rates(self) -> Floats:
@@ -38,15 +40,20 @@ class Response(NamedTuple):
 
 
 class Policy(ABC):
-    """A set of states under one policy. Subclasses answer for one cache-sized block."""
+    """A set of states under one policy. Subclasses answer for one cache-sized block.
 
-    budgets: Floats  # one per price, in the user's units
-    payers: Floats  # prices × users: what each user sends for one budget at each price
+    They see one price for each sender: its own budget's, plus its part of a total's.
+    """
+
+    budgets: Floats  # of each sender, in the user's units
+    peaks: Floats  # of each sender, in its budgets
     _table: Floats  # what the policy needs to know, a column per state
 
     def __init__(self, coefficients: NDArray[Any], limits: PowerLimits) -> None:
         self.budgets = limits.budgets[limits.senders]
-        self.payers = limits.spread * limits.budgets
+        with np.errstate(over="ignore"):
+            self.peaks = limits.peaks[limits.senders] / np.where(self.budgets > 0, self.budgets, 1)
+        self.limits, self.price_count = limits, len(limits.charges)
         self.fixed_charge = fixed_charge(coefficients)
 
     def __len__(self) -> int:
@@ -64,32 +71,45 @@ class Policy(ABC):
 
     def respond(self, prices: Floats, guess: Floats | None = None) -> Response:
         """Each state's best powers and profit. `guess` is the `levels` of a nearby response."""
+        paid = prices @ self.limits.charges if self.limits.shares_total else prices
         if len(self) <= BLOCK:
-            return Response(prices, *self._respond(self._table, prices, guess))
-        powers, (profits, levels) = np.empty((len(prices), len(self))), np.empty((2, len(self)))
-        for block in blocks(len(self)):
-            powers[:, block], profits[block], levels[block] = self._respond(
-                self._table[:, block], prices, None if guess is None else guess[block]
-            )
-        return Response(prices, powers, profits, levels)
+            sent, profits, levels = self._respond(self._table, paid, guess)
+        else:
+            sent, (profits, levels) = np.empty((len(paid), len(self))), np.empty((2, len(self)))
+            for block in blocks(len(self)):
+                sent[:, block], profits[block], levels[block] = self._respond(
+                    self._table[:, block], paid, None if guess is None else guess[block]
+                )
+        powers = self.limits.charges @ sent if self.limits.shares_total else sent
+        return Response(prices, powers, profits, levels, sent)
 
     def curvature(self, response: Response, weights: Floats) -> Floats:
         """The Hessian of Σ weight · profit, for relative changes of the prices."""
+        bills = response.prices[:, None] * self.limits.charges
+        paid = bills.sum(axis=0)
         parts = [
-            self._curvature(
-                self._table[:, part], response.prices, response.levels[part], weights[part]
-            )
+            self._curvature(self._table[:, part], paid, response.levels[part], weights[part])
             for part in blocks(len(self))
         ]
-        return sum(parts[1:], parts[0])
+        hessian = sum(parts[1:], parts[0])
+        return (bills / paid) @ hessian @ (bills / paid).T if self.limits.shares_total else hessian
 
-    def user_powers(self, powers: Floats) -> Floats:
-        """Turn powers in budgets (prices × states) into the user's units (states × users)."""
-        return powers.T @ self.payers
+    def user_powers(self, sent: Floats) -> Floats:
+        """Turn powers in budgets (senders × states) into the user's units (states × users)."""
+        return sent.T @ (self.limits.spread * self.limits.budgets)
 
-    @abstractmethod
     def opening_prices(self, weights: Floats) -> Floats:
         """Prices of the right order, from spreading the budgets evenly over the states."""
+        paid = self._opening_prices(weights)
+        if not self.limits.shares_total:
+            return paid
+        own, total = self.limits.charges[:-1], self.limits.charges[-1]
+        common = paid.sum() / total.sum() * np.sqrt(total.sum())
+        return np.append(np.maximum(own @ (paid - common * total), 1e-3 * common), common)
+
+    @abstractmethod
+    def _opening_prices(self, weights: Floats) -> Floats:
+        """One for each sender."""
 
     @abstractmethod
     def _respond(

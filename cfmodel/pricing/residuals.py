@@ -7,11 +7,11 @@ import numpy as np
 from cfmodel.model.arrays import Floats, Indices
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS, squared_norm
-from cfmodel.pricing.market import Market, budget_prices
+from cfmodel.pricing.market import Market, respond_to
 
 
 class Residuals(NamedTuple):
-    """All are 0 at the optimum. `overspend` is a part of the budget; the others are in bits."""
+    """All are 0 at the optimum. `overspend` is a part of a limit; the others are in bits."""
 
     stationarity: float  # Σ f p |∂R/∂p − λ|
     overspend: float
@@ -21,19 +21,28 @@ class Residuals(NamedTuple):
 
 def kkt_residuals(problem: Problem, support: Indices, powers: Floats, prices: Floats) -> Residuals:
     """The residuals of powers (states × users) and of prices in the user's units."""
-    spent, budgets = problem.spending(powers), problem.budgets
-    overspend = max(problem.limits.load(spent) - 1, float(spent[budgets == 0].max(initial=0)), 0.0)
+    spent, limits = problem.spending(powers), problem.limits
+    of_peaks = (powers.max(axis=0) / limits.peaks.clip(1e-100)).max()
+    unfunded = spent[limits.budgets == 0].max(initial=0)
+    overspend = float(max(limits.load(spent) - 1, of_peaks - 1, unfunded, 0))
     if not len(support):
         return Residuals(0.0, overspend, 0.0, 0.0)
-    market, sent = Market.of(problem, support), powers[support]
-    returns = _marginal_returns(problem, problem.discrete.states[support] * np.sqrt(sent))
-    stationarity = market.weights @ np.abs(returns - prices * sent[:, : len(prices)]).sum(axis=1)
-    per_budget = budget_prices(problem, prices)
-    dual_value = per_budget.sum() + market.weights @ market.policy.respond(per_budget).profits
+    market, count = Market.of(problem, support), limits.price_count
+    returns = _marginal_returns(
+        problem, problem.discrete.states[support] * np.sqrt(powers[support])
+    )
+    sent, peaks = powers[support, :count], limits.peaks[:count]
+    gains = returns - prices * sent
+    if limits.has_peaks:  # a user may want more power only as far as its peak is reached
+        gains = np.where(gains > 0, gains * (1 - sent / peaks.clip(1e-100)), gains)
+    worth, slackness = limits.worth(prices), np.abs(prices) @ np.abs(limits.budgets - spent)[:count]
+    if limits.shares_total:
+        slackness = abs(worth - prices @ spent)
+    dual_value = worth + market.weights @ respond_to(market.policy, prices).profits
     return Residuals(
-        float(stationarity),
+        float(market.weights @ np.abs(gains).sum(axis=1)),
         overspend,
-        float(np.abs(prices) @ np.abs(budgets - spent)[: len(prices)]),
+        float(slackness),
         float(abs(dual_value - problem.unclipped_rate(powers, support))),
     )
 

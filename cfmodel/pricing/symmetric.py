@@ -24,7 +24,7 @@ class Symmetric(Policy):
             )
         np.maximum(self._table[:2], FAINTEST, out=self._table[:2])
 
-    def opening_prices(self, weights: Floats) -> Floats:
+    def _opening_prices(self, weights: Floats) -> Floats:
         strength, alignment, misalignment = self._table
         power = 1 / weights.sum()
         slopes = alignment / ((1 + strength * power) * (self._norm + misalignment * power))
@@ -41,6 +41,8 @@ class Symmetric(Policy):
         power = surplus / (
             half_linear + np.sqrt(half_linear * half_linear + strength * misalignment * surplus)
         )
+        if self.limits.has_peaks:
+            power = np.minimum(power, self.peaks[0])
         rate = received_rate(strength * power, misalignment * power, self._norm)
         return power[None], rate - prices[0] * power, power
 
@@ -48,4 +50,5 @@ class Symmetric(Policy):
         strength, _, misalignment = table
         decay = strength / (1 + strength * levels)  # of the slope: −R″ / R′
         decay += misalignment / (self._norm + misalignment * levels)
-        return np.array([[prices[0] * (weights @ ((levels > 0) / decay))]])
+        follows_price = (levels > 0) & (levels < self.peaks[0])
+        return np.array([[prices[0] * (weights @ (follows_price / decay))]])

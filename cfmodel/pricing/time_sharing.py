@@ -116,7 +116,7 @@ class _Model:
         return self._plane(self.choose(values))
 
     def _plane(self, support: Mask) -> Plane:
-        (prices, powers, profits, _), weights = self.response, self.weights * support
+        (prices, powers, profits, *_), weights = self.response, self.weights * support
         return Plane(
             float(prices.sum() + profits @ weights), prices * (1 - powers @ weights), support
         )

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from cfmodel.model.problem import Problem
+
 
 class Line(NamedTuple):
     """One line of a formulation."""
@@ -184,6 +186,30 @@ FORMULATIONS = {
         "y is `quality`, t is `level` and u is `amplitude`.",
     ),
 }
+
+
+def for_problem(name: str, problem: Problem) -> Formulation:
+    """A form under the problem's policy, with a line for each further limit."""
+    form, limits = FORMULATIONS[name, problem.policy], problem.limits
+    lines, symbols = list(form.lines), form.symbols
+    place = 1 + next(n for n, line in enumerate(lines) if line.name == "budget")
+    if limits.has_peaks:
+        lines.insert(place, _peak_line(name, "" if limits.one_power else "l"))
+        symbols += " K is the peak."
+    if limits.shares_total:
+        total = "Σ_l Σ_m f_m p_ml ≤ T", r"\sum_l \sum_m f_m p_{ml} \le T"
+        lines.insert(place, Line("total_power" if name == "convex" else "total", *total))
+        symbols += " T is the total."
+    elif limits.one_power and problem.total_power is not None:
+        symbols += " B is at most the total over the number of users."
+    return Formulation(form.kind, tuple(lines), symbols)
+
+
+def _peak_line(name: str, user: str) -> Line:
+    text, latex = f"p_m{user} ≤ K{user and '_l'}", rf"p_{{m{user}}} \le K{user and '_l'}"
+    if name == "convex":
+        return Line("peak_power", text, latex)
+    return Line("silent_when_off", f"{text} z_m", f"{latex} z_m")
 
 
 def as_text(formulation: Formulation) -> str:

@@ -12,7 +12,8 @@ from cfmodel.model.display import FORMAT, Displayable, Section, Table, first_few
 from cfmodel.model.errors import one_of
 from cfmodel.model.options import FORMULATIONS
 from cfmodel.model.problem import Problem
-from cfmodel.pricing.analysis import threshold
+from cfmodel.model.rate import can_earn
+from cfmodel.pricing.analysis import threshold, threshold_obstacle
 from cfmodel.report import equations
 
 STATES_SHOWN = 30
@@ -27,7 +28,7 @@ class Explanation(Displayable):
     usable: tuple[int, ...]
     unusable: tuple[tuple[str, tuple[int, ...]], ...]  # each reason, with its states
     orderings: tuple[tuple[int, ...], tuple[int, ...]]  # from the worst state to the best
-    threshold: float
+    threshold: float | None  # None where Theorem 2 does not apply
     formulation: str
     kind: str
     size: tuple[int, int, int] | None  # continuous variables, binaries, constraints
@@ -70,26 +71,31 @@ class Explanation(Displayable):
                 zip(("g − e", "g / e"), self.orderings, strict=True), 1
             )
         ]
-        side = "above" if self.problem.budgets.min() > self.threshold else "not above"
-        theorem = (
-            f"Theorem 2: above a budget of {self.threshold:.6g}, the symmetric optimum uses "
-            f"the whole good set. This budget is {side} it."
-        )
         size = "There is no model, since no state can earn a rate."
         if self.size:
             size = "It has {:,} continuous variables, {:,} binaries and {:,} constraints.".format(
                 *self.size
             )
-        symbols = equations.FORMULATIONS[self.formulation, self.problem.policy].symbols
+        symbols = equations.for_problem(self.formulation, self.problem).symbols
         return [
             self.problem.summary(),
             self._table(),
             "\n".join(states),
-            "\n".join([*orders, theorem]),
+            "\n".join([*orders, self._theorem()]),
             f"The {self.formulation} form: {self.kind}.\n{size}",
             self.equations,
             f"{equations.SHARED_SYMBOLS}\n{symbols}",
         ]
+
+    def _theorem(self) -> str:
+        if self.threshold is None:
+            return f"Theorem 2 is left out: {threshold_obstacle(self.problem)}."
+        budget = self.problem.replace(policy="symmetric").budgets[0]
+        side = "above" if budget > self.threshold else "not above"
+        return (
+            f"Theorem 2: above a budget of {self.threshold:.6g}, the symmetric optimum uses "
+            f"the whole good set. This budget is {side} it."
+        )
 
     def _table(self) -> Table:
         channel = self.problem.discrete
@@ -118,14 +124,14 @@ def explain(
     """Describe a discrete problem. `formulation` is a form of DP1, or convex for DP2."""
     chosen = formulation or problem.options.formulation or "cuts"
     name = one_of("formulation", chosen, (*FORMULATIONS, "convex"))
-    form = equations.FORMULATIONS[name, problem.policy]
+    form = equations.for_problem(name, problem)
     first, second = (tuple(order_states(problem, ordering).tolist()) for ordering in (1, 2))
     return Explanation(
         problem=problem,
         usable=tuple(problem.usable.tolist()),
         unusable=_reasons(problem),
         orderings=(first, second),
-        threshold=threshold(problem),
+        threshold=None if threshold_obstacle(problem) else threshold(problem),
         formulation=name,
         kind=form.kind,
         size=_size(problem, name),
@@ -142,10 +148,13 @@ def _reasons(problem: Problem) -> tuple[tuple[str, tuple[int, ...]], ...]:
         "a user in the equation has gain 0": (
             channel.states[:, problem.coefficients != 0] == 0
         ).any(axis=1),
-        "the signs of the gains do not match those of the coefficients": np.isin(
-            np.arange(len(left)), problem.replace(policy="asymmetric").usable, invert=True
+        "the signs of the gains do not match those of the coefficients": ~can_earn(
+            channel.states, problem.coefficients, "asymmetric"
         ),
-        "the gains point too far from the coefficients (g ≤ e)": left.copy(),
+        "the gains point too far from the coefficients (g ≤ e)": ~can_earn(
+            channel.states, problem.coefficients, problem.policy
+        ),
+        "the peak is too low for these gains": left.copy(),
     }
     reasons = []
     for reason, applies in causes.items():

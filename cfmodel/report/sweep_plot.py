@@ -31,6 +31,7 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
     rows = 3 if has_decibels else 2
     picture = Picture(2.4 + 4.4 * len(sweep.policies), 1.4 + 2.4 * rows)
     panels = picture.subplots(rows, len(sweep.policies), sharex=True, sharey="row", squeeze=False)
+    is_total = sweep.points[0].power is None
     styles, spare = dict(STYLES), itertools.cycle(OWN_STYLES)
     for policy, column in zip(sweep.policies, panels.T, strict=True):
         rates, losses = column[:2]
@@ -58,7 +59,7 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
             if has_decibels:
                 column[2].plot(_axis(sweep, powers), values[:, 2], **style)
         rates.set_title(f"{policy} policy")
-        column[-1].set_xlabel(f"power budget ({_unit(sweep)})")
+        column[-1].set_xlabel(f"{'total' if is_total else 'power'} budget ({_unit(sweep)})")
     # Losses span decades and are often exactly 0.
     floor = 100 * points[0].baseline.tolerance
     largest = max((trial.loss or 0 for point in sweep.points for trial in point.results), default=0)

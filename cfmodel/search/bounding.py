@@ -36,7 +36,7 @@ class NodeBound(NamedTuple):
 
 def starts_by_sorting(market: Market) -> bool:
     """Whether the root should be tried by the quick method."""
-    return len(market.policy.budgets) < MANY_PRICES or len(market) > SAMPLED_ABOVE
+    return market.policy.price_count < MANY_PRICES or len(market) > SAMPLED_ABOVE
 
 
 def bound_by_sorting(

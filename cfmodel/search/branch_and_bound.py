@@ -77,7 +77,7 @@ class _Search:
 
     def run(self, keep_going: Callable[[], bool], most_nodes: float) -> None:
         if not len(self.market):
-            nothing = user_prices(self.job.problem, np.zeros(len(self.market.policy.budgets)))
+            nothing = user_prices(self.job.problem, np.zeros(self.market.policy.price_count))
             self.proof[""] = Node(nothing, np.zeros(0), 0.0)
             return
         root = _Waiting(
@@ -180,12 +180,12 @@ class _Search:
 
     def _choose_split(self, region: Region, found: NodeBound) -> tuple[Indices, int, bool]:
         """States, their count, and whether sorting still serves below this split."""
-        _, (prices, powers, _, _), duty, _ = found.relaxation
+        _, (prices, powers, *_), duty, _ = found.relaxation
         market, bills = self.market, prices[:, None] * powers * self.market.weights
         pivot, similar = most_at_stake(region, duty, bills)
         if found.stiffness is not None:
             undecided = region.undecided()
             split = crossing_split(market, undecided, duty, bills, pivot, similar, found.stiffness)
             return *split, False
-        must_balance = len(prices) > 2 and has_orbit(market, pivot, similar)
+        must_balance = len(market.policy.budgets) > 2 and has_orbit(market, pivot, similar)
         return *nested_split(region, duty, bills, pivot, similar), not must_balance

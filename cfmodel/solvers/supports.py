@@ -75,8 +75,8 @@ class SupportSolver:
         self._solves += 1
         self._retries += ["; ".join(answer.attempts)] * (len(answer.attempts) > 1)
         self._shortfall = max(self._shortfall, exact.bound - answer.objective)
-        payers, budgets = market.policy.payers.argmax(axis=1), market.policy.budgets
-        powers = (answer.powers[states][:, payers] / budgets).T
+        limits = market.problem.limits
+        powers = (answer.powers[states][:, limits.senders] / market.policy.budgets).T
         rates = market.problem.state_rates(answer.powers)[states]
-        slack = 1 - powers @ market.weights[members]
-        return Optimum(powers, rates, answer.prices[payers] * budgets, exact.bound, slack)
+        slack = 1 - limits.charges @ powers @ market.weights[members]
+        return Optimum(powers, rates, limits.budget_prices(answer.prices), exact.bound, slack)

@@ -14,7 +14,7 @@ from cfmodel.model.arrays import as_count
 from cfmodel.model.display import FORMAT, Displayable, Section, Table, numbers
 from cfmodel.model.errors import TIMED_OUT, InputError, one_of
 from cfmodel.model.options import Options, OptionValues, Settings
-from cfmodel.model.problem import Problem
+from cfmodel.model.problem import Power, Problem
 from cfmodel.studies.compare import Comparison, compare, diagnosed
 from cfmodel.studies.counterexamples import climb, random_problem, severity, shrink
 from cfmodel.studies.diagnosis import allowance
@@ -100,6 +100,8 @@ def audit(
     max_states: int = 6,
     coefficients: ArrayLike = (1, 1),
     policy: str = "asymmetric",
+    total_power: float | str | None = None,
+    peak_power: Power | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     settings: Settings | None = None,
@@ -108,7 +110,7 @@ def audit(
 ) -> Audit:
     """Try a function, a .m file or a built-in method on random problems.
 
-    `policy` may be "both".
+    `policy` may be "both". `total_power` and `peak_power` hold in every problem, beside its budget.
     """
     heuristic = MatlabLoader(settings)(heuristic)
     name = name_of(heuristic) if callable(heuristic) else one_of("method", heuristic, METHODS)
@@ -124,7 +126,10 @@ def audit(
         )
         for n in range(trials)
     ]
-    problems = [problem.replace(options=portable) for problem in problems]
+    problems = [
+        problem.replace(options=portable, total_power=total_power, peak_power=peak_power)
+        for problem in problems
+    ]
     attempt = partial(_attempt, heuristic, settings, options)
     results = {}
     for number, comparison in run_tasks(attempt, problems, jobs, scheduler):

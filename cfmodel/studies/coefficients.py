@@ -115,7 +115,17 @@ def _bound(problem: Problem, prefix: tuple[int, ...], cutoff: float) -> float:
         return math.inf
     channel, users = problem.discrete, len(prefix)
     first = DiscreteChannel(channel.states[:, :users], channel.probabilities)
-    market = Market.of(Problem(first, prefix, problem.budgets[:users], problem.policy))
+    limits = problem.limits
+    market = Market.of(
+        Problem(
+            first,
+            prefix,
+            limits.budgets[:users],
+            problem.policy,
+            total_power=limits.total if limits.total < math.inf else None,
+            peak_power=limits.peaks[:users] if limits.has_peaks else None,
+        )
+    )
     if not len(market):
         return market.problem.rounding_margin
     relaxation = relax(market.policy, market.weights, accuracy=1e-8, cutoff=cutoff)

@@ -87,7 +87,7 @@ class Comparison(Record, Displayable):
         return {trial.method: trial for trial in self.results}[method]
 
     @property
-    def power(self) -> float | Floats:
+    def power(self) -> float | Floats | None:
         """The problem's budget."""
         return self.baseline.problem.power
 

@@ -47,7 +47,7 @@ def climb(worst: Comparison, attempt: Attempt, rng: np.random.Generator, steps: 
     for _ in range(steps if severity(worst) < math.inf else 0):
         problem = worst.baseline.problem
         states = nudged(problem.discrete.states).clip(-HIGHEST_GAIN, HIGHEST_GAIN)
-        power = float(nudged(problem.power).clip(LOWEST_BUDGET, HIGHEST_BUDGET))
+        power = float(nudged(_budget(problem)).clip(LOWEST_BUDGET, HIGHEST_BUDGET))
         candidate = _changed(problem, states, nudged(problem.discrete.probabilities), power)
         worst = max(worst, attempt(candidate), key=severity)
     return worst
@@ -73,7 +73,7 @@ def _without_one_state(problem: Problem) -> Iterator[Problem]:
     for state in np.argsort(chances) if len(states) > 1 else ():
         rest = np.delete(states, state, axis=0), np.delete(chances, state)
         # The same power per active state needs a larger budget once a silent state is gone.
-        for power in (problem.power, problem.power / rest[1].sum()):
+        for power in (_budget(problem), _budget(problem) / rest[1].sum()):
             yield _changed(problem, *rest, float(power))
 
 
@@ -101,6 +101,10 @@ def _with_rounder_gain(problem: Problem, place: tuple[int, ...]) -> Iterator[Pro
         states = problem.discrete.states.copy()
         states[place] = np.round(states[place] * steps + lean) / steps + 0.0
         yield problem.replace(channel=DiscreteChannel(states, problem.discrete.probabilities))
+
+
+def _budget(problem: Problem) -> float:
+    return float(problem.given_limits["power"])
 
 
 def _changed(problem: Problem, states: Floats, weights: Floats, power: float) -> Problem:

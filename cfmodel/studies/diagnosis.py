@@ -67,7 +67,7 @@ class Diagnoser:
             *self._in_decibels[solution.rate],
             from_powers,
             None if from_powers is None else loss - from_powers,
-            None if spent is None else tuple(np.maximum(problem.budgets - spent, 0).tolist()),
+            None if spent is None else tuple(_unspent(problem, spent).tolist()),
             costly,
         )
 
@@ -82,7 +82,8 @@ class Diagnoser:
         if best.upper_bound - rate < PRECISION * slope / 20:  # too near for a solve to tell more
             return _decibels(math.exp((rate - best.rate) / slope)), None
         try:
-            bracket = self._curve.bracket(rate)
+            # Under peaks the optimum levels off, and rounding must not put the rate above that.
+            bracket = self._curve.bracket(min(rate, best.rate * (1 - 1e-11)))
         except OutOfTimeError:
             return None, "the loss in dB is left empty, since the optimum is slow to solve again."
         except InputError:
@@ -158,6 +159,12 @@ def _solve_dp2(problem: Problem, states: Indices, prices: Floats | None) -> tupl
     market = Market.of(problem, states)
     start = budget_prices(problem, prices) if prices is not None and prices.any() else None
     return market, solve_support(market.policy, market.weights, start)
+
+
+def _unspent(problem: Problem, spent: Floats) -> Floats:
+    """What each user could still spend, if the others stayed as they are."""
+    left: Floats = np.minimum(problem.budgets - spent, problem.limits.total - spent.sum())
+    return left.clip(0)
 
 
 def _net(rates: Floats, powers: Floats, prices: Floats) -> Floats:

@@ -14,7 +14,7 @@ from cfmodel.model.display import FORMAT, Displayable, Section, Table, spans
 from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import options_in_force
 from cfmodel.model.options import Options, OptionValues, Settings
-from cfmodel.model.problem import POLICIES, Problem
+from cfmodel.model.problem import LIMIT_KEYS, POLICIES, Problem
 from cfmodel.model.units import as_levels, check_same_scale, split_level
 from cfmodel.solvers.table import solver_name
 from cfmodel.studies.compare import (
@@ -59,6 +59,11 @@ class Sweep(Record, Displayable):
         """Whether the budgets are physical powers."""
         return bool(self.points[0].baseline.problem.channel.in_milliwatts)
 
+    @property
+    def budget_name(self) -> str:
+        """What was swept."""
+        return LIMIT_KEYS[self.points[0].baseline.problem.budget_key]
+
     def under(self, policy: str) -> list[Comparison]:
         """The points of one policy."""
         return [point for point in self.points if point.policy == policy]
@@ -99,7 +104,7 @@ class Sweep(Record, Displayable):
             standings = [self._standing_row(s) for s in self.summary if s.policy == policy]
             parts += [
                 f"{policy.capitalize()} policy: the optimum, and each method's loss, in bits.",
-                Table(["budget", "optimum", *methods], rows),
+                Table([self.budget_name, "optimum", *methods], rows),
                 *self._in_decibels(policy, methods),
                 Table(["method", "worst loss", "at budget", "optimal at budgets"], standings),
             ]
@@ -165,6 +170,7 @@ def sweep(
 ) -> Sweep:
     """Compare at each of `powers`, which are numbers or text such as "3 dB".
 
+    They replace the problem's `power`, or its `total_power` if it has only that.
     `policy` may be "both". With `checkpoint`, points are saved to that file as they finish, and
     those already in it are not solved again.
     """
@@ -176,7 +182,7 @@ def sweep(
     if budgets.ndim != 1 or not budgets.size:
         raise InputError("powers: give a flat list of at least one budget.")
     tasks = [
-        problem.replace(power=budget, policy=each)
+        problem.replace(**{problem.budget_key: budget}, policy=each)
         for each in policies_named(policy or problem.policy)
         for budget in budgets.tolist()
     ]
@@ -184,7 +190,7 @@ def sweep(
     journal, raw_options = None, _raw_options(in_force, settings or Settings())
     if checkpoint is not None:
         identity = {
-            "problem": problem.replace(power=0, policy=POLICIES[0]).fingerprint,
+            "problem": _identity(problem),
             "list of methods": [methods is None, name_methods(methods, heuristics)],
             "set of options": in_force.given(),
             RAW_OPTIONS: raw_options,
@@ -219,7 +225,9 @@ def sweep(
         notes.append(
             f"{checkpoint} does not record raw solver options. If they have changed, delete it."
         )
-    if np.ndim(problem.power):
+    if problem.power is not None and problem.total_power is not None:
+        notes.append("The sweep varies each user's budget, and the total stays as it is.")
+    if isinstance(problem.power, np.ndarray):
         notes.append("Each point gives all users the same budget, in place of the problem's own.")
     in_decibels = all(
         split_level(str(power))[1].startswith("db")
@@ -236,7 +244,17 @@ def policies_named(name: str) -> tuple[str, ...]:
 
 def budget_of(point: Comparison) -> float:
     """The one budget of a sweep's point."""
-    return float(point.power)
+    problem = point.baseline.problem
+    return float(getattr(problem, problem.budget_key))
+
+
+def _identity(problem: Problem) -> str:
+    """All of the problem but what a sweep varies."""
+    fingerprint = problem.replace(**{problem.budget_key: 0}, policy=POLICIES[0]).fingerprint
+    kept = {key: each for key, each in problem.given_limits.items() if key != problem.budget_key}
+    if problem.power is None or kept:  # a budget of 0 hides a total, and one policy some peaks
+        return f"{fingerprint} {problem.budget_key} {kept}"
+    return fingerprint
 
 
 def _raw_options(options: Options, settings: Settings) -> dict[str, dict[str, str]]:
@@ -258,10 +276,11 @@ def _restore(journal: Journal, tasks: list[Problem]) -> dict[int, Comparison]:
     documents = journal.open()
     try:
         saved = {(document["policy"], document["power"]): document for document in documents}
+        keys = [(task.policy, getattr(task, task.budget_key)) for task in tasks]
         return {
-            number: Comparison.from_dict(task, saved[task.policy, task.power])
-            for number, task in enumerate(tasks)
-            if (task.policy, task.power) in saved
+            number: Comparison.from_dict(tasks[number], saved[key])
+            for number, key in enumerate(keys)
+            if key in saved
         }
     except (KeyError, TypeError, ValueError, AttributeError):
         raise journal.damaged() from None

@@ -17,7 +17,8 @@ while true
     parts = cfmodel_next_request([exchange, filesep, sprintf('request%d', number)]);
     folder = cfmodel_as_text(parts{1});
     name = cfmodel_as_text(parts{2});
-    limits = struct('policy', cfmodel_as_text(parts{3}));
+    limits = struct('policy', cfmodel_as_text(parts{3}), 'total_power', parts{8}, ...
+        'peak_power', parts{9});
     try
         if ~strcmp(pwd, folder)
             cd(folder);

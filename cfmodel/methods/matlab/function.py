@@ -37,6 +37,10 @@ class MatlabFunction:
             *(str(self._folder), self.__name__, problem.policy),
             *(channel.states, channel.probabilities[:, None]),
             *(problem.coefficients, problem.budgets),
+            *(
+                problem.total_power if problem.total_power is not None else math.inf,
+                problem.limits.peaks,
+            ),
         ]
         try:
             return self.session.call(request, seconds or math.inf)

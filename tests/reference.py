@@ -64,8 +64,6 @@ def variant_cases():
     cases = []
     for number, entry in enumerate(json.loads((DATA / "variants.json").read_text())):
         keys = dict(entry["problem"])
-        if keys["coefficients"] == "adaptive":
-            continue
         problem = cf.Problem(cf.DiscreteChannel(**keys.pop("channel")), **keys)
         cases.append(Case(f"{number}-{problem.policy}", problem, entry["optimum"], None))
     return cases

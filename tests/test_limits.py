@@ -16,7 +16,7 @@ from tests.support import EXAMPLES, both_policies, example, paper_rates
 
 FILE = EXAMPLES / "example2.toml"
 CASES = variant_cases()
-FIXED = CASES
+FIXED = [case for case in CASES if not case.problem.is_adaptive]
 LIMITED = example("example2", power=[1.5, 3]).replace(total_power=4, peak_power=[2.5, 3.5])
 
 

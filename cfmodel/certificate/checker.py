@@ -7,6 +7,7 @@ purpose. docs/certificates.md gives the argument.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,31 +38,40 @@ class _Supports:
 
 def check_proof(problem: Problem, proof: Proof) -> None:
     """Return only if `proof.rate` ≤ the allocation's rate ≤ the optimum ≤ `proof.upper_bound`."""
-    pending = [_Supports()]
+    require(not (problem.is_adaptive and problem.policy == "symmetric"), "it covers one equation")
+    check_tree(problem, proof, _Supports(), _check_node)
+
+
+def check_tree(
+    problem: Problem, proof: Proof, root: Any, check_node: Callable[..., list[Any]]
+) -> None:
+    """Check the allocation and every node. `check_node` returns what the children must cover."""
+    pending = [root]
     with ctx.workprec(PRECISION):
         _check_allocation(problem, proof)
         for number, node in enumerate(proof.nodes):
-            _require(bool(pending), f"node {number} is not part of the tree")
-            children = _check_node(problem, node, pending.pop(), proof.upper_bound, number)
+            require(bool(pending), f"node {number} is not part of the tree")
+            children = check_node(problem, node, pending.pop(), proof.upper_bound, number)
             pending += reversed(children)
-    _require(not pending, "a branch is missing, so the tree does not cover every support")
+    require(not pending, "a branch is missing, so the tree does not cover every support")
 
 
-def _require(condition: bool, failure: str) -> None:
+def require(condition: bool, failure: str) -> None:
+    """Refuse the certificate unless the condition holds."""
     if not condition:
         raise CertificateError(f"The certificate is refused: {failure}.")
 
 
-def _each(problem: Problem, limit: Any) -> list[float]:
+def for_each_user(problem: Problem, limit: Any) -> list[float]:
     """A limit for each user; infinite if it is not set."""
     return [*map(float, np.full(problem.channel.users, math.inf if limit is None else limit))]
 
 
 def _budget_worth(problem: Problem, prices: list[float]) -> Ball:
     """An upper bound on Σ price × average power, over all that keep the budgets and the total."""
-    budgets, total = _each(problem, problem.power), problem.total_power
+    budgets, total = for_each_user(problem, problem.power), problem.total_power
     if problem.policy == "symmetric":
-        return arb(prices[0]) * _common_budget(problem)
+        return arb(prices[0]) * common_budget(problem)
     if problem.power is None:
         return arb(max(prices)) * total
 
@@ -72,9 +82,9 @@ def _budget_worth(problem: Problem, prices: list[float]) -> Ball:
     return min(map(with_total_at, [0.0] if total is None else [0.0, *prices]), key=float)
 
 
-def _common_budget(problem: Problem) -> Ball:
+def common_budget(problem: Problem) -> Ball:
     """What users that all send one power may each spend."""
-    budget = min(_each(problem, problem.power))
+    budget = min(for_each_user(problem, problem.power))
     if problem.total_power is None:
         return arb(budget)
     share = arb(problem.total_power) / problem.channel.users
@@ -82,51 +92,67 @@ def _common_budget(problem: Problem) -> Ball:
 
 
 def _check_allocation(problem: Problem, proof: Proof) -> None:
-    channel, a, powers = problem.discrete, problem.coefficients.tolist(), proof.powers
-    _require(powers.shape == channel.states.shape, "its powers do not fit the channel")
-    _require(bool((powers >= 0).all()), "a power is negative")
+    channel, powers = problem.discrete, proof.powers
+    require(powers.shape == channel.states.shape, "its powers do not fit the channel")
+    require(bool((powers >= 0).all()), "a power is negative")
     same_for_all = bool((powers == powers[:, :1]).all())
-    _require(same_for_all or problem.policy != "symmetric", "the users' powers are not symmetric")
-    _require(
-        bool((powers <= _each(problem, problem.peak_power)).all()), "a power is above its peak"
+    require(same_for_all or problem.policy != "symmetric", "the users' powers are not symmetric")
+    require(
+        bool((powers <= for_each_user(problem, problem.peak_power)).all()),
+        "a power is above its peak",
     )
-    spent, rate, norm = [ZERO] * len(a), ZERO, sum(a_l * a_l for a_l in a)
+    equations = proof.equations
+    if not problem.is_adaptive:
+        equations = np.broadcast_to(problem.vector, powers.shape)
+    if equations is None or equations.shape != powers.shape:
+        raise CertificateError("The certificate is refused: it needs an equation for each state.")
+    spent, rate = [ZERO] * channel.users, ZERO
     for m in np.flatnonzero(powers.any(axis=1)):
+        a = equations[m].tolist()
+        require(all(a) or not problem.is_adaptive, f"the equation of state {m} leaves a user out")
+        norm = sum(a_l * a_l for a_l in a)
         f, p = arb(channel.probabilities[m].item()), [arb(p_l) for p_l in powers[m].tolist()]
         x = [p_l.sqrt() * h_l for p_l, h_l in zip(p, channel.states[m].tolist(), strict=True)]
-        signal, self_noise = _split(x, a, norm)
+        signal, self_noise = signal_and_noise(x, a, norm)
         rate += f * ZERO.max(((1 + signal) / (norm + self_noise)).log() / TWO_LN_2)
         spent = [total + f * p_l for total, p_l in zip(spent, p, strict=True)]
-    for user, budget in enumerate(_each(problem, problem.power)):
-        _require(budget == math.inf or spent[user] <= budget, f"user {user} overspends its budget")
+    for user, budget in enumerate(for_each_user(problem, problem.power)):
+        require(budget == math.inf or spent[user] <= budget, f"user {user} overspends its budget")
     if problem.total_power is not None:
-        _require(sum(spent) <= problem.total_power, "the users overspend their total")
-    _require(rate >= proof.rate, f"the powers earn {float(rate):.12g}, less than its rate")
+        require(sum(spent) <= problem.total_power, "the users overspend their total")
+    require(rate >= proof.rate, f"the powers earn {float(rate):.12g}, less than its rate")
+
+
+def check_form(problem: Problem, node: Node, depth: int, where: str) -> list[int]:
+    """Check a node's multipliers and its states' numbers. Returns the states that it counts."""
+    expected = 1 if problem.policy == "symmetric" else problem.channel.users
+    require(node.prices.shape == (expected,), f"{where} needs {expected} prices")
+    require(node.multipliers.shape == (depth,), f"{where} has stray multipliers")
+    require(min(*node.prices, *node.multipliers, 0) == 0, f"{where} has a negative multiplier")
+    states: list[int] = [] if node.states is None else node.states.tolist()
+    count, named = len(problem.discrete.states), [*node.on, *node.off, *states]
+    require(all(0 <= m < count for m in named), f"{where} names an unknown state")
+    require(len(set(states)) == len(states), f"{where} counts a state twice")
+    return states
 
 
 def _check_node(
     problem: Problem, node: Node, supports: _Supports, stated: float, number: int
 ) -> list[_Supports]:
     """Check a leaf's bound or a branch's fixings. Returns what the children must cover."""
-    where, count = f"node {number}", len(problem.discrete.states)
-    expected = 1 if problem.policy == "symmetric" else problem.channel.users
-    _require(node.prices.shape == (expected,), f"{where} needs {expected} prices")
-    _require(node.multipliers.shape == (len(supports.rules),), f"{where} has stray multipliers")
-    _require(min(*node.prices, *node.multipliers, 0) == 0, f"{where} has a negative multiplier")
+    where = f"node {number}"
+    states = check_form(problem, node, len(supports.rules), where)
     fixings = dict.fromkeys(node.on.tolist(), True) | dict.fromkeys(node.off.tolist(), False)
-    states = [] if node.states is None else node.states.tolist()
-    _require(all(0 <= m < count for m in [*fixings, *states]), f"{where} names an unknown state")
-    _require(len(set(states)) == len(states), f"{where} counts a state twice")
-    _require(not fixings.keys() & supports.fixed.keys(), f"{where} fixes a state again")
+    require(not fixings.keys() & supports.fixed.keys(), f"{where} fixes a state again")
 
     if node.states is None or fixings:
         bound, values = _lagrangian(problem, node, supports)
-        _require(bool(states) or bound <= stated, f"{where} bounds only {float(bound):.12g}")
+        require(bool(states) or bound <= stated, f"{where} bounds only {float(bound):.12g}")
         for m, on in fixings.items():
             # Put the state on its other side, and the same multipliers must rule that out.
             value = values.get(m, ZERO)
             other_side = bound - ZERO.max(value) + (ZERO if on else value)
-            _require(other_side <= stated, f"{where} fixes state {m} without cause")
+            require(other_side <= stated, f"{where} fixes state {m} without cause")
     if node.states is None:
         return []
     fixed = supports.fixed | fixings
@@ -151,27 +177,30 @@ def _lagrangian(problem: Problem, node: Node, supports: _Supports) -> tuple[Ball
 
 
 def _symmetric_values(problem: Problem, prices: list[float], states: Any) -> dict[int, Ball]:
-    """Bounds on f (R(P) − λP) for P up to B / f and the peak. R lies under its tangents."""
-    a, price, budget = problem.coefficients.tolist(), arb(prices[0]), _common_budget(problem)
-    peak = min(_each(problem, problem.peak_power))
+    """Bounds on f (R(P) − λP) for P up to B / f and the peak."""
+    a, price, budget = problem.vector.tolist(), arb(prices[0]), common_budget(problem)
+    peak = min(for_each_user(problem, problem.peak_power))
     norm, values = sum(a_l * a_l for a_l in a), {}
     gains, chances = problem.discrete.states[states], problem.discrete.probabilities[states]
     for m, h, f in zip(states.tolist(), gains.tolist(), chances.tolist(), strict=True):
-        g, e = _split([arb(h_l) for h_l in h], a, norm)
-        c, b, most = g * norm - e, g * norm + e, budget / f
-        if peak < math.inf:
-            most = most.min(peak)
-        guess = float(most)
-        if price > 0:
-            most = most.min(1 / (TWO_LN_2 * price))  # beyond this, R′ < λ in every state
-            surplus = c / (TWO_LN_2 * price) - norm
-            guess = float(2 * surplus / (b + (b * b + 4 * g * e * surplus).sqrt()))
-        power = arb(min(guess, float(most)) if guess > 0 else 0)
-        signal, noise = 1 + g * power, norm + e * power
-        slope = c / (TWO_LN_2 * signal * noise) - price
-        height = (signal / noise).log() / TWO_LN_2 - price * power
-        values[m] = f * (height + (slope * (most - power)).max(-slope * power))
+        g, e = signal_and_noise([arb(h_l) for h_l in h], a, norm)
+        most = (budget / f).min(peak) if peak < math.inf else budget / f
+        values[m] = f * highest_profit(g, e, norm, price, ZERO, most)
     return values
+
+
+def highest_profit(g: Ball, e: Ball, norm: int, price: Ball, least: Ball, most: Ball) -> Ball:
+    """A bound on R(P) − λP for P from `least` to `most`. R lies under its tangents."""
+    c, b, guess = g * norm - e, g * norm + e, float(most)
+    if price > 0:
+        most = most.min(least.max(1 / (TWO_LN_2 * price)))  # beyond this, R′ < λ in every state
+        surplus = c / (TWO_LN_2 * price) - norm
+        guess = float(2 * surplus / (b + (b * b + 4 * g * e * surplus).sqrt()))
+    power = arb(min(guess, float(most)) if guess > float(least) else float(least))
+    signal, noise = 1 + g * power, norm + e * power
+    slope = c / (TWO_LN_2 * signal * noise) - price
+    height = (signal / noise).log() / TWO_LN_2 - price * power
+    return height + (slope * (most - power)).max(slope * (least - power))
 
 
 def _asymmetric_values(problem: Problem, prices: list[float], states: Any) -> dict[int, Ball]:
@@ -179,19 +208,21 @@ def _asymmetric_values(problem: Problem, prices: list[float], states: Any) -> di
 
     Under peaks K, any surcharges μ ≥ 0 on a state's prices give the bound φ(λ + μ) + μ·K.
     """
-    users = np.flatnonzero(problem.coefficients)
-    signs = np.sign(problem.discrete.states[states][:, users]) * np.sign(
-        problem.coefficients[users]
-    )
+    users = np.flatnonzero(problem.vector)
+    signs = np.sign(problem.discrete.states[states][:, users]) * np.sign(problem.vector[users])
+    if problem.is_adaptive:  # the equation sign(h) is best: at p / a², it distorts no more than a
+        signs = np.abs(signs)
     # A needed user that is silent, or has the wrong sign, leaves a distortion of at least 1.
-    most = np.array([_each(problem, limit) for limit in (problem.power, problem.peak_power)])
+    most = np.array(
+        [for_each_user(problem, limit) for limit in (problem.power, problem.peak_power)]
+    )
     may_send = most[:, users].all() and problem.total_power != 0
     states = states[(np.abs(signs.sum(axis=1)) == len(users)) & may_send]
     gains, chances = (
         problem.discrete.states[states][:, users],
         problem.discrete.probabilities[states],
     )
-    squares, values = (problem.coefficients[users] ** 2).tolist(), {}
+    squares, values = (problem.vector[users] ** 2).tolist(), {}
     scaled_prices = [TWO_LN_2 * prices[user] for user in users]
     peaks = most[1, users]
     levels, surcharges = guess_tangents(gains, squares, [*map(float, scaled_prices)], peaks)
@@ -213,7 +244,7 @@ def _asymmetric_values(problem: Problem, prices: list[float], states: Any) -> di
     return values
 
 
-def _split(x: list[Ball], a: list[int], norm: int) -> tuple[Ball, Ball]:
+def signal_and_noise(x: list[Ball], a: list[int], norm: int) -> tuple[Ball, Ball]:
     """|x|², and A |x⊥|²."""
     along = sum(x_l * a_l for x_l, a_l in zip(x, a, strict=True)) / norm
     across = sum(_square(x_l - along * a_l) for x_l, a_l in zip(x, a, strict=True))

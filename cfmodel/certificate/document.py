@@ -62,7 +62,7 @@ def certify(solution: Solution) -> dict[str, Any]:
         raise InputError(f"certificate: this solution has none. {NEEDS_NATIVE}")
     problem = solution.problem
     rate = max(solution.rate - problem.rounding_margin, 0.0)
-    keys = {"coefficients": problem.coefficients.tolist(), **problem.given_limits}
+    keys = {"coefficients": problem.given_coefficients, **problem.given_limits}
     return {
         "format": _format_for(keys),
         "problem": problem.fingerprint,
@@ -73,6 +73,7 @@ def certify(solution: Solution) -> dict[str, Any]:
         "upper_bound": solution.upper_bound,
         "tolerance": solution.tolerance,
         "powers": solution.powers.tolist(),
+        **({} if solution.equations is None else {"equations": solution.equations.tolist()}),
         "nodes": [node.to_dict() for node in solution._proof.preorder()],
     }
 
@@ -85,6 +86,7 @@ def verify(
     The status is judged by your `tolerance`, else by the problem's; never by the certificate's.
     """
     from cfmodel.certificate.checker import check_proof
+    from cfmodel.certificate.equations_checker import check_proof_over_equations
 
     wanted = problem.options.updated({"tolerance": tolerance}).tolerance or DEFAULT_TOLERANCE
     proof = read_proof(certificate)
@@ -95,7 +97,10 @@ def verify(
             "The certificate is refused: it is a proof of another problem "
             f"({', '.join(made_for)}). Give the same channel and flags as when it was made."
         )
-    check_proof(problem, proof)
+    if problem.is_adaptive and problem.policy == "symmetric":
+        check_proof_over_equations(problem, proof)
+    else:
+        check_proof(problem, proof)
     tolerance = _number(certificate, "tolerance")
     verified = Verification(proof.rate, proof.upper_bound, tolerance, len(proof.nodes))
     if certificate.get("status") != verified.status:
@@ -128,12 +133,14 @@ def read_proof(certificate: Mapping[str, Any]) -> Proof:
         _number(certificate, "upper_bound"),
         _numbers(certificate, "powers", 2),
         [_node(node) for node in nodes],
+        _whole(certificate, "equations", 2) if "equations" in certificate else None,
     )
 
 
 def _format_for(keys: Mapping[str, Any]) -> int:
     """The first format that can describe a problem with these keys."""
     is_plain = "total_power" not in keys and "peak_power" not in keys
+    is_plain &= not isinstance(keys.get("coefficients"), str)
     return FORMAT if is_plain else LATEST_FORMAT
 
 
@@ -142,7 +149,8 @@ def _node(node: Any) -> Node:
     if "branch" not in node:
         return Node(*common)
     states, count = _whole(node["branch"], "states", 1), _whole(node["branch"], "count", 0)
-    return Node(*common, _whole(node, "on", 1), _whole(node, "off", 1), states, int(count))
+    levels = _numbers(node["branch"], "thresholds", 1) if "thresholds" in node["branch"] else None
+    return Node(*common, _whole(node, "on", 1), _whole(node, "off", 1), states, int(count), levels)
 
 
 def _entry(table: Any, key: str) -> Any:

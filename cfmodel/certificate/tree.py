@@ -24,6 +24,7 @@ class Node:
     off: Indices = field(default_factory=_nobody)
     states: Indices | None = None  # the branch: at most `count` of these are on, or more
     count: int = 0
+    thresholds: Floats | None = None  # if given, "on" means above this power, for each of `states`
 
     def to_dict(self) -> dict[str, Any]:
         """The node in a certificate."""
@@ -35,6 +36,8 @@ class Node:
         if self.states is None:
             return document
         branch = {"states": self.states.tolist(), "count": self.count}
+        if self.thresholds is not None:
+            branch["thresholds"] = self.thresholds.tolist()
         return document | {"on": self.on.tolist(), "off": self.off.tolist(), "branch": branch}
 
 
@@ -57,3 +60,4 @@ class Proof:
     upper_bound: float
     powers: Floats
     nodes: Sequence[Node]  # in preorder
+    equations: Indices | None = None  # that go with the powers, if the coefficients are adaptive

@@ -16,7 +16,7 @@ from cfmodel.methods.matlab.function import is_matlab_file
 from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.options import Settings
-from cfmodel.model.problem import Problem
+from cfmodel.model.problem import ADAPTIVE, Problem
 from cfmodel.report.terminal import tell
 
 Group = dict[str, Any]  # from a parameter's name to its annotation
@@ -33,7 +33,11 @@ _problem, _table = functools.partial(_flag, "Problem"), functools.partial(_flag,
 _solve, _other = functools.partial(_flag, "Solving"), functools.partial(_flag, "Options")
 
 PROBLEM: Group = {
-    "coefficients": _problem(str, "One integer per user, such as 1,1.", metavar="LIST"),
+    "coefficients": _problem(
+        str,
+        "One integer per user, such as 1,1; or adaptive, for the best in each state.",
+        metavar="LIST",
+    ),
     "power": _problem(
         str, "The budget, or one per user: 2 or 0.2,5 or 3dB or 10dBm.", metavar="LIST"
     ),
@@ -136,7 +140,7 @@ class Context:
         cells = overrides.pop("cells")
         for name in ("power", "peak_power", "measured_at", "columns", "imaginary_columns"):
             overrides[name] = None if overrides[name] is None else split(overrides[name])
-        overrides["coefficients"] = number_list("coefficients", overrides["coefficients"])
+        overrides["coefficients"] = coefficient_list(overrides["coefficients"])
         needs = tuple(key for key in ("coefficients", "power") if key not in optional)
         problem, sources = load_with_sources(file, overrides, needs=needs)
         self.files += sources
@@ -224,6 +228,13 @@ class Context:
 def split(text: str) -> list[str]:
     """The items of a list such as `1,2` or `[1, 2]`."""
     return [item.strip() for item in text.strip().strip("[]").split(",")]
+
+
+def coefficient_list(text: str | None) -> list[float] | str | None:
+    """The value of --coefficients."""
+    if text is not None and text.strip().lower() == ADAPTIVE:
+        return ADAPTIVE
+    return number_list("coefficients", text)
 
 
 def number_list(name: str, text: str | None) -> list[float] | None:

@@ -13,7 +13,7 @@ from cfmodel.cli.flags import (
     Jobs,
     Methods,
     Scheduler,
-    number_list,
+    coefficient_list,
     split,
 )
 from cfmodel.files.results import PICTURES, save
@@ -119,8 +119,11 @@ def audit(
     seed: Annotated[int, typer.Option(help="The same seed gives the same audit.", metavar="N")] = 0,
     max_states: Annotated[int, typer.Option(help="The most states in a problem.", metavar="N")] = 6,
     coefficients: Annotated[
-        str, typer.Option(help="One integer per user.", metavar="LIST")
+        str, typer.Option(help="One integer per user, or adaptive.", metavar="LIST")
     ] = "1,1",
+    users: Annotated[
+        int | None, typer.Option(help="With adaptive coefficients; 2 by default.", metavar="N")
+    ] = None,
     policy: Policies = "asymmetric",
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -130,7 +133,8 @@ def audit(
 
     accused = context.heuristic(heuristic) if "." in heuristic else heuristic
     options: dict[str, Any] = context.options() | {
-        "coefficients": number_list("coefficients", coefficients),
+        "coefficients": coefficient_list(coefficients),
+        "users": users,
         "policy": policy,
         "total_power": context.flags["total_power"],
         "peak_power": context.flags["peak_power"] and split(context.flags["peak_power"]),

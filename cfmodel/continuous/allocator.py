@@ -5,15 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from cfmodel.continuous.balance import Balancer, Filled, price_floor
-from cfmodel.continuous.integration import Integration, Integrator
+from cfmodel.continuous.integration import JAGGED_TOLERANCE, Integration, Integrator
 from cfmodel.continuous.proposal import Proposal, Sample, sobol_points
-from cfmodel.continuous.rules import ConstantRule, Domain, Integrand, Margin, PricedRule, Rule
+from cfmodel.continuous.rules import (
+    ConstantRule,
+    Domain,
+    Equations,
+    Integrand,
+    Margin,
+    PricedRule,
+    Rule,
+)
 from cfmodel.model.arrays import Floats
 from cfmodel.model.job import OUT_OF_TIME, Job
 from cfmodel.model.options import DEFAULT_TOLERANCE
 from cfmodel.model.solution import Claim, IntegratedRule
 from cfmodel.pricing.fixed_support import solve_support
-from cfmodel.pricing.market import policy_for, user_prices
+from cfmodel.pricing.market import user_prices
 from cfmodel.pricing.time_sharing import time_share
 
 MOST_FINITE_ROWS = {1: 5000, 2: 16}  # by the number of continuous users; beyond, states are sampled
@@ -25,11 +33,15 @@ COARSE_IMBALANCE = 1e-3  # the dual value is off by about its square
 class Allocator:
     """Fills domains of one problem's channel, and integrates the rules that result."""
 
-    def __init__(self, job: Job) -> None:
-        self._job, self._problem = job, job.problem
-        self._integration = Integration(job, MOST_FINITE_ROWS)
+    def __init__(
+        self, job: Job, *, is_jagged: bool = False, equations: Equations | None = None
+    ) -> None:
+        self._job, self._problem, self._equations = job, job.problem, equations
+        self._integration = Integration(job, MOST_FINITE_ROWS, is_jagged=is_jagged)
         self._default = SAMPLED_TOLERANCE if self._integration.is_sampled else DEFAULT_TOLERANCE
         self._tolerance = min(job.options.tolerance or self._default, self._default)
+        if is_jagged:
+            self._default = JAGGED_TOLERANCE
 
     def fill(self, domain: Domain, *, profitable_only: bool = False, fine: bool = True) -> Filled:
         """Water-fill a domain, or only its part with a positive profit.
@@ -120,17 +132,24 @@ class Allocator:
         proposal = self._integration.broad
         for _ in range(PILOT_ROUNDS + self._integration.is_sampled):
             sample = self._integration.pilot(proposal)
-            prices = self._sample_prices(sample, domain, profitable_only)
-            rule = PricedRule(self._problem, domain, prices, profitable_only)
+            rule = self._rule_for(sample, domain, profitable_only)
+            prices = rule.prices
             rule = replace(rule, prices=np.maximum(prices, price_floor(rule, self._tolerance)))
             if not prices.any():
                 break
             proposal = proposal.fitted(sample, rule.ledger, rule.margin)
         return rule, proposal
 
-    def _sample_prices(self, sample: Sample, domain: Domain, profitable_only: bool) -> Floats:
+    def _rule_for(self, sample: Sample, domain: Domain, profitable_only: bool) -> PricedRule:
+        """The rule that is best on a sample."""
+        rule = PricedRule(
+            self._problem, domain, np.zeros(0), profitable_only, equations=self._equations
+        )
+        return replace(rule, prices=self._sample_prices(sample, rule))
+
+    def _sample_prices(self, sample: Sample, rule: PricedRule) -> Floats:
         """All zero if the domain is empty."""
-        policy, weights = policy_for(self._problem, sample.states), sample.weights
+        policy, weights, domain = rule.policy(sample.states), sample.weights, rule.domain
         inside = (domain(sample.states) > 0) & (weights > 0) & self._problem.is_funded
         if not inside.any():  # the sample may have missed a thin domain
             mass = self._mass(domain)[0] if self._problem.is_funded else 0.0
@@ -138,6 +157,6 @@ class Allocator:
                 policy.opening_prices(weights) * mass if mass > 0 else np.zeros(policy.price_count)
             )
         policy, weights = policy.take(inside), weights[inside]
-        if profitable_only and policy.fixed_charge:
+        if rule.profitable_only and policy.fixed_charge:
             return time_share(policy, weights, 1e-8).response.prices
         return solve_support(policy, weights).prices

@@ -23,14 +23,19 @@ Accuracy = Literal["fine", "coarse", "rough"]
 
 MOST_LOST_MASS = 2e-8  # a density that quadrature follows less well is sampled
 SAMPLED_GAINS = 2**23  # points × users
-ROUGH_POINTS = 2**15
+ROUGH_POINTS, JAGGED_POINTS = 2**15, 2**19
+JAGGED_TOLERANCE = 1e-3
+ONE_IN_A_MILLION = np.array([-14.0, 14.0])  # logits
 FARTHEST_TAIL = 1e50  # of gain × √budget; beyond it, fourth powers overflow
 
 
 class Integration:
     """Makes the integrators and the pilot samples of one job."""
 
-    def __init__(self, job: Job, most_finite_rows: Mapping[int, int]) -> None:
+    def __init__(
+        self, job: Job, most_finite_rows: Mapping[int, int], *, is_jagged: bool = False
+    ) -> None:
+        """`is_jagged` says that the best equation is sought at every point."""
         assert isinstance(job.problem.channel, ContinuousChannel)
         users = marginals(job.problem.channel)
         _check_range(job.problem, users)
@@ -40,6 +45,10 @@ class Integration:
         self.is_sampled = rows > most_finite_rows.get(len(smooth), 0) or any(
             user.lost_mass > MOST_LOST_MASS for user in smooth
         )
+        if job.problem.is_adaptive:  # quadrature follows one edge of one domain
+            job.problem.check_adaptive_snr(np.array([_highest_gain(user) for user in users]))
+            self.is_sampled |= is_jagged or any(user.breakpoints.min() < 0 for user in smooth)
+        self._is_jagged = is_jagged
         self.unseen_mass = UNSEEN_MASS * len(users)
 
     @cached_property
@@ -57,15 +66,29 @@ class Integration:
             most = 2 ** int(math.log2(SAMPLED_GAINS / max(len(self._users), 4)))
             if self._job.problem.limits.one_power:  # cheaper for each point, and noisier
                 most *= 2
+            if self._is_jagged:
+                most = min(most, self._jagged_points())
             count = {"fine": most, "coarse": most // 8, "rough": ROUGH_POINTS}[accuracy]
             return SamplingIntegrator(proposal, count)
         tolerance = min(3e-3 * self._job.tolerance, 1e-8) if accuracy == "fine" else 1e-6
         return LineIntegrator(self._job, self._users, tolerance)
 
+    def _jagged_points(self) -> int:
+        """Each is dear, so there are many only if the user asks for a finer tolerance."""
+        asked = self._job.options.tolerance or JAGGED_TOLERANCE
+        if asked < JAGGED_TOLERANCE and self._job.problem.compares_equations:
+            return 8 * JAGGED_POINTS
+        return JAGGED_POINTS if len(self._users) <= 2 else 2 * JAGGED_POINTS
+
     @cached_property
     def _pilot_points(self) -> Floats:
         count = 2**15 if self.is_sampled else 2**12
         return sobol_points(count, len(self._users), seed=REPLICATES)
+
+
+def _highest_gain(user: Marginal) -> float:
+    gains = user.atoms()[0] if user.is_finite else user.quantiles(ONE_IN_A_MILLION)
+    return float(np.abs(gains).max())
 
 
 def _check_range(problem: Problem, users: list[Marginal]) -> None:

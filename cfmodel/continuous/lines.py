@@ -30,11 +30,9 @@ class LineIntegrator:
         problem = job.problem
         # Out of time, the panels stay as they are, and the error says so.
         self._integrate = partial(integrate_panels, keep_going=lambda: job.remaining > 0)
-        self._coefficients, self._users, self.tolerance = problem.coefficients, users, tolerance
+        self._coefficients, self._users, self.tolerance = problem.vector, users, tolerance
         smooth = [index for index, user in enumerate(users) if not user.is_finite]
-        *self._outer, self._inner = sorted(
-            smooth, key=lambda index: problem.coefficients[index] != 0
-        )
+        *self._outer, self._inner = sorted(smooth, key=lambda index: problem.vector[index] != 0)
         blank = np.zeros(1), np.ones(1)
         self._rows, self._chances = combine([u.atoms() if u.is_finite else blank for u in users])
         self._lost_mass = sum(users[index].lost_mass for index in smooth)

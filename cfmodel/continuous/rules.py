@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfmodel.model.arrays import Floats
+from cfmodel.model.arrays import Floats, Integers
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import geometry, squared_norm, state_rates
 from cfmodel.pricing.market import policy_for
+from cfmodel.pricing.policy import Policy
 
 Margin = Callable[[Floats], Floats]  # of gains (rows × users); positive inside a domain
 Integrand = Callable[[Floats], Floats]  # of gains; components × rows
+Equations = Callable[[Floats], Integers]  # of gains; rows × users, with zeros where it is off
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Domain:
 
     def __call__(self, gains: Floats) -> Floats:
         margins = [self._usable, *self.margins]
-        if self.problem.limits.has_peaks:
+        if self.problem.limits.has_peaks and not self.problem.compares_equations:
             margins.append(self.problem.rates_at_peaks)
         return np.asarray(np.min([margin(gains) for margin in margins], axis=0))
 
@@ -34,7 +36,9 @@ class Domain:
 
     def _usable(self, gains: Floats) -> Floats:
         """`can_earn`, as a continuous function on which a root search converges fast."""
-        coefficients = self.problem.coefficients
+        coefficients = self.problem.vector
+        if self.problem.is_adaptive:
+            return np.asarray((np.abs(gains) * np.sqrt(self.problem.budgets)).min(axis=1))
         if self.problem.limits.one_power:
             strength, alignment, _ = geometry(gains, coefficients)
             return alignment / np.where(strength > 0, strength, 1) - (
@@ -66,7 +70,7 @@ class Rule(ABC):
 
     def rates(self, gains: Floats) -> Floats:
         """The unclipped rates at the powers of `inside`."""
-        return state_rates(gains, self.problem.coefficients, self.inside(gains))
+        return self.problem.rates_at(gains, self.inside(gains))
 
 
 @dataclass(frozen=True)
@@ -95,6 +99,20 @@ class PricedRule(Rule):
     prices: Floats  # per budget; all 0 if nothing is usable
     profitable_only: bool = False
     factor: float = 1.0  # takes out the last error in spending
+    equations: Equations | None = None  # to hold, if the problem compares equations
+
+    def policy(self, gains: Floats) -> Policy:
+        """How these gains respond to prices."""
+        if self.equations is None:
+            return policy_for(self.problem, gains)
+        equations = self.equations(gains)
+        return policy_for(self.problem, gains, np.where(equations == 0, 1, equations))
+
+    def rates(self, gains: Floats) -> Floats:
+        """The unclipped rates at the powers of `inside`."""
+        if self.problem.is_adaptive and not self.problem.compares_equations:
+            return state_rates(np.abs(gains), self.problem.vector, self.inside(gains))
+        return super().rates(gains)
 
     def margin(self, gains: Floats) -> Floats:
         """Where it transmits."""
@@ -105,7 +123,7 @@ class PricedRule(Rule):
 
     def ledger(self, gains: Floats) -> Floats:
         """The profit, then the spending at each price, and under a total each sender's too."""
-        response = policy_for(self.problem, gains).respond(self.prices)
+        response = self.policy(gains).respond(self.prices)
         senders = [response.sent] if self.problem.limits.shares_total else []
         return np.vstack([response.profits, response.powers, *senders])
 
@@ -113,7 +131,7 @@ class PricedRule(Rule):
         """The powers, as if all the gains lay in the domain."""
         if not self.prices.any():
             return np.zeros(gains.shape)
-        policy = policy_for(self.problem, gains)
+        policy = self.policy(gains)
         return self.factor * policy.user_powers(policy.respond(self.prices).sent)
 
     def __call__(self, gains: Floats) -> Floats:

@@ -9,7 +9,6 @@ from cfmodel.continuous.integration import Integration
 from cfmodel.continuous.sampling import SamplingIntegrator
 from cfmodel.model.arrays import Floats
 from cfmodel.model.job import Job
-from cfmodel.model.rate import state_rates
 
 CHECKING_POINTS = 2**18
 
@@ -20,12 +19,13 @@ def survey(job: Job, powers: Callable[[Floats], Floats]) -> tuple[Floats, Floats
     No edge is sought, since the rule may have any number. Quadrature splits its panels around
     each jump instead. It can step over a narrow band, so a sample checks it.
     """
-    problem, integration = job.problem, Integration(job, MOST_FINITE_ROWS)
+    problem = job.problem
+    integration = Integration(job, MOST_FINITE_ROWS, is_jagged=problem.is_adaptive)
     scales = np.concatenate([[1], np.where(problem.budgets > 0, problem.budgets, 1)])
 
     def ledger(gains: Floats) -> Floats:
         sent = powers(gains)
-        rates = state_rates(gains, problem.coefficients, sent)
+        rates = problem.rates_at(gains, sent)
         return np.asarray(np.vstack([np.maximum(rates, 0), sent.T]) / scales[:, None])
 
     def everywhere(gains: Floats) -> Floats:

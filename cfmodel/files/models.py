@@ -5,6 +5,7 @@ from pathlib import Path
 
 from cfmodel.files import states
 from cfmodel.files.atomic import checked_suffix, replacing
+from cfmodel.formulations.scope import can_express
 from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.options import FORMULATIONS
 from cfmodel.model.problem import Problem
@@ -28,7 +29,7 @@ def export(problem: Problem, path: str | os.PathLike[str], formulation: str | No
             raise InputError(f"formulation: {suffix} holds data only. Write a model as .lp or .nl.")
         states.save_states(problem, target)
         return STATES
-    default = "conic" if suffix == ".nl" else "cuts"
+    default = "conic" if suffix == ".nl" and can_express("conic", problem) else "cuts"
     form = one_of(
         "formulation", formulation or problem.options.formulation or default, FORMULATIONS
     )

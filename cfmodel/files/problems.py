@@ -17,7 +17,7 @@ from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.display import FORMAT
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.options import Options
-from cfmodel.model.problem import LIMIT_KEYS, Problem
+from cfmodel.model.problem import LIMIT_KEYS, Problem, is_adaptive
 from cfmodel.model.units import check_powers_scale
 
 EXAMPLES = ("example1", "example2", "example3", "remark", "continuous")
@@ -67,7 +67,8 @@ def load_with_sources(
         place = "" if is_table else f"Add it at the top of {path}, or give"
         raise InputError(f"{key}: it is missing. {place or 'Give'} --{key} {example}.")
 
-    channel = channels.read_channel(table, path.parent, top.get("coefficients"))
+    vector = None if is_adaptive(top.get("coefficients")) else top.get("coefficients")
+    channel = channels.read_channel(table, path.parent, vector)
     exempt = () if "power" in needs or "total_power" in limits else ("power",)
     stated = {key: value for key, value in limits.items() if key not in exempt}
     check_powers_scale(stated, channel.in_milliwatts, numbers_fit=False)

@@ -9,7 +9,7 @@ import numpy as np
 from cfmodel.files.atomic import replacing
 from cfmodel.files.tables import write_csv
 from cfmodel.model.display import FORMAT
-from cfmodel.model.problem import Problem
+from cfmodel.model.problem import ADAPTIVE, Problem
 from cfmodel.model.solution import JSON_KEYS, Solution
 
 SUFFIXES = (".csv", ".npz", ".mat")
@@ -29,9 +29,11 @@ def save_allocation(solution: Solution, path: Path) -> None:
     assert powers is not None
     rates = np.maximum(problem.state_rates(powers), 0)
     if path.suffix.lower() == ".csv":
-        _write_rows(problem, path, _per_user("power", powers) | {"rate": rates})
+        equations = {} if solution.equations is None else _per_user("equation", solution.equations)
+        _write_rows(problem, path, _per_user("power", powers) | equations | {"rate": rates})
         return
-    known = {key: getattr(solution, key) for key in JSON_KEYS if getattr(solution, key) is not None}
+    keys = (*JSON_KEYS, "equations")
+    known = {key: getattr(solution, key) for key in keys if getattr(solution, key) is not None}
     _write_arrays(problem, path, known | {"state_rates": rates})
 
 
@@ -53,7 +55,8 @@ def _write_arrays(problem: Problem, path: Path, more: Mapping[str, Any]) -> None
         "policy": problem.policy,
         "states": problem.discrete.states,
         "probabilities": problem.discrete.probabilities,
-        "coefficients": problem.coefficients.astype(float),  # MATLAB will not mix in integers
+        # As floats, since MATLAB will not mix in integers.
+        "coefficients": ADAPTIVE if problem.is_adaptive else problem.vector.astype(float),
         "budgets": problem.budgets,
     }
     arrays |= {key: value for key, value in problem.given_limits.items() if key != "power"}

@@ -5,6 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from cfmodel.formulations.scope import check_form
 from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
 
@@ -14,6 +15,7 @@ def activity_model(problem: Problem, name: str, states: Sequence[Any]) -> Any:
 
     Under the symmetric policy, user 0 stands for all of them.
     """
+    check_form(name, problem)
     if not len(states):
         raise InputError("No state can earn a rate, so there is no model. The optimum is 0.")
     model = pyo.ConcreteModel(name=name)

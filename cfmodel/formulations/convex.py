@@ -17,6 +17,7 @@ from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS
 from cfmodel.model.support import as_support
+from cfmodel.search.holding import with_equations_held
 
 Data = Mapping[str, Any]  # arrays, or CVXPY parameters of the same shapes
 
@@ -148,5 +149,6 @@ def _program(problem: Problem, support: ArrayLike | None) -> Program:
     states = as_support(problem, support)
     if not len(states):
         raise InputError("support: it is empty, so there is no program. Its rate is 0.")
+    problem = with_equations_held(problem, states)
     data, units = scaled_data(problem, states, problem.discrete.probabilities[states])
     return form_for(problem, data).bind(problem, states, units)

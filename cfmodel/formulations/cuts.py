@@ -5,6 +5,7 @@ state that is off. Any list of prices gives an upper bound, and it is exact for 
 whose own DP2 prices are in the list.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,9 +16,11 @@ from numpy.typing import ArrayLike
 from cfmodel.formulations.activity import activity_model, add_shares
 from cfmodel.formulations.origin import signed
 from cfmodel.model.arrays import Floats, Indices
+from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
 from cfmodel.pricing.analysis import relax_market
 from cfmodel.pricing.market import Market, checked_prices, respond_to, user_prices
+from cfmodel.pricing.menu import market_of
 
 MILLIBITS = 1000  # LP tolerances are near the gap wanted, so earnings are counted in a finer unit
 TINY = 1e-9
@@ -38,14 +41,35 @@ def cuts_model(
     on as one, and all others are off.
     """
     states = problem.candidates if states is None else states
-    members: dict[Any, Any] = {state: [state] for state in states.tolist()}
-    if pooled is not None and len(pooled):
-        members[POOL] = pooled
-    model = activity_model(problem, "cuts", list(members))
-    model.members = members
+    pooled = states[:0] if pooled is None else pooled
+    if not (problem.compares_equations and len(states)):
+        market = Market.of(problem.holding(), np.concatenate([states, pooled]))
+        own, held_on = np.split(np.arange(len(market)), [len(states)])
+        return cuts_over(market, own, held_on, prices)
+    if len(pooled):
+        raise InputError("pooled: a state that chooses its equation needs binaries. Leave it out.")
+    menu = market_of(problem)
+    return cuts_over(
+        menu, np.flatnonzero(menu.is_on & np.isin(menu.states, states)), pooled, prices
+    )
+
+
+def cuts_over(
+    market: Market, own: Indices, pooled: Indices, prices: Iterable[ArrayLike] | None
+) -> Any:
+    """The same model on members of a market. With a menu, a member is a state and an equation."""
+    problem = market.problem
+    places = dict(zip(market.labels(own), own[:, None], strict=True))
+    if len(pooled):
+        places[POOL] = pooled
+    model = activity_model(problem, "cuts", list(places))
+    model.market, model.places = market, places
+    model.members = {label: market.states[members] for label, members in places.items()}
     add_shares(model, problem)
-    if POOL in members:
+    if POOL in places:
         model.on[POOL].fix(1)
+    if problem.compares_equations:
+        _add_choices(model)
     model.earning = pyo.Var(model.states, initialize=0)  # f R, in millibits
     model.cuts = pyo.ConstraintList()
     model.more = pyo.VarList(domain=pyo.Binary)  # see add_count
@@ -55,10 +79,20 @@ def cuts_model(
         expr=sum(model.earning.values()) / MILLIBITS, sense=pyo.maximize
     )
     if prices is None:
-        prices = opening_cuts(problem, relax_market(Market.of(problem)).response.prices)
+        prices = opening_cuts(problem, relax_market(market_of(problem)).response.prices)
     for each in prices:
         add_cuts(model, problem, each)
     return signed(model, problem)
+
+
+def _add_choices(model: Any) -> None:
+    """Add `one_equation`: each state takes at most one."""
+    rivals = defaultdict(list)
+    for label in model.states:
+        if label != POOL:
+            rivals[model.members[label].item()].append(model.on[label])
+    choosing = [state for state in rivals if len(rivals[state]) > 1]
+    model.one_equation = pyo.Constraint(choosing, rule=lambda _, state: sum(rivals[state]) <= 1)
 
 
 def opening_cuts(problem: Problem, root_prices: Floats) -> list[Floats]:
@@ -69,9 +103,11 @@ def opening_cuts(problem: Problem, root_prices: Floats) -> list[Floats]:
 def add_cuts(model: Any, problem: Problem, prices: ArrayLike) -> None:
     """Add r ≤ f φ(λ) z + λ·(f p) for every state. Prices are in bits per unit of power."""
     users, prices = list(model.users), checked_prices(problem, prices)
-    market = Market.of(problem, np.concatenate(list(model.members.values())))
-    response = respond_to(market.policy, prices)
-    per_budget, values = response.prices, market.weights * response.profits
+    market, members = model.market, np.concatenate(list(model.places.values()))
+    if problem.compares_equations:  # at a lower price, an equation that is not listed could win
+        prices = np.maximum(prices, market.lowest_price / problem.budgets[0])
+    response = respond_to(market.policy.take(members), prices)
+    per_budget, values = response.prices, market.weights[members] * response.profits
     # The pool comes last, so it takes the sum of all that remains.
     profits = np.add.reduceat(values, np.arange(len(model.states))).tolist()
     for state, profit in zip(model.states, profits, strict=True):
@@ -80,7 +116,7 @@ def add_cuts(model: Any, problem: Problem, prices: ArrayLike) -> None:
         model.cuts.add(model.earning[state] <= MILLIBITS * sum(_term(*term) for term in terms))
 
 
-def add_count(model: Any, states: Iterable[int], count: int) -> None:
+def add_count(model: Any, states: Iterable[Any], count: int) -> None:
     """Add a binary for "more than `count` of these states are on".
 
     It changes no solution. But among similar states, a solver that branches on it settles in one
@@ -101,5 +137,10 @@ def _term(coefficient: float, variable: Any) -> Any:
 
 def chosen_states(model: Any) -> Indices:
     """The states that a solved model has switched on."""
-    chosen = [model.members[state] for state in model.states if model.on[state].value > 0.5]
+    return np.sort(model.market.states[chosen_members(model)])
+
+
+def chosen_members(model: Any) -> Indices:
+    """The same, by their places in the model's market."""
+    chosen = [model.places[label] for label in model.states if model.on[label].value > 0.5]
     return np.sort(np.concatenate([np.zeros(0, dtype=np.intp), *chosen]))

@@ -27,7 +27,7 @@ NEGLIGIBLE = 1e-8  # dropping so small a misalignment can only raise the rate, b
 def direct_model(problem: Problem) -> Any:
     """The rate as the paper writes it. Convex for the symmetric policy, and otherwise not."""
     model = activity_model(problem, "direct", problem.candidates.tolist())
-    norm, reach = squared_norm(problem.coefficients), full_amplitudes(problem)
+    norm, reach = squared_norm(problem.vector), full_amplitudes(problem)
     if problem.limits.one_power:
         add_shares(model, problem)
         strength, misalignment = symmetric_gains(problem)
@@ -53,7 +53,7 @@ def direct_model(problem: Problem) -> Any:
         model.users,
         rule=lambda m, state, user: m.amplitude[state, user] <= most[state, user] * m.on[state],
     )
-    a = problem.coefficients.tolist()
+    a = problem.vector.tolist()
 
     def amplitude_rate(state: int) -> Any:
         x = {user: float(reach[state, user]) * model.amplitude[state, user] for user in model.users}
@@ -72,8 +72,8 @@ def conic_model(problem: Problem) -> Any:
         return direct_model(problem)
     model = activity_model(problem, "conic", problem.candidates.tolist())
     add_shares(model, problem)
-    reach, sizes = np.abs(full_amplitudes(problem)), np.abs(problem.coefficients).tolist()
-    silent = 1 / math.sqrt(squared_norm(problem.coefficients))  # y at R(0)
+    reach, sizes = np.abs(full_amplitudes(problem)), np.abs(problem.vector).tolist()
+    silent = 1 / math.sqrt(squared_norm(problem.vector))  # y at R(0)
 
     def quality_range(m: Any, state: int) -> tuple[float, float]:
         highest = min(math.hypot(1, reach[state, user]) / sizes[user] for user in m.users)
@@ -124,14 +124,15 @@ def solved_powers(model: Any, problem: Problem) -> Floats:
 
 def symmetric_gains(problem: Problem) -> tuple[list[float], list[float]]:
     """g and e for each state, at the power of the whole budget."""
-    strength, _, misalignment = geometry(full_amplitudes(problem), problem.coefficients)
+    strength, _, misalignment = geometry(full_amplitudes(problem), problem.vector)
     # Couenne calls a model infeasible if a collinear state leaves e as a rounding error.
     return strength.tolist(), np.where(misalignment > NEGLIGIBLE, misalignment, 0).tolist()
 
 
 def full_amplitudes(problem: Problem) -> Floats:
     """The received amplitude of each user in each state, if that state took the whole budget."""
-    return problem.discrete.states * np.sqrt(problem.budgets / _occurring(problem))
+    gains = np.abs(problem.discrete.states) if problem.is_adaptive else problem.discrete.states
+    return gains * np.sqrt(problem.budgets / _occurring(problem))
 
 
 def _occurring(problem: Problem) -> Floats:
@@ -139,7 +140,7 @@ def _occurring(problem: Problem) -> Floats:
 
 
 def _maximise(model: Any, problem: Problem, rate: Callable[[int], Any]) -> Any:
-    charge, probability = fixed_charge(problem.coefficients), problem.discrete.probabilities
+    charge, probability = fixed_charge(problem.vector), problem.discrete.probabilities
     model.rate = pyo.Expression(model.states, rule=lambda _, state: rate(state))
     model.average_rate = pyo.Objective(
         expr=sum(

@@ -33,7 +33,7 @@ def perspective_model(problem: Problem) -> Any:
     rate = _symmetric_rate(problem) if is_symmetric else _asymmetric_rate(model, problem)
     model.rate = pyo.Expression(model.states, rule=rate)
     # A state that is off still earns R(0) for the time ε, so that charge is handed back.
-    refund = LEAST_TIME * fixed_charge(problem.coefficients)
+    refund = LEAST_TIME * fixed_charge(problem.vector)
     probability = problem.discrete.probabilities.tolist()
     model.average_rate = pyo.Objective(
         expr=sum(
@@ -46,7 +46,7 @@ def perspective_model(problem: Problem) -> Any:
 
 
 def _symmetric_rate(problem: Problem) -> Callable[[Any, int], Any]:
-    norm, (strength, misalignment) = squared_norm(problem.coefficients), symmetric_gains(problem)
+    norm, (strength, misalignment) = squared_norm(problem.vector), symmetric_gains(problem)
 
     def rate(m: Any, state: int) -> Any:
         time, share = m.time[state], m.share[state, 0]
@@ -61,8 +61,8 @@ def _asymmetric_rate(model: Any, problem: Problem) -> Callable[[Any, int], Any]:
 
     At the best y the two agree. Ipopt cannot follow a constraint that shrinks to the size of ε.
     """
-    reach, sizes = np.abs(full_amplitudes(problem)).tolist(), np.abs(problem.coefficients).tolist()
-    silent = 1 / math.sqrt(squared_norm(problem.coefficients))  # y at R(0)
+    reach, sizes = np.abs(full_amplitudes(problem)).tolist(), np.abs(problem.vector).tolist()
+    silent = 1 / math.sqrt(squared_norm(problem.vector))  # y at R(0)
 
     def quality_range(m: Any, state: int) -> tuple[float, float]:
         highest = min(math.hypot(1, reach[state][user]) / sizes[user] for user in m.users)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cfmodel.model.arrays import Floats, Indices
+from cfmodel.model.arrays import Floats, Indices, Integers
 from cfmodel.model.problem import Problem
-from cfmodel.model.rate import geometry, received_rate, squared_norm, state_rates
+from cfmodel.model.rate import geometry, received_rate, squared_norms, state_rates
 
 NEGLIGIBLE = 1e-10  # a smaller θ changes the objective by less than this
 FAINTEST = 1e-30
@@ -22,13 +22,16 @@ def scaled_data(
     units = np.tile(_even_spread(problem, weights.sum()), (len(support), 1))
     limits, speakers = problem.limits, problem.limits.in_equation
     if not limits.one_power:  # a strong user sends only enough to match the weakest
-        snr = (gains**2 * units)[:, speakers] / problem.coefficients[speakers] ** 2
+        snr = (gains**2 * units)[:, speakers] / problem.vector[speakers] ** 2
         units[:, speakers] *= (1 + snr.min(axis=1, keepdims=True)) / (1 + snr)
         units[:, ~speakers] = 0
     if earlier is not None:
         units = np.maximum(earlier[support], LEAST_RESCALING * units)
     received = gains * np.sqrt(units)
-    data = (_symmetric if limits.one_power else _asymmetric)(problem, received)
+    if limits.one_power:
+        data = _symmetric(problem.equations_of(support), received)
+    else:
+        data = _asymmetric(problem, received)
     share = weights[:, None] * (units / np.where(limits.budgets > 0, limits.budgets, 1))
     share = share[:, limits.senders]
     if limits.shares_total:
@@ -44,9 +47,9 @@ def _even_spread(problem: Problem, probability: float) -> Floats:
     return np.asarray(np.minimum(budgets / probability, limits.peaks))
 
 
-def _symmetric(problem: Problem, received: Floats) -> dict[str, Floats]:
-    norm = squared_norm(problem.coefficients)
-    strength, alignment, misalignment = geometry(received, problem.coefficients)
+def _symmetric(equations: Integers, received: Floats) -> dict[str, Floats]:
+    norm = squared_norms(equations)
+    strength, alignment, misalignment = geometry(received, equations)
     strength = np.maximum(strength, FAINTEST)
     whole = strength * (norm + misalignment)
     theta = np.maximum(misalignment * (1 + strength) / whole, NEGLIGIBLE)
@@ -61,8 +64,8 @@ def _symmetric(problem: Problem, received: Floats) -> dict[str, Floats]:
 
 
 def _asymmetric(problem: Problem, received: Floats) -> dict[str, Floats]:
-    sizes = np.abs(problem.coefficients[problem.coefficients != 0])
-    received = np.maximum(np.abs(received[:, problem.coefficients != 0]), FAINTEST)
+    sizes = np.abs(problem.vector[problem.vector != 0])
+    received = np.maximum(np.abs(received[:, problem.vector != 0]), FAINTEST)
     quality = 2 ** state_rates(received, sizes, 1.0)[:, None]  # y
     scale = (received @ sizes) / (1 + (received**2).sum(axis=1))  # the receiver's α
     return {

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfmodel.continuous.adaptive import Alternation, allocator_for, fill_holding
 from cfmodel.continuous.allocator import Allocator
 from cfmodel.continuous.rules import Domain
 from cfmodel.methods.threshold import above_threshold, raise_threshold
@@ -22,12 +23,15 @@ _above = above_threshold  # pickled A4 results of format 1 name it here
 
 def constant(job: Job) -> Claim:
     """A0: the budget everywhere, or on the good domain if the policy is symmetric."""
-    return Allocator(job).claim_constant()
+    return Allocator(job, is_jagged=job.problem.is_adaptive).claim_constant()
 
 
 def waterfilling(job: Job) -> Claim:
     """A1: CP2 on the usable domain, and again where that earns a rate."""
     allocator = _cp2_allocator(job)
+    if job.problem.compares_equations:
+        allocator, filled = fill_holding(job, Alternation.of(job))
+        return allocator.claim_filled(filled)
     return allocator.claim_filled(allocator.refill(allocator.fill(Domain(job.problem))))
 
 
@@ -47,13 +51,13 @@ def optimal(job: Job) -> Claim:
             "(or choose native), or discretise the channel with --cells N or cfmodel.discretise."
         )
     problem = job.problem
-    speakers = itertools.compress(getattr(problem.channel, "laws", ()), problem.coefficients)
+    speakers = itertools.compress(getattr(problem.channel, "laws", ()), problem.vector)
     if not problem.limits.one_power and all(isinstance(law, DiscreteChannel) for law in speakers):
         raise InputError(
             "channel: every continuous user has coefficient 0 and stays silent, so the problem is "
             "a discrete one. Leave those users out."
         )
-    allocator = Allocator(job)
+    allocator = allocator_for(job)
     filled = allocator.fill(Domain(job.problem), profitable_only=True)
     claim = allocator.claim_filled(filled)
     return replace(
@@ -74,7 +78,7 @@ def _cp2_allocator(job: Job) -> Allocator:
             "convex_solver: a conic solver needs finitely many states. Use kkt, or discretise "
             "the channel with --cells N or cfmodel.discretise."
         )
-    return Allocator(job)
+    return allocator_for(job)
 
 
 def _as_margin(inside: Callable[[Floats], ArrayLike], gains: Floats) -> Floats:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfmodel.methods.alternation import alternate
 from cfmodel.methods.orderings import order_states, profit_order
 from cfmodel.model.arrays import Indices
 from cfmodel.model.errors import OutOfTimeError
@@ -40,9 +41,12 @@ def constant(job: Job) -> Claim:
 
 def waterfilling(job: Job) -> Claim:
     """A1: DP2 on the usable states, and again on those that then earn a rate."""
-    solver = SupportSolver(job)
+    solver = SupportSolver(replace(job, problem=job.problem.holding()))
     _, members, optimum, _ = _fill_twice(solver, np.arange(len(solver.market)))
-    return solver.claim(members, optimum)
+    claim = solver.claim(members, optimum)
+    if job.problem.is_adaptive and len(solver.market):
+        return alternate(job, [constant(job), claim])
+    return claim
 
 
 def ordered(job: Job) -> Claim:

@@ -4,7 +4,6 @@ import numpy as np
 
 from cfmodel.model.arrays import Floats
 from cfmodel.model.job import OUT_OF_TIME, Job
-from cfmodel.model.rate import state_rates
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.market import Market
 
@@ -16,7 +15,7 @@ def local(job: Job) -> Claim:
     """SciPy's SLSQP on the clipped rate, from constant power."""
     from scipy import optimize
 
-    problem, market = job.problem, Market.of(job.problem)
+    problem, market = job.problem, Market.of(job.problem.holding())
     gains, shape = problem.discrete.states[market.states], (len(market.policy.budgets), len(market))
     # In variables √f · p the Hessian is near the identity, which is where SLSQP starts.
     scales = np.tile(np.sqrt(market.weights), shape[0])
@@ -26,7 +25,7 @@ def local(job: Job) -> Claim:
 
     def earnings(powers: Floats) -> Floats:
         sent = market.policy.user_powers(np.maximum(powers, 0))
-        return market.weights * np.maximum(state_rates(gains, problem.coefficients, sent), 0)
+        return market.weights * np.maximum(problem.rates_at(gains, sent), 0)
 
     def loss_and_gradient(flat: Floats) -> tuple[float, Floats]:
         # States do not interact, so one difference per price gives the whole gradient.

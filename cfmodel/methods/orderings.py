@@ -12,11 +12,21 @@ from cfmodel.pricing.market import Market
 
 DEFAULT_BLEND = 0.5
 TIE = 1e-10
+ONLY_ON_OR_OFF = "it only switches states on and off, and here they also choose an equation"
+
+
+def ordering_obstacle(problem: Problem, ordering: str | Scorer) -> str | None:
+    """Why A2 has no meaning with this ordering, if it has none."""
+    if problem.is_adaptive and (problem.is_continuous or ordering in ("1", "2", "paper", "blend")):
+        return "the paper's orderings assume one equation for all states"
+    return ONLY_ON_OR_OFF if problem.compares_equations else None
 
 
 def paper_scores(problem: Problem, gains: Floats) -> tuple[Floats, Floats]:
     """Ordering 1 is g − e. Ordering 2 is g / e, spelt −e / g so that e may be 0."""
-    strength, _, misalignment = geometry(gains, problem.coefficients)
+    strength, _, misalignment = geometry(
+        np.abs(gains) if problem.is_adaptive else gains, problem.vector
+    )
     return strength - misalignment, -misalignment / np.where(strength > 0, strength, 1)
 
 
@@ -32,6 +42,8 @@ def order_states(
 ) -> Indices:
     """The usable states from worst to best, which is the order in which A2 drops them."""
     options, states = Options().updated({"ordering": ordering, "blend": blend}), problem.usable
+    if reason := ordering_obstacle(problem, options.ordering or "paper"):
+        raise InputError(f"ordering: A2 cannot order these states: {reason}. Fix the coefficients.")
     if options.ordering == "paper":
         raise InputError("ordering: paper stands for two orders. Ask for 1 or for 2.")
     if options.ordering in ("1", "2"):

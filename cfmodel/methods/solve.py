@@ -1,5 +1,6 @@
 """`solve`: from a problem and options to a `Solution`."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Unpack
@@ -20,6 +21,7 @@ from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Claim, Interrupted, Solution, make_solution
 from cfmodel.model.support import as_support
+from cfmodel.search.holding import with_equations_held
 from cfmodel.solvers.supports import SupportSolver
 from cfmodel.solvers.table import CONVEX_SOLVERS, DEFAULT_SOLVER, SOLVERS
 
@@ -59,7 +61,9 @@ def solve(
 def _run_method(job: Job) -> Solution:
     problem, name = job.problem, job.options.method or "optimal"
     if reason := obstacle(name, problem, job.options, patience_for(job.options)):
-        remedy = "Use optimal instead" + ("" if problem.is_continuous else ", or set a time_limit")
+        remedy = "Use optimal instead"
+        if not obstacle(name, problem, job.options, math.inf):
+            remedy += ", or set a time_limit"
         raise InputError(f"method: {name} cannot run here: {reason}. {remedy}.")
     if METHODS[name].is_open_ended and not job.options.time_limit:
         job = replace(job, options=replace(job.options, time_limit=PATIENCE))
@@ -78,6 +82,7 @@ def solve_support(
     """DP2 on a list of states, or CP2 on a domain. The default is all that is usable.
 
     A domain is a function of gains (rows × users) that is true, or positive, inside it.
+    Adaptive equations are held at those of the best allocation within the support.
     The solution's `objective` is the unclipped average rate that DP2 and CP2 maximise.
     """
     job = _job(problem, settings, dict(options), None)
@@ -87,7 +92,8 @@ def solve_support(
         return _finish(job, continuous.on_domain(job, support), "support")
     if callable(support):
         raise InputError("support: for a discrete channel, give a list of state numbers.")
-    solver = SupportSolver(job, as_support(problem, support))
+    states = as_support(problem, support)
+    solver = SupportSolver(replace(job, problem=with_equations_held(problem, states)), states)
     members = np.arange(len(solver.market))
     optimum = solver.solve(members)
     claim = solver.claim(members, optimum)

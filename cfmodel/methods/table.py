@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from cfmodel.methods import continuous, discrete
 from cfmodel.methods.local import local
 from cfmodel.methods.optimal import optimal
+from cfmodel.methods.orderings import ONLY_ON_OR_OFF, ordering_obstacle
 from cfmodel.model.job import Job
 from cfmodel.model.options import Options
 from cfmodel.model.problem import Problem
@@ -54,8 +55,14 @@ def patience_for(options: Options) -> float:
 def obstacle(name: str, problem: Problem, options: Options, patience: float) -> str | None:
     """Why a method cannot run on a problem within `patience` seconds, if it cannot."""
     method = METHODS[name]
+    if problem.is_continuous and not method.on_density:
+        return "it needs finitely many states"
+    if name == "ordered" and (reason := ordering_obstacle(problem, options.ordering or "paper")):
+        return reason
+    if name in ("exhaustive", "profit") and problem.compares_equations:
+        return ONLY_ON_OR_OFF
     if problem.is_continuous:
-        return None if method.on_density else "it needs finitely many states"
+        return None
     states = len(problem.candidates)
     prices = len(problem.limits.senders)
     fixed, per_power = (5e-4, 5e-7) if options.convex_solver in (None, "kkt") else (4e-3, 2e-4)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cfmodel.continuous.allocator import Allocator
+from cfmodel.continuous.adaptive import allocator_for
 from cfmodel.continuous.rules import Domain
 from cfmodel.methods.least_budget import PRECISION, Bracket, BudgetCurve
 from cfmodel.model.arrays import Floats
@@ -54,27 +54,32 @@ def ceiling(job: Job) -> float:
     """The rate that the optimum approaches as the budgets grow."""
     problem = job.problem
     if problem.is_continuous:
-        allocator, usable = Allocator(job), Domain(problem)
+        allocator, usable = allocator_for(job), Domain(problem)
         if not allocator.average(lambda gains: np.ones(len(gains)), usable):
             return 0.0
         if problem.limits.has_peaks:
-            return allocator.average(problem.rates_at_peaks, usable)
-        if not problem.limits.one_power or problem.channel.users == 1:
+            return allocator.average(lambda gains: problem.rates_at_peaks(gains).clip(0), usable)
+        if not _saturates(problem) or problem.channel.users == 1:
             return math.inf
         return allocator.average(lambda gains: _saturated(problem, gains).clip(0, 60), usable)
     if not len(usable_states := problem.usable):
         return 0.0
     gains, chances = problem.discrete.states[usable_states], problem.discrete.probabilities
-    if problem.limits.has_peaks:
+    if problem.has_known_ceiling:
         return float(chances[usable_states] @ problem.rates_at_peaks(gains))
-    if not problem.limits.one_power:
+    if not _saturates(problem):
         return math.inf
     return float(chances[usable_states] @ _saturated(problem, gains))
 
 
+def _saturates(problem: Problem) -> bool:
+    """Powers of their own can align the users, and so can ever larger coefficients."""
+    return problem.limits.one_power and not problem.is_adaptive
+
+
 def _saturated(problem: Problem, gains: Floats) -> Floats:
     """½ log2(g / e): with one power for all, the misalignment grows as fast as the signal."""
-    strength, _, misalignment = geometry(gains, problem.coefficients)
+    strength, _, misalignment = geometry(gains, problem.vector)
     with np.errstate(divide="ignore"):
         return np.asarray(BITS * np.log(np.maximum(strength, 1e-300) / misalignment))
 

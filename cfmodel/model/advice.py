@@ -17,10 +17,10 @@ def advice(problem: Problem) -> list[str]:
     stride = max(len(problem.discrete.states) // SAMPLE, 1)
     gains, chances = problem.discrete.states[::stride], problem.discrete.probabilities[::stride]
     notes = []
-    if (gains * problem.coefficients).min() < 0:
-        aligned = normalise_gains(gains, align_to=problem.coefficients)
+    if not problem.is_adaptive and (gains * problem.vector).min() < 0:
+        aligned = normalise_gains(gains, align_to=problem.vector)
         now, then = (
-            chances @ can_earn(g, problem.coefficients, problem.policy) for g in (gains, aligned)
+            chances @ can_earn(g, problem.vector, problem.policy) for g in (gains, aligned)
         )
         if now < NEARLY_NONE * then:
             notes.append(

@@ -11,6 +11,7 @@ from cfmodel.model.errors import InputError, excerpt
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 

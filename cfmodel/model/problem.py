@@ -1,5 +1,6 @@
 """A power-allocation problem: a channel, coefficients, budgets and a policy."""
 
+import copy
 import dataclasses
 import hashlib
 import math
@@ -9,20 +10,22 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from cfmodel.model.arrays import Floats, Indices, Record, as_floats
+from cfmodel.model.arrays import Floats, Indices, Integers, Mask, Record, as_floats
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.display import counted, numbers
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.laws import ContinuousChannel
-from cfmodel.model.limits import MAX_COEFFICIENT, MAX_MAGNITUDE, MAX_SNR
+from cfmodel.model.limits import MAX_ADAPTIVE_SNR, MAX_COEFFICIENT, MAX_MAGNITUDE, MAX_SNR
 from cfmodel.model.options import Options
 from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.rate import best_rates_within, can_earn, geometry, state_rates
+from cfmodel.model.staircase import best_equations, signs_of
 from cfmodel.model.units import alignment_signs, as_levels, check_powers_scale
 
 POLICIES = ("symmetric", "asymmetric")
+ADAPTIVE = "adaptive"
 LIMIT_KEYS = {"power": "budget", "total_power": "total budget", "peak_power": "peak"}
 
 Channel = DiscreteChannel | ContinuousChannel
@@ -33,6 +36,7 @@ Power = float | str | Sequence[float | str] | Floats
 class Problem(Record):
     """Maximise the average computation rate within the average power budgets.
 
+    `coefficients` is one integer per user, or "adaptive" for the best equation in each state.
     `power` is one budget, or one per user; text such as "3 dB" is converted. Under the
     symmetric policy all users send one power and spend the smallest of the budgets.
     `total_power` limits the sum of the users' averages, and then `power` may be left out.
@@ -41,17 +45,18 @@ class Problem(Record):
     """
 
     channel: Channel
-    coefficients: NDArray[np.int64]
+    coefficients: Integers | str
     power: float | Floats | None
     policy: str
     options: Options = field(compare=False)
     total_power: float | None = None
     peak_power: float | Floats | None = None
+    _held = None  # see `holding`
 
     def __init__(
         self,
         channel: Channel,
-        coefficients: ArrayLike,
+        coefficients: ArrayLike | str,
         power: Power | None = None,
         policy: str = "asymmetric",
         options: Options | None = None,
@@ -84,6 +89,18 @@ class Problem(Record):
                 f"power: gain² × budget reaches {self._peak_snr:.3g}, past the limit of "
                 f"{MAX_SNR:g}. Check the units of the gains, `noise` and `power`."
             )
+        if self.is_adaptive and not self.is_continuous:
+            self.check_adaptive_snr(np.abs(self.discrete.states).max(axis=0))
+
+    def check_adaptive_snr(self, gains: Floats) -> None:
+        """Refuse gains, one for each user, at which the candidate equations are too many."""
+        snr = (gains**2 * np.minimum(self.budgets, self.limits.peaks)).max()
+        if snr > MAX_ADAPTIVE_SNR * (1 + 1e-9):
+            raise InputError(
+                f"coefficients: adaptive takes a gain² × budget of up to "
+                f"{10 * math.log10(MAX_ADAPTIVE_SNR):g} dB, and here it is "
+                f"{10 * math.log10(snr):.1f} dB. Check the units, or fix the coefficients."
+            )
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other arguments, such as `problem.replace(power=4)`."""
@@ -95,9 +112,65 @@ class Problem(Record):
         return self.replace(**{key: b * factor for key, b in budgets.items() if b is not None})
 
     @property
+    def is_adaptive(self) -> bool:
+        """Whether the relay picks the best equation in each state."""
+        return isinstance(self.coefficients, str)
+
+    @property
+    def compares_equations(self) -> bool:
+        """Whether the optimum has to weigh several equations in a state.
+
+        Users with powers of their own need not: ±1 is best, since less power mimics the others.
+        """
+        return self.is_adaptive and self.limits.one_power and self._held is None
+
+    @cached_property
+    def vector(self) -> Integers:
+        """The fixed coefficients. If they are adaptive, all 1, which goes with the gains' sizes."""
+        if isinstance(self.coefficients, str):
+            return np.ones(self.channel.users, dtype=np.int64)
+        return self.coefficients
+
+    def holding(self, equations: Integers | None = None) -> Self:
+        """A copy for DP2, whose adaptive equations (states × users; by default ±1) stay fixed."""
+        if not self.is_adaptive:
+            return self
+        held = copy.copy(self)
+        held._set(_held=signs_of(self.discrete.states) if equations is None else equations)
+        return held
+
+    def equations_of(self, states: Indices) -> Integers:
+        """The coefficients of DP2 on some states: one vector, or a row for each."""
+        if not self.is_adaptive:
+            return self.vector
+        assert not self.compares_equations, "DP2 needs the equations held"
+        return signs_of(self.discrete.states[states]) if self._held is None else self._held[states]
+
+    def equations_at(self, gains: Floats, powers: ArrayLike) -> Integers:
+        """What the relay decodes from rows of gains and powers: one vector, or a row for each."""
+        if not self.is_adaptive:
+            return self.vector
+        return best_equations(gains, np.asarray(powers, dtype=float))
+
+    def rates_at(self, gains: Floats, powers: ArrayLike) -> Floats:
+        """The unclipped rates of rows of gains and powers."""
+        return state_rates(gains, self.equations_at(gains, powers), powers)
+
+    def can_earn(self, gains: Floats) -> Mask:
+        """Whether some power, however high, gives each row of gains a positive rate."""
+        if self.is_adaptive:
+            return np.asarray((gains != 0).all(axis=1))
+        return can_earn(gains, self.vector, self.policy)
+
+    @property
     def budget_key(self) -> str:
         """The argument that a sweep varies: `power`, unless there is only a total."""
         return "total_power" if self.power is None else "power"
+
+    @property
+    def given_coefficients(self) -> list[int] | str:
+        """The coefficients as a file has them."""
+        return ADAPTIVE if self.is_adaptive else list(self.vector.tolist())
 
     @property
     def given_limits(self) -> dict[str, Any]:
@@ -124,7 +197,7 @@ class Problem(Record):
     def limits(self) -> PowerLimits:
         """What the users may send."""
         return PowerLimits.of(
-            self.policy, self.coefficients != 0, self.power, self.total_power, self.peak_power
+            self.policy, self.vector != 0, self.power, self.total_power, self.peak_power
         )
 
     @property
@@ -140,12 +213,19 @@ class Problem(Record):
     @cached_property
     def usable(self) -> Indices:
         """The states that occur, and to which some power within the peaks gives a positive rate."""
-        earning = can_earn(self.discrete.states, self.coefficients, self.policy)
-        if self.limits.has_peaks:
+        earning = self.can_earn(self.discrete.states)
+        if self.has_known_ceiling:
             earning &= self.rates_at_peaks(self.discrete.states) > 0
         usable = np.flatnonzero(earning & (self.discrete.probabilities > 0))
         usable.setflags(write=False)
         return usable
+
+    @cached_property
+    def has_known_ceiling(self) -> bool:
+        """Whether there are peaks, and not so high that their equations are too many to try."""
+        if not (self.limits.has_peaks and self.compares_equations) or self.is_continuous:
+            return self.limits.has_peaks
+        return bool((self.discrete.states**2).max() * self.limits.peaks[0] <= MAX_ADAPTIVE_SNR)
 
     @property
     def candidates(self) -> Indices:
@@ -155,12 +235,14 @@ class Problem(Record):
     def rates_at_peaks(self, gains: Floats) -> Floats:
         """The most that each row of gains can earn within the peaks, if its signs let it."""
         if self.limits.one_power:
-            return state_rates(gains, self.coefficients, self.limits.peaks)
-        return best_rates_within(gains, self.coefficients, self.limits.peaks)
+            return self.rates_at(gains, self.limits.peaks)
+        return best_rates_within(gains, self.vector, self.limits.peaks)
 
     def state_rates(self, powers: ArrayLike) -> Floats:
         """The rate of each state at `powers` (states × users), not clipped at zero."""
-        return state_rates(self.discrete.states, self.coefficients, powers)
+        if self._held is not None:
+            return state_rates(self.discrete.states, self._held, powers)
+        return self.rates_at(self.discrete.states, powers)
 
     def rate(self, powers: ArrayLike) -> float:
         """The average clipped rate at `powers`: the objective of DP1."""
@@ -185,9 +267,9 @@ class Problem(Record):
         """
         unit = 5e-16 * math.sqrt(self.channel.users)
         exposure = math.sqrt(self._peak_snr) if self.limits.one_power else 0.0
-        if exposure > 1e4:
+        if exposure > 1e4 and not self.is_adaptive:
             chances = self.discrete.probabilities
-            strength, _, misalignment = geometry(self.discrete.states, self.coefficients)
+            strength, _, misalignment = geometry(self.discrete.states, self.vector)
             sharpness = np.sqrt(strength / np.where(misalignment > 0, misalignment, np.inf))
             reach = np.sqrt(chances * strength * self.budgets[0])
             exposure = min(exposure, np.minimum(chances * sharpness, reach).sum())
@@ -207,7 +289,7 @@ class Problem(Record):
     @cached_property
     def fingerprint(self) -> str:
         """A hash of everything that decides the optimum."""
-        digest = hashlib.sha256(f"{self.policy} {self.coefficients.tolist()}".encode())
+        digest = hashlib.sha256(f"{self.policy} {self.given_coefficients}".encode())
         parts: list[Any] = [self.budgets, self.channel]
         if isinstance(self.channel, ContinuousChannel):
             parts[1:] = [*self.channel.identities, [self.channel.noise], self.channel.align_to]
@@ -227,10 +309,10 @@ class Problem(Record):
         """The problem in one line."""
         users = counted(self.channel.users, "user")
         size = "continuous" if self.is_continuous else counted(len(self.discrete.states), "state")
-        return (
-            f"{users}, {size}, coefficients ({numbers(self.coefficients)}), "
-            f"{self.limits_in_words()}, {self.policy} policy."
-        )
+        equation = f"coefficients ({numbers(self.vector)})"
+        if self.is_adaptive:
+            equation = "adaptive coefficients"
+        return f"{users}, {size}, {equation}, {self.limits_in_words()}, {self.policy} policy."
 
     def limits_in_words(self, digits: int = 6) -> str:
         """Such as `budget 2, peak 4, 6`."""
@@ -242,7 +324,7 @@ class Problem(Record):
         self._check_alignment()
         solve = {key: value for key, value in self.options.given().items() if not callable(value)}
         return {
-            "coefficients": self.coefficients.tolist(),
+            "coefficients": self.given_coefficients,
             **self.given_limits,
             "policy": self.policy,
             "channel": self.channel.to_dict(),
@@ -253,7 +335,7 @@ class Problem(Record):
         align_to, users = getattr(self.channel, "align_to", None), self.channel.users
         if align_to is None:
             return
-        if (alignment_signs(align_to, users) != alignment_signs(self.coefficients, users)).any():
+        if (alignment_signs(align_to, users) != alignment_signs(self.vector, users)).any():
             raise InputError(
                 "align_to: its signs differ from the coefficients', which a file cannot say. "
                 "Give the channel the coefficients as align_to."
@@ -262,12 +344,26 @@ class Problem(Record):
     def __repr__(self) -> str:
         limits = "".join(f"{key}={value}, " for key, value in self.given_limits.items())
         return (
-            f"Problem({self.channel!r}, coefficients={self.coefficients.tolist()}, "
+            f"Problem({self.channel!r}, coefficients={self.given_coefficients!r}, "
             f"{limits}policy={self.policy!r})"
         )
 
 
-def _as_coefficients(coefficients: ArrayLike, users: int) -> NDArray[np.int64]:
+def is_adaptive(coefficients: object) -> bool:
+    """Whether this value of `coefficients` asks for the best equation in each state."""
+    if not isinstance(coefficients, str):
+        return False
+    if coefficients.strip().lower() != ADAPTIVE:
+        raise InputError(
+            f"coefficients: {excerpt(coefficients)} is not numeric. Give a list of integers, "
+            f'or "{ADAPTIVE}".'
+        )
+    return True
+
+
+def _as_coefficients(coefficients: ArrayLike | str, users: int) -> Integers | str:
+    if is_adaptive(coefficients):
+        return ADAPTIVE
     values = np.atleast_1d(as_floats("coefficients", coefficients))
     if values.shape != (users,):
         raise InputError(

@@ -36,7 +36,12 @@ def fixed_charge(coefficients: NDArray[Any]) -> float:
 
 
 def geometry(gains: Floats, coefficients: NDArray[Any]) -> Geometry:
-    """Split each row of `gains` into its parts along and across the coefficients."""
+    """Split each row of `gains` into its parts along and across the coefficients.
+
+    The coefficients are one vector for all states, or a row for each.
+    """
+    if coefficients.ndim == 2:
+        return _geometry_by_row(gains, coefficients)
     direction, norm = coefficients.astype(float), squared_norm(coefficients)
     parts = np.empty((3, len(gains)))
     for block in blocks(len(gains)):
@@ -49,9 +54,23 @@ def geometry(gains: Floats, coefficients: NDArray[Any]) -> Geometry:
     return Geometry(*parts)
 
 
-def received_rate(signal: Floats, self_noise: Floats, norm: float) -> Floats:
+def _geometry_by_row(gains: Floats, equations: NDArray[Any]) -> Geometry:
+    by_user, direction = np.ascontiguousarray(gains.T), np.array(equations.T, float, order="C")
+    norms, along = (direction * direction).sum(axis=0), (direction * by_user).sum(axis=0)
+    across = by_user - direction * (along / norms)
+    return Geometry(
+        (by_user * by_user).sum(axis=0), along * along, norms * (across * across).sum(axis=0)
+    )
+
+
+def squared_norms(coefficients: NDArray[Any]) -> Floats:
+    """A, for one vector or for each row."""
+    return np.asarray(np.einsum("...l,...l", coefficients, coefficients), dtype=float)
+
+
+def received_rate(signal: Floats, self_noise: Floats, norm: float | Floats) -> Floats:
     """R = ½ log2((1 + gP) / (A + eP)), from gP and eP."""
-    return np.asarray(BITS * (np.log1p(signal) - np.log1p(self_noise / norm) - math.log(norm)))
+    return np.asarray(BITS * (np.log1p(signal) - np.log1p(self_noise / norm) - np.log(norm)))
 
 
 def state_rates(gains: ArrayLike, coefficients: ArrayLike, powers: ArrayLike) -> Floats:
@@ -60,8 +79,9 @@ def state_rates(gains: ArrayLike, coefficients: ArrayLike, powers: ArrayLike) ->
     states, sent = np.broadcast_arrays(np.atleast_2d(gains), np.asarray(powers, dtype=float))
     rates = np.empty(len(states))
     for block in blocks(len(states)):
-        signal, _, self_noise = geometry(np.sqrt(sent[block]) * states[block], integers)
-        rates[block] = received_rate(signal, self_noise, squared_norm(integers))
+        equations = integers[block] if integers.ndim == 2 else integers
+        signal, _, self_noise = geometry(np.sqrt(sent[block]) * states[block], equations)
+        rates[block] = received_rate(signal, self_noise, squared_norms(equations))
     return rates
 
 

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.model.advice import advice
-from cfmodel.model.arrays import Floats, Indices, Record, as_floats
+from cfmodel.model.arrays import Floats, Indices, Integers, Record, as_floats
 from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration, numbers
 from cfmodel.model.errors import InputError, SolverError
 from cfmodel.model.job import Job
 from cfmodel.model.laws import ContinuousChannel
 from cfmodel.model.problem import Problem
+from cfmodel.model.rate import state_rates
 from cfmodel.model.units import normalise_gains
 
 Status = Literal["optimal", "limit", "feasible"]
@@ -92,6 +93,7 @@ class Solution(Record, Displayable):
     spending: Floats | None = None  # each user's average power, if the channel is continuous
     spending_error: Floats | None = None
     target: Target | None = None  # if the budget was found from a `target_rate`
+    equations: Integers | None = None  # states × users if adaptive; zeros for a state that is off
 
     @property
     def power(self) -> float | Floats | None:
@@ -115,20 +117,35 @@ class Solution(Record, Displayable):
 
     def powers_at(self, gains: ArrayLike) -> Floats:
         """The powers of a continuous channel's policy, for gains of shape (..., users)."""
+        states, powers = self._sent_at(gains, "powers")
+        return powers.reshape(states.shape)
+
+    def equations_at(self, gains: ArrayLike) -> Integers:
+        """The equations that go with `powers_at`, with zeros where nothing is sent."""
+        states, powers = self._sent_at(gains, "equations")
+        equations = self.problem.equations_at(states.reshape(powers.shape), powers)
+        return np.where(powers.any(axis=1, keepdims=True), equations, 0).reshape(states.shape)
+
+    def _sent_at(self, gains: ArrayLike, field: str) -> tuple[Floats, Floats]:
+        """The normalised gains, and a row of powers for each state among them."""
         channel = self.problem.channel
         if not isinstance(channel, ContinuousChannel):
-            raise InputError("powers_at is for a continuous channel. Read `powers` instead.")
+            raise InputError(f"{field}_at is for a continuous channel. Read `{field}` instead.")
         if self._rule is None:
             raise InputError("A saved point keeps its numbers only. Solve its problem again.")
         values = as_floats("gains", gains)
         if values.shape[-1:] != (channel.users,):
             raise InputError(f"gains: the last axis must hold the {channel.users} users.")
         states = normalise_gains(values, noise=channel.noise, align_to=channel.align_to)
-        return self._rule(states.reshape(-1, channel.users)).reshape(values.shape)
+        return states, self._rule(states.reshape(-1, channel.users))
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
-        names = (*JSON_KEYS, *INTEGRATION_KEYS) if self.problem.is_continuous else JSON_KEYS
+        names = list(JSON_KEYS)
+        if self.problem.is_continuous:
+            names += INTEGRATION_KEYS
+        if self.problem.is_adaptive:
+            names.append("equations")
         values = {name: np.asarray(getattr(self, name)).tolist() for name in names}
         if self.target:
             values |= {
@@ -144,6 +161,8 @@ class Solution(Record, Displayable):
         values = {name: document.get(name) for name in cls.__annotations__ if name[0] != "_"}
         for name in ("powers", "prices", "spending", "spending_error"):
             values[name] = None if values[name] is None else as_floats(name, values[name])
+        if values["equations"] is not None:
+            values["equations"] = as_floats("equations", values["equations"]).astype(np.int64)
         values["target"] = Target(**values["target"]) if values["target"] else None
         return cls(**values | {"problem": problem, "notes": tuple(document["notes"])})  # type: ignore[arg-type]
 
@@ -208,8 +227,12 @@ class Solution(Record, Displayable):
         summary = f"Active in {len(active):,} of {len(self.powers):,} states"
         summary += f"; the first {STATES_SHOWN} are shown." if len(active) > STATES_SHOWN else "."
         summary += f" Average power: {numbers(self.problem.spending(self.powers))}."
-        table = Table(["state", "gains", "probability", "powers", "rate"], rows)
-        return [table, summary] if rows else [summary]
+        header = ["state", "gains", "probability", "powers", "rate"]
+        if self.equations is not None:
+            header.insert(-1, "equation")
+            for row, state in zip(rows, active, strict=False):
+                row.insert(-1, numbers(self.equations[state]))
+        return [Table(header, rows), summary] if rows else [summary]
 
 
 class Interrupted(KeyboardInterrupt):
@@ -241,13 +264,13 @@ def void_bound(subject: str, bound: float, rate: float) -> str:
 def make_solution(job: Job, claim: Claim, method: str) -> Solution:
     """Restore feasibility, recompute the rate and decide the status, on nobody's word."""
     problem, tolerance = job.problem, job.options.tolerance or claim.tolerance or job.tolerance
-    powers = rule = error = spending = spending_error = None
+    powers = equations = rule = error = spending = spending_error = None
     if isinstance(claim.allocation, IntegratedRule):
         rule, rate, error = claim.allocation.powers, claim.allocation.rate, claim.allocation.error
         spending, spending_error = claim.allocation.spending, claim.allocation.spending_error
     elif np.isfinite(claim.allocation).all():
         powers = repair(problem, claim.allocation)
-        rate = problem.rate(powers)
+        rate, equations = _earned(problem, powers)
     else:
         raise SolverError(f"{claim.solver or method} returned NaN as a power. Try another solver.")
 
@@ -283,4 +306,15 @@ def make_solution(job: Job, claim: Claim, method: str) -> Solution:
         _proof=claim.proof,
         spending=spending,
         spending_error=spending_error,
+        equations=equations,
     )
+
+
+def _earned(problem: Problem, powers: Floats) -> tuple[float, Integers | None]:
+    """The rate, and the equations that earn it if they are adaptive."""
+    if not problem.is_adaptive:
+        return problem.rate(powers), None
+    channel = problem.discrete
+    equations = problem.equations_at(channel.states, powers)
+    earned = state_rates(channel.states, equations, powers).clip(0) * channel.probabilities
+    return float(earned.sum()), np.where(powers.any(axis=1, keepdims=True), equations, 0)

@@ -7,7 +7,6 @@ from cfmodel.model.arrays import Indices, as_floats
 from cfmodel.model.display import first_few
 from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
-from cfmodel.model.rate import can_earn
 
 
 def as_support(problem: Problem, support: ArrayLike | None) -> Indices:
@@ -26,8 +25,14 @@ def as_support(problem: Problem, support: ArrayLike | None) -> Indices:
     states = states[channel.probabilities[states] > 0]  # the others add nothing to any sum
     if len(states) and not problem.is_funded:
         raise InputError("power: DP2 has no prices at a budget or a peak of 0. Give one above 0.")
-    has_signs = can_earn(channel.states[states], problem.coefficients, "asymmetric")
-    if not problem.limits.one_power and len(unusable := states[~has_signs]):
+    if problem.limits.one_power:
+        return states
+    if len(unusable := states[~problem.can_earn(channel.states[states])]):
+        if problem.is_adaptive:
+            raise InputError(
+                f"support: state {first_few(unusable, len(unusable))} has a gain of 0, so no "
+                "equation with every user earns a rate. Leave it out."
+            )
         raise InputError(
             f"support: the signs of state {first_few(unusable, len(unusable))} do not match the "
             "coefficients, so no power gives it a rate. Leave it out, or set align_phase."

@@ -9,34 +9,44 @@ from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS
 from cfmodel.pricing.market import Market, checked_prices, respond_to
+from cfmodel.pricing.menu import Menu, market_of
 from cfmodel.pricing.policy import Response
 from cfmodel.pricing.symmetric import Symmetric
-from cfmodel.pricing.time_sharing import Relaxation, time_share
+from cfmodel.pricing.time_sharing import Relaxation
 
 ACCURACY = 1e-10
 
 
 def relax_market(market: Market) -> Relaxation:
     """The time-sharing solution of a market that has at least one state."""
-    return time_share(market.policy, market.weights, ACCURACY)
+    return market.relaxed(ACCURACY)
 
 
 def time_sharing_bound(problem: Problem) -> float:
     """The rate reachable if a state may be on for part of its time. No allocation beats it."""
-    market = Market.of(problem)
+    market = market_of(problem, whole_time=False)
     return relax_market(market).bound + problem.rounding_margin if len(market) else 0.0
 
 
 def profits(problem: Problem, prices: ArrayLike) -> Floats:
     """Each state's profit φ = max R(p) − λ·p at these prices; −∞ if the state is not usable."""
-    market, values = Market.of(problem), np.full(len(problem.discrete.states), -np.inf)
-    if len(market):
-        values[market.states] = respond_to(market.policy, checked_prices(problem, prices)).profits
+    states, values = problem.candidates, np.full(len(problem.discrete.states), -np.inf)
+    if not len(states):
+        return values
+    paid = checked_prices(problem, prices)
+    if problem.compares_equations:
+        reach = BITS / max(problem.limits.worth(paid), 1e-100)
+        menu = Menu.for_gains(problem, problem.discrete.states[states], reach, with_off=False)
+        values[states] = menu.highest(respond_to(menu.policy, paid).profits)
+    else:
+        values[states] = respond_to(Market.of(problem).policy, paid).profits
     return values
 
 
 def threshold_obstacle(problem: Problem) -> str | None:
     """Why Theorem 2 says nothing about a problem, if it does not."""
+    if problem.is_adaptive:
+        return "it assumes one equation for all states"
     return "it assumes that no peak limits the power" if problem.limits.has_peaks else None
 
 
@@ -55,7 +65,7 @@ def break_even(gains: Floats, problem: Problem) -> tuple[Floats, float]:
     """The highest symmetric price at which all these good states profit, and their powers there."""
     unit = 1 / np.abs(gains).max() ** 2
     limits = PowerLimits.of("symmetric", problem.limits.in_equation, unit)
-    policy = Symmetric(gains, problem.coefficients, limits)
+    policy = Symmetric(gains, problem.vector, limits)
 
     def respond(log_price: float) -> Response:
         return policy.respond(np.exp([log_price]))

@@ -9,7 +9,7 @@ from cfmodel.model.arrays import Floats, Indices, Mask
 from cfmodel.pricing.fixed_support import Optimum, solve_support
 from cfmodel.pricing.market import Market, user_prices
 from cfmodel.pricing.policy import Response
-from cfmodel.pricing.time_sharing import Relaxation, round_duty
+from cfmodel.pricing.time_sharing import Relaxation
 
 ROUNDED = "the time-sharing solution, rounded"
 
@@ -49,7 +49,7 @@ class Incumbent:
     def offer_rounded(self, relaxation: Relaxation) -> None:
         """Try a time-sharing solution rounded to the nearest; while nothing earns, up and down."""
         for bias in (0.5, 1 - 1e-9, 0.0):
-            self.offer(round_duty(relaxation.duty, bias), relaxation.response)
+            self.offer(self._market.rounded(relaxation.duty, bias), relaxation.response)
             if self.rate:
                 break
 

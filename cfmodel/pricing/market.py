@@ -3,27 +3,33 @@
 import copy
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmodel.model.arrays import Floats, Indices, as_floats
+from cfmodel.model.arrays import Floats, Indices, Integers, Mask, as_floats
 from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
+from cfmodel.model.rate import geometry, squared_norms
 from cfmodel.pricing.asymmetric import Asymmetric
 from cfmodel.pricing.peaked import PeakedAsymmetric
 from cfmodel.pricing.policy import FAINTEST, Policy, Response
 from cfmodel.pricing.step import LOWEST_PRICE
-from cfmodel.pricing.symmetric import Symmetric
+from cfmodel.pricing.symmetric import Symmetric, SymmetricByState
+from cfmodel.pricing.time_sharing import Relaxation, round_duty, time_share
 
 
-def policy_for(problem: Problem, gains: Floats) -> Policy:
-    """The problem's policy on any gains."""
+def policy_for(problem: Problem, gains: Floats, equations: Integers | None = None) -> Policy:
+    """The problem's policy on any gains. One power for all needs adaptive `equations` given."""
     limits = problem.limits
+    if limits.one_power and problem.is_adaptive:
+        assert equations is not None
+        return SymmetricByState(geometry(gains, equations), squared_norms(equations), limits)
     if limits.one_power:
-        return Symmetric(gains, problem.coefficients, limits)
+        return Symmetric(gains, problem.vector, limits)
     kind = PeakedAsymmetric if limits.has_peaks else Asymmetric
-    return kind(gains, problem.coefficients, limits)
+    return kind(gains, problem.vector, limits)
 
 
 def user_prices(problem: Problem, prices: Floats) -> Floats:
@@ -73,11 +79,38 @@ class Market:
         """The market of some states; by default, of all that can earn a rate."""
         states = problem.candidates if states is None else states
         channel = problem.discrete
-        policy = policy_for(problem, channel.states.take(states, axis=0))
+        policy = policy_for(
+            problem, channel.states.take(states, axis=0), problem.equations_of(states)
+        )
         return cls(problem, states, channel.probabilities[states], policy)
 
     def __len__(self) -> int:
         return len(self.states)
+
+    @property
+    def is_on(self) -> Mask:
+        """The members that transmit if they are chosen."""
+        return np.ones(len(self), dtype=bool)
+
+    def labels(self, members: Indices) -> list[Any]:
+        """What a model calls these members."""
+        return list(self.states[members].tolist())
+
+    def leads(self, values: Floats) -> Floats:
+        """How far each member's value is above the best thing that its state could do instead."""
+        return values
+
+    def above(self, states: Indices, thresholds: Floats | None) -> Mask:
+        """The members that a branch on these states of the channel counts."""
+        return np.isin(self.states, states)
+
+    def relaxed(self, accuracy: float) -> Relaxation:
+        """The time-sharing solution."""
+        return time_share(self.policy, self.weights, accuracy)
+
+    def rounded(self, duty: Floats, bias: float) -> Mask:
+        """A support near a time-sharing solution. See `round_duty`."""
+        return round_duty(duty, bias)
 
     def allocation(self, members: Indices, sent: Floats) -> Floats:
         """The channel's whole table of powers, from the powers in budgets of some members."""

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmodel.model.arrays import Floats, Indices
+from cfmodel.model.arrays import Floats, Indices, Integers
 from cfmodel.model.problem import Problem
-from cfmodel.model.rate import BITS, squared_norm
+from cfmodel.model.rate import BITS, squared_norms
 from cfmodel.pricing.market import Market, respond_to
 
 
@@ -28,9 +28,8 @@ def kkt_residuals(problem: Problem, support: Indices, powers: Floats, prices: Fl
     if not len(support):
         return Residuals(0.0, overspend, 0.0, 0.0)
     market, count = Market.of(problem, support), limits.price_count
-    returns = _marginal_returns(
-        problem, problem.discrete.states[support] * np.sqrt(powers[support])
-    )
+    received = problem.discrete.states[support] * np.sqrt(powers[support])
+    returns = _marginal_returns(problem, received, problem.equations_of(support))
     sent, peaks = powers[support, :count], limits.peaks[:count]
     gains = returns - prices * sent
     if limits.has_peaks:  # a user may want more power only as far as its peak is reached
@@ -47,10 +46,9 @@ def kkt_residuals(problem: Problem, support: Indices, powers: Floats, prices: Fl
     )
 
 
-def _marginal_returns(problem: Problem, received: Floats) -> Floats:
+def _marginal_returns(problem: Problem, received: Floats, a: Integers) -> Floats:
     """p ∂R/∂p for each state and price, from the rate formula itself."""
-    a = problem.coefficients
-    across = received - np.outer(received @ a / squared_norm(a), a)
+    across = received - ((received * a).sum(axis=1) / squared_norms(a))[:, None] * a
     signal, noise = (1 + (part**2).sum(axis=1, keepdims=True) for part in (received, across))
     if problem.limits.one_power:  # the sum over users, without its cancellation
         return np.asarray(BITS * (1 / noise - 1 / signal))

@@ -114,12 +114,14 @@ def _plane(problem: Problem, gains: Floats) -> tuple[Floats, tuple[str, str]]:
     """Two users' gains; for other numbers, the two things that decide a state's worth."""
     if gains.shape[1] == 2:
         return gains, ("gain of user 0 (amplitude)", "gain of user 1 (amplitude)")
-    strength, alignment, _ = geometry(gains, problem.coefficients)
-    cosines = np.sqrt(alignment / np.maximum(strength * squared_norm(problem.coefficients), 1e-300))
+    strength, alignment, _ = geometry(
+        np.abs(gains) if problem.is_adaptive else gains, problem.vector
+    )
+    cosines = np.sqrt(alignment / np.maximum(strength * squared_norm(problem.vector), 1e-300))
     angles = np.degrees(np.arccos(cosines.clip(0, 1))).round(5)
     return np.column_stack([np.sqrt(strength), angles]), (
         "length of the gains, |h|",
-        "angle to the coefficients (degrees)",
+        f"angle to {'equal gains' if problem.is_adaptive else 'the coefficients'} (degrees)",
     )
 
 

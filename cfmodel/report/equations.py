@@ -53,6 +53,7 @@ _DISTORTION = Line(
     r"t_m + \sum_l (|a_l| y_m - |h_{ml}| u_{ml})^2 \le 1",
 )
 _CONE = Line("cone", "u_ml² ≤ t_m p_ml", r"u_{ml}^2 \le t_m p_{ml}")
+_ONE_EQUATION = Line("one_equation", "Σ_{m of s} z_m ≤ 1", r"\sum_{m \in s} z_m \le 1")
 _EARNINGS = Line("average_rate", "maximise Σ_m r_m", r"\max\ \sum_m r_m")
 _CUTS = Line(
     "cuts",
@@ -202,6 +203,13 @@ def for_problem(name: str, problem: Problem) -> Formulation:
         symbols += " T is the total."
     elif limits.one_power and problem.total_power is not None:
         symbols += " B is at most the total over the number of users."
+    if problem.compares_equations and name == "cuts":
+        lines.insert(-1, _ONE_EQUATION)
+        symbols += " Here m is a state with one of its candidate equations, and s is a state."
+    elif problem.compares_equations:
+        symbols += " Each state has an a of its own, which is held fixed."
+    elif problem.is_adaptive:
+        symbols += " The best equation is a = sign(h) in every state."
     return Formulation(form.kind, tuple(lines), symbols)
 
 

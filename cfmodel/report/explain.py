@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 
 from cfmodel import formulations
-from cfmodel.methods.orderings import order_states, paper_scores
+from cfmodel.formulations.scope import check_form
+from cfmodel.methods.orderings import order_states, ordering_obstacle, paper_scores
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.display import FORMAT, Displayable, Section, Table, first_few, numbers
 from cfmodel.model.errors import one_of
 from cfmodel.model.options import FORMULATIONS
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import can_earn
+from cfmodel.model.staircase import signs_of
 from cfmodel.pricing.analysis import threshold, threshold_obstacle
+from cfmodel.pricing.menu import Menu, market_of
 from cfmodel.report import equations
 
 STATES_SHOWN = 30
@@ -76,6 +79,8 @@ class Explanation(Displayable):
             size = "It has {:,} continuous variables, {:,} binaries and {:,} constraints.".format(
                 *self.size
             )
+        if self.problem.is_adaptive:
+            orders = [f"The orderings are left out: {ordering_obstacle(self.problem, 'paper')}."]
         symbols = equations.for_problem(self.formulation, self.problem).symbols
         return [
             self.problem.summary(),
@@ -98,6 +103,8 @@ class Explanation(Displayable):
         )
 
     def _table(self) -> Table:
+        if self.problem.is_adaptive:
+            return _candidates_table(self.problem)
         channel = self.problem.discrete
         gains, usable = channel.states[:STATES_SHOWN], set(self.usable[:STATES_SHOWN])
         first, second = paper_scores(self.problem, gains)
@@ -124,8 +131,11 @@ def explain(
     """Describe a discrete problem. `formulation` is a form of DP1, or convex for DP2."""
     chosen = formulation or problem.options.formulation or "cuts"
     name = one_of("formulation", chosen, (*FORMULATIONS, "convex"))
+    check_form(name, problem)
     form = equations.for_problem(name, problem)
-    first, second = (tuple(order_states(problem, ordering).tolist()) for ordering in (1, 2))
+    first = second = ()
+    if not problem.is_adaptive:
+        first, second = (tuple(order_states(problem, ordering).tolist()) for ordering in (1, 2))
     return Explanation(
         problem=problem,
         usable=tuple(problem.usable.tolist()),
@@ -139,21 +149,33 @@ def explain(
     )
 
 
+def _candidates_table(problem: Problem) -> Table:
+    """The first states, each with the equations that it may choose, from low power to high."""
+    channel, market, rows = problem.discrete, market_of(problem), []
+    for state, gains in enumerate(channel.states[:STATES_SHOWN]):
+        members = np.flatnonzero((market.states == state) & market.is_on)
+        sizes = market.sizes.T[members] if isinstance(market, Menu) else np.ones((len(members), 1))
+        listed = first_few((f"({numbers(a)})" for a in sizes * signs_of(gains)), len(members), 5)
+        rows.append([str(state), numbers(gains, 4), f"{channel.probabilities[state]:.4g}", listed])
+    if len(channel.states) > STATES_SHOWN:
+        rows.append(["…", "", "", ""])
+    return Table(["state", "gains", "probability", "candidate equations"], rows)
+
+
 def _reasons(problem: Problem) -> tuple[tuple[str, tuple[int, ...]], ...]:
     channel = problem.discrete
     left = np.ones(len(channel.states), dtype=bool)
     left[problem.usable] = False
+    is_fixed = not problem.is_adaptive
     causes = {
         "the probability is 0": channel.probabilities == 0,
-        "a user in the equation has gain 0": (
-            channel.states[:, problem.coefficients != 0] == 0
-        ).any(axis=1),
-        "the signs of the gains do not match those of the coefficients": ~can_earn(
-            channel.states, problem.coefficients, "asymmetric"
+        "a user in the equation has gain 0": (channel.states[:, problem.vector != 0] == 0).any(
+            axis=1
         ),
-        "the gains point too far from the coefficients (g ≤ e)": ~can_earn(
-            channel.states, problem.coefficients, problem.policy
+        "the signs of the gains do not match those of the coefficients": (
+            is_fixed & ~can_earn(channel.states, problem.vector, "asymmetric")
         ),
+        "the gains point too far from the coefficients (g ≤ e)": ~problem.can_earn(channel.states),
         "the peak is too low for these gains": left.copy(),
     }
     reasons = []
@@ -168,6 +190,8 @@ def _size(problem: Problem, name: str) -> tuple[int, int, int] | None:
     """Counted on real models, and extended to all the states."""
     if not len(problem.candidates):
         return None
+    if problem.compares_equations and name == "cuts":
+        return _size_over_menu(problem)
     state = problem.discrete.states[problem.candidates[0]]
     copies = (problem.replace(channel=DiscreteChannel(np.tile(state, (n, 1)))) for n in COUNTED_ON)
     fewer, more = (np.array(_count(each, name)) for each in copies)
@@ -175,6 +199,14 @@ def _size(problem: Problem, name: str) -> tuple[int, int, int] | None:
         fewer + (more - fewer) * (len(problem.candidates) - COUNTED_ON[0])
     ).tolist()
     return continuous, binary, constraints
+
+
+def _size_over_menu(problem: Problem) -> tuple[int, int, int] | None:
+    """An option has a share, an earning, a binary, a switch and three cuts."""
+    menu = market_of(problem)
+    choices = np.bincount(menu.states[menu.is_on])
+    options, choosing = int(choices.sum()), int((choices > 1).sum())
+    return (2 * options, options, 4 * options + choosing + 1) if options else None
 
 
 def _count(problem: Problem, name: str) -> tuple[int, int, int]:

@@ -11,13 +11,17 @@ from cfmodel.continuous.marginal import marginals
 from cfmodel.model.arrays import Floats, as_count
 from cfmodel.model.errors import InputError
 from cfmodel.model.laws import ContinuousChannel
+from cfmodel.model.limits import MAX_ADAPTIVE_SNR
 from cfmodel.model.problem import Problem
-from cfmodel.model.rate import can_earn, state_rates
+from cfmodel.model.rate import can_earn
 from cfmodel.model.solution import Solution
+from cfmodel.model.staircase import envelope, signs_of
 from cfmodel.pricing.analysis import break_even
+from cfmodel.report.equation_regions import draw_equations
 from cfmodel.report.figures import RATE_LABEL, Picture
 
 PIXELS = 400
+TANGENT_SNR, TANGENT_EQUATIONS = 1e3, 200  # the steepest tangent touches well below these
 SHOWN_LOGITS = np.array([-6.0, 6.0])  # the plane spans all but half a per cent of each law
 
 
@@ -31,12 +35,10 @@ def plot_state(problem: Problem, state: int) -> Picture:
     if state >= len(states):
         raise InputError(f"state: the states are numbered 0 to {len(states) - 1}. Choose one.")
     gains = states[[state]]
-    is_good = can_earn(gains, problem.coefficients, "symmetric")[0]
-    touch, price = (0.0, 0.0)
-    if is_good:
-        (touch,), price = break_even(gains, problem)
+    touch, price = _tangent(problem, gains)
+    is_good = price > 0
     powers = np.linspace(0, max(2.5 * touch, 10 / ((gains**2).sum() or 1)), PIXELS)
-    rates = state_rates(gains, problem.coefficients, powers[:, None])
+    rates = problem.rates_at(gains, powers[:, None])
 
     picture = Picture(6.6, 4.6)
     panel = picture.subplots()
@@ -48,29 +50,52 @@ def plot_state(problem: Problem, state: int) -> Picture:
         panel.plot(
             touch, price * touch, "o", color="#D55E00", label=f"break-even power {touch:.3g}"
         )
+    if (peak := problem.limits.peaks.min()) <= powers[-1]:
+        panel.axvline(peak, color="0.4", linestyle="-.", label=f"peak {peak:.3g}")
     listed = ", ".join(f"{gain:.4g}" for gain in gains[0])
-    title = f"State {state}, gains ({listed})" + (
-        "" if is_good else ": no common power earns a rate"
-    )
+    title = f"State {state}, gains ({listed})"
+    if not is_good:
+        title += ": no common power earns a rate"
+    elif problem.is_adaptive:
+        title += ", best equation at each power"
     panel.set(title=title, xlabel="power of each user (noise variance = 1)", ylabel=RATE_LABEL)
     panel.grid(color="0.9")
     picture.legend(loc="outside lower center", ncols=2, frameon=False)
     return picture
 
 
+def _tangent(problem: Problem, gains: Floats) -> tuple[float, float]:
+    """The break-even power and price of one state; zeros if no common power earns it a rate."""
+    equations = problem.vector[None]
+    if problem.is_adaptive and gains.all():
+        reach = min(TANGENT_SNR / (gains**2).min(), MAX_ADAPTIVE_SNR / (gains**2).max())
+        sizes = envelope(gains * np.sqrt(reach), with_off=True)[0].sizes.T
+        equations = sizes[1 : 1 + TANGENT_EQUATIONS].astype(np.int64) * signs_of(gains)
+    tangents = [(0.0, 0.0)]
+    for equation in equations:
+        if can_earn(gains, equation, "symmetric")[0]:
+            (touch,), price = break_even(gains, problem.replace(coefficients=equation))
+            tangents.append((touch, price))
+    return max(tangents, key=lambda tangent: tangent[1])
+
+
 def plot_policy(solution: Solution) -> Picture:
-    """The power that each of two users sends, over the plane of their gains."""
+    """The power that each of two users sends, and any adaptive equations, over their gains."""
     problem = solution.problem
     if problem.channel.users != 2:
         raise InputError(f"channel: a plane needs 2 users, and there are {problem.channel.users}.")
     titles = ["both users"] if problem.limits.one_power else ["user 0", "user 1"]
-    picture = Picture(1.5 + 4 * len(titles), 4.9)
-    panels = picture.subplots(1, len(titles), sharex=True, sharey=True, squeeze=False)[0]
+    columns = len(titles) + problem.is_adaptive
+    picture = Picture(1.5 + 4 * columns + problem.is_adaptive, 4.9)
+    row = picture.subplots(1, columns, sharex=True, sharey=True, squeeze=False)[0]
+    panels = row[: len(titles)]
     draw = _draw_density if problem.is_continuous else _draw_states
     shading, keys = draw(solution, panels)
     for panel, title in zip(panels, titles, strict=True):
         panel.set(title=f"power of {title}", xlabel="gain of user 0 (amplitude)")
     panels[0].set_ylabel("gain of user 1 (amplitude)")
+    if problem.is_adaptive:
+        draw_equations(row[-1], solution, _plane(solution) if problem.is_continuous else None)
     picture.colorbar(shading, ax=panels, label="power (noise variance = 1)")
     picture.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
     picture.suptitle(
@@ -108,21 +133,26 @@ def _draw_states(solution: Solution, panels: Any) -> tuple[Any, list[Any]]:
     return shading, [dot, Line2D([], [], linestyle="", marker="x", color="0.5", label="off")]
 
 
-def _draw_density(solution: Solution, panels: Any) -> tuple[Any, list[Any]]:
+def _plane(solution: Solution) -> Floats:
+    """A grid of the gains that are likely: rows × columns × users."""
     channel = solution.problem.channel
     assert isinstance(channel, ContinuousChannel)
     spans = [
         _span(user.quantiles(SHOWN_LOGITS)) for user in marginals(ContinuousChannel(channel.laws))
     ]
-    axes = np.meshgrid(*(np.linspace(*span, PIXELS) for span in spans))
-    powers = solution.powers_at(np.stack(axes, axis=-1))
+    return np.stack(np.meshgrid(*(np.linspace(*span, PIXELS) for span in spans)), axis=-1)
+
+
+def _draw_density(solution: Solution, panels: Any) -> tuple[Any, list[Any]]:
+    plane = _plane(solution)
+    powers, axes = solution.powers_at(plane), (plane[..., 0], plane[..., 1])
     off, norm = ~powers.any(axis=-1), Normalize(0, powers.max() or 1)
     for user, panel in enumerate(panels):
         image = np.ma.masked_array(powers[..., user], off)
         shading = panel.imshow(
             image,
             origin="lower",
-            extent=np.ravel(spans),
+            extent=plane[[0, -1], [0, -1]].T.ravel(),
             aspect="auto",
             cmap="viridis_r",
             norm=norm,

@@ -4,12 +4,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from cfmodel.model.arrays import Floats
+from cfmodel.model.job import Job
 from cfmodel.pricing.interior import Stiffness, relax_inside
 from cfmodel.pricing.market import Market
 from cfmodel.pricing.policy import Response
 from cfmodel.pricing.time_sharing import SAMPLED_ABOVE, Relaxation, profitable, relax
 from cfmodel.search.region import Multipliers, Region
 
+# The first nodes aim well inside the tolerance, so that easy problems get a sharp answer.
+SHARP_NODES, SHARP_GAP, FINAL_GAP = 50, 0.02, 0.95
 MANY_PRICES = 5  # from here on, a small problem is quicker by the interior-point method
 
 
@@ -32,6 +35,17 @@ class NodeBound(NamedTuple):
     def value(self) -> float:
         """The bound, worked out from the multipliers as a checker will do it."""
         return float(self.relaxation.response.prices.sum() + self.multipliers.total)
+
+
+def pruning_level(job: Job, rate: float, explored: int) -> float:
+    """A node whose bound is no higher need not be split, given an allocation with this rate."""
+    share = SHARP_GAP if explored < SHARP_NODES else FINAL_GAP
+    return rate + share * max(job.tolerance - job.problem.rounding_margin, 0.1 * job.tolerance)
+
+
+def node_accuracy(job: Job) -> float:
+    """How near a node's bound should come to its least value."""
+    return 0.25 * SHARP_GAP * job.tolerance
 
 
 def starts_by_sorting(market: Market) -> bool:

@@ -19,16 +19,17 @@ from cfmodel.search.bounding import (
     NodeBound,
     bound_by_sorting,
     bound_inside,
+    node_accuracy,
+    pruning_level,
     starts_by_sorting,
 )
 from cfmodel.search.branching import WHOLE, is_fractional, most_at_stake, nested_split
 from cfmodel.search.interrupts import deferred_interrupt
 from cfmodel.search.local_search import LocalSearch
+from cfmodel.search.menu_search import MenuSearch
 from cfmodel.search.orbits import crossing_split, has_orbit
 from cfmodel.search.region import Region
 
-# The first nodes aim well inside the tolerance, so that easy problems get a sharp answer.
-SHARP_NODES, SHARP_GAP, FINAL_GAP = 50, 0.02, 0.95
 KEPT_RESPONSES = 10**7  # in numbers; past it, waiting nodes keep only their prices
 
 
@@ -43,7 +44,9 @@ class _Waiting:
 
 def solve_natively(job: Job, most_nodes: float = np.inf) -> Claim:
     """Search until the gap closes, the time is up or Ctrl-C is pressed."""
-    search = _Search(job)
+    problem = job.problem
+    has_menu = problem.compares_equations and len(problem.candidates)
+    search = MenuSearch(job, problem.candidates) if has_menu else _Search(job)
     with deferred_interrupt() as interrupted:
         search.run(lambda: job.remaining > 0 and not interrupted(), most_nodes)
         notes = ("Interrupted: this is the best allocation so far.",) * interrupted()
@@ -62,7 +65,7 @@ def solve_natively(job: Job, most_nodes: float = np.inf) -> Claim:
 class _Search:
     def __init__(self, job: Job) -> None:
         self.job = job
-        self.market = Market.of(job.problem)
+        self.market = Market.of(job.problem.holding())
         self.incumbent = Incumbent(self.market)
         self.margin = job.problem.rounding_margin
         self.local_search = LocalSearch(self.market, self.incumbent, 0.1 * job.tolerance)
@@ -106,9 +109,7 @@ class _Search:
         return optimum.prices
 
     def _cutoff(self) -> float:
-        share = SHARP_GAP if self.explored < SHARP_NODES else FINAL_GAP
-        room = max(self.job.tolerance - self.margin, 0.1 * self.job.tolerance)
-        return self.incumbent.rate + share * room
+        return pruning_level(self.job, self.incumbent.rate, self.explored)
 
     def _explore(self, node: _Waiting, keep_going: Callable[[], bool]) -> None:
         self.explored += 1
@@ -134,8 +135,7 @@ class _Search:
     ) -> NodeBound:
         """Bound a node, and try the supports near its relaxation."""
         start = self.market.policy.respond(start) if isinstance(start, np.ndarray) else start
-        accuracy = 0.25 * SHARP_GAP * self.job.tolerance
-        aim = Aim(accuracy, self._cutoff() if rough else None, keep_going)
+        aim = Aim(node_accuracy(self.job), self._cutoff() if rough else None, keep_going)
         found = bound_by_sorting(self.market, node.region, start, aim) if node.sortable else None
         if found is None:
             node.sortable = False

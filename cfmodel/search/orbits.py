@@ -65,7 +65,7 @@ def crossing_split(
 
 def _gains(market: Market, states: Indices) -> Floats:
     problem = market.problem
-    return np.abs(problem.discrete.states[market.states[states]][:, problem.coefficients != 0])
+    return np.abs(problem.discrete.states[market.states[states]][:, problem.vector != 0])
 
 
 def _orbit(gains: Floats, place: int) -> Mask:

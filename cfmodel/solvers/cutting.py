@@ -1,5 +1,7 @@
 """DP1 on the `cuts` form: solve, price the chosen support, add its cuts, and repeat."""
 
+from typing import Any
+
 import numpy as np
 
 from cfmodel.certificate.tree import Tree
@@ -7,15 +9,15 @@ from cfmodel.formulations.cuts import (
     MILLIBITS,
     add_count,
     add_cuts,
-    chosen_states,
-    cuts_model,
+    chosen_members,
+    cuts_over,
     opening_cuts,
 )
 from cfmodel.model.arrays import Indices
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.fixed_support import solve_support
 from cfmodel.pricing.incumbent import ROUNDED, Incumbent
-from cfmodel.pricing.market import user_prices
+from cfmodel.pricing.market import Market, user_prices
 from cfmodel.solvers.referee import Referee
 
 FEW_BINARIES = 200  # so many states always get one; of the others, only those that are in doubt
@@ -28,14 +30,14 @@ def solve_by_cuts(referee: Referee) -> Claim:
     rounded, incumbent = Incumbent(market), Incumbent(market)
     rounded.offer_rounded(root)
     doubtful, pooled = _settle(referee, rounded.rate)
-    if referee.has_time_to_build(len(doubtful)):
+    if len(doubtful) and referee.has_time_to_build(len(doubtful)):
         prices = opening_cuts(job.problem, root.response.prices)
-        model = cuts_model(job.problem, prices, states=doubtful, pooled=pooled)
-        for states, count in _groups_to_count(referee.witness.proof, doubtful):
-            add_count(model, states, count)
+        model = cuts_over(market, doubtful, pooled, prices)
+        for group, count in _groups_to_count(referee.witness.proof, market, doubtful):
+            add_count(model, group, count)
         tried = set()
         while (answer := referee.run(model, scale=MILLIBITS, offset=root.bound)).solved:
-            members = np.searchsorted(market.states, chosen_states(model))
+            members = chosen_members(model)
             policy, weights = market.policy.take(members), market.weights[members]
             optimum = solve_support(policy, weights, root.response.prices)
             incumbent.accept(members, optimum)
@@ -51,20 +53,26 @@ def solve_by_cuts(referee: Referee) -> Claim:
     return referee.claim(incumbent.allocation(), incumbent.prices())
 
 
-def _groups_to_count(tree: Tree, doubtful: Indices) -> list[tuple[tuple[int, ...], int]]:
+def _groups_to_count(
+    tree: Tree, market: Market, doubtful: Indices
+) -> list[tuple[tuple[Any, ...], int]]:
     """The groups of similar states that the native search counted, from the root down."""
-    groups = (
-        (tuple(node.states.tolist()), node.count)
-        for node in tree.nodes.values()
-        if node.states is not None and len(node.states) > 1 and np.isin(node.states, doubtful).all()
-    )
-    return list(dict.fromkeys(groups))[:MOST_COUNTS]
+    groups: dict[tuple[tuple[Any, ...], int], bool] = {}
+    for node in tree.nodes.values():
+        if node.states is None or len(node.states) == 1 or len(groups) == MOST_COUNTS:
+            continue
+        members = doubtful[market.above(node.states, node.thresholds)[doubtful]]
+        if np.isin(node.states, market.states[members]).all():
+            groups[tuple(market.labels(members)), node.count] = True
+    return list(groups)
 
 
 def _settle(referee: Referee, known_rate: float) -> tuple[Indices, Indices]:
-    """The states that get a binary, and those that are on in every better solution."""
+    """The members that get a binary, and those that are on in every better solution."""
     market, root = referee.market, referee.root
-    values = market.weights * root.response.profits
-    doubtful = np.abs(values) <= root.bound - known_rate + referee.job.problem.rounding_margin
-    doubtful[np.argsort(np.abs(values))[:FEW_BINARIES]] = True
-    return market.states[doubtful], market.states[~doubtful & (values > 0)]
+    leads = np.where(market.is_on, market.leads(market.weights * root.response.profits), -np.inf)
+    doubtful = np.abs(leads) <= root.bound - known_rate + referee.job.problem.rounding_margin
+    doubtful[np.argsort(np.abs(leads))[:FEW_BINARIES]] = True
+    doubtful &= market.is_on
+    doubtful |= (leads > 0) & np.isin(market.states, market.states[doubtful])  # and their rivals
+    return np.flatnonzero(doubtful), np.flatnonzero(~doubtful & (leads > 0))

@@ -8,7 +8,7 @@ from cfmodel.model.options import Options
 from cfmodel.model.solution import Claim, repair, void_bound
 from cfmodel.pricing.analysis import relax_market
 from cfmodel.pricing.incumbent import Incumbent
-from cfmodel.pricing.market import Market
+from cfmodel.pricing.menu import market_of
 from cfmodel.search.branch_and_bound import solve_natively
 from cfmodel.solvers.adapters.protocol import Installation
 from cfmodel.solvers.exchange import Answer, run_solver
@@ -23,7 +23,7 @@ class Referee:
 
     def __init__(self, job: Job, solver: Solver, installation: Installation, form: str) -> None:
         self.job, self.solver, self.form = job, solver, form
-        self.market = Market.of(job.problem)
+        self.market = market_of(job.problem)
         self.root = relax_market(self.market)
         self.bound: float | None = None
         self.notes: list[str] = []

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, cast
 
+from cfmodel.formulations.scope import can_express, check_form
 from cfmodel.model.errors import InputError, SolverError, install_hint, one_of
 from cfmodel.model.options import DEFAULT_TOLERANCE, Settings
 from cfmodel.model.problem import Problem
@@ -54,7 +55,8 @@ class Solver:
 
     def finishes(self, form: str, problem: Problem) -> bool:
         """Whether it can be expected to finish this form within about a minute."""
-        return len(problem.candidates) <= self.forms[form].reach(problem)
+        is_small = len(problem.candidates) <= self.forms[form].reach(problem)
+        return is_small and can_express(form, problem)
 
     def default_form(self, problem: Problem) -> str | None:
         """The first form on which it proves this problem in good time."""
@@ -142,6 +144,7 @@ def choose_pair(name: str | None, form: str | None, problem: Problem) -> tuple[S
             f"formulation: {solver.name} cannot solve the {form} form. "
             f"{solver.name} {own}; {form} works with {others}."
         )
+    check_form(form or "cuts", problem)
     return solver, "direct" if (form, problem.policy) == ("conic", "symmetric") else form
 
 

@@ -1,5 +1,6 @@
 """A seeded hunt for a channel on which a heuristic loses."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
@@ -8,13 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.methods.matlab.function import MatlabLoader
-from cfmodel.methods.table import METHODS
+from cfmodel.methods.table import METHODS, obstacle
 from cfmodel.methods.user import Heuristic, name_of
 from cfmodel.model.arrays import as_count
 from cfmodel.model.display import FORMAT, Displayable, Section, Table, numbers
 from cfmodel.model.errors import TIMED_OUT, InputError, one_of
+from cfmodel.model.job import options_in_force
+from cfmodel.model.limits import check_size
 from cfmodel.model.options import Options, OptionValues, Settings
-from cfmodel.model.problem import Power, Problem
+from cfmodel.model.problem import Power, Problem, is_adaptive
 from cfmodel.studies.compare import Comparison, compare, diagnosed
 from cfmodel.studies.counterexamples import climb, random_problem, severity, shrink
 from cfmodel.studies.diagnosis import allowance
@@ -99,6 +102,7 @@ def audit(
     seed: int = 0,
     max_states: int = 6,
     coefficients: ArrayLike = (1, 1),
+    users: int | None = None,
     policy: str = "asymmetric",
     total_power: float | str | None = None,
     peak_power: Power | None = None,
@@ -111,6 +115,7 @@ def audit(
     """Try a function, a .m file or a built-in method on random problems.
 
     `policy` may be "both". `total_power` and `peak_power` hold in every problem, beside its budget.
+    `users` goes with adaptive coefficients, and is 2 by default.
     """
     heuristic = MatlabLoader(settings)(heuristic)
     name = name_of(heuristic) if callable(heuristic) else one_of("method", heuristic, METHODS)
@@ -118,11 +123,19 @@ def audit(
         raise InputError("method: optimal is the baseline of an audit. Name a heuristic.")
     trials, seed = as_count("trials", trials), as_count("seed", seed, least=0)
     max_states, policies = as_count("max_states", max_states), policies_named(policy)
+    if users is not None and not is_adaptive(coefficients):
+        raise InputError("users: a list of coefficients sets the number of users. Leave it out.")
+    users = as_count("users", 2 if users is None else users)
+    check_size(max_states, users, "users")
     # The saved counterexample carries the options that it needs to show the loss again.
     portable = Options().updated({k: v for k, v in options.items() if not callable(v)})
     problems = [
         random_problem(
-            np.random.default_rng([seed, n]), coefficients, max_states, policies[n % len(policies)]
+            np.random.default_rng([seed, n]),
+            coefficients,
+            max_states,
+            policies[n % len(policies)],
+            users,
         )
         for n in range(trials)
     ]
@@ -156,6 +169,8 @@ def _attempt(
 ) -> Comparison:
     comparison = compare(problem, [heuristic], diagnose=False, settings=settings, **options)
     for method, reason in comparison.skipped:
+        if obstacle(method, problem, options_in_force(problem, settings, options), math.inf):
+            raise InputError(f"method: {method} cannot run: {reason}. Audit another.")
         raise InputError(f"max_states: {method} cannot run: {reason}. Ask for fewer states.")
     if TIMED_OUT in (error := comparison.results[0].error or ""):  # the other trials would wait too
         raise InputError(f"time_limit: {error} Allow it longer, or look for an endless loop.")

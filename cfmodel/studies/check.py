@@ -17,6 +17,7 @@ from cfmodel.model.options import DEFAULT_TOLERANCE, OptionValues, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.support import as_support
 from cfmodel.pricing.residuals import Residuals, kkt_residuals
+from cfmodel.search.holding import with_equations_held
 
 GRID_STATES = 400  # about so many, if a continuous channel comes with no number of cells
 
@@ -131,13 +132,14 @@ def check(
     in_force, states = options_in_force(problem, settings, options), as_support(problem, support)
     kkt = solve_support(problem, states, convex_solver="kkt")
     assert kkt.powers is not None and kkt.prices is not None
-    reference = _Reference(problem, states, kkt.powers, kkt.prices)
+    held = with_equations_held(problem, states)
+    reference = _Reference(held, states, kkt.powers, kkt.prices)
     names = (
         capable_solvers() if in_force.convex_solver in (None, "kkt") else [in_force.convex_solver]
     )
     results = []
     for name in names if len(states) else ():
-        solver = ConicSolver(problem, str(name), settings or Settings())
+        solver = ConicSolver(held, str(name), settings or Settings())
         tolerance = in_force.tolerance or solver.tolerance
         try:
             found = solver.solve(states, reference.objective)
@@ -155,9 +157,11 @@ def check(
     own = replace(
         own, agrees=own.residuals is not None and own.residuals.duality_gap <= own.tolerance
     )
-    notes = kkt.notes + ("The support is empty, so there was no program to solve.",) * (
-        not len(states)
-    )
+    notes = kkt.notes
+    if not len(states):
+        notes += ("The support is empty, so there was no program to solve.",)
+    elif problem.is_adaptive:
+        notes += ("Every answer holds each state's equation at that of the KKT solution.",)
     return Check(
         problem, tuple(states.tolist()), reference.objective, own, tuple(results), notes=notes
     )

@@ -37,7 +37,7 @@ class BestCoefficients(Record, Displayable):
     @property
     def coefficients(self) -> NDArray[np.int64]:
         """The best vector. Its first non-zero entry is positive, since −a does as well as a."""
-        return self.solution.problem.coefficients
+        return self.solution.problem.vector
 
     @property
     def rate(self) -> float:

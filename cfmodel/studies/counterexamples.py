@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cfmodel.model.arrays import Floats, as_floats
 from cfmodel.model.channel import DiscreteChannel
-from cfmodel.model.problem import Problem
+from cfmodel.model.problem import Problem, is_adaptive
 from cfmodel.studies.compare import Comparison
 
 Attempt = Callable[[Problem], Comparison]
@@ -20,10 +20,13 @@ KEPT_LOSS = 0.5  # a simpler case must keep this part of the worst loss
 
 
 def random_problem(
-    rng: np.random.Generator, coefficients: ArrayLike, max_states: int, policy: str
+    rng: np.random.Generator, coefficients: ArrayLike, max_states: int, policy: str, users: int = 2
 ) -> Problem:
     """Rayleigh gains with the coefficients' signs, uneven chances and a log-uniform budget."""
-    signs = np.where(np.atleast_1d(as_floats("coefficients", coefficients)) < 0, -1, 1).ravel()
+    vector = (
+        np.ones(users) if is_adaptive(coefficients) else as_floats("coefficients", coefficients)
+    )
+    signs = np.where(np.atleast_1d(vector) < 0, -1, 1).ravel()
     count = rng.integers(min(2, max_states), max_states + 1)
     channel = DiscreteChannel(
         signs * rng.rayleigh(size=(count, len(signs))), rng.dirichlet([2] * count)

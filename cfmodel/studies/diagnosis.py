@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfmodel.continuous.adaptive import EarningEquations, fill_holding
 from cfmodel.continuous.allocator import Allocator
 from cfmodel.continuous.rules import Domain
 from cfmodel.methods.least_budget import PRECISION, BudgetCurve
@@ -16,7 +17,6 @@ from cfmodel.model.errors import InputError, OutOfTimeError
 from cfmodel.model.job import OUT_OF_TIME, Job
 from cfmodel.model.options import Options
 from cfmodel.model.problem import Problem
-from cfmodel.model.rate import state_rates
 from cfmodel.model.solution import Interrupted, Solution
 from cfmodel.pricing.fixed_support import Optimum, solve_support
 from cfmodel.pricing.market import Market, budget_prices, user_prices
@@ -59,7 +59,7 @@ class Diagnoser:
             refilled, earns = solution.rate, (rates > 0) & (problem.discrete.probabilities > 0)
             is_dp2 = solution.solver == "kkt" and not solution.powers[~earns].any()
             if abs(loss) > 1e-12 and not is_dp2:
-                market, optimum = _solve_dp2(problem, np.flatnonzero(earns), solution.prices)
+                market, optimum = _solve_dp2(solution, np.flatnonzero(earns))
                 refilled = float(market.weights @ optimum.rates)
             costly = self._costly_states(solution.powers, rates, loss)
         from_powers = None if refilled is None else max(refilled - solution.rate, 0.0)
@@ -121,11 +121,14 @@ class Diagnoser:
             return None
 
         def earned(gains: Floats) -> Floats:
-            rates = state_rates(gains, problem.coefficients, rule(gains))
+            rates = problem.rates_at(gains, rule(gains))
             return np.where(rates > 0, rates, -1.0)
 
         job = Job(problem, Options(time_limit=problem.options.time_limit))
-        filled = Allocator(job).fill(Domain(problem, (earned,)))
+        if problem.compares_equations:
+            _, filled = fill_holding(job, EarningEquations(problem, rule))
+        else:
+            filled = Allocator(job, is_jagged=problem.is_adaptive).fill(Domain(problem, (earned,)))
         return min(filled.dual_value, self._baseline.rate) if job.remaining > 0 else None
 
     def _costly_states(
@@ -140,7 +143,7 @@ class Diagnoser:
             best_rates, prices = self._problem.state_rates(best.powers), best.prices
             if prices is None:  # a nonlinear solver gives none
                 on = np.flatnonzero((best_rates > 0) & (chances > 0))
-                prices = user_prices(self._problem, _solve_dp2(self._problem, on, None)[1].prices)
+                prices = user_prices(self._problem, _solve_dp2(best, on)[1].prices)
             self._optimum_net = prices, _net(best_rates, best.powers, prices)
         prices, best_net = self._optimum_net
         costs = chances * (best_net - _net(rates, powers, prices))
@@ -155,7 +158,10 @@ def allowance(problem: Problem, spent: float, time_limit: float | None) -> float
     return time_limit or max(spent, LEAST_FOR_A_DENSITY if problem.is_continuous else LEAST_SECONDS)
 
 
-def _solve_dp2(problem: Problem, states: Indices, prices: Floats | None) -> tuple[Market, Optimum]:
+def _solve_dp2(solution: Solution, states: Indices) -> tuple[Market, Optimum]:
+    problem, prices = solution.problem, solution.prices
+    if problem.compares_equations:
+        problem = problem.holding(solution.equations)
     market = Market.of(problem, states)
     start = budget_prices(problem, prices) if prices is not None and prices.any() else None
     return market, solve_support(market.policy, market.weights, start)

@@ -7,8 +7,10 @@ import networkx as nx
 import numpy as np
 
 from cfmodel.certificate.document import read_proof
+from cfmodel.certificate.tree import Node
 from cfmodel.methods.orderings import paper_ranks
 from cfmodel.methods.solve import solve
+from cfmodel.model.arrays import Indices
 from cfmodel.model.display import first_few
 from cfmodel.model.errors import CertificateError, InputError
 from cfmodel.model.problem import Problem
@@ -25,18 +27,24 @@ def dominance_graph(problem: Problem) -> Any:
     `in_ordered` (A2's support).
     """
     states, channel = problem.usable, problem.discrete
+    if problem.compares_equations:
+        raise InputError(
+            "coefficients: dominance under the symmetric policy rests on the paper's orderings, "
+            "which assume one equation for all states. Fix the coefficients."
+        )
     if len(states) > MOST_STATES:
         raise InputError(
             f"channel: {len(states):,} usable states are too many for a diagram. "
             f"Use at most {MOST_STATES}."
         )
-    merits: Any = np.abs(channel.states[states][:, problem.coefficients != 0])
+    merits: Any = np.abs(channel.states[states][:, problem.vector != 0])
     if problem.limits.one_power:
         merits = np.column_stack(paper_ranks(problem, states))
     no_worse = (merits[:, None] >= merits[None]).all(axis=2)
     order = nx.from_numpy_array(no_worse & ~no_worse.T, create_using=nx.DiGraph)
     graph = nx.relabel_nodes(nx.transitive_reduction(order), dict(enumerate(states.tolist())))
-    optimum, ordered = (solve(problem, method).active for method in ("optimal", "ordered"))
+    methods = "optimal", "profit" if problem.is_adaptive else "ordered"
+    optimum, ordered = (solve(problem, method).active for method in methods)
     assert optimum is not None and ordered is not None
     for state, attributes in graph.nodes.items():
         attributes["gains"] = tuple(channel.states[state].tolist())
@@ -61,9 +69,17 @@ def search_tree(certificate: Mapping[str, Any]) -> Any:
         if parent is not None:
             tree.add_edge(parent, number, rule=rule)
         if node.states is not None:
-            names = first_few(node.states, len(node.states), most=3)
-            fewer, more = f"≤ {node.count} on of {names}", f"≥ {node.count + 1} on of {names}"
-            if (len(node.states), node.count) == (1, 0):
-                fewer, more = f"state {names} off", f"state {names} on"
+            fewer, more = _rules(node, node.states)
             pending += [(number, more), (number, fewer)]
     return tree
+
+
+def _rules(node: Node, states: Indices) -> tuple[str, str]:
+    """The two sides of a branch, in words."""
+    names, levels = first_few(states, len(states), most=3), node.thresholds
+    if (len(states), node.count) != (1, 0):
+        kind = "on" if levels is None else "high"
+        return f"≤ {node.count} {kind} of {names}", f"≥ {node.count + 1} {kind} of {names}"
+    if levels is None:
+        return f"state {names} off", f"state {names} on"
+    return f"state {names} sends ≤ {levels[0]:.3g}", f"state {names} sends > {levels[0]:.3g}"

@@ -18,7 +18,7 @@ while true
     folder = cfmodel_as_text(parts{1});
     name = cfmodel_as_text(parts{2});
     limits = struct('policy', cfmodel_as_text(parts{3}), 'total_power', parts{8}, ...
-        'peak_power', parts{9});
+        'peak_power', parts{9}, 'adaptive', parts{10} ~= 0);
     try
         if ~strcmp(pwd, folder)
             cd(folder);

@@ -36,10 +36,11 @@ class MatlabFunction:
         request: list[ArrayLike] = [
             *(str(self._folder), self.__name__, problem.policy),
             *(channel.states, channel.probabilities[:, None]),
-            *(problem.coefficients, problem.budgets),
+            *(problem.vector, problem.budgets),
             *(
                 problem.total_power if problem.total_power is not None else math.inf,
                 problem.limits.peaks,
+                float(problem.is_adaptive),
             ),
         ]
         try:

@@ -6,7 +6,17 @@ import platform
 import numpy as np
 
 import cfmodel as cf
-from benchmarks import accuracy, claims, hard_cases, judging, release, scale, solvers, workflow
+from benchmarks import (
+    accuracy,
+    claims,
+    hard_cases,
+    judging,
+    release,
+    scale,
+    solvers,
+    variants,
+    workflow,
+)
 from cfmodel.model.display import Table
 
 BENCHMARKS = {
@@ -19,6 +29,9 @@ BENCHMARKS = {
     "release": release.against_release,
     "tied": hard_cases.tied_states,
     "decades": hard_cases.six_decades,
+    "limits": variants.limits,
+    "adaptive": variants.adaptive,
+    "adaptive-hard": variants.adaptive_hard_cases,
     "verify": scale.verification,
     "reading": scale.reading,
     "logs": scale.logs,

@@ -175,3 +175,14 @@ def test_a_certificate_of_format_1_still_verifies():
     assert cf.verify(cf.load(DATA / "format-1/problem.toml"), certificate).status == "optimal"
     with pytest.raises(cf.CertificateError, match="Upgrade"):
         cf.verify(example("remark"), certificate | {"format": 2})
+
+
+@pytest.mark.parametrize("name", ["limits", "adaptive"])
+def test_what_was_stored_at_format_2_still_opens(name):
+    problem = cf.load(DATA / f"format-2/{name}.toml")
+    certificate, saved = (
+        json.loads((DATA / f"format-2/{name}-{kind}.json").read_text())
+        for kind in ("certificate", "solution")
+    )
+    assert cf.verify(problem, certificate).status == "optimal"
+    assert cf.Solution.from_dict(problem, saved).to_dict() == saved

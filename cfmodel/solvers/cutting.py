@@ -30,7 +30,7 @@ def solve_by_cuts(referee: Referee) -> Claim:
     rounded, incumbent = Incumbent(market), Incumbent(market)
     rounded.offer_rounded(root)
     doubtful, pooled = _settle(referee, rounded.rate)
-    if len(doubtful) and referee.has_time_to_build(len(doubtful)):
+    if referee.has_time_to_build(len(doubtful)):
         prices = opening_cuts(job.problem, root.response.prices)
         model = cuts_over(market, doubtful, pooled, prices)
         for group, count in _groups_to_count(referee.witness.proof, market, doubtful):

@@ -7,7 +7,7 @@ import pytest
 
 import cfmodel as cf
 from cfmodel.search.region import Region
-from tests.instances import rayleigh_problem, search_instance
+from tests.instances import rayleigh_problem, search_instance, varied_instance
 from tests.reference import discrete_cases
 from tests.support import assert_feasible, both_policies, example, stubborn_problem
 
@@ -99,3 +99,9 @@ def test_the_command_shows_progress_and_reports_on_ctrl_c(start):
     document = json.loads(process.communicate()[0])
     assert process.returncode == 130
     assert 0 < document["rate"] < document["upper_bound"]
+
+
+@pytest.mark.parametrize("seed", [5652, 5940, 6012, 26328, 32344, 32388])
+def test_a_single_support_is_closed_although_most_prices_are_near_zero(seed):
+    problem = varied_instance(seed, "asymmetric")
+    assert cf.verify(problem, cf.certify(cf.solve(problem))).status == "optimal"

@@ -3,8 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from cfmodel.model.arrays import Floats
 from cfmodel.model.job import Job
+from cfmodel.pricing.fixed_support import solve_support
 from cfmodel.pricing.interior import Stiffness, relax_inside
 from cfmodel.pricing.market import Market
 from cfmodel.pricing.policy import Response
@@ -63,6 +66,17 @@ def bound_by_sorting(
         return None
     values = market.weights * relaxation.response.profits
     return NodeBound(relaxation, region.multipliers(values), None)
+
+
+def bound_one_support(market: Market, region: Region) -> NodeBound:
+    """For a region with no choice left: DP2, which copes best with prices near 0."""
+    support = region.limits().on
+    policy, weights = market.policy.take(support), market.weights[support]
+    optimum = solve_support(policy, weights)
+    response = market.policy.respond(optimum.prices)
+    values, no_counts = market.weights * response.profits, np.zeros(region.counting().sum())
+    relaxation = Relaxation(optimum.bound, response, support.astype(float))
+    return NodeBound(relaxation, region.completed(values, no_counts), None)
 
 
 def bound_inside(

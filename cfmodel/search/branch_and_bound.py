@@ -19,6 +19,7 @@ from cfmodel.search.bounding import (
     NodeBound,
     bound_by_sorting,
     bound_inside,
+    bound_one_support,
     node_accuracy,
     pruning_level,
     starts_by_sorting,
@@ -117,10 +118,14 @@ class _Search:
         if found.value > self._cutoff() and not is_fractional(node.region, found.relaxation.duty):
             # One support is best, so exact prices should close the node.
             found = self._relax(node, found.relaxation.response, keep_going, rough=False)
+        is_last = not node.region.undecided().any()
+        if found.value > self._cutoff() and is_last and (support := node.region.limits().on).any():
+            found = min(found, bound_one_support(self.market, node.region), key=lambda b: b.value)
+            self.incumbent.offer(support, found.relaxation.response)
 
         prices = user_prices(self.job.problem, found.relaxation.response.prices)
         self.proof[node.path] = Node(prices, found.multipliers.of_rules, found.value)
-        if found.value > self._cutoff() and node.region.undecided().any():
+        if found.value > self._cutoff() and not is_last:
             self._branch(node, found)
         else:
             self.closed_bound = max(self.closed_bound, found.value)

@@ -108,7 +108,7 @@ SOLVERS = {
             },
             "EPL-1.0",
             "put a `couenne` program on the PATH, or set [solvers.couenne] executable in the "
-            "settings; no package registry carries it",
+            "settings; PyPI and Debian do not carry it",
             is_program=True,
             reads="nl",
             tolerance=1e-4,

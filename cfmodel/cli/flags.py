@@ -263,9 +263,8 @@ def with_flags(
         run(context, functools.partial(function, context, **values))
 
     keyword = inspect.Parameter.KEYWORD_ONLY
-    own = [each.replace(kind=keyword) for each in inspect.signature(function).parameters.values()][
-        1:
-    ]
+    _, *parameters = inspect.signature(function).parameters.values()
+    own = [each.replace(kind=keyword) for each in parameters]
     added = [
         inspect.Parameter(name, keyword, default=None, annotation=a) for name, a in shared.items()
     ]

@@ -61,9 +61,12 @@ def export(
     form = export_model(problem, output, formulation)
     if form == STATES:
         return f"Wrote the states to {output}. Keep their order, and use `compare --allocation`."
-    remarks = " It has the opening cuts only, so its optimum is an upper bound." * (form == "cuts")
-    remarks += " It minimises the negated rate." * (output.suffix.lower() == ".mps")
-    return f"Wrote the {form} form to {output}.{remarks}"
+    message = f"Wrote the {form} form to {output}."
+    if form == "cuts":
+        message += " It has the opening cuts only, so its optimum is an upper bound."
+    if output.suffix.lower() == ".mps":
+        message += " It minimises the negated rate."
+    return message
 
 
 def plot(

@@ -87,7 +87,9 @@ class Allocator:
         by_user = filled.factor * np.array(sent) @ (limits.spread * limits.budgets)
         integrated = IntegratedRule(rule, rate, error, *by_user)
         is_free = limits.has_peaks and not filled.adjustable.any()
-        prices = user_prices(self._problem, filled.prices * (not is_free))
+        prices = user_prices(
+            self._problem, np.zeros_like(filled.prices) if is_free else filled.prices
+        )
         return replace(self._claim(integrated), solver="kkt", prices=prices)
 
     def claim_constant(self) -> Claim:

@@ -43,8 +43,8 @@ def _build(table: dict[str, Any], folder: Path, coefficients: Any) -> Channel:
         found = f"it has {' and '.join(given)}" if given else "it has no gains"
         raise InputError(f"channel: {found}. Give exactly one of states, file and users.")
     allowed = {"states": ("probabilities",), "file": ("probabilities", *FILE_KEYS), "users": ()}
-    for key in table.keys() - {*given, *UNIT_KEYS, *allowed[given[0]]}:
-        raise InputError(f"channel: {key} does not go with {given[0]}. Remove it.")
+    if stray := sorted(table.keys() - {*given, *UNIT_KEYS, *allowed[given[0]]}):
+        raise InputError(f"channel: {stray[0]} does not go with {given[0]}. Remove it.")
     if not isinstance(table.get("align_phase", False), bool):
         raise InputError("align_phase: give true or false, without quotes.")
     if "users" in table:

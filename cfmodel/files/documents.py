@@ -49,7 +49,8 @@ def as_table(name: str, table: object, keys: Iterable[str] | None = None) -> dic
         raise InputError(f"{name}: a key is given twice, in two spellings. Keep one.")
     if keys is not None:
         valid = list(keys)
-        for key in (key for key in folded if key not in valid):
+        if unknown := [key for key in folded if key not in valid]:
+            key = unknown[0]
             raise InputError(f"{name}: unknown key {excerpt(key)}. {suggestion(key, valid)}")
     return {key: value for key, value in folded.items() if value is not None}
 

@@ -62,7 +62,8 @@ def load_with_sources(
     limits = {key: top[key] for key in LIMIT_KEYS if key in top}
     if "total_power" in limits:
         needs = tuple(key for key in needs if key != "power")
-    for key in (key for key in needs if key not in top):
+    if missing := [key for key in needs if key not in top]:
+        key = missing[0]
         example = {"coefficients": "1,1", "power": "2"}[key]
         place = "" if is_table else f"Add it at the top of {path}, or give"
         raise InputError(f"{key}: it is missing. {place or 'Give'} --{key} {example}.")

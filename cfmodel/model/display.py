@@ -79,7 +79,7 @@ def numbers(values: ArrayLike, digits: int = 6) -> str:
 
 def counted(count: int, noun: str) -> str:
     """A count with its noun, such as `1 state` or `1,000 states`."""
-    return f"{count:,} {noun}" + "s" * (count != 1)
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def first_few(items: Iterable[object], count: int, most: int = 12) -> str:

@@ -56,7 +56,8 @@ class Options:
 
     def updated(self, changes: Mapping[str, Any]) -> "Options":
         """These options with `changes` on top."""
-        for name in changes.keys() - vars(self).keys():
+        if unknown := changes.keys() - vars(self).keys():
+            name = min(unknown)
             raise InputError(f"{excerpt(name)} is not an option. {suggestion(name, vars(self))}")
         given = {name: value for name, value in changes.items() if value is not None}
         if "solver" in given and _checked("solver", given["solver"]) == "native":

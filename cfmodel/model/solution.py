@@ -184,8 +184,10 @@ class Solution(Record, Displayable):
 
     def sections(self) -> list[Section]:
         how = [f"Method {self.method}", f"{self.policy} policy"]
-        how += [f"solver {self.solver}"] * bool(self.solver)
-        how += [f"{self.formulation} form"] * bool(self.formulation)
+        if self.solver:
+            how.append(f"solver {self.solver}")
+        if self.formulation:
+            how.append(f"{self.formulation} form")
         text = f"{self.headline()}\n{', '.join(how)}, {duration(self.seconds)}."
         if self.prices is not None:
             text += f"\nPrices in bits per unit of power: {numbers(self.prices)}."

@@ -59,11 +59,11 @@ class Asymmetric(Policy):
         kept = costs * inverse
         parts = self._squares[:, None] * kept
         slopes = parts * inverse / parts.sum(axis=0)
-        bills = slopes * levels
+        payments = slopes * levels
         pulls = slopes * (levels + 2 * kept - 1)
         bends = np.maximum(2 * (slopes * inverse).sum(axis=0) - 1, 1)
-        hessian = (bills * weights) @ bills.T + (pulls * (weights / bends)) @ pulls.T
-        return np.asarray(BITS * (hessian + np.diag(2 * (bills * kept) @ weights)))
+        hessian = (payments * weights) @ payments.T + (pulls * (weights / bends)) @ pulls.T
+        return np.asarray(BITS * (hessian + np.diag(2 * (payments * kept) @ weights)))
 
 
 def _best_levels(costs: Floats, squares: Floats, guess: Floats | None) -> Floats:

@@ -183,9 +183,9 @@ class _CentralPath:
         _, (prices, powers, *_), multipliers, _ = self._at
         self.duty = self._on.copy()
         self.duty[self._free] = self._primal[: len(self._free)]
-        bills = prices[:, None] * powers * self._weights
-        self._rows = np.concatenate([bills[:, self._free], multipliers[:, None] * self._counts])
-        room = [prices - bills @ self._on, multipliers * (self._left + SOFTNESS * multipliers)]
+        payments = prices[:, None] * powers * self._weights
+        self._rows = np.concatenate([payments[:, self._free], multipliers[:, None] * self._counts])
+        room = [prices - payments @ self._on, multipliers * (self._left + SOFTNESS * multipliers)]
         self._gradient = np.concatenate(room) - self._rows @ self.duty[self._free]
 
     def stiffness(self, places: Indices, groups: Mask) -> Floats:

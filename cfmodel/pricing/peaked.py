@@ -82,11 +82,11 @@ class PeakedAsymmetric(Asymmetric):
         shape = _shape(costs, self._reach(table), self._squares, levels)
         at, quality, kept = _slopes(shape, self._squares, levels), shape.quality, shape.kept
         common = self._squares[:, None] * kept * shape.inverse * (1 - shape.at_peak)
-        bills = common * (levels * quality)
-        pulls = quality**2 * common * (1 - 2 * kept) - bills * (2 * at.cross / at.bend_y)
-        hessian = (bills * (4 * weights / at.bend_y)) @ bills.T
+        payments = common * (levels * quality)
+        pulls = quality**2 * common * (1 - 2 * kept) - payments * (2 * at.cross / at.bend_y)
+        hessian = (payments * (4 * weights / at.bend_y)) @ payments.T
         hessian += (pulls * (weights / at.bend)) @ pulls.T
-        return np.asarray(BITS * (hessian + np.diag(2 * (bills * kept) @ (weights * quality))))
+        return np.asarray(BITS * (hessian + np.diag(2 * (payments * kept) @ (weights * quality))))
 
     def _reach(self, table: Floats) -> Floats:
         """|h| √K / |a|: the most amplitude that a user can deliver, for each unit of its own a."""

@@ -85,14 +85,18 @@ class Policy(ABC):
 
     def curvature(self, response: Response, weights: Floats) -> Floats:
         """The Hessian of Σ weight · profit, for relative changes of the prices."""
-        bills = response.prices[:, None] * self.limits.charges
-        paid = bills.sum(axis=0)
+        payments = response.prices[:, None] * self.limits.charges
+        paid = payments.sum(axis=0)
         parts = [
             self._curvature(self._table[:, part], paid, response.levels[part], weights[part])
             for part in blocks(len(self))
         ]
         hessian = sum(parts[1:], parts[0])
-        return (bills / paid) @ hessian @ (bills / paid).T if self.limits.shares_total else hessian
+        return (
+            (payments / paid) @ hessian @ (payments / paid).T
+            if self.limits.shares_total
+            else hessian
+        )
 
     def user_powers(self, sent: Floats) -> Floats:
         """Turn powers in budgets (senders × states) into the user's units (states × users)."""

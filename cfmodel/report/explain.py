@@ -114,14 +114,13 @@ class Explanation(Displayable):
                 numbers(gains[state], 4),
                 f"{channel.probabilities[state]:.4g}",
                 f"{first[state]:z.4g}",
-                f"{-1 / second[state]:.4g}"
-                if second[state] < -1e-25
-                else "∞" * bool(gains[state].any()),
+                _ratio(second[state]) if gains[state].any() else "",
                 "yes" if state in usable else "no",
             ]
             for state in range(len(gains))
         ]
-        rows += [["…", "", "", "", "", ""]] * (len(channel.states) > STATES_SHOWN)
+        if len(channel.states) > STATES_SHOWN:
+            rows.append(["…", "", "", "", "", ""])
         return Table(["state", "gains", "probability", "g − e", "g / e", "usable"], rows)
 
 
@@ -147,6 +146,11 @@ def explain(
         size=_size(problem, name),
         equations=equations.as_latex(form) if latex else equations.as_text(form),
     )
+
+
+def _ratio(second_score: float) -> str:
+    """g / e, from the score −e / g."""
+    return f"{-1 / second_score:.4g}" if second_score < -1e-25 else "∞"
 
 
 def _candidates_table(problem: Problem) -> Table:

@@ -102,4 +102,5 @@ def plot_search_tree(tree: Any) -> Picture:
 
 
 def _label(node: dict[str, Any]) -> str:
-    return f"{node['bound']:.6f}" + f"\n{node['fixed']} fixed" * bool(node["fixed"])
+    bound = f"{node['bound']:.6f}"
+    return f"{bound}\n{node['fixed']} fixed" if node["fixed"] else bound

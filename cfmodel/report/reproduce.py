@@ -52,7 +52,7 @@ class Reproduction(Displayable):
         held = f"{count - len(differing)} of the {count} claims that we can check hold."
         details = "\n".join(f"{f.place}: {f.claim}\n  Measured: {f.measured}." for f in differing)
         where = f"Wrote {len(PLANS)} figures, their data and report.md to {self.folder}."
-        return [held, *[details] * bool(differing), where]
+        return [held, details, where] if differing else [held, where]
 
 
 def reproduce(

@@ -41,7 +41,7 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
             _axis(sweep, [budget_of(point) for point in points]),
             [point.baseline.rate for point in points],
             color="black",
-            marker="." * (len(points) == 1),
+            marker="." if len(points) == 1 else "",
             label="certified optimum" if is_proved else "best found",
         )
         for method, series in sweep.trials(policy).items():

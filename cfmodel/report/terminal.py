@@ -30,7 +30,8 @@ def printable(text: str) -> str:
 def show(result: Displayable) -> None:
     """Print a result. A pipe gets plain text, with no cell cut or wrapped."""
     for index, section in enumerate(result.sections()):
-        print("\n" * bool(index), end="")
+        if index:
+            print()
         if isinstance(section, Table) and sys.stdout.isatty() and _fits(section):
             _draw(section)
         else:

@@ -50,7 +50,7 @@ def solve_natively(job: Job, most_nodes: float = np.inf) -> Claim:
     search = MenuSearch(job, problem.candidates) if has_menu else _Search(job)
     with deferred_interrupt() as interrupted:
         search.run(lambda: job.remaining > 0 and not interrupted(), most_nodes)
-        notes = ("Interrupted: this is the best allocation so far.",) * interrupted()
+        notes = ("Interrupted: this is the best allocation so far.",) if interrupted() else ()
     return Claim(
         search.incumbent.allocation(),
         solver="native",
@@ -186,11 +186,13 @@ class _Search:
     def _choose_split(self, region: Region, found: NodeBound) -> tuple[Indices, int, bool]:
         """States, their count, and whether sorting still serves below this split."""
         _, (prices, powers, *_), duty, _ = found.relaxation
-        market, bills = self.market, prices[:, None] * powers * self.market.weights
-        pivot, similar = most_at_stake(region, duty, bills)
+        market, payments = self.market, prices[:, None] * powers * self.market.weights
+        pivot, similar = most_at_stake(region, duty, payments)
         if found.stiffness is not None:
             undecided = region.undecided()
-            split = crossing_split(market, undecided, duty, bills, pivot, similar, found.stiffness)
+            split = crossing_split(
+                market, undecided, duty, payments, pivot, similar, found.stiffness
+            )
             return *split, False
         must_balance = len(market.policy.budgets) > 2 and has_orbit(market, pivot, similar)
-        return *nested_split(region, duty, bills, pivot, similar), not must_balance
+        return *nested_split(region, duty, payments, pivot, similar), not must_balance

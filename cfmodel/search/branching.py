@@ -11,7 +11,7 @@ import numpy as np
 from cfmodel.model.arrays import Floats, Indices, Mask
 from cfmodel.search.region import Region
 
-SIMILAR_BILL = 0.25
+SIMILAR_PAYMENT = 0.25
 RADII = (math.inf, 0.5, 0.2, 0.05, 0.01, 1e-3, 1e-6)
 WHOLE = 1e-12  # a duty this near 0 or 1 is no fraction
 
@@ -21,32 +21,36 @@ def is_fractional(region: Region, duty: Floats) -> bool:
     return bool(((duty > WHOLE) & (duty < 1 - WHOLE) & region.undecided()).any())
 
 
-def most_at_stake(region: Region, duty: Floats, bills: Floats) -> tuple[int, Mask]:
+def most_at_stake(region: Region, duty: Floats, payments: Floats) -> tuple[int, Mask]:
     """The state whose fraction matters most, and the undecided states that pay about as much.
 
-    `bills` (prices × states) is what each state pays for its power.
+    `payments` (prices × states) is what each state pays for its power.
     """
-    fractions, totals, undecided = np.minimum(duty, 1 - duty), bills.sum(axis=0), region.undecided()
+    fractions, totals, undecided = (
+        np.minimum(duty, 1 - duty),
+        payments.sum(axis=0),
+        region.undecided(),
+    )
     stakes = np.maximum(fractions, 0) * (totals + WHOLE)
     pivot = int(np.where(undecided, stakes, -1).argmax())
-    return pivot, undecided & (np.abs(totals - totals[pivot]) <= SIMILAR_BILL * totals[pivot])
+    return pivot, undecided & (np.abs(totals - totals[pivot]) <= SIMILAR_PAYMENT * totals[pivot])
 
 
-def clusters(bills: Floats, pivot: int, states: Indices) -> list[Mask]:
-    """Ever smaller groups of `states` whose bills are near the pivot's, user by user."""
-    distances = np.abs(bills[:, states] - bills[:, [pivot]]).sum(axis=0)
-    return [distances / (bills[:, pivot].sum() or 1) <= radius for radius in RADII]
+def clusters(payments: Floats, pivot: int, states: Indices) -> list[Mask]:
+    """Ever smaller groups of `states` whose payments are near the pivot's, user by user."""
+    distances = np.abs(payments[:, states] - payments[:, [pivot]]).sum(axis=0)
+    return [distances / (payments[:, pivot].sum() or 1) <= radius for radius in RADII]
 
 
 def nested_split(
-    region: Region, duty: Floats, bills: Floats, pivot: int, similar: Mask
+    region: Region, duty: Floats, payments: Floats, pivot: int, similar: Mask
 ) -> tuple[Indices, int]:
     """States that cross no rule, and a count k such that between k and k + 1 of them are on."""
     peers, fraction = (
         np.flatnonzero(region.peers(pivot) & similar),
         min(duty[pivot], 1 - duty[pivot]),
     )
-    for cluster in clusters(bills, pivot, peers):
+    for cluster in clusters(payments, pivot, peers):
         group = peers[cluster]
         count = duty[group].sum()
         if abs(count - round(count)) > max(0.1 * fraction, WHOLE * len(group)):

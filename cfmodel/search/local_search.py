@@ -42,15 +42,15 @@ class LocalSearch:
 def _improved(market: Market, response: Response, duty: Floats, support: Mask) -> Mask:
     """A support that no such move improves. `duty` weights the curvature."""
     prices, values = response.prices, market.weights * response.profits
-    bills = prices[:, None] * response.powers * market.weights
+    payments = prices[:, None] * response.powers * market.weights
     hessian = market.policy.curvature(response, market.weights * duty)
     bends, axes = np.linalg.eigh(hessian / np.sqrt(np.outer(prices, prices)))
     whitening = (axes / np.sqrt(np.maximum(bends, DAMPING))).T / np.sqrt(prices)
     candidates = np.argsort(np.abs(values), kind="stable")[:MOST_CANDIDATES]
 
-    loads = whitening @ bills[:, candidates]
+    loads = whitening @ payments[:, candidates]
     overlaps = loads.T @ loads
-    slopes = values[candidates] + (whitening @ (prices - bills @ support)) @ loads
+    slopes = values[candidates] + (whitening @ (prices - payments @ support)) @ loads
     signs = np.where(support[candidates], -1.0, 1.0)  # of each state's possible switch
     for _ in range(MOST_MOVES):
         singles = signs * slopes - overlaps.diagonal() / 2

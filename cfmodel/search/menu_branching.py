@@ -6,7 +6,7 @@ import numpy as np
 
 from cfmodel.model.arrays import Floats, Indices
 from cfmodel.pricing.one_price import Valley
-from cfmodel.search.branching import RADII, SIMILAR_BILL
+from cfmodel.search.branching import RADII, SIMILAR_PAYMENT
 from cfmodel.search.menu_region import UNDIVIDED, MenuRegion, Split
 
 
@@ -31,7 +31,7 @@ def choose_split(region: MenuRegion, valley: Valley, gap: float) -> Split | None
     is_peer[pivot] = True
     distances = np.abs(jumps / (jumps[pivot] or 1) - 1)
     for radius in RADII:
-        group = np.flatnonzero(is_peer & (distances <= min(radius, SIMILAR_BILL)))
+        group = np.flatnonzero(is_peer & (distances <= min(radius, SIMILAR_PAYMENT)))
         counts = [int((side[group] >= dividers[group]).sum()) for side in (cheap, dear)]
         if len(group) > 1 and counts[0] != counts[1]:
             blend = counts[1] + valley.cheap_share * (counts[0] - counts[1])

@@ -30,7 +30,7 @@ def crossing_split(
     market: Market,
     undecided: Mask,
     duty: Floats,
-    bills: Floats,
+    payments: Floats,
     pivot: int,
     similar: Mask,
     stiffness: Stiffness,
@@ -49,10 +49,10 @@ def crossing_split(
         if misses.max(initial=0) > max(WIDE_MISS * fractions[place], 1e-9):
             return states[groups[misses.argmax()]], int(counts[misses.argmax()])
 
-    doubtful = np.argsort(-fractions * bills[:, states].sum(axis=0))[:MOST_SINGLES]
+    doubtful = np.argsort(-fractions * payments[:, states].sum(axis=0))[:MOST_SINGLES]
     singles = doubtful[:, None] == np.arange(len(states))
     groups = np.array(
-        [*_pair_groups(one_user), *clusters(bills, pivot, states), *singles, *one_user]
+        [*_pair_groups(one_user), *clusters(payments, pivot, states), *singles, *one_user]
     )
     counts = groups @ duty
     is_open = np.abs(counts - counts.round()) > max(NARROW_MISS * fractions[place], 1e-9)

@@ -33,7 +33,7 @@ def solve_by_cuts(referee: Referee) -> Claim:
     if referee.has_time_to_build(len(doubtful)):
         prices = opening_cuts(job.problem, root.response.prices)
         model = cuts_over(market, doubtful, pooled, prices)
-        for group, count in _groups_to_count(referee.witness.proof, market, doubtful):
+        for group, count in _groups_to_count(referee.short_search.proof, market, doubtful):
             add_count(model, group, count)
         tried = set()
         while (answer := referee.run(model, scale=MILLIBITS, offset=root.bound)).solved:

@@ -10,7 +10,7 @@ from cfmodel.solvers.referee import Referee
 
 
 def solve_nonlinear(referee: Referee) -> Claim:
-    """The allocation is the solver's own, so that it stays an independent witness."""
+    """The allocation is the solver's own, so that it stays an independent check."""
     problem, market = referee.job.problem, referee.market
     powers = np.zeros(problem.discrete.states.shape)
     if referee.has_time_to_build(len(market)):

@@ -14,7 +14,7 @@ from cfmodel.solvers.adapters.protocol import Installation
 from cfmodel.solvers.exchange import Answer, run_solver
 from cfmodel.solvers.table import Solver, default_tolerance
 
-WITNESS_NODES, WITNESS_SECONDS = 500, 0.5
+SHORT_SEARCH_NODES, SHORT_SEARCH_SECONDS = 500, 0.5
 SECONDS_PER_SHARE = 4e-4  # to build and write a model, for each state and user
 
 
@@ -28,8 +28,8 @@ class Referee:
         self.bound: float | None = None
         self.notes: list[str] = []
         self.stopped = self.answered = False
-        self.witness = _search_briefly(job)
-        self._known_rate = job.problem.rate(self.witness.allocation)  # type: ignore[arg-type]
+        self.short_search = _search_briefly(job)
+        self._known_rate = job.problem.rate(self.short_search.allocation)  # type: ignore[arg-type]
         self._installation = installation
         self._trusted = solver.proves(form, job.problem.policy)
         if not self._trusted:
@@ -121,8 +121,8 @@ class Referee:
 
 def _search_briefly(job: Job) -> Claim:
     """A short native search. No true bound lies below the rate that it finds."""
-    options = Options(tolerance=1e-7, time_limit=WITNESS_SECONDS)
-    witness = solve_natively(Job(job.problem, options), WITNESS_NODES)
-    if witness.interrupted:
+    options = Options(tolerance=1e-7, time_limit=SHORT_SEARCH_SECONDS)
+    short_search = solve_natively(Job(job.problem, options), SHORT_SEARCH_NODES)
+    if short_search.interrupted:
         raise KeyboardInterrupt
-    return witness
+    return short_search

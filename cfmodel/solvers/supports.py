@@ -73,7 +73,8 @@ class SupportSolver:
         states = market.states[members]
         answer = self._conic.solve(states, exact.bound, self._job.remaining)
         self._solves += 1
-        self._retries += ["; ".join(answer.attempts)] * (len(answer.attempts) > 1)
+        if len(answer.attempts) > 1:
+            self._retries.append("; ".join(answer.attempts))
         self._shortfall = max(self._shortfall, exact.bound - answer.objective)
         limits = market.problem.limits
         powers = (answer.powers[states][:, limits.senders] / market.policy.budgets).T

@@ -63,9 +63,8 @@ class _Curves:
 
     def difference(self, winner: str, loser: str, mask: Mask) -> str:
         largest = (self[winner] - self[loser])[mask].max(initial=0)
-        return f"they differ at {self.where(mask)}" + f", by up to {largest:.1e} bits" * bool(
-            largest
-        )
+        places = f"they differ at {self.where(mask)}"
+        return f"{places}, by up to {largest:.1e} bits" if largest else places
 
     def where(self, mask: Mask) -> str:
         """The budgets at which `mask` holds, with runs of the grid joined."""

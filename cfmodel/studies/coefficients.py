@@ -55,7 +55,9 @@ class BestCoefficients(Record, Displayable):
         return self.solution.to_dict() | {"coefficients": self.coefficients.tolist()} | box
 
     def sections(self) -> list[Section]:
-        box = f"entries from −{self.max_entry} to {self.max_entry}" + ", none zero" * self.nonzero
+        box = f"entries from −{self.max_entry} to {self.max_entry}"
+        if self.nonzero:
+            box += ", none zero"
         return [
             f"Best coefficients with {box}: {numbers(self.coefficients)}.\n"
             f"Dual bounds worked out: {self.bounded:,}. Vectors solved: {self.solved:,}.",

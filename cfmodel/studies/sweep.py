@@ -115,7 +115,9 @@ class Sweep(Record, Displayable):
             remarks.append("? marks an optimum that was not proved.")
         if error := max(point.baseline.integration_error or 0 for point in self.points):
             remarks.append(f"The optima hold up to an integration error of {error:.1e}.")
-        return parts + ["\n".join(dict.fromkeys(remarks))] * bool(remarks)
+        if remarks:
+            parts.append("\n".join(dict.fromkeys(remarks)))
+        return parts
 
     def label(self, power: float) -> str:
         """A budget as the user gave it."""
@@ -128,7 +130,9 @@ class Sweep(Record, Displayable):
             t.method: f"{t.loss:.6f}" if t.verdict == "suboptimal" else t.verdict
             for t in point.results
         }
-        optimum = f"{point.baseline.rate:.6f}" + "?" * (point.baseline.status != "optimal")
+        optimum = f"{point.baseline.rate:.6f}"
+        if point.baseline.status != "optimal":
+            optimum += "?"
         return [
             self.label(budget_of(point)),
             optimum,

@@ -23,6 +23,8 @@ def test_help(cli, command):
     run = cli(command, "--help")
     assert run.status == 0
     assert f"{command} [OPTIONS]" in run.out
+    assert "<bool>" not in run.out + cli("--help").out
+    assert ("--policy" in run.out) <= ("The policy is symmetric if" in run.out)
 
 
 def test_the_main_job(start):

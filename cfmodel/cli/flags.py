@@ -39,10 +39,14 @@ PROBLEM: Group = {
         metavar="LIST",
     ),
     "power": _problem(
-        str, "The budget, or one per user: 2 or 0.2,5 or 3dB or 10dBm.", metavar="LIST"
+        str,
+        "The average power budget, or one per user: 2 or 0.2,5 or 3dB or 10dBm.",
+        metavar="LIST",
     ),
     "total_power": _problem(str, "A budget for the sum of the users' averages.", metavar="LEVEL"),
-    "peak_power": _problem(str, "The most in any one state, or one per user.", metavar="LIST"),
+    "peak_power": _problem(
+        str, "The most power in any one state, or one per user.", metavar="LIST"
+    ),
     "policy": _problem(str, "asymmetric (the default) or symmetric.", metavar="NAME"),
     "cells": _problem(int, "Discretise a continuous channel into N cells per user.", metavar="N"),
     "noise": _table(str, "The noise variance, such as 1e-13, -130dB or -90dBm.", metavar="LEVEL"),
@@ -76,21 +80,36 @@ PROBLEM: Group = {
 SOLVING: Group = {
     "solver": _solve(
         str,
-        "For DP1: native (the default), highs, glpk, cbc, scip, bonmin or couenne.",
+        "Who proves the optimum: native (our own search, the default), highs, glpk, cbc, scip, "
+        "bonmin or couenne.",
         metavar="NAME",
     ),
     "formulation": _solve(
-        str, "For an outside solver: cuts, perspective, conic or direct.", metavar="NAME"
+        str,
+        "The model that an outside solver gets: cuts, perspective, conic or direct.",
+        metavar="NAME",
     ),
     "convex_solver": _solve(
-        str, "For DP2: kkt (the default), clarabel, scs or ecos.", metavar="NAME"
+        str,
+        "Who finds the powers on a fixed support: kkt (the closed form, and the default), "
+        "clarabel, scs or ecos.",
+        metavar="NAME",
     ),
     "ordering": _solve(
-        str, "For A2: paper (the default), 1, 2, blend, profit or FILE.py:NAME.", metavar="NAME"
+        str,
+        "How `ordered` ranks the states: 1 (by strength), 2 (by alignment), paper (the better of "
+        "both, and the default), blend, profit or FILE.py:NAME.",
+        metavar="NAME",
     ),
     "blend": _solve(float, "The weight of ordering 2 in blend; 0.5 by default.", metavar="W"),
-    "step": _solve(float, "The step of A4's threshold; 0.1 by default.", metavar="S"),
-    "tolerance": _solve(float, "The gap to prove, in bits; 1e-6 by default.", metavar="BITS"),
+    "step": _solve(
+        float,
+        "The step of the threshold that `ordered` raises on a density; 0.1 by default.",
+        metavar="S",
+    ),
+    "tolerance": _solve(
+        float, "How near the optimum counts as optimal; 1e-6 by default.", metavar="BITS"
+    ),
     "time_limit": _solve(
         float, "Wall time for each solve; no limit by default.", metavar="SECONDS"
     ),

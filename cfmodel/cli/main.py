@@ -11,6 +11,7 @@ import typer
 from cfmodel import __version__
 from cfmodel.cli import showing, solving, trials
 from cfmodel.cli.flags import CONFIG, JSON, PROBLEM, SOLVING, Group, with_flags, without
+from cfmodel.cli.help import TERMS, Command, Commands, epilog
 from cfmodel.cli.runner import run
 
 EVERYTHING = PROBLEM | SOLVING | CONFIG | JSON
@@ -35,13 +36,16 @@ COMMANDS: tuple[tuple[Callable[..., Any], Group], ...] = (
 )
 
 app = typer.Typer(
+    cls=Commands,
+    epilog=TERMS,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for function, flags in COMMANDS:
-    app.command()(with_flags(function, flags, run))
+    terms = epilog(takes_problem="coefficients" in flags, runs_methods="ordering" in flags)
+    app.command(cls=Command, epilog=terms)(with_flags(function, flags, run))
 
 
 def _print_version(wanted: bool) -> None:
@@ -54,10 +58,20 @@ def _print_version(wanted: bool) -> None:
 def _about(
     version: Annotated[
         bool,
-        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+        typer.Option(
+            "--version",
+            callback=_print_version,
+            is_eager=True,
+            metavar="",
+            help="Show the version.",
+        ),
     ] = False,
 ) -> None:
     """Certified power allocation for compute-and-forward relaying over fading channels.
+
+    Users send through a fading channel to a relay, which decodes a sum of their messages.
+
+    cfmodel finds the powers with the highest average rate, and judges heuristics against them.
 
     Start with `cfmodel init example2`, then `cfmodel compare example2.toml`.
     """

@@ -24,7 +24,7 @@ def explain(
     formulation: Annotated[
         str | None,
         typer.Option(
-            help="cuts (the default), perspective, conic, direct, or convex for DP2.",
+            help="cuts (the default), perspective, conic, direct, or convex for a fixed support.",
             metavar="NAME",
         ),
     ] = None,
@@ -32,7 +32,7 @@ def explain(
         bool, typer.Option("--latex", help="Write the formulation in LaTeX.", metavar="")
     ] = False,
 ) -> Any:
-    """Show the usable states, the orderings, Theorem 2's threshold and a formulation."""
+    """Show which states can earn a rate, how they rank, and a model in equations."""
     from cfmodel.report.explain import explain as explain_problem
 
     return explain_problem(_with_defaults(context, file), formulation, latex=latex)
@@ -83,7 +83,7 @@ def plot(
         str | None, typer.Option(help="Whose policy to draw.", metavar="NAME")
     ] = None,
 ) -> Any:
-    """Draw a policy, a state's rate curve, the dominance order or the search tree."""
+    """Draw the powers, a state's rate curve, which states beat which, or the search tree."""
     from cfmodel.certificate.document import certify
     from cfmodel.report import figures, graph_plots, state_plots
     from cfmodel.studies import graphs

@@ -134,7 +134,7 @@ def check(
         ),
     ] = None,
 ) -> Any:
-    """Check the CVXPY program for a fixed support against the KKT solution."""
+    """Check the conic solvers against the closed form, on a fixed support."""
     from cfmodel.studies.check import check as check_support
 
     problem, states = context.problem(file, cells=None), number_list("support", support)
@@ -161,7 +161,7 @@ def coefficients(
         bool, typer.Option("--nonzero", "--no-zeros", help="Allow no entry to be 0.", metavar="")
     ] = False,
 ) -> Any:
-    """Find the best integer coefficients within a box."""
+    """Find the best fixed coefficients, up to a given size."""
     from cfmodel.studies.coefficients import best_coefficients
 
     problem = context.problem(file, optional=("coefficients",))

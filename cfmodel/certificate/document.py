@@ -1,5 +1,7 @@
 """A certificate as a JSON document: making one, and reading one back to check it."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -57,7 +59,19 @@ class Verification(Displayable):
 
 
 def certify(solution: Solution) -> dict[str, Any]:
-    """The certificate of a native solution, ready for `json.dump` or `verify`."""
+    """Write down the proof of a solution's bound.
+
+    Args:
+        solution: From the native solver, on a discrete channel.
+
+    Returns:
+        The certificate, as a dictionary for `verify`, `save` or `json.dump`.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> cf.certify(cf.solve(cf.example("example3")))["status"]
+        'optimal'
+    """
     if solution._proof is None or solution.powers is None or solution.upper_bound is None:
         raise InputError(f"certificate: this solution has none. {NEEDS_NATIVE}")
     problem = solution.problem
@@ -81,9 +95,25 @@ def certify(solution: Solution) -> dict[str, Any]:
 def verify(
     problem: Problem, certificate: Mapping[str, Any], tolerance: float | None = None
 ) -> Verification:
-    """Check a certificate against a problem, or raise `CertificateError`.
+    """Check a certificate in interval arithmetic, with no solver.
 
-    The status is judged by your `tolerance`, else by the problem's; never by the certificate's.
+    Args:
+        problem: The problem that it was made for.
+        certificate: From `certify`, or read from JSON.
+        tolerance: The gap that counts as optimal; by default the problem's, and never the
+            certificate's.
+
+    Returns:
+        A `Verification`, with the `rate` and the `upper_bound` that are proved, and a `status`.
+
+    Raises:
+        CertificateError: If the certificate does not prove what it states.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> problem = cf.example("example3")
+        >>> cf.verify(problem, cf.certify(cf.solve(problem))).status
+        'optimal'
     """
     from cfmodel.certificate.checker import check_proof
     from cfmodel.certificate.equations_checker import check_proof_over_equations

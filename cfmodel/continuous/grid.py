@@ -1,5 +1,7 @@
 """From a continuous channel to a discrete one, so that every discrete tool applies."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import Any, overload
@@ -30,8 +32,20 @@ def discretise(
 ) -> Problem | DiscreteChannel:
     """Cut each continuous law into cells, and let its median gain stand for each cell.
 
-    Give a number of equally likely `cells`, or the gains at which to cut as `thresholds`;
-    either once for all users or in a list per user. Finite users stay as they are.
+    Give `cells` or `thresholds`, once for all users or in a list per user. Finite users stay.
+
+    Args:
+        source: A continuous problem, or its channel.
+        cells: A number of equally likely cells.
+        thresholds: The gains at which to cut.
+
+    Returns:
+        The same problem on a `DiscreteChannel`, or that channel if a channel was given.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> cf.discretise(cf.example("continuous"), cells=10).channel.states.shape
+        (100, 2)
     """
     channel = source.channel if isinstance(source, Problem) else source
     if not isinstance(channel, ContinuousChannel):

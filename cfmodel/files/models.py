@@ -1,5 +1,7 @@
 """A problem for another program: a Pyomo form as a solver's input file, or the states."""
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
 
@@ -15,10 +17,22 @@ STATES = "states"
 
 
 def export(problem: Problem, path: str | os.PathLike[str], formulation: str | None = None) -> str:
-    """Write DP1 as LP, MPS or NL, and return the form used: by default `cuts`, or `conic` for NL.
+    """Write the full problem (DP1) as a solver's input file, or the states for your own code.
 
     The `cuts` form has its opening cuts only, so its optimum is an upper bound on DP1's.
-    A .csv, .npz or .mat file gets the states in their order instead, and the result is "states".
+
+    Args:
+        problem: A discrete problem.
+        path: A model is .lp, .mps or .nl. The states, in their order, are .csv, .npz or .mat.
+        formulation: cuts by default, or conic for .nl.
+
+    Returns:
+        The name of the form that was written, or "states".
+
+    Example:
+        >>> import cfmodel as cf
+        >>> cf.export(cf.example("example1"), "model.lp")
+        'cuts'
     """
     from cfmodel import formulations
 

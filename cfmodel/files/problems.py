@@ -1,5 +1,7 @@
 """Problem files: reading them, writing them, and the bundled examples."""
 
+from __future__ import annotations
+
 import json
 import os
 import re
@@ -35,8 +37,22 @@ _PROBLEM_LINE = re.compile(
 def load(path: str | os.PathLike[str], **overrides: Any) -> Problem:
     """Read a problem file, or a table of gains.
 
-    `overrides` beat the file: the arguments of `Problem`, and the keys of `[channel]` that say how
-    to read gains. A table needs `coefficients`, and `power` or `total_power`.
+    Args:
+        path: A problem in TOML or JSON, or a table such as .csv, .xlsx, .mat, .npy or HDF5.
+        **overrides: These beat the file: the arguments of `Problem`, and the keys of `[channel]`
+            that say how to read gains, such as `unit`, `noise` and `columns`. A table needs
+            `coefficients`, and `power` or `total_power`.
+
+    Returns:
+        The `Problem`. For a table, `channel.reading` says in one line what was read.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> from pathlib import Path
+        >>> _ = Path("gains.csv").write_text("north,south\\n0,-6\\n3,2\\n")
+        >>> problem = cf.load("gains.csv", unit="db", coefficients=[1, 1], power=2)
+        >>> problem.channel.states.round(2).tolist()
+        [[1.0, 0.5], [1.41, 1.26]]
     """
     return load_with_sources(Path(path), overrides)[0]
 
@@ -121,7 +137,19 @@ def example_path(name: str) -> Path:
 
 
 def example(name: str) -> Problem:
-    """One of the paper's problems: example1, example2, example3, remark or continuous."""
+    """Load one of the paper's problems.
+
+    Args:
+        name: example1, example2, example3, remark or continuous.
+
+    Returns:
+        The `Problem`.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> cf.example("example3").summary()
+        '2 users, 100 states, coefficients (1, 1), budget 2, asymmetric policy.'
+    """
     return load(example_path(name))
 
 

@@ -1,5 +1,7 @@
 """Writing results: allocations, sweeps and certificates."""
 
+from __future__ import annotations
+
 import json
 import os
 from collections.abc import Iterable, Mapping
@@ -29,10 +31,21 @@ COMPARISON_SUFFIXES = (".csv", ".json", ".tex")
 
 
 def save(result: Any, path: str | os.PathLike[str]) -> None:
-    """Write a problem, a certificate or any result. The name's ending chooses the format.
+    """Write a problem, a certificate or any result to a file.
 
-    Everything has .json. A problem also has .toml, a sweep .csv, a comparison .csv and .tex, and
-    the solution of a discrete problem .csv, .npz and .mat.
+    Args:
+        result: What to write.
+        path: Its ending chooses the format. Everything has .json. A problem also has .toml, a sweep
+            .csv, a comparison .csv and .tex, and a discrete solution .csv, .npz and .mat.
+
+    Returns:
+        Nothing. The file is written whole or not at all.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> cf.save(cf.example("example1"), "mine.toml")
+        >>> cf.load("mine.toml") == cf.example("example1")
+        True
     """
     target = Path(path)
     if isinstance(result, Problem):

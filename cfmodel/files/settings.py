@@ -1,5 +1,7 @@
 """The settings file: a user's defaults, and where their solvers are."""
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
 from typing import Any
@@ -29,7 +31,21 @@ def settings_path(path: str | os.PathLike[str] | None = None) -> Path | None:
 
 
 def load_settings(path: str | os.PathLike[str] | None = None) -> Settings:
-    """Read the settings that the command line would use, to pass as `settings=`."""
+    """Read the settings that the command line would use.
+
+    Args:
+        path: The file. By default it is $CFMODEL_CONFIG, else the one in your config folder.
+
+    Returns:
+        `Settings`, to pass as `settings=`.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> from pathlib import Path
+        >>> _ = Path("settings.toml").write_text("[solve]\\ntime_limit = 60\\n")
+        >>> cf.load_settings("settings.toml").defaults.time_limit
+        60.0
+    """
     if (found := settings_path(path)) is None:
         return Settings()
     document = read_document(found)

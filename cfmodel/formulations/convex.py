@@ -4,6 +4,8 @@ Each variable is measured against its typical size, which scaling.py works out. 
 numbers near 1 at any budget, and a conic solver needs it to reach 1e-6 bits.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -42,7 +44,7 @@ class Program(cp.Problem):  # type: ignore[misc]
         """The powers in the user's units, for constraints of your own."""
         return cp.multiply(self.units, self.var_dict["power"] @ self.source.limits.spread)
 
-    def with_constraints(self, **constraints: Any) -> "Program":
+    def with_constraints(self, **constraints: Any) -> Program:
         """A new unsolved program, such as `program.with_constraints(peak=program.power <= 5)`."""
         extended = Program(self.objective, self.named_constraints | constraints)
         return extended.bind(self.source, self.support, self.units)
@@ -74,12 +76,43 @@ class Program(cp.Problem):  # type: ignore[misc]
 
 
 def symmetric_program(problem: Problem, support: ArrayLike | None = None) -> Program:
-    """DP2 for the symmetric policy, in log-ratio form."""
+    """Build the symmetric problem on a fixed support (DP2), in log-ratio form.
+
+    Args:
+        problem: A discrete problem. Its own policy is ignored.
+        support: The numbers of the states that are on; by default all that are usable.
+
+    Returns:
+        An unsolved `Program`, which is a CVXPY problem that knows your units.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> program = cf.formulations.symmetric_program(cf.example("example1"))
+        >>> capped = program.with_constraints(peak=program.power <= 2)
+        >>> _ = capped.solve(solver="CLARABEL")
+        >>> float(capped.powers().max().round(3))
+        2.0
+    """
     return _program(problem.replace(policy="symmetric"), support)
 
 
 def asymmetric_program(problem: Problem, support: ArrayLike | None = None) -> Program:
-    """DP2 for the asymmetric policy, in an exact convex form."""
+    """Build the asymmetric problem on a fixed support (DP2), in an exact convex form.
+
+    Args:
+        problem: A discrete problem. Its own policy is ignored.
+        support: The numbers of the states that are on; by default all that are usable.
+
+    Returns:
+        An unsolved `Program`, which is a CVXPY problem that knows your units.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> program = cf.formulations.asymmetric_program(cf.example("example1"))
+        >>> _ = program.solve(solver="CLARABEL")
+        >>> program.powers().shape
+        (4, 2)
+    """
     return _program(problem.replace(policy="asymmetric"), support)
 
 

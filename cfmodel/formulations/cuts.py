@@ -5,6 +5,8 @@ state that is off. Any list of prices gives an upper bound, and it is exact for 
 whose own DP2 prices are in the list.
 """
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
@@ -35,10 +37,23 @@ def cuts_model(
     states: Indices | None = None,
     pooled: Indices | None = None,
 ) -> Any:
-    """The `cuts` form, by default at the time-sharing prices times ½, 1 and 2.
+    """Build the full problem (DP1) as a mixed-integer linear program that bounds it from above.
 
-    A large problem can give binaries to some `states` only. The `pooled` states are then held
-    on as one, and all others are off.
+    Args:
+        problem: A discrete problem.
+        prices: Where to draw tangents; by default the time-sharing prices times ½, 1 and 2.
+        states: Give binaries to these states only.
+        pooled: Hold these states on, as one. States in neither list are off.
+
+    Returns:
+        An unsolved Pyomo model, for `cfmodel.solve_model`.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> problem = cf.example("example1")
+        >>> found = cf.solve_model(cf.formulations.cuts_model(problem))
+        >>> found.objective > cf.solve(problem).rate - 1e-6
+        True
     """
     states = problem.candidates if states is None else states
     pooled = states[:0] if pooled is None else pooled
@@ -101,7 +116,24 @@ def opening_cuts(problem: Problem, root_prices: Floats) -> list[Floats]:
 
 
 def add_cuts(model: Any, problem: Problem, prices: ArrayLike) -> None:
-    """Add r ≤ f φ(λ) z + λ·(f p) for every state. Prices are in bits per unit of power."""
+    """Tighten a `cuts` model: add r ≤ f φ(λ) z + λ·(f p) for every state.
+
+    Args:
+        model: From `cuts_model`.
+        problem: The problem that it was built for.
+        prices: λ, in bits per unit of power.
+
+    Returns:
+        Nothing. The model is changed in place.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> problem = cf.example("example1")
+        >>> model = cf.formulations.cuts_model(problem)
+        >>> cf.formulations.add_cuts(model, problem, cf.solve(problem).prices)
+        >>> len(model.cuts)
+        16
+    """
     users, prices = list(model.users), checked_prices(problem, prices)
     market, members = model.market, np.concatenate(list(model.places.values()))
     if problem.compares_equations:  # at a lower price, an equation that is not listed could win

@@ -4,6 +4,8 @@ A state that is off has no power, so its rate is R(0) = −½ log2 A. The object
 fixed charge back, which does the work of the clipping at zero.
 """
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Callable
@@ -25,7 +27,21 @@ NEGLIGIBLE = 1e-8  # dropping so small a misalignment can only raise the rate, b
 
 
 def direct_model(problem: Problem) -> Any:
-    """The rate as the paper writes it. Convex for the symmetric policy, and otherwise not."""
+    """Build the full problem (DP1) with the rate as the paper writes it.
+
+    It is convex for the symmetric policy, and otherwise not.
+
+    Args:
+        problem: A discrete problem.
+
+    Returns:
+        An unsolved Pyomo model, for `cfmodel.solve_model`. `on` has a binary for each usable state.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> len(cf.formulations.direct_model(cf.example("example1")).budget)
+        2
+    """
     model = activity_model(problem, "direct", problem.candidates.tolist())
     norm, reach = squared_norm(problem.vector), full_amplitudes(problem)
     if problem.limits.one_power:
@@ -67,7 +83,21 @@ def direct_model(problem: Problem) -> Any:
 
 
 def conic_model(problem: Problem) -> Any:
-    """R = log2 y over a convex set. The symmetric `direct` form is convex already, and is used."""
+    """Build the full problem (DP1) with R = log2 y over a convex set.
+
+    The symmetric `direct` form is convex already, and is used in its place.
+
+    Args:
+        problem: A discrete problem.
+
+    Returns:
+        An unsolved Pyomo model, for `cfmodel.solve_model`. `on` has a binary for each usable state.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> len(cf.formulations.conic_model(cf.example("example1")).on)
+        4
+    """
     if problem.limits.one_power:
         return direct_model(problem)
     model = activity_model(problem, "conic", problem.candidates.tolist())
@@ -107,7 +137,24 @@ def conic_model(problem: Problem) -> Any:
 
 
 def solved_powers(model: Any, problem: Problem) -> Floats:
-    """The powers (states × users) in a solved `direct`, `conic` or `perspective` model."""
+    """Read the powers from a solved `direct`, `conic` or `perspective` model.
+
+    Args:
+        model: The model, with values in its variables.
+        problem: The problem that it was built for.
+
+    Returns:
+        The powers, states × users.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> problem = cf.example("example1")
+        >>> model = cf.formulations.perspective_model(problem)
+        >>> _ = cf.solve_model(model, solver="bonmin")
+        >>> powers = cf.formulations.solved_powers(model, problem)
+        >>> abs(problem.rate(powers) - cf.solve(problem).rate) < 1e-4
+        True
+    """
     shares = np.zeros(problem.discrete.states.shape)
     for state, user in itertools.product(model.states, model.users):
         if model.on[state].value < 0.5:

@@ -5,6 +5,8 @@ keeps its whole rate. The perspective z R(p / z) makes z a part of the time inst
 relaxation is the time-sharing rate, and a solver has little left to branch on.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Any
@@ -23,7 +25,19 @@ LEAST_LEVEL = 1e-9  # keeps u² / t finite, and adds less than itself to the rat
 
 
 def perspective_model(problem: Problem) -> Any:
-    """The tight nonlinear form. Its objective is concave and its constraints are convex."""
+    """Build the full problem (DP1) in the tight nonlinear form: convex, but for the binaries.
+
+    Args:
+        problem: A discrete problem.
+
+    Returns:
+        An unsolved Pyomo model, for `cfmodel.solve_model`. `on` has a binary for each usable state.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> len(cf.formulations.perspective_model(cf.example("example3")).on)
+        100
+    """
     model = activity_model(problem, "perspective", problem.candidates.tolist())
     add_shares(model, problem)
     model.time = pyo.Expression(  # w

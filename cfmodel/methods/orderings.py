@@ -1,5 +1,7 @@
 """The orders in which A2 drops states. A higher score is a better state."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from cfmodel.model.arrays import Floats, Indices, as_floats
@@ -40,7 +42,22 @@ def paper_ranks(problem: Problem, states: Indices) -> tuple[Indices, Indices]:
 def order_states(
     problem: Problem, ordering: int | str | Scorer, blend: float | None = None
 ) -> Indices:
-    """The usable states from worst to best, which is the order in which A2 drops them."""
+    """Rank the usable states, in the order in which the method `ordered` drops them.
+
+    Args:
+        problem: A discrete problem.
+        ordering: 1, 2, "blend", "profit", or a function from a `Problem` to a score per state.
+        blend: The weight of ordering 2 in "blend".
+
+    Returns:
+        The states' numbers, from the worst to the best.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> problem = cf.Problem(cf.DiscreteChannel([[2, 3], [1, 1]]), [1, 1], 2)
+        >>> cf.order_states(problem, 1).tolist(), cf.order_states(problem, 2).tolist()
+        ([1, 0], [0, 1])
+    """
     options, states = Options().updated({"ordering": ordering, "blend": blend}), problem.usable
     if reason := ordering_obstacle(problem, options.ordering or "paper"):
         raise InputError(f"ordering: A2 cannot order these states: {reason}. Fix the coefficients.")

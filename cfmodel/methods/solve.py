@@ -1,5 +1,7 @@
 """`solve`: from a problem and options to a `Solution`."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -35,12 +37,28 @@ def solve(
     progress: Watcher | None = None,
     **options: Unpack[OptionValues],
 ) -> Solution:
-    """Allocate power by one method: `optimal` unless the options name another.
+    """Allocate power by one method.
 
-    `method` may be a function from a `Problem` to a states × users array of powers, or the path
-    of a .m file. `progress` is called as a search goes on. Ctrl-C in the native search raises
-    `Interrupted`.
-    With `target_rate`, the average budgets are scaled by the least factor that reaches that rate.
+    Args:
+        problem: What to solve.
+        method: "optimal", unless the options name another. It may also be a function from a
+            `Problem` to powers (states × users), or the path of a .m file.
+        target_rate: Scale the average budgets by the least factor that reaches this rate.
+        settings: From `load_settings`. Without them, no settings file is read.
+        progress: A function that is told the `nodes`, `rate` and `upper_bound` of a search.
+        **options: The keys of `Options`, such as `solver`, `tolerance` and `time_limit`.
+
+    Returns:
+        A `Solution`. Read its `status` and its `notes`.
+
+    Raises:
+        Interrupted: On Ctrl-C in the native search, with the best solution so far.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> best = cf.solve(cf.example("example3"))
+        >>> best.status, round(best.rate, 6)
+        ('optimal', 0.931994)
     """
     method = MatlabLoader(settings)(method)
     named = {} if callable(method) else {"method": method}
@@ -79,11 +97,24 @@ def solve_support(
     settings: Settings | None = None,
     **options: Unpack[OptionValues],
 ) -> Solution:
-    """DP2 on a list of states, or CP2 on a domain. The default is all that is usable.
+    """Find the best powers when it is given which states are on: the paper's DP2, or CP2.
 
-    A domain is a function of gains (rows × users) that is true, or positive, inside it.
     Adaptive equations are held at those of the best allocation within the support.
-    The solution's `objective` is the unclipped average rate that DP2 and CP2 maximise.
+
+    Args:
+        problem: What to solve.
+        support: The states' numbers; by default all that are usable. For a continuous channel, a
+            function of gains (rows × users) that is true, or positive, where the users transmit.
+        settings: From `load_settings`. Without them, no settings file is read.
+        **options: The keys of `Options`, such as `solver`, `tolerance` and `time_limit`.
+
+    Returns:
+        A `Solution`, whose `objective` is the unclipped average rate that was maximised.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> cf.solve_support(cf.example("example1"), [1, 3]).active.tolist()
+        [1, 3]
     """
     job = _job(problem, settings, dict(options), None)
     if problem.is_continuous:

@@ -1,5 +1,7 @@
 """A fading channel with finitely many states."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -19,7 +21,21 @@ FLOAT_ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class DiscreteChannel(Record):
-    """States (a row per state, a column per user) and their probabilities, equal if left out."""
+    """A channel with finitely many states.
+
+    Args:
+        states: The gains, as amplitudes over noise of variance 1: a row per state and a column per
+            user. `normalise_gains` converts other units.
+        probabilities: One for each state. They are equal if left out.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> channel = cf.DiscreteChannel([[1, 0.5], [3, 2]], [0.8, 0.2])
+        >>> channel.users, channel.probabilities.tolist()
+        (2, [0.8, 0.2])
+        >>> len(cf.DiscreteChannel.independent([[1, 3], [0.5, 1, 2]]).states)
+        6
+    """
 
     states: Floats
     probabilities: Floats

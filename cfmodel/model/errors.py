@@ -10,11 +10,27 @@ TIMED_OUT = "was stopped at the time limit"  # in the error of a user's heuristi
 
 
 class CfmodelError(Exception):
-    """Base of every error that cfmodel raises on purpose."""
+    """Base of every error that cfmodel raises on purpose. Its message gives cause and remedy.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> try:
+        ...     cf.example("example9")
+        ... except cf.CfmodelError as error:
+        ...     print(type(error).__name__)
+        InputError
+    """
 
 
 class InputError(CfmodelError, ValueError):
-    """A problem, a file or an option is not valid."""
+    """A problem, a file or an option is not valid. The message starts with what is at fault.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> cf.example("example1").replace(power=-1)
+        Traceback (most recent call last):
+        cfmodel.model.errors.InputError: power: -1 is negative...
+    """
 
 
 class HeuristicError(InputError):
@@ -35,7 +51,15 @@ class HeuristicError(InputError):
 
 
 class SolverError(CfmodelError, RuntimeError):
-    """A solver is missing, or it failed."""
+    """A solver is missing, or it failed. No other solver is tried in its place.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> settings = cf.Settings(solvers={"glpk": cf.SolverSettings(executable="nowhere")})
+        >>> cf.solve(cf.example("example1"), solver="glpk", settings=settings)
+        Traceback (most recent call last):
+        cfmodel.model.errors.SolverError: glpk is not installed...
+    """
 
 
 class OutOfTimeError(SolverError):
@@ -43,7 +67,15 @@ class OutOfTimeError(SolverError):
 
 
 class CertificateError(CfmodelError):
-    """A certificate does not prove what it states."""
+    """A certificate does not prove what it states. The message names the first check that failed.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> problem = cf.example("remark")
+        >>> cf.verify(problem, cf.certify(cf.solve(problem)) | {"rate": 9.0})
+        Traceback (most recent call last):
+        cfmodel.model.errors.CertificateError: The certificate is refused: the powers earn ...
+    """
 
 
 def excerpt(value: object, length: int = 60) -> str:

@@ -1,5 +1,7 @@
 """A fading channel whose users follow continuous laws."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -38,10 +40,19 @@ ALIASES = {
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class ContinuousChannel(Record):
-    """Independent users, each with a frozen `scipy.stats` law or with finitely many gains.
+    """Independent users whose gains have a density.
 
-    A finite user is a `DiscreteChannel` with one column. Gains are divided by the square root
-    of `noise`. With coefficients as `align_to`, each transmitter undoes its sign.
+    Args:
+        laws: For each user, a frozen `scipy.stats` law of its amplitude. A user with finitely many
+            gains is a `DiscreteChannel` with one column.
+        noise: The noise variance. Gains are divided by its square root.
+        align_to: Coefficients. Each transmitter then gives its gain the sign of its coefficient.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> from scipy import stats
+        >>> cf.ContinuousChannel([stats.rayleigh(), stats.rice(2)]).users
+        2
     """
 
     laws: tuple[Law, ...]

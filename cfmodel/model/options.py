@@ -1,5 +1,7 @@
 """How to solve: the keys of a `[solve]` table, and the settings of each solver."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -34,7 +36,30 @@ class OptionValues(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Options:
-    """The keys of a `[solve]` table. `None` leaves a key to the next source, then the default."""
+    """How to solve: the keys of a `[solve]` table, and the `**options` of `solve` and the studies.
+
+    `None` leaves a key to the next source, and then to the default.
+
+    Args:
+        method: optimal (the default), constant, waterfilling, ordered, profit, exhaustive or local.
+        solver: Who proves the optimum: native (the default), highs, glpk, cbc, scip, bonmin or
+            couenne.
+        formulation: The model that an outside solver gets: cuts, perspective, conic or direct.
+        convex_solver: Who finds the powers on a fixed support: kkt (the closed form, and the
+            default), clarabel, scs or ecos.
+        ordering: How `ordered` ranks the states: paper (the default), 1, 2, blend, profit, or a
+            function from a `Problem` to a score for each state.
+        blend: The weight of ordering 2 in the ordering blend; 0.5 by default.
+        step: The step of the threshold that `ordered` raises on a density; 0.1 by default.
+        tolerance: How near the optimum counts as optimal, in bits; 1e-6 by default.
+        time_limit: Seconds of wall time for each solve; none by default.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> problem = cf.example("example1").replace(options=cf.Options(method="waterfilling"))
+        >>> cf.solve(problem).method
+        'waterfilling'
+    """
 
     method: str | None = None
     solver: str | None = None  # for DP1
@@ -54,7 +79,7 @@ class Options:
         """The keys that are set."""
         return {name: value for name, value in vars(self).items() if value is not None}
 
-    def updated(self, changes: Mapping[str, Any]) -> "Options":
+    def updated(self, changes: Mapping[str, Any]) -> Options:
         """These options with `changes` on top."""
         if unknown := changes.keys() - vars(self).keys():
             name = min(unknown)
@@ -67,7 +92,18 @@ class Options:
 
 @dataclass(frozen=True)
 class SolverSettings:
-    """Where one solver's program is, and raw options to hand to it."""
+    """The settings of one solver.
+
+    Args:
+        executable: The path of its program, if that is not on the PATH.
+        options: Raw options to hand to it. One that may spoil its bound costs the proof.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> settings = cf.Settings(solvers={"highs": cf.SolverSettings(options={"random_seed": 7})})
+        >>> cf.solve(cf.example("example1"), solver="highs", settings=settings).status
+        'optimal'
+    """
 
     executable: str | None = None
     options: Mapping[str, bool | int | float | str] = field(default_factory=dict)
@@ -75,7 +111,19 @@ class SolverSettings:
 
 @dataclass(frozen=True)
 class Settings:
-    """What belongs to a user's machine, and so never to a problem file."""
+    """What belongs to a user's machine, and so never to a problem file.
+
+    Args:
+        defaults: `Options` for whatever neither the arguments nor the problem set.
+        solvers: `SolverSettings`, by the solver's name.
+        verbose: Whether to copy the solvers' logs to standard error.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> settings = cf.Settings(defaults=cf.Options(solver="highs"))
+        >>> cf.solve(cf.example("example1"), settings=settings).solver
+        'highs'
+    """
 
     defaults: Options = Options()
     solvers: Mapping[str, SolverSettings] = field(default_factory=dict)

@@ -1,5 +1,7 @@
 """A power-allocation problem: a channel, coefficients, budgets and a policy."""
 
+from __future__ import annotations
+
 import copy
 import dataclasses
 import hashlib
@@ -34,14 +36,28 @@ Power = float | str | Sequence[float | str] | Floats
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Problem(Record):
-    """Maximise the average computation rate within the average power budgets.
+    """Maximise the average computation rate within the power limits.
 
-    `coefficients` is one integer per user, or "adaptive" for the best equation in each state.
-    `power` is one budget, or one per user; text such as "3 dB" is converted. Under the
-    symmetric policy all users send one power and spend the smallest of the budgets.
-    `total_power` limits the sum of the users' averages, and then `power` may be left out.
-    `peak_power` limits the power in any one state: one number, or one per user.
-    `options` holds the `[solve]` table of a problem file.
+    A power is a number, against noise of variance 1, or text such as "3 dB".
+
+    Args:
+        channel: A `DiscreteChannel` or a `ContinuousChannel`.
+        coefficients: The integers of the equation that the relay decodes, one per user; or
+            "adaptive" for the best equation in each state.
+        power: The budget for each user's average power: one for all, or one per user.
+        policy: "asymmetric" gives each user a power of its own. Under "symmetric" all users send
+            one power, and spend the smallest of the budgets.
+        options: `Options`, as in the `[solve]` table of a problem file.
+        total_power: A budget for the sum of the users' averages. `power` may then be left out.
+        peak_power: The most power in any one state: one for all, or one per user.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> problem = cf.Problem(cf.DiscreteChannel([[1, 1], [1, 2]]), [1, 1], power=2)
+        >>> round(problem.rate([[2, 2], [2, 2]]), 4)
+        0.6953
+        >>> problem.replace(power="10 dB").power
+        10.0
     """
 
     channel: Channel

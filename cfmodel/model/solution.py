@@ -1,5 +1,7 @@
 """The answer to a problem, and the one function that makes it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -70,7 +72,40 @@ class Claim:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Record, Displayable):
-    """A feasible allocation, its rate, and how far from the optimum it can be."""
+    """What `solve` returns: a feasible allocation, its rate, and how much it can be beaten by.
+
+    What a method does not know is `None`.
+
+    Attributes:
+        problem: The `Problem` that was solved.
+        method: The method's name.
+        solver: The solver that really produced it.
+        formulation: The model that this solver got.
+        status: "optimal" if the rate is within `tolerance` of the bound, "limit" if the gap is
+            still open, and "feasible" if there is no bound.
+        rate: The average rate in bits per channel use, recomputed from the powers.
+        objective: From `solve_support`: the average rate without clipping at 0.
+        upper_bound: No allocation earns more.
+        bound_source: Where that bound comes from.
+        tolerance: The gap that counts as optimal, in bits.
+        powers: States × users. For a continuous channel, use `powers_at`.
+        prices: What more budget would earn, in bits per unit of power: one if the policy is
+            symmetric, and else one per user.
+        integration_error: An estimate of the rate's error, if the channel is continuous.
+        nodes: How many nodes the native search bounded.
+        notes: Every warning about this result.
+        seconds: The wall time.
+        spending: Each user's average power, if the channel is continuous.
+        spending_error: An estimate of its error.
+        target: With a `target_rate`: the factor on the budgets, and the bound just below it.
+        equations: States × users, if the coefficients are adaptive; zeros for a state that is off.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> best = cf.solve(cf.example("example2"))
+        >>> best.status, best.gap < 1e-6, best.powers.shape
+        ('optimal', True, (9, 2))
+    """
 
     problem: Problem
     method: str
@@ -156,7 +191,7 @@ class Solution(Record, Displayable):
         return {"format": FORMAT, **values, "notes": list(self.notes)}
 
     @classmethod
-    def from_dict(cls, problem: Problem, document: Mapping[str, Any]) -> "Solution":
+    def from_dict(cls, problem: Problem, document: Mapping[str, Any]) -> Solution:
         """Read back the document of `to_dict`."""
         values = {name: document.get(name) for name in cls.__annotations__ if name[0] != "_"}
         for name in ("powers", "prices", "spending", "spending_error"):
@@ -238,7 +273,20 @@ class Solution(Record, Displayable):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a search. `solution` has its best allocation and a bound that holds."""
+    """Ctrl-C stopped the native search. It is a `KeyboardInterrupt`.
+
+    Args:
+        solution: The best allocation so far, with a bound that holds. It is kept as `solution`.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> try:
+        ...     best = cf.solve(cf.example("example3"))
+        ... except cf.Interrupted as stop:
+        ...     best = stop.solution
+        >>> best.rate <= best.upper_bound
+        True
+    """
 
     def __init__(self, solution: Solution) -> None:
         super().__init__(solution)

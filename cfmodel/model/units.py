@@ -1,5 +1,7 @@
 """From physical units to the model's: real amplitude gains over noise of variance 1."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -121,11 +123,23 @@ def normalise_gains(
     align_to: ArrayLike | None = None,
     measured_at: str | Sequence[str] | None = None,
 ) -> Floats:
-    """Turn measured gains (states × users) into the states of a channel.
+    """Turn measured gains into the states of a channel.
 
-    `unit` is `amplitude`, `power`, `db`, `loss_db`, or `dbm` for the power received while each
-    user sent `measured_at`. With coefficients as `align_to`, each transmitter undoes its sign
-    or phase, which is what `align_phase` does in a problem file.
+    Args:
+        gains: States × users.
+        noise: The noise variance: a number, or text such as "-90 dBm".
+        unit: What the gains are: amplitude, power, db, loss_db, or dbm for received power.
+        align_to: Coefficients. Each transmitter then undoes its sign or phase, which is what
+            `align_phase` does in a problem file.
+        measured_at: With dbm, the power that was sent, such as "0 dBm".
+
+    Returns:
+        Real amplitudes over noise of variance 1, for `DiscreteChannel`.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> cf.normalise_gains([[-80, -100]], unit="db", noise="-100 dB").round(6).tolist()
+        [[10.0, 1.0]]
     """
     unit = one_of("unit", unit, GAIN_UNITS)
     values: NDArray[Any] = as_numbers("gains", gains, allowed=NO_SIGNAL.get(unit))

@@ -1,5 +1,7 @@
 """What prices say about a whole problem: the time-sharing rate and the paper's Theorem 2."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -23,13 +25,40 @@ def relax_market(market: Market) -> Relaxation:
 
 
 def time_sharing_bound(problem: Problem) -> float:
-    """The rate reachable if a state may be on for part of its time. No allocation beats it."""
+    """Find the rate that could be had if a state might be on for part of its time.
+
+    Args:
+        problem: A discrete problem.
+
+    Returns:
+        That rate, in bits. No allocation beats it.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> problem = cf.example("example1").replace(policy="symmetric", power=1.5)
+        >>> cf.time_sharing_bound(problem) > cf.solve(problem).rate + 1e-4
+        True
+    """
     market = market_of(problem, whole_time=False)
     return relax_market(market).bound + problem.rounding_margin if len(market) else 0.0
 
 
 def profits(problem: Problem, prices: ArrayLike) -> Floats:
-    """Each state's profit φ = max R(p) − λ·p at these prices; −∞ if the state is not usable."""
+    """Find each state's profit φ = max R(p) − λ·p: its best rate, less the price of the power.
+
+    Args:
+        problem: A discrete problem.
+        prices: λ, in bits per unit of power: one if the policy is symmetric, else one per user.
+
+    Returns:
+        A profit for each state, in bits; −∞ if the state is not usable.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> problem = cf.Problem(cf.DiscreteChannel([[0.5, 0.5], [2, 2]]), [1, 1], 2, "symmetric")
+        >>> (cf.profits(problem, 0.3) > 0).tolist()
+        [False, True]
+    """
     states, values = problem.candidates, np.full(len(problem.discrete.states), -np.inf)
     if not len(states):
         return values
@@ -51,7 +80,21 @@ def threshold_obstacle(problem: Problem) -> str | None:
 
 
 def threshold(problem: Problem) -> float:
-    """The budget above which the whole good set is the symmetric optimum's support (Theorem 2)."""
+    """Find the budget above which the symmetric optimum uses every usable state (Theorem 2).
+
+    Args:
+        problem: A discrete problem, with fixed coefficients and no peak.
+
+    Returns:
+        That budget. Above it, water-filling is optimal.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> problem = cf.example("example1").replace(policy="symmetric")
+        >>> rich = problem.replace(power=1.01 * cf.threshold(problem))
+        >>> cf.solve(rich).active.tolist() == rich.usable.tolist()
+        True
+    """
     if reason := threshold_obstacle(problem):
         raise InputError(f"Theorem 2 does not apply: {reason}. Ask for it without.")
     channel, good = problem.discrete, problem.replace(policy="symmetric").usable

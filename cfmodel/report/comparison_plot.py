@@ -1,5 +1,7 @@
 """Where each method differs from the optimum, over the plane of the states."""
 
+from __future__ import annotations
+
 import math
 from typing import Any, NamedTuple
 
@@ -37,9 +39,20 @@ class _Shown(NamedTuple):
 
 
 def plot_comparison(comparison: Comparison) -> Picture:
-    """A panel for each method that loses: the states that it switches, and how its powers differ.
+    """Draw where each losing method differs from the optimum: in its states, and in its powers.
 
     If none loses, all are drawn. A large or continuous channel is shown by a sample of its states.
+
+    Args:
+        comparison: From `compare`.
+
+    Returns:
+        A Matplotlib figure, to `savefig` or `show`.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> comparison = cf.compare(cf.example("example2"), ["constant"])
+        >>> cf.plot_comparison(comparison).savefig("where.png")
     """
     best, valid = comparison.baseline, [trial for trial in comparison.results if trial.solution]
     trials = [trial for trial in valid if trial.verdict != "optimal"] or valid

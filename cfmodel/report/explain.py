@@ -1,5 +1,7 @@
 """A user's own problem, explained: its states, the orderings, the threshold and a formulation."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -127,7 +129,21 @@ class Explanation(Displayable):
 def explain(
     problem: Problem, formulation: str | None = None, *, latex: bool = False
 ) -> Explanation:
-    """Describe a discrete problem. `formulation` is a form of DP1, or convex for DP2."""
+    """Describe a problem: which states can earn a rate, how they rank, and a model in equations.
+
+    Args:
+        problem: A discrete problem.
+        formulation: cuts (the default), perspective, conic, direct, or convex for a fixed support.
+        latex: Whether to write the equations in LaTeX.
+
+    Returns:
+        An `Explanation`, to print.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> cf.explain(cf.example("example1")).kind
+        'mixed-integer linear program'
+    """
     chosen = formulation or problem.options.formulation or "cuts"
     name = one_of("formulation", chosen, (*FORMULATIONS, "convex"))
     check_form(name, problem)

@@ -1,5 +1,7 @@
 """The dominance order and the search tree, drawn."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import networkx as nx
@@ -14,7 +16,18 @@ LABELLED_LEAVES = 14
 
 
 def plot_dominance(graph: Any) -> Picture:
-    """Draw a `dominance_graph`, with better states higher up."""
+    """Draw which states beat which, with better states higher up.
+
+    Args:
+        graph: From `dominance_graph`.
+
+    Returns:
+        A Matplotlib figure, to `savefig` or `show`.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> cf.plot_dominance(cf.dominance_graph(cf.example("example1"))).savefig("order.png")
+    """
     layers = [sorted(layer) for layer in nx.topological_generations(graph)]
     places: dict[int, tuple[float, float]] = {}
     for depth, layer in enumerate(layers):
@@ -58,7 +71,19 @@ def plot_dominance(graph: Any) -> Picture:
 
 
 def plot_search_tree(tree: Any) -> Picture:
-    """Draw a `search_tree`, with each node's bound."""
+    """Draw the tree of a proof, with each node's bound.
+
+    Args:
+        tree: From `search_tree`.
+
+    Returns:
+        A Matplotlib figure, to `savefig` or `show`.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> certificate = cf.certify(cf.solve(cf.example("remark")))
+        >>> cf.plot_search_tree(cf.search_tree(certificate)).savefig("tree.png")
+    """
     if len(tree) > MOST_TREE_NODES:
         raise InputError(
             f"The tree has {len(tree):,} nodes, and a picture holds {MOST_TREE_NODES}. "

@@ -1,5 +1,7 @@
 """The paper's figures, their data, and a report on its claims, written to a folder."""
 
+from __future__ import annotations
+
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -62,7 +64,24 @@ def reproduce(
     scheduler: str | None = None,
     progress: Ticker | None = None,
 ) -> Reproduction:
-    """Write figure1.png and figure1.csv to figure6, and report.md."""
+    """Redraw the paper's six figures with the proved optimum, and test its claims.
+
+    It takes about half a minute.
+
+    Args:
+        folder: Where to write figure1.png and figure1.csv to figure6, and report.md.
+        jobs: How many local processes to use.
+        scheduler: The address of a Dask cluster to use instead.
+        progress: A function that is told how many tasks are done, and of how many.
+
+    Returns:
+        A `Reproduction`, with a finding for each claim.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> (cf.reproduce("paper", jobs=2).folder / "report.md").exists()
+        True
+    """
     target = Path(folder)
     try:
         target.mkdir(parents=True, exist_ok=True)

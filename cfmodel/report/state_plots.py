@@ -1,5 +1,7 @@
 """One state's rate curve, and a two-user policy over the plane of gains."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -26,10 +28,21 @@ SHOWN_LOGITS = np.array([-6.0, 6.0])  # the plane spans all but half a per cent 
 
 
 def plot_state(problem: Problem, state: int) -> Picture:
-    """The rate when all users send one power, with the tangent from the origin.
+    """Draw one state's rate when all users send one power, with the tangent from the origin.
 
     The tangent's slope is the price at which the state breaks even. Below the point where it
     touches, time sharing along it beats sending all the time.
+
+    Args:
+        problem: A discrete problem.
+        state: Its number, from 0.
+
+    Returns:
+        A Matplotlib figure, to `savefig` or `show`.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> cf.plot_state(cf.example("example1"), 1).savefig("state.png")
     """
     states, state = problem.discrete.states, as_count("state", state, least=0)
     if state >= len(states):
@@ -80,7 +93,18 @@ def _tangent(problem: Problem, gains: Floats) -> tuple[float, float]:
 
 
 def plot_policy(solution: Solution) -> Picture:
-    """The power that each of two users sends, and any adaptive equations, over their gains."""
+    """Draw the power that each of two users sends, and any adaptive equations, over their gains.
+
+    Args:
+        solution: Of a problem with two users.
+
+    Returns:
+        A Matplotlib figure, to `savefig` or `show`.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> cf.plot_policy(cf.solve(cf.example("example3"))).savefig("powers.png")
+    """
     problem = solution.problem
     if problem.channel.users != 2:
         raise InputError(f"channel: a plane needs 2 users, and there are {problem.channel.users}.")

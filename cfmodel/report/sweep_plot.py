@@ -1,5 +1,7 @@
 """A sweep as a rate panel over loss panels, since the rate curves overlap."""
 
+from __future__ import annotations
+
 import itertools
 from typing import Any
 
@@ -26,7 +28,20 @@ MARKERS_PER_CURVE = 45
 
 
 def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
-    """Draw each policy's rates and losses against the budget."""
+    """Draw each policy's rates and losses against the budget.
+
+    Args:
+        sweep: From `sweep`.
+        title: A heading for the figure.
+
+    Returns:
+        A Matplotlib figure, to `savefig` or `show`.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> curves = cf.sweep(cf.example("example2"), [1, 2, 4], ["constant"])
+        >>> cf.plot_sweep(curves).savefig("sweep.png")
+    """
     has_decibels = any(t.loss_db is not None for point in sweep.points for t in point.results)
     rows = 3 if has_decibels else 2
     picture = Picture(2.4 + 4.4 * len(sweep.policies), 1.4 + 2.4 * rows)

@@ -1,5 +1,7 @@
 """`solve_model`: any Pyomo model, on any of our outside solvers that can take it."""
 
+from __future__ import annotations
+
 import math
 import time
 from dataclasses import dataclass, replace
@@ -63,10 +65,27 @@ def solve_model(
     tolerance: float | None = None,
     settings: Settings | None = None,
 ) -> ModelResult:
-    """Solve a Pyomo model with one objective, and load the values into its variables.
+    """Solve any Pyomo model with one objective, and load the values into its variables.
 
-    The default solver is HiGHS for a linear model, and else SCIP, or Bonmin for `perspective`.
-    `tolerance` is the gap to prove: absolute, or relative if the objective is above 1 in size.
+    Args:
+        model: Yours, or one from `cfmodel.formulations`.
+        solver: highs, glpk, cbc, scip, bonmin or couenne. The default is HiGHS for a linear model,
+            Bonmin for `perspective`, and else SCIP.
+        time_limit: Seconds of wall time.
+        tolerance: The gap to prove: absolute, or relative if the objective is above 1 in size.
+        settings: From `load_settings`. Without them, no settings file is read.
+
+    Returns:
+        A `ModelResult`, with `status`, `objective`, `bound` and `nodes`.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> import pyomo.environ as pyo
+        >>> model = pyo.ConcreteModel()
+        >>> model.x = pyo.Var(domain=pyo.Integers, bounds=(0, 2.5))
+        >>> model.most = pyo.Objective(expr=model.x, sense=pyo.maximize)
+        >>> cf.solve_model(model).status, model.x.value
+        ('optimal', 2.0)
     """
     started = time.perf_counter()
     if not isinstance(settings, Settings | None):

@@ -1,5 +1,7 @@
 """Which solvers are installed, and what each can prove."""
 
+from __future__ import annotations
+
 import re
 import subprocess
 from dataclasses import dataclass
@@ -62,7 +64,19 @@ class Inventory(Displayable):
 
 
 def installed_solvers(settings: Settings | None = None) -> Inventory:
-    """Look for each solver. A program is asked for its version; no library is loaded."""
+    """Look for each solver. A program is asked for its version; no library is loaded.
+
+    Args:
+        settings: From `load_settings`. Without them, no settings file is read.
+
+    Returns:
+        An `Inventory`. It prints as a table, and holds an entry under each solver's name.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> cf.installed_solvers()["highs"].available
+        True
+    """
     entries = [_entry(solver, solver.find(settings or Settings())) for solver in SOLVERS.values()]
     for name, tolerance in CONVEX_SOLVERS.items():
         version = _package_version(name) if package_folders(name) else None

@@ -1,5 +1,7 @@
 """A seeded hunt for a channel on which a heuristic loses."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import partial
@@ -112,10 +114,31 @@ def audit(
     progress: Ticker | None = None,
     **options: Unpack[OptionValues],
 ) -> Audit:
-    """Try a function, a .m file or a built-in method on random problems.
+    """Hunt for a channel on which a heuristic loses, among seeded random problems.
 
-    `policy` may be "both". `total_power` and `peak_power` hold in every problem, beside its budget.
-    `users` goes with adaptive coefficients, and is 2 by default.
+    Args:
+        heuristic: A function from a `Problem` to powers, a .m file, or a built-in method's name.
+        trials: How many problems to try.
+        seed: The same seed gives the same audit.
+        max_states: The most states in a problem.
+        coefficients: Those of every problem, or "adaptive".
+        users: How many users go with adaptive coefficients; 2 by default.
+        policy: "asymmetric", "symmetric" or "both".
+        total_power: A total that holds in every problem, beside its random budget.
+        peak_power: A peak that holds in every problem.
+        jobs: How many local processes to use.
+        scheduler: The address of a Dask cluster to use instead.
+        settings: From `load_settings`. Without them, no settings file is read.
+        progress: A function that is told how many tasks are done, and of how many.
+        **options: The keys of `Options`, such as `solver`, `tolerance` and `time_limit`.
+
+    Returns:
+        An `Audit`. Its `counterexample` is a `Comparison` on a small problem, or `None`.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> cf.audit("constant", trials=3, max_states=2).passed
+        False
     """
     heuristic = MatlabLoader(settings)(heuristic)
     name = name_of(heuristic) if callable(heuristic) else one_of("method", heuristic, METHODS)

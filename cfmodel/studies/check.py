@@ -1,5 +1,7 @@
 """DP2 by the KKT solution and by conic solvers, which should confirm each other."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
@@ -114,9 +116,25 @@ def check(
     settings: Settings | None = None,
     **options: Unpack[OptionValues],
 ) -> Check:
-    """Solve DP2 by KKT and by each installed conic solver, or only by `convex_solver`.
+    """Solve for the powers on a fixed support (DP2) by the closed form and by conic solvers.
 
-    `allocations` are powers of your own, by name, to be judged in the same way.
+    Every installed conic solver runs, unless `convex_solver` names one.
+
+    Args:
+        problem: A continuous one is discretised first.
+        support: The numbers of the states that are on; by default all that are usable.
+        allocations: Powers of your own, by name, to be judged in the same way.
+        cells: How many cells per user a continuous channel gets.
+        settings: From `load_settings`. Without them, no settings file is read.
+        **options: The keys of `Options`, such as `solver`, `tolerance` and `time_limit`.
+
+    Returns:
+        A `Check`, with each answer's differences and residuals.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> cf.check(cf.example("example2"), convex_solver="clarabel").agrees
+        True
     """
     from cfmodel.solvers.conic import ConicSolver, capable_solvers
 

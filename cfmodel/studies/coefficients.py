@@ -4,6 +4,8 @@ The distortion α² + Σ (a_l − α x_l)² is a sum over users, so leaving user
 rate. The time-sharing bound of a vector's first entries therefore bounds all that start with them.
 """
 
+from __future__ import annotations
+
 import heapq
 import math
 from dataclasses import dataclass, replace
@@ -73,7 +75,24 @@ def best_coefficients(
     settings: Settings | None = None,
     **options: Unpack[OptionValues],
 ) -> BestCoefficients:
-    """Search all vectors with entries up to `max_entry` in size; with `nonzero`, none may be 0."""
+    """Find the fixed coefficients whose optimum is highest.
+
+    Args:
+        problem: A discrete problem. Its own coefficients are ignored.
+        max_entry: The largest size of an entry.
+        nonzero: Whether every user must be in the equation.
+        settings: From `load_settings`. Without them, no settings file is read.
+        **options: The keys of `Options`, such as `solver`, `tolerance` and `time_limit`.
+
+    Returns:
+        A `BestCoefficients`, whose bound and status speak for all the vectors.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> problem = cf.Problem(cf.DiscreteChannel([[1, 2]]), [1, 1], 10, "symmetric")
+        >>> cf.best_coefficients(problem, 3, nonzero=True).coefficients.tolist()
+        [1, 2]
+    """
     job = Job(problem, options_in_force(problem, settings, options))
     max_entry, users = as_count("max_entry", max_entry), problem.discrete.users
     entries = [k for k in sorted(range(-max_entry, max_entry + 1), key=abs) if k or not nonzero]

@@ -1,5 +1,7 @@
 """Heuristics beside the certified optimum."""
 
+from __future__ import annotations
+
 import importlib
 import time
 from collections.abc import Iterable, Mapping, Sequence
@@ -77,7 +79,19 @@ class Trial:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Record, Displayable):
-    """The baseline, a trial of each method, and the methods that were left out with the reason."""
+    """What `compare` returns. Index it by a method's name to get that method's `Trial`.
+
+    Attributes:
+        baseline: The `Solution` of the optimum.
+        results: A `Trial` for each method.
+        skipped: The methods that were left out, each with the reason.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> comparison = cf.compare(cf.example("example3"), ["constant"])
+        >>> round(comparison.baseline.rate, 4), comparison["constant"].verdict
+        (0.932, 'suboptimal')
+    """
 
     baseline: Solution
     results: tuple[Trial, ...]
@@ -118,7 +132,7 @@ class Comparison(Record, Displayable):
         }
 
     @classmethod
-    def from_dict(cls, problem: Problem, document: Mapping[str, Any]) -> "Comparison":
+    def from_dict(cls, problem: Problem, document: Mapping[str, Any]) -> Comparison:
         """Read back the document of `to_dict`."""
         entries = {
             entry["method"]: entry["error"] or Solution.from_dict(problem, entry)
@@ -170,10 +184,29 @@ def compare(
     progress: Watcher | None = None,
     **options: Unpack[OptionValues],
 ) -> Comparison:
-    """Run `methods` (by default all that are quick enough) and `heuristics` against the optimum.
+    """Set heuristics beside the proved optimum, and say why they lose.
 
-    `allocations` are tables of powers, states × users, by name.
-    `diagnose=False` leaves out the loss in dB and the causes of a loss, which take more solves.
+    Args:
+        problem: What to solve.
+        methods: Names of built-in methods. By default, all that are quick enough run.
+        heuristics: Your own: functions from a `Problem` to powers (states × users), or paths of .m
+            files. A dictionary gives them names.
+        allocations: Tables of powers that were computed elsewhere, by name.
+        diagnose: Whether to find the loss in dB and its causes, which takes more solves.
+        settings: From `load_settings`. Without them, no settings file is read.
+        progress: A function that is told the `nodes`, `rate` and `upper_bound` of a search.
+        **options: The keys of `Options`, such as `solver`, `tolerance` and `time_limit`.
+
+    Returns:
+        A `Comparison`. It prints as a table, and holds a `Trial` under each name.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> def even(problem):
+        ...     return [problem.budgets] * len(problem.channel.states)
+        >>> trial = cf.compare(cf.example("example3"), [], heuristics=[even])["even"]
+        >>> trial.verdict, round(trial.loss, 3), round(trial.loss_db, 1)
+        ('suboptimal', 0.218, 2.1)
     """
     in_force, started = options_in_force(problem, settings, options), time.perf_counter()
     methods, heuristics = load_files(methods, heuristics, settings)

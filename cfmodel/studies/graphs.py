@@ -1,5 +1,7 @@
 """The dominance order of the states, and the search tree of a certificate, as NetworkX graphs."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,12 +21,23 @@ MOST_STATES = 500
 
 
 def dominance_graph(problem: Problem) -> Any:
-    """The Hasse diagram of the usable states, with an edge from each to those just below it.
+    """Find which usable states can match which others' rates at every power.
 
-    A state dominates another if it can match its rate at every power. Under the symmetric policy
-    that means no worse in both of the paper's orderings. Under the asymmetric policy it means no
-    weaker for any user in the equation. Nodes have `gains`, `probability`, `in_optimum` and
-    `in_ordered` (A2's support).
+    Under the symmetric policy that means no worse in both of the paper's orderings. Under the
+    asymmetric policy it means no weaker for any user in the equation.
+
+    Args:
+        problem: A discrete problem with at most 500 usable states.
+
+    Returns:
+        A NetworkX digraph with an edge from each state to those just below it. Nodes have `gains`,
+        `probability`, `in_optimum` and `in_ordered`, for the support of `ordered`.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> problem = cf.Problem(cf.DiscreteChannel([[1, 1], [2, 3]]), [1, 1], 2)
+        >>> list(cf.dominance_graph(problem).edges)
+        [(1, 0)]
     """
     states, channel = problem.usable, problem.discrete
     if problem.compares_equations:
@@ -54,10 +67,20 @@ def dominance_graph(problem: Problem) -> Any:
 
 
 def search_tree(certificate: Mapping[str, Any]) -> Any:
-    """The nodes of a certificate, numbered in its order.
+    """Turn the tree of a proof into a graph.
 
-    Each node has its `bound`, and the number of states that it `fixed`. Each edge has the `rule`
-    that leads to the child.
+    Args:
+        certificate: From `certify`.
+
+    Returns:
+        A NetworkX digraph, numbered in the certificate's order. Each node has its `bound`, and the
+        number of states that it `fixed`. Each edge has the `rule` that leads to the child.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> equal = cf.Problem(cf.DiscreteChannel([[1, 1]] * 40), [1, 1], 1, "symmetric")
+        >>> list(cf.search_tree(cf.certify(cf.solve(equal))).edges)
+        [(0, 1), (0, 2)]
     """
     tree = nx.DiGraph()
     pending: list[tuple[int | None, str]] = [(None, "")]

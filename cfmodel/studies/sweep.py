@@ -1,5 +1,7 @@
 """`compare` over a range of budgets."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -43,7 +45,19 @@ class Standing(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Record, Displayable):
-    """A comparison at each budget, for one policy after the other."""
+    """What `sweep` returns.
+
+    Attributes:
+        points: A `Comparison` at each budget, for one policy after the other.
+        decibels: Whether the budgets are shown in dB.
+        notes: Every warning about this result.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> curves = cf.sweep(cf.example("example2"), [1, 2], ["constant"])
+        >>> [point.power for point in curves.points]
+        [1.0, 2.0]
+    """
 
     points: tuple[Comparison, ...]
     decibels: bool  # whether budgets are shown in dB
@@ -172,11 +186,31 @@ def sweep(
     progress: Ticker | None = None,
     **options: Unpack[OptionValues],
 ) -> Sweep:
-    """Compare at each of `powers`, which are numbers or text such as "3 dB".
+    """Run `compare` at each of several budgets.
 
-    They replace the problem's `power`, or its `total_power` if it has only that.
-    `policy` may be "both". With `checkpoint`, points are saved to that file as they finish, and
-    those already in it are not solved again.
+    Args:
+        problem: What to solve.
+        powers: Numbers, or text such as "3 dB". Each replaces the problem's `power`, or its
+            `total_power` if it has only that.
+        methods: As in `compare`.
+        policy: The problem's by default; or "symmetric", "asymmetric" or "both".
+        heuristics: As in `compare`.
+        diagnose: As in `compare`.
+        jobs: How many local processes to use.
+        scheduler: The address of a Dask cluster to use instead.
+        checkpoint: A file that saves points as they finish. Those in it are not solved again.
+        settings: From `load_settings`. Without them, no settings file is read.
+        progress: A function that is told how many tasks are done, and of how many.
+        **options: The keys of `Options`, such as `solver`, `tolerance` and `time_limit`.
+
+    Returns:
+        A `Sweep`, for `plot_sweep` or `save`.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> curves = cf.sweep(cf.example("example2"), ["0 dB", "10 dB"], ["constant"])
+        >>> [point["constant"].verdict for point in curves.points]
+        ['suboptimal', 'suboptimal']
     """
     in_force = options_in_force(problem, settings, options)
     methods, heuristics = load_files(methods, heuristics, settings)

@@ -1,0 +1,38 @@
+"""`help()` on each public name gives its arguments, its result and an example that runs."""
+
+import doctest
+import inspect
+import pydoc
+import re
+
+import pytest
+
+import cfmodel as cf
+
+PUBLIC = {
+    name: getattr(module, name)
+    for module in (cf, cf.formulations)
+    for name in module.__all__
+    if name != "formulations"
+}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_help_explains_every_argument_and_the_result(name):
+    thing = PUBLIC[name]
+    text = inspect.getdoc(thing)
+    if not (inspect.isclass(thing) and issubclass(thing, cf.CfmodelError)):
+        wanted = {key for key in inspect.signature(thing).parameters if not key.startswith("_")}
+        assert set(re.findall(r"^    \**([a-z_]+): ", text, re.MULTILINE)) == wanted
+    assert inspect.isclass(thing) or "Returns:" in text
+    assert not re.search(r"numpy\._typing|numpy\.dtype\[", pydoc.render_doc(thing))
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=pytest.mark.slow) if n == "reproduce" else n for n in PUBLIC]
+)
+def test_the_example_runs(name):
+    example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {}, name, None, 0)
+    outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    assert outcome.attempted > 1
+    assert not outcome.failed

@@ -102,7 +102,7 @@ assert sound(cp.Variable(2), np.array([2.0, 5.0]), np.array([0.1, 1.0])).is_conc
 # %% [markdown]
 # ## Exercise 2
 #
-# An amplifier cannot send more than 150. What does that cost? The closed form cannot say.
+# An amplifier cannot send more than 150. What does that cost?
 #
 # **Answer.** The library's builder returns the third form, unsolved. Add the constraint to it.
 

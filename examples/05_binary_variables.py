@@ -19,12 +19,6 @@
 # ## The models, by hand
 
 # %%
-import re
-import subprocess
-import tempfile
-from pathlib import Path
-
-import highspy
 import matplotlib.pyplot as plt
 import numpy as np
 import pyomo.environ as pyo
@@ -34,85 +28,88 @@ import cfmodel as cf
 problem = cf.example("example2").replace(policy="symmetric")
 f, best = problem.channel.probabilities.tolist(), cf.solve(problem)
 prices = (best.prices[0] * np.geomspace(1 / 8, 8, 7)).tolist()
+profit = {price: cf.profits(problem, price).tolist() for price in prices}
 BIG = 10
 
 
-def build(is_strong):
+def common_model():
     model = pyo.ConcreteModel()
     model.states = pyo.Set(initialize=problem.usable.tolist())
     model.on = pyo.Var(model.states, domain=pyo.Binary)
     model.power = pyo.Var(model.states, domain=pyo.NonNegativeReals)
     model.rate = pyo.Var(model.states)
-    model.total = pyo.Objective(
-        expr=sum(f[m] * model.rate[m] for m in model.states), sense=pyo.maximize
-    )
-    model.rules = pyo.ConstraintList()
-    model.rules.add(sum(f[m] * model.power[m] for m in model.states) <= problem.power)
-    profits = {price: cf.profits(problem, price).tolist() for price in prices}
-    for m in model.states:
-        on, power, rate = model.on[m], model.power[m], model.rate[m]
-        model.rules.add(f[m] * power <= problem.power * on)
-        if not is_strong:
-            model.rules.add(rate <= BIG * on)
-        for price in prices:
-            profit = profits[price][m]
-            offset = profit * on if is_strong else profit + BIG * (1 - on)
-            model.rules.add(rate <= offset + price * power)
+
+    @model.Objective(sense=pyo.maximize)
+    def average_rate(model):
+        return sum(f[m] * model.rate[m] for m in model.states)
+
+    @model.Constraint()
+    def budget(model):
+        return sum(f[m] * model.power[m] for m in model.states) <= problem.power
+
+    @model.Constraint(model.states)
+    def silent_when_off(model, m):
+        return f[m] * model.power[m] <= problem.power * model.on[m]
+
+    return model
+
+
+def weak():
+    model = common_model()
+
+    @model.Constraint(model.states, prices)
+    def tangent(model, m, price):
+        return model.rate[m] <= profit[price][m] + price * model.power[m] + BIG * (1 - model.on[m])
+
+    @model.Constraint(model.states)
+    def nothing_when_off(model, m):
+        return model.rate[m] <= BIG * model.on[m]
+
+    return model
+
+
+def strong():
+    model = common_model()
+
+    @model.Constraint(model.states, prices)
+    def tangent(model, m, price):
+        return model.rate[m] <= profit[price][m] * model.on[m] + price * model.power[m]
+
     return model
 
 
 # %% [markdown]
-# Pyomo writes the model to a file, so swapping the solver means swapping who reads it. Each of
-# these returns the optimum and the number of nodes.
+# `cf.solve_model` runs a Pyomo model on any installed solver, so swapping the solver is swapping
+# a name. The *relaxation* is the same model with $z$ anywhere between 0 and 1.
 
 
 # %%
-def run_highs(file):
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("mip_rel_gap", 0)
-    highs.setOptionValue("presolve", "off")  # it would repair some of the weak form for us
-    highs.readModel(str(file))
-    highs.run()
-    return highs.getObjectiveValue(), highs.getInfo().mip_node_count
-
-
-def run_glpk(file):
-    log = subprocess.check_output([glpk.location, "--lp", file], text=True)
-    value, nodes = re.findall(r"mip = +(\S+) .*; (\d+)\)", log)[-1]
-    return float(value), int(nodes)
-
-
-def solve_with(runner, model):
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "model.lp")
-        model.write(str(file))
-        return runner(file)
-
-
 def relaxation_bound(model):
     pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
-    return solve_with(run_highs, model)[0]
+    return cf.solve_model(model).objective
 
 
-glpk = cf.installed_solvers()["glpk"]  # pip install ".[glpk]"
-runners = {"HiGHS": run_highs} | ({"GLPK": run_glpk} if glpk.available else {})
+installed = cf.installed_solvers()
+solvers = [name for name in ("highs", "glpk", "cbc") if installed[name].available]
 bounds, nodes = {}, {}
-for name, is_strong in (("weak", False), ("strong", True)):
-    bounds[name] = relaxation_bound(build(is_strong))
-    for solver, runner in runners.items():
-        value, nodes[name, solver] = solve_with(runner, build(is_strong))
-        print(f"{name:6} {solver:5} relaxation {bounds[name]:.4f}, {nodes[name, solver]} nodes")
-        assert best.rate - 1e-6 <= value <= best.rate + 0.01  # seven tangents, so a little above
+for form in (weak, strong):
+    name = form.__name__
+    bounds[name] = relaxation_bound(form())
+    print(f"{name}: the relaxation gives {bounds[name]:.4f} bits")
+    for solver in solvers:
+        result = cf.solve_model(form(), solver)
+        nodes[name, solver] = result.nodes
+        print("   ", result)
+        assert best.rate - 1e-6 <= result.objective <= best.rate + 0.01  # only seven tangents
 
 assert bounds["weak"] > 3 * bounds["strong"]
-assert all(nodes["weak", solver] >= nodes["strong", solver] for solver in runners)
+assert all(nodes["weak", solver] >= nodes["strong", solver] for solver in solvers)
 
 # %% [markdown]
 # ## The picture
 #
-# GLPK branches its way through the weak form. HiGHS tightens it at the root with cuts of its own,
-# which works on a model this small.
+# GLPK branches its way through the weak form. HiGHS and CBC tighten it at the root with cuts of
+# their own, which works on a model this small. GLPK and CBC come with `pip install ".[lessons]"`.
 
 # %%
 _, (left, right) = plt.subplots(1, 2, figsize=(8, 3.6), layout="constrained")
@@ -147,7 +144,7 @@ assert library_bound <= bounds["strong"] + 1e-6
 # price. The model is then exact for that support. It repeats until bound and rate meet.
 
 # %%
-for solver in runners:
+for solver in solvers:
     proved = cf.solve(problem, solver=solver)
     assert proved.status == "optimal"
     assert np.isclose(proved.rate, best.rate, atol=1e-6)

@@ -17,6 +17,8 @@
 # ## The model, by hand
 
 # %%
+from importlib.util import find_spec
+
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -72,6 +74,71 @@ panel.axhline(library.rate, color="black", linewidth=0.8, label="the optimum")
 panel.set(xlabel="price (bits per unit of power)", ylabel="upper bound (bits)")
 panel.legend(loc="upper center")
 plt.show()
+
+# %% [markdown]
+# ## Move the price
+#
+# At a low price every state is on, and together they spend far more than the budget. As the price
+# rises they send less, and drop out one by one. Watch state 0: when it drops out, spending jumps
+# from above the budget to below it. No price spends the budget exactly, and that is why the least
+# bound stays above the optimum.
+#
+# The slider works in a notebook and on the site. From a script, call `price_slider().show()`.
+
+
+# %%
+def response(price):
+    """Which states are on at this price, and their average power, the slope of their profit."""
+    is_on = cf.profits(problem, price) > 0
+    powers = (cf.profits(problem, price - 1e-7) - cf.profits(problem, price + 1e-7)) / 2e-7
+    return np.flatnonzero(is_on).tolist(), f * powers * is_on
+
+
+def price_slider():
+    import plotly.graph_objects as go
+    from plotly.subplots import make_subplots
+
+    def view(price):
+        """The title, the bars and the dot."""
+        (on, spent), bound = response(price), dual(price, {})
+        title = (
+            f"States on: {on}. They spend {spent.sum():.2f} of {problem.power}.<br>"
+            f"Bound {bound:.4f} bits, optimum {library.rate:.4f}."
+        )
+        return title, [*spent.tolist(), float(spent.sum())], float(bound)
+
+    stops = (least_price + 0.004 * np.arange(-15.25, 45)).tolist()
+    names = [*(f"state {m}" for m in range(4)), "all"]
+    figure = make_subplots(rows=2, vertical_spacing=0.12)
+    title, bars, bound = view(stops[0])
+    figure.add_trace(go.Bar(x=names, y=bars), row=1, col=1)
+    figure.add_trace(go.Scatter(x=stops[:1], y=[bound], marker_size=13), row=2, col=1)
+    curve = [float(dual(price, {})) for price in stops]
+    figure.add_trace(go.Scatter(x=stops, y=curve, line_color="grey", zorder=-1), row=2, col=1)
+    figure.add_hline(problem.power, row=1, line_dash="dash", annotation_text="the budget")
+    figure.add_hline(library.rate, row=2, line_dash="dash", annotation_text="the optimum")
+    figure.update_yaxes(title="average power", range=[0, 1.05 * bars[-1]], row=1)
+    figure.update_yaxes(title="upper bound (bits)", row=2)
+    figure.update_xaxes(title="price (bits per unit of power)", row=2)
+
+    steps = []
+    for price in stops:
+        text, heights, level = view(price)
+        changes = [{"x": [names, [price]], "y": [heights, [level]]}, {"title.text": text}, [0, 1]]
+        steps.append({"method": "update", "label": f"{price:.3f}", "args": changes})
+    return figure.update_layout(
+        sliders=[{"steps": steps, "currentvalue": {"prefix": "price "}, "pad": {"t": 50}}],
+        title={"text": title, "font_size": 13},
+        template="simple_white",
+        margin={"l": 10, "r": 10},
+        showlegend=False,
+        height=640,
+    )
+
+
+least_price = least_bound({})[1]
+assert response(least_price - 1e-3)[1].sum() > problem.power > response(least_price + 1e-3)[1].sum()
+price_slider() if find_spec("plotly") else print('The slider needs: pip install ".[lessons]"')
 
 # %% [markdown]
 # ## Reading a certificate

@@ -19,7 +19,7 @@ PAGES = [
     EXAMPLES / "README.md",
     *sorted(ROOT.glob("docs/*.md")),
 ]
-LESSONS = sorted(EXAMPLES.glob("0*.py"))
+LESSONS = sorted(EXAMPLES.glob("[0-9]*.py"))
 INSTALLING = ("make ", "python3 -m venv", "pip install")  # .ci/run does these, around the tests
 PATH = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
 

@@ -23,7 +23,7 @@ SOFTNESS = 1e-6  # a rule gives way by this times its multiplier, so that some z
 Stiffness = Callable[[Indices, Mask], Floats]
 
 
-class Limits(NamedTuple):
+class Restrictions(NamedTuple):
     """The states that are `on`, those that are `free`, and the rules `counts` @ z ≤ `most`."""
 
     on: Mask
@@ -32,7 +32,7 @@ class Limits(NamedTuple):
     most: Floats
 
     @classmethod
-    def none(cls, states: int) -> "Limits":
+    def none(cls, states: int) -> "Restrictions":
         """Every state is free."""
         nobody = np.zeros(states, dtype=bool)
         return cls(nobody, ~nobody, np.zeros((0, states)), np.zeros(0))
@@ -60,7 +60,7 @@ class Inside(NamedTuple):
 def relax_inside(
     policy: Policy,
     weights: Floats,
-    limits: Limits,
+    restrictions: Restrictions,
     start: tuple[Response, Floats],
     *,
     accuracy: float,
@@ -68,8 +68,16 @@ def relax_inside(
     keep_going: Callable[[], bool] = lambda: True,
 ) -> Inside:
     """Lower the bound from a response and multipliers. The rest is as in `time_sharing.relax`."""
-    live, free = np.flatnonzero(limits.on | limits.free), np.flatnonzero(limits.free)
-    kept = Limits(limits.on[live], limits.free[live], limits.counts[:, live], limits.most)
+    live, free = (
+        np.flatnonzero(restrictions.on | restrictions.free),
+        np.flatnonzero(restrictions.free),
+    )
+    kept = Restrictions(
+        restrictions.on[live],
+        restrictions.free[live],
+        restrictions.counts[:, live],
+        restrictions.most,
+    )
     first = start[0].take(live)
     path = _CentralPath(policy.take(live), weights[live], kept, (first, start[1]), cutoff or 0.0)
     for _ in range(MOST_STEPS):
@@ -105,14 +113,14 @@ class _CentralPath:
         self,
         policy: Policy,
         weights: Floats,
-        limits: Limits,
+        restrictions: Restrictions,
         start: tuple[Response, Floats],
         floor: float,
     ) -> None:
-        self._policy, self._weights, self._on = policy, weights, limits.on.astype(float)
-        self._free = np.flatnonzero(limits.free)
-        self._counts = limits.counts[:, self._free]
-        self._left = limits.most - limits.counts @ self._on
+        self._policy, self._weights, self._on = policy, weights, restrictions.on.astype(float)
+        self._free = np.flatnonzero(restrictions.free)
+        self._counts = restrictions.counts[:, self._free]
+        self._left = restrictions.most - restrictions.counts @ self._on
         self.best = self._evaluate(*start)
 
         # Start on the path, at a distance that suits the gap to be closed.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmodel.model.arrays import Floats, Mask
-from cfmodel.pricing.interior import Limits, relax_inside
+from cfmodel.pricing.interior import Restrictions, relax_inside
 from cfmodel.pricing.policy import Policy, Response
 from cfmodel.pricing.step import Plane, Step, kinked_step, moved
 
@@ -36,7 +36,7 @@ def time_share(policy: Policy, weights: Floats, accuracy: float) -> Relaxation:
     if not quick.stalled:
         return quick
     start = policy.respond(policy.opening_prices(weights)), np.zeros(0)
-    sure = relax_inside(policy, weights, Limits.none(len(policy)), start, accuracy=accuracy)
+    sure = relax_inside(policy, weights, Restrictions.none(len(policy)), start, accuracy=accuracy)
     return Relaxation(sure.bound, sure.response, sure.duty)
 
 

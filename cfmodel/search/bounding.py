@@ -70,7 +70,7 @@ def bound_by_sorting(
 
 def bound_one_support(market: Market, region: Region) -> NodeBound:
     """For a region with no choice left: DP2, which copes best with prices near 0."""
-    support = region.limits().on
+    support = region.restrictions().on
     policy, weights = market.policy.take(support), market.weights[support]
     optimum = solve_support(policy, weights)
     response = market.policy.respond(optimum.prices)
@@ -85,7 +85,7 @@ def bound_inside(
     """For any rules. `multipliers` has a first guess for each."""
     policy, weights = market.policy, market.weights
     first = start or policy.respond(policy.opening_prices(weights)), multipliers[region.counting()]
-    found = relax_inside(policy, weights, region.limits(), first, **aim._asdict())
+    found = relax_inside(policy, weights, region.restrictions(), first, **aim._asdict())
     return NodeBound(
         Relaxation(found.bound, found.response, found.duty),
         region.completed(weights * found.response.profits, found.multipliers),

@@ -119,7 +119,11 @@ class _Search:
             # One support is best, so exact prices should close the node.
             found = self._relax(node, found.relaxation.response, keep_going, rough=False)
         is_last = not node.region.undecided().any()
-        if found.value > self._cutoff() and is_last and (support := node.region.limits().on).any():
+        if (
+            found.value > self._cutoff()
+            and is_last
+            and (support := node.region.restrictions().on).any()
+        ):
             found = min(found, bound_one_support(self.market, node.region), key=lambda b: b.value)
             self.incumbent.offer(support, found.relaxation.response)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmodel.model.arrays import Floats, Indices, Mask
-from cfmodel.pricing.interior import Limits
+from cfmodel.pricing.interior import Restrictions
 
 
 class Rule(NamedTuple):
@@ -36,7 +36,7 @@ class Region:
 
     If a new rule's states lie inside or outside each older rule's, the rules are nested. Then the
     best support is found by sorting, and the multipliers fall out of the same sort. Rules that
-    cross go to the interior-point method, as `limits`.
+    cross go to the interior-point method, as `restrictions`.
     """
 
     on: Mask
@@ -71,7 +71,7 @@ class Region:
                 undecided[rule.states] = False
         return undecided
 
-    def limits(self) -> Limits:
+    def restrictions(self) -> Restrictions:
         """The region as inequalities: one for each rule that does not decide its states."""
         on, counting = self.on.copy(), [rule for rule in self.rules if not rule.decides]
         for rule in self.rules:
@@ -81,17 +81,17 @@ class Region:
         for number, (states, limit, at_most) in enumerate(counting):
             sign = 1 if at_most else -1
             counts[number, states], most[number] = sign, sign * limit
-        return Limits(on, self.undecided(), counts, most)
+        return Restrictions(on, self.undecided(), counts, most)
 
     def counting(self) -> Mask:
-        """The rules that `limits` keeps."""
+        """The rules that `restrictions` keeps."""
         return np.array([not rule.decides for rule in self.rules], dtype=bool)
 
-    def completed(self, values: Floats, of_limits: Floats) -> Multipliers:
-        """The multipliers of all rules, from those of `limits`."""
+    def completed(self, values: Floats, of_restrictions: Floats) -> Multipliers:
+        """The multipliers of all rules, from those of `restrictions`."""
         of_rules, reduced, total = np.zeros(len(self.rules)), values.copy(), 0.0
         counting = self.counting()
-        of_rules[counting] = of_limits
+        of_rules[counting] = of_restrictions
         # Deciding rules share no states. They come last, and charge just enough to be obeyed.
         for number in np.argsort(~counting, kind="stable"):
             states, limit, at_most = self.rules[number]

@@ -25,7 +25,14 @@ NEEDS_NATIVE = (
 
 @dataclass(frozen=True, repr=False)
 class Verification(Displayable):
-    """What a certificate has been shown to prove: rate ≤ optimum ≤ upper_bound."""
+    """What a certificate has been shown to prove: rate ≤ optimum ≤ upper_bound.
+
+    Attributes:
+        rate: What the certificate's powers earn at least.
+        upper_bound: No allocation earns more.
+        tolerance: The gap that counts as optimal, in bits.
+        nodes: How many nodes were checked.
+    """
 
     rate: float
     upper_bound: float

@@ -27,16 +27,28 @@ COUNTED_ON = 2, 3  # sizes are affine in the number of states, so two small mode
 
 @dataclass(frozen=True, repr=False)
 class Explanation(Displayable):
-    """What `explain` found."""
+    """What `explain` found.
+
+    Attributes:
+        problem: The problem.
+        usable: The states to which some power gives a rate.
+        unusable: Each reason why a state is not usable, with its states.
+        orderings: The paper's two, from the worst state to the best.
+        threshold: The budget from which all usable states are on, where Theorem 2 applies.
+        formulation: The form that is described.
+        kind: What kind of program that is.
+        size: Its continuous variables, binaries and constraints.
+        equations: The form, written out.
+    """
 
     problem: Problem
     usable: tuple[int, ...]
-    unusable: tuple[tuple[str, tuple[int, ...]], ...]  # each reason, with its states
-    orderings: tuple[tuple[int, ...], tuple[int, ...]]  # from the worst state to the best
-    threshold: float | None  # None where Theorem 2 does not apply
+    unusable: tuple[tuple[str, tuple[int, ...]], ...]
+    orderings: tuple[tuple[int, ...], tuple[int, ...]]
+    threshold: float | None
     formulation: str
     kind: str
-    size: tuple[int, int, int] | None  # continuous variables, binaries, constraints
+    size: tuple[int, int, int] | None
     equations: str
 
     def to_dict(self) -> dict[str, Any]:

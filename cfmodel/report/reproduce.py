@@ -35,7 +35,12 @@ asymmetric A2 in Figure 4 match A2 with ordering 2 alone, so the table gives tha
 
 @dataclass(frozen=True, repr=False)
 class Reproduction(Displayable):
-    """The findings, and where the files are."""
+    """The findings, and where the files are.
+
+    Attributes:
+        folder: Where the figures and the report were written.
+        findings: Each of the paper's claims, beside our measurement.
+    """
 
     folder: Path
     findings: tuple[Finding, ...]

@@ -29,12 +29,22 @@ RUNAWAY = 1e12  # Couenne follows an unbounded objective about this far, and cal
 
 @dataclass(frozen=True, repr=False)
 class ModelResult(Displayable):
-    """What a solver made of a model. The values are in the model's own variables."""
+    """What a solver made of a model. The values are in the model's own variables.
+
+    Attributes:
+        status: "optimal", "limit", "feasible", "infeasible" or "unbounded".
+        solver: The solver that ran.
+        objective: The objective at the point that it found.
+        bound: No point has a better objective.
+        nodes: How many nodes it searched.
+        seconds: The wall time.
+        notes: Every warning.
+    """
 
     status: ModelStatus
     solver: str
     objective: float | None = None
-    bound: float | None = None  # no point has a better objective
+    bound: float | None = None
     nodes: int | None = None
     seconds: float = 0.0
     notes: tuple[str, ...] = ()

@@ -36,7 +36,12 @@ class Entry:
 
 @dataclass(frozen=True, repr=False)
 class Inventory(Displayable):
-    """Every solver that cfmodel knows."""
+    """Every solver that cfmodel knows.
+
+    Attributes:
+        solvers: Each has a `name`, `available`, `version`, what it `proves`, and how to `install`
+            it. Indexing by a name gives one.
+    """
 
     solvers: tuple[Entry, ...]
 

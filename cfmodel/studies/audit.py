@@ -31,14 +31,23 @@ PERCENTILES = {"median": 50, "90th percentile": 90, "largest": 100}
 
 @dataclass(frozen=True, repr=False)
 class Audit(Displayable):
-    """How a method did on random problems, and the simplest bad case that was found."""
+    """How a method did on random problems, and the simplest bad case that was found.
+
+    Attributes:
+        method: The method's name.
+        seed: The seed of the random problems.
+        verdicts: One for each problem.
+        losses: In bits, where it was suboptimal.
+        worst: The `Comparison` with the largest loss, after climbing from the worst problem.
+        counterexample: That case with few states and round numbers.
+    """
 
     method: str
     seed: int
-    verdicts: tuple[str, ...]  # one for each random problem
-    losses: tuple[float, ...]  # in bits, of the suboptimal ones
-    worst: Comparison | None  # the largest loss, after climbing from the worst random problem
-    counterexample: Comparison | None  # that case with few states and round numbers
+    verdicts: tuple[str, ...]
+    losses: tuple[float, ...]
+    worst: Comparison | None
+    counterexample: Comparison | None
 
     @property
     def passed(self) -> bool:

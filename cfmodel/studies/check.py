@@ -47,14 +47,25 @@ class Answer:
 
 @dataclass(frozen=True, repr=False)
 class Check(Displayable):
-    """The KKT solution on one support, and every other answer beside it."""
+    """The KKT solution on one support, and every other answer beside it.
+
+    Attributes:
+        problem: The discrete problem that was checked.
+        support: The states that may be on.
+        objective: The closed form's average rate, without clipping.
+        kkt: The closed form's answer.
+        results: The other answers, each with its `solver`, `objective` and whether it `agrees`.
+        integral: CP2's objective, if the problem is a grid over a density.
+        integration_error: An estimate of that integral's error.
+        notes: Every warning.
+    """
 
     problem: Problem
     support: tuple[int, ...]
-    objective: float  # unclipped
+    objective: float
     kkt: Answer
     results: tuple[Answer, ...]
-    integral: float | None = None  # CP2's objective, if the problem is a grid over a density
+    integral: float | None = None
     integration_error: float | None = None
     notes: tuple[str, ...] = ()
 

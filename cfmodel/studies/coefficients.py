@@ -28,13 +28,21 @@ from cfmodel.pricing.time_sharing import relax
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BestCoefficients(Record, Displayable):
-    """The best vector's solution. Its bound and status speak for the whole box."""
+    """The best vector's solution. Its bound and status speak for the whole box.
+
+    Attributes:
+        solution: The `Solution` with the best coefficients.
+        max_entry: The largest size of a coefficient in the box.
+        nonzero: Whether zeros were ruled out.
+        bounded: How many vectors and beginnings of vectors were bounded.
+        solved: How many vectors were solved in full.
+    """
 
     solution: Solution
     max_entry: int
     nonzero: bool
-    bounded: int  # vectors and prefixes whose dual bound was worked out
-    solved: int  # vectors whose DP1 was solved
+    bounded: int
+    solved: int
 
     @property
     def coefficients(self) -> NDArray[np.int64]:

@@ -34,22 +34,39 @@ PATIENT_ABOVE = 300_000  # states; with more, a clock runs longer in proportion
 
 @dataclass(frozen=True)
 class Trial:
-    """One method against the optimum. An `invalid` one has an `error` and no solution."""
+    """One method against the optimum. An `invalid` one has an `error` and no solution.
+
+    Attributes:
+        method: The method's name.
+        verdict: "optimal", "suboptimal", "undecided" or "invalid".
+        solution: Its `Solution`.
+        loss: Bits below the optimum.
+        loss_percent: That loss as a part of the optimum.
+        switched_on: The states that it uses, and the optimum does not.
+        switched_off: The states that the optimum uses, and it does not.
+        error: Why it is invalid.
+        loss_db: By how much the budgets could fall, with the optimum still earning its rate.
+        loss_note: Why `loss_db` is empty or rough.
+        loss_from_powers: What the best powers would add on the states in which it earns.
+        loss_from_states: The rest of `loss`.
+        unspent: What each user leaves of its budget.
+        costly_states: The few states that cost most at the optimum's prices, with their costs.
+    """
 
     method: str
     verdict: Verdict
     solution: Solution | None = None
-    loss: float | None = None  # in bits
+    loss: float | None = None
     loss_percent: float | None = None
-    switched_on: tuple[int, ...] | None = None  # states that the optimum leaves off
+    switched_on: tuple[int, ...] | None = None
     switched_off: tuple[int, ...] | None = None
     error: str | None = None
-    loss_db: float | None = None  # by how much the budgets could fall for the optimum to match it
-    loss_note: str | None = None  # why `loss_db` is missing or rough
-    loss_from_powers: float | None = None  # what DP2 would add on the states in which it earns
-    loss_from_states: float | None = None  # the rest of the loss
-    unspent: tuple[float, ...] | None = None  # of each user's budget
-    costly_states: tuple[tuple[int, float], ...] | None = None  # with their costs in bits
+    loss_db: float | None = None
+    loss_note: str | None = None
+    loss_from_powers: float | None = None
+    loss_from_states: float | None = None
+    unspent: tuple[float, ...] | None = None
+    costly_states: tuple[tuple[int, float], ...] | None = None
 
     @property
     def diagnosis(self) -> Diagnosis:

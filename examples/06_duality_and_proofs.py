@@ -94,6 +94,11 @@ def response(price):
     return np.flatnonzero(is_on).tolist(), f * powers * is_on
 
 
+least_price = least_bound({})[1]
+assert response(least_price - 1e-3)[1].sum() > problem.power > response(least_price + 1e-3)[1].sum()
+
+
+# %% tags=["hide-input"]
 def price_slider():
     import plotly.graph_objects as go
     from plotly.subplots import make_subplots
@@ -115,8 +120,10 @@ def price_slider():
     figure.add_trace(go.Scatter(x=stops[:1], y=[bound], marker_size=13), row=2, col=1)
     curve = [float(dual(price, {})) for price in stops]
     figure.add_trace(go.Scatter(x=stops, y=curve, line_color="grey", zorder=-1), row=2, col=1)
-    figure.add_hline(problem.power, row=1, line_dash="dash", annotation_text="the budget")
-    figure.add_hline(library.rate, row=2, line_dash="dash", annotation_text="the optimum")
+    dashed = {"line_dash": "dash", "line_width": 1.5, "opacity": 1}
+    label = {"annotation_position": "top", "annotation_bgcolor": "white"}
+    figure.add_hline(problem.power, row=1, annotation_text="the budget", **dashed, **label)
+    figure.add_hline(library.rate, row=2, annotation_text="the optimum", **dashed, **label)
     figure.update_yaxes(title="average power", range=[0, 1.05 * bars[-1]], row=1)
     figure.update_yaxes(title="upper bound (bits)", row=2)
     figure.update_xaxes(title="price (bits per unit of power)", row=2)
@@ -136,8 +143,6 @@ def price_slider():
     )
 
 
-least_price = least_bound({})[1]
-assert response(least_price - 1e-3)[1].sum() > problem.power > response(least_price + 1e-3)[1].sum()
 price_slider() if find_spec("plotly") else print('The slider needs: pip install ".[lessons]"')
 
 # %% [markdown]

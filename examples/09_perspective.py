@@ -81,8 +81,9 @@ def random_problem(states):
 # %% [markdown]
 # ## By relaxation bound
 #
-# The more states there are, the closer time sharing comes to the optimum. The direct form goes the
-# other way: a rare state can send a great deal with a tiny $z$.
+# On random channels the perspective's bound can hardly be told from the optimum, so little is left
+# to branch on. The direct form's is too high by about half or more, since a state may send a great
+# deal with a small $z$.
 
 
 # %%
@@ -99,13 +100,13 @@ bounds = {
 }
 time_sharing = [cf.time_sharing_bound(problem) for problem in problems.values()]
 assert np.allclose(bounds[perspective], time_sharing, atol=1e-5)
-assert bounds[direct][-1] > 1.5 * optima[-1]
+assert min(np.divide(bounds[direct], optima)) > 1.49
 
 _, panel = plt.subplots(layout="constrained")
 panel.plot(list(problems), optima, color="0.8", linewidth=7, label="the optimum")
 for (form, values), style in zip(bounds.items(), ["s--", "o-"], strict=True):
     panel.plot(list(problems), values, style, label=f"{form.__name__}, relaxed")
-panel.set(xlabel="states", ylabel="rate (bits)", ylim=0)
+panel.set(xlabel="states", ylabel="rate (bits)", ylim=(0, 1))
 panel.legend(loc="lower right")
 plt.show()
 
@@ -119,14 +120,12 @@ plt.show()
 
 # %%
 solvers = [name for name in ("bonmin", "scip") if cf.installed_solvers()[name].available]
-results = {}
 print("states  solver  form         status    seconds   rate  bound")
 for states in (4, 32):
     optimum = cf.solve(problems[states]).rate
     for solver in solvers:
         for form in (direct, perspective):
             result = cf.solve_model(build(form, problems[states]), solver, time_limit=2)
-            results[states, solver, form] = result
             rate, bound = (math.nan if x is None else x for x in (result.objective, result.bound))
             print(
                 f"{states:6}  {solver:6}  {form.__name__:11}  {result.status:8}  "

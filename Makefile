@@ -1,13 +1,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# One thread for each worker: more only fight over the cores.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
-.PHONY: demo test lint wheel oldest benchmark clean
+.PHONY: demo test test-slow docs test-site lint wheel oldest benchmark clean
 
 demo: .venv/base
 	$(BIN)/cfmodel compare examples/example3.toml
 
 test: .venv/dev
-	$(BIN)/pytest -n 2
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/dev
+	$(PYTEST) -m slow
+
+docs: .venv/docs
+	rm -rf build/site build/sphinx
+	$(BIN)/sphinx-build -q --fail-on-warning --conf-dir docs/site --doctree-dir build/sphinx . build/site
+	@echo "Open build/site/index.html"
+
+test-site: .venv/dev docs
+	$(BIN)/pytest tests/site
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -38,4 +51,8 @@ $(BIN)/python:
 
 .venv/dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ .venv/base
+
+.venv/docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	touch $@ .venv/base

@@ -1,0 +1,95 @@
+"""Runs the lessons, offers each as a notebook, and folds their answers away."""
+
+import logging
+import os
+import shutil
+import tempfile
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jupytext
+import nbclient
+import nbformat
+import plotly.io
+from docutils import nodes
+from sphinx.application import Sphinx
+
+PLOTLY_FIGURE, PLOTLY_SCRIPT = "application/vnd.plotly.v1+json", "plotly.min.js"
+KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+DRAWING = {
+    "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+    "PLOTLY_RENDERER": "plotly_mimetype",
+}
+QUIET = logging.Logger("lessons", logging.WARNING)
+
+
+def as_notebook(script: str) -> nbformat.NotebookNode:
+    notebook = jupytext.reads(script, fmt="py:percent")
+    notebook.metadata = {"kernelspec": KERNEL}
+    return notebook
+
+
+def read(script: str) -> nbformat.NotebookNode:
+    """A lesson with its output. An error in it fails the build."""
+    notebook = as_notebook(script)
+    with tempfile.TemporaryDirectory() as folder:
+        client = nbclient.NotebookClient(notebook, timeout=300, log=QUIET)
+        if os.name == "posix":  # private sockets, where the default opens ports
+            client.config.KernelManager.update(transport="ipc", ip=f"{folder}/kernel")
+        client.execute(cwd=folder, env=os.environ | DRAWING)
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            if figure := output.get("data", {}).get(PLOTLY_FIGURE):
+                output.data = {"text/html": as_html(figure)}
+    return notebook
+
+
+def as_html(figure: dict[str, Any]) -> str:
+    """Plotly's own HTML for notebooks would load scripts from the network."""
+    return plotly.io.to_html(
+        figure,
+        config={"displayModeBar": False},
+        include_plotlyjs=f"../_static/{PLOTLY_SCRIPT}",
+        full_html=False,
+    )
+
+
+def html(text: str) -> nodes.raw:
+    return nodes.raw("", text, format="html")
+
+
+def dress_lesson(app: Sphinx, document: nodes.document) -> None:
+    source = Path(app.env.doc2path(app.env.docname))
+    if source.suffix == ".py":
+        offer_notebook(source, app.outdir / f"{app.env.docname}.ipynb", document)
+        fold_answers(document)
+
+
+def offer_notebook(source: Path, target: Path, document: nodes.document) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    nbformat.write(as_notebook(source.read_text(encoding="utf-8")), target)
+    link = html(f'<p><a href="{target.name}" download>Download this lesson as a notebook</a></p>')
+    document.next_node(nodes.section).insert(1, link)
+
+
+def fold_answers(document: nodes.document) -> None:
+    """An answer runs from the word "Answer." to the end of its section."""
+    for word in list(document.findall(nodes.strong)):
+        if word.astext() == "Answer.":
+            paragraph, section = word.parent, word.parent.parent
+            paragraph.remove(word)
+            opening = html('<details class="answer"><summary>Answer</summary>')
+            section.insert(section.index(paragraph), opening)
+            section.append(html("</details>"))
+
+
+def copy_plotly(app: Sphinx, error: Exception | None) -> None:
+    if error is None:
+        shutil.copy(str(files("plotly") / "package_data" / PLOTLY_SCRIPT), app.outdir / "_static")
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("doctree-read", dress_lesson)
+    app.connect("build-finished", copy_plotly)
+    return {"parallel_read_safe": True}

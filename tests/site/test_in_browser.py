@@ -1,0 +1,85 @@
+"""What a reader sees in real Chromium."""
+
+import re
+
+import pytest
+from selenium.webdriver import ActionChains
+from selenium.webdriver.support.wait import WebDriverWait
+
+import cfmodel as cf
+
+DESKTOP, PHONE = 1280, 390
+LESSON = "examples/06_duality_and_proofs.html"
+
+
+def find(browser, selector):
+    return browser.find_elements("css selector", selector)
+
+
+def wait(browser, condition):
+    return WebDriverWait(browser, 30).until(lambda _: condition())
+
+
+def in_view(browser, selector):
+    element = wait(browser, lambda: find(browser, selector))[0]
+    scroll = "arguments[0].scrollIntoView({block: 'center', behavior: 'instant'})"
+    browser.execute_script(scroll, element)
+    return element
+
+
+def load(browser, page, width=DESKTOP, query=""):
+    screen = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+    browser.get(page.as_uri() + query)
+    wait(browser, lambda: len(find(browser, "mjx-container")) >= len(find(browser, ".math")))
+
+
+def test_a_lesson_shows_mathematics_and_pictures(browser, site):
+    load(browser, site / LESSON)
+    assert find(browser, "div.math mjx-container svg")[0].size["width"] > 200
+    pictures = find(browser, ".cell_output img")
+    assert len(pictures) == 2
+    assert all(picture.get_property("naturalWidth") > 300 for picture in pictures)
+
+
+def test_an_answer_unfolds(browser, site):
+    load(browser, site / LESSON)
+    answer = find(browser, "details.answer p")[0]
+    assert not answer.is_displayed()
+    in_view(browser, "details.answer summary").click()
+    assert answer.is_displayed()
+
+
+def test_the_slider_moves_the_price(browser, site):
+    load(browser, site / LESSON)
+    grip = in_view(browser, ".slider-grip-rect")
+
+    def title():
+        return browser.execute_script("return document.querySelector('.gtitle').textContent")
+
+    before = title()
+    ActionChains(browser).drag_and_drop_by_offset(grip, 300, 0).perform()
+    wait(browser, lambda: title() != before)
+
+    bars, dot, _ = browser.execute_script("return document.querySelector('.js-plotly-plot').data")
+    problem = cf.example("example1").replace(policy="symmetric", power=1.5)
+    price, is_on = dot["x"][0], [height > 0 for height in bars["y"][:4]]
+    profits = cf.profits(problem, price)
+    bound = price * 1.5 + problem.channel.probabilities @ profits.clip(0)
+    assert is_on == (profits > 0).tolist()
+    assert not is_on[0]
+    assert float(re.search(r"Bound ([\d.]+)", title())[1]) == pytest.approx(bound, abs=1e-4)
+
+
+def test_search_finds_a_page(browser, site):
+    load(browser, site / "search.html", query="?q=perspective")
+    wait(browser, lambda: find(browser, "ul.search a[href*='09_perspective']"))
+    assert not browser.get_log("browser")
+
+
+def test_every_page_is_typeset_and_fits_a_phone(browser, site):
+    for page in sorted(site.rglob("*.html")):
+        load(browser, page, PHONE)
+        assert not find(browser, "[data-mjx-error], mjx-container [fill=red]"), page.name
+        assert not browser.get_log("browser"), page.name
+        assert browser.execute_script("return document.body.scrollWidth") <= PHONE, page.name

@@ -1,6 +1,7 @@
 import ast
 import copy
 import json
+import re
 
 import numpy as np
 import pytest
@@ -186,3 +187,12 @@ def test_what_was_stored_at_format_2_still_opens(name):
     )
     assert cf.verify(problem, certificate).status == "optimal"
     assert cf.Solution.from_dict(problem, saved).to_dict() == saved
+
+
+@pytest.mark.parametrize("budget", [0.3, 0.9, 1.5, 2, 7, 40])
+def test_the_printed_claims_are_rounded_outward(budget):
+    problem = cf.example("example1").replace(power=budget)
+    proved = cf.verify(problem, cf.certify(cf.solve(problem)))
+    at_least, at_most = map(float, re.findall(r"([\d.]+) bits", str(proved)))
+    assert proved.rate - 1e-10 < at_least <= proved.rate
+    assert proved.upper_bound <= at_most < proved.upper_bound + 1e-10

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal, localcontext
 from typing import Any
 
 import numpy as np
@@ -59,10 +60,16 @@ class Verification(Displayable):
         verdict = "is optimal to" if self.status == "optimal" else "is not proved optimal to"
         return [
             f"Verified in interval arithmetic, over {counted(self.nodes, 'node')}:\n"
-            f"the allocation is feasible and earns at least {self.rate:.10f} bits,\n"
-            f"and no allocation earns more than {self.upper_bound:.10f} bits.\n"
+            f"the allocation is feasible and earns at least {_digits(self.rate, ROUND_FLOOR)} bits,\n"
+            f"and no allocation earns more than {_digits(self.upper_bound, ROUND_CEILING)} bits.\n"
             f"With a gap of {self.gap:.1e}, it {verdict} a tolerance of {self.tolerance:g}."
         ]
+
+
+def _digits(value: float, rounding: str) -> str:
+    """Ten decimals, rounded in the direction that keeps a claim true."""
+    with localcontext(rounding=rounding):
+        return f"{Decimal(value):.10f}"
 
 
 def certify(solution: Solution) -> dict[str, Any]:

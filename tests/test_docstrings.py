@@ -36,3 +36,8 @@ def test_the_example_runs(name):
     outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
     assert outcome.attempted > 1
     assert not outcome.failed
+
+
+def test_the_package_has_an_example_that_runs():
+    example = doctest.DocTestParser().get_doctest(cf.__doc__, {}, "cfmodel", None, 0)
+    assert tuple(doctest.DocTestRunner().run(example)) == (0, 3)

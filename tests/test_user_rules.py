@@ -110,3 +110,11 @@ def test_a_guard_against_division_by_zero_does_not_hide_the_spending():
 def test_a_rule_that_breaks_a_limit_is_invalid(rule, message):
     with pytest.raises(HeuristicError, match=message):
         judged(fading(2, policy="symmetric"), rule)
+
+
+def test_a_heuristic_for_a_table_is_told_to_discretise():
+    trial = cf.compare(cf.example("continuous"), [lambda problem: problem.channel.states]).results[
+        0
+    ]
+    assert trial.verdict == "invalid"
+    assert "--cells N" in trial.error

@@ -20,7 +20,7 @@ from cfmodel.model.solution import Solution
 LATEST_FORMAT = 2  # only for problems that format 1 cannot describe
 NEEDS_NATIVE = (
     "A certificate comes from the native search on a discrete channel. "
-    "Use method optimal and solver native."
+    "Use method optimal and solver native, and discretise a continuous channel with --cells N."
 )
 
 

@@ -13,7 +13,7 @@ The coefficients are the integers of the sum of messages that the relay decodes.
 
 The policy is symmetric if all users must send one power, and else asymmetric.
 
-A support is the set of states in which the users transmit."""
+A support is the set of states in which the users may transmit."""
 
 PAPER_TERMS = """\
 In results, DP1 is the full problem of choosing the support and the powers. DP2 is the convex \

@@ -35,7 +35,7 @@ METHODS = {
     "exhaustive": Method(
         discrete.exhaustive,
         seconds=lambda states, prices, one_solve: 2.0 ** min(states, 1000) * one_solve,
-        work="solve DP2 on 2^{states} supports",
+        work="try all 2^{states} choices of states",
     ),
     "local": Method(
         local,

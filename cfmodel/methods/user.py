@@ -108,7 +108,8 @@ def check_powers(
         row, user = np.argwhere(too_high)[0]
         raise HeuristicError(
             f"{name} breaks a peak: user {user} sends {powers[row, user]:.7g} {place(row)}, and "
-            f"its peak is {problem.limits.peaks[user]:.7g}. Clip the powers there."
+            f"its peak is {problem.limits.peaks[user]:.7g}. Clip the powers there; the peaks are "
+            "in problem.limits.peaks."
         )
     if not problem.limits.one_power:
         return

@@ -24,6 +24,10 @@ from cfmodel.model.rate import BITS
 from cfmodel.model.solution import Claim, IntegratedRule
 
 ROUGH_SPENDING = 0.01  # of a budget; with a larger error, nobody can say that it is kept
+RETURN_A_RULE = (
+    "For a continuous channel, return a function from gains (rows × users) to powers, or "
+    "discretise the channel with --cells N."
+)
 
 
 @dataclass(frozen=True)
@@ -107,11 +111,14 @@ def run_rule(heuristic: Heuristic, job: Job) -> Claim:
 
 
 def _function_from(heuristic: Heuristic, problem: Problem) -> Any:
-    with HeuristicError.from_failures(name_of(heuristic)):
-        returned = heuristic(problem)
+    try:
+        with HeuristicError.from_failures(name_of(heuristic)):
+            returned = heuristic(problem)
+    except HeuristicError as error:
+        if getattr(error.__cause__, "obj", None) is not problem.channel:
+            raise
+        # It asked the density for something like `states`, so it was written for a table.
+        raise HeuristicError(f"{error}. {RETURN_A_RULE}") from error.__cause__
     if not callable(function := getattr(returned, "powers_at", returned)):
-        raise HeuristicError(
-            f"{name_of(heuristic)} returned no function. For a continuous channel, return one from "
-            "gains (rows × users) to powers, or discretise the channel with --cells N."
-        )
+        raise HeuristicError(f"{name_of(heuristic)} returned no function. {RETURN_A_RULE}")
     return function

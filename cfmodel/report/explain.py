@@ -23,6 +23,7 @@ from cfmodel.report import equations
 
 STATES_SHOWN = 30
 COUNTED_ON = 2, 3  # sizes are affine in the number of states, so two small models give them
+SCORES = "g is the gains' squared length, and e their misalignment with the coefficients."
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,7 +100,7 @@ class Explanation(Displayable):
         return [
             self.problem.summary(),
             self._table(),
-            "\n".join(states),
+            "\n".join([SCORES, *states]),
             "\n".join([*orders, self._theorem()]),
             f"The {self.formulation} form: {self.kind}.\n{size}",
             self.equations,

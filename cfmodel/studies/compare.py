@@ -215,7 +215,8 @@ def compare(
         **options: The keys of `Options`, such as `solver`, `tolerance` and `time_limit`.
 
     Returns:
-        A `Comparison`. It prints as a table, and holds a `Trial` under each name.
+        A `Comparison`. It prints as a table, and `comparison[name]` gives a method's `verdict`,
+        `loss` in bits, `loss_db` and `solution`.
 
     Example:
         >>> import cfmodel as cf

@@ -25,7 +25,7 @@ SAMPLE = 10_000
 _SET_DB = 'Set unit = "db" (--unit db)'
 _SET_LOSS = 'Set unit = "loss_db" (--unit loss_db)'
 _SET_DBM = (
-    'Set unit = "dbm" with the power that was sent, and give the noise and the budget in watts '
+    'Set unit = "dbm" with the power that was sent, and give the noise and the budget a unit '
     "too, as in --unit dbm --measured-at 0dBm --noise -90dBm --power 10mW"
 )
 _REMARK_IN_DECIBELS = re.compile(r"(\bin|\bunits?\W*|[(\[])\s*(db[mw]?|decibels?)\b", re.IGNORECASE)

@@ -22,6 +22,7 @@ from cfmodel.studies.compare import Comparison, Trial
 
 MOST_POINTS, MOST_COLUMNS = 4096, 3
 NUMBERED_UP_TO = 400  # states; among more, a number would hide its own point
+LABEL_OFFSETS = ((14, 14), (14, -18), (-26, 14))  # the costliest states are often neighbours
 SHADES = LinearSegmentedColormap.from_list("shades", ["#DDE9A0", "#35B779", "#00361F"])
 # By whether the method and the optimum transmit. Shapes tell them apart in greyscale too.
 SWITCHES = {
@@ -75,13 +76,11 @@ def plot_comparison(comparison: Comparison) -> Picture:
     for panel, trial, powers, shift in zip(panels, trials, sent, shifts, strict=True):
         shading = _draw(panel, points, (powers.any(axis=1), optimum.any(axis=1)), shift, norm)
         if shown.numbers is not None and len(points) <= NUMBERED_UP_TO:
-            for state, _ in trial.costly_states or ():
-                panel.annotate(
-                    str(state), points[state], (6, 5), textcoords="offset points", size=8
-                )
+            for rank, (state, _) in enumerate(trial.costly_states or ()):
+                _number(panel, state, points[state], LABEL_OFFSETS[rank % len(LABEL_OFFSETS)])
         panel.set(title=_title(trial), xlabel=labels[0], ylabel=labels[1])
         panel.margins(0.08)
-    label = "difference from the optimum's powers (budgets)"
+    label = "power off the optimum's by (× budget)"
     picture.colorbar(shading, ax=panels, label=label, extend="max", aspect=20 * rows)
     keys = [*SWITCHES.values(), ("o", "#35B779", "on in both, shaded by the difference")]
     picture.legend(
@@ -156,6 +155,18 @@ def _draw(panel: Any, points: Floats, on: tuple[Any, Any], shift: Floats, norm: 
             *chosen.T, s=size / (1 + is_faint), marker=marker, color=colour, linewidths=0.7
         )
     return shading
+
+
+def _number(panel: Any, state: int, point: Floats, offset: tuple[int, int]) -> None:
+    panel.annotate(
+        str(state),
+        point,
+        offset,
+        textcoords="offset points",
+        size=8,
+        bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "0.6"},
+        arrowprops={"arrowstyle": "-", "linewidth": 0.6},
+    )
 
 
 def _title(trial: Trial) -> str:

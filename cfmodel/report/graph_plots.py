@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 from matplotlib.lines import Line2D
 
+from cfmodel.model.display import counted
 from cfmodel.model.errors import InputError
 from cfmodel.report.figures import Picture
 
@@ -128,4 +129,4 @@ def plot_search_tree(tree: Any) -> Picture:
 
 def _label(node: dict[str, Any]) -> str:
     bound = f"{node['bound']:.6f}"
-    return f"{bound}\n{node['fixed']} fixed" if node["fixed"] else bound
+    return f"{bound}\nfixes {counted(node['fixed'], 'state')}" if node["fixed"] else bound

@@ -1,5 +1,6 @@
 """Runs the lessons, offers each as a notebook, and folds their answers away."""
 
+import base64
 import logging
 import os
 import shutil
@@ -69,7 +70,12 @@ def dress_lesson(app: Sphinx, document: nodes.document) -> None:
 def offer_notebook(source: Path, target: Path, document: nodes.document) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     nbformat.write(as_notebook(source.read_text(encoding="utf-8")), target)
-    link = html(f'<p><a href="{target.name}" download>Download this lesson as a notebook</a></p>')
+    # From disk, a browser would open the file and not save it. So the link carries a copy.
+    copy = f"data:application/x-ipynb+json;base64,{base64.b64encode(target.read_bytes()).decode()}"
+    link = html(
+        f'<p><a href="{target.name}" download="{target.name}" data-copy="{copy}" '
+        'onclick="this.href = this.dataset.copy">Download this lesson as a notebook</a></p>'
+    )
     document.next_node(nodes.section).insert(1, link)
 
 

@@ -50,6 +50,16 @@ def test_an_answer_unfolds(browser, site):
     assert answer.is_displayed()
 
 
+def test_the_notebook_downloads(browser, site, tmp_path):
+    where = {"behavior": "allow", "downloadPath": str(tmp_path)}
+    browser.execute_cdp_cmd("Browser.setDownloadBehavior", where)
+    load(browser, site / LESSON)
+    in_view(browser, "a[download]").click()
+    notebook = (site / LESSON).with_suffix(".ipynb")
+    saved = tmp_path / notebook.name
+    assert wait(browser, lambda: saved.exists() and saved.read_bytes()) == notebook.read_bytes()
+
+
 def test_the_slider_moves_the_price(browser, site):
     load(browser, site / LESSON)
     grip = in_view(browser, ".slider-grip-rect")

@@ -1,8 +1,8 @@
 # %% [markdown]
 # # 1. The rate, the good set, and why clipping breaks convexity
 #
-# **Question.** Two users share a fading channel and a power budget. Why is spreading that budget
-# over the states not a convex problem?
+# **Question.** Two users send through a fading channel, with a budget for their average power. Why
+# is spreading that budget over the states not a convex problem?
 #
 # ## The mathematics
 #

@@ -6,15 +6,16 @@
 #
 # ## The mathematics
 #
-# Give each state a binary $z$. At any price $\lambda$ its rate lies under a tangent,
-# $R(P) \le \varphi(\lambda) + \lambda P$, where $\varphi(\lambda) = \max_P R(P) - \lambda P$ is
-# its *profit*. A state that is off has $P = 0$ and must earn $r = 0$. Two cuts say so:
+# Give each state a binary $z$, a power $P$, and a variable $r$ for what it earns. At any price
+# $\lambda$ its rate lies under a tangent, $R(P) \le \varphi(\lambda) + \lambda P$, where
+# $\varphi(\lambda) = \max_P R(P) - \lambda P$ is its *profit*. A state that is off has $P = 0$ and
+# must earn $r = 0$. There are two ways to say so:
 #
-# - **Weak:** $r \le \varphi + \lambda P + M (1 - z)$, and $r \le M z$, for a large $M$.
+# - **Weak:** $r \le \varphi + \lambda P + U (1 - z)$ and $r \le U z$, for a large $U$ (a "big M").
 # - **Strong:** $r \le \varphi z + \lambda P$.
 #
 # They agree for $z \in \{0, 1\}$. But a solver bounds its nodes with fractional $z$. There the
-# weak form hands out a part of $M$ for free, and the strong form allows only real time sharing.
+# weak form hands out a part of $U$ for free, and the strong form allows only real time sharing.
 #
 # ## The models, by hand
 
@@ -25,9 +26,9 @@ import pyomo.environ as pyo
 
 import cfmodel as cf
 
-problem = cf.example("example2").replace(policy="symmetric")
+problem = cf.example("example2").replace(policy="symmetric", power=1.1)
 f, best = problem.channel.probabilities.tolist(), cf.solve(problem)
-prices = (best.prices[0] * np.geomspace(1 / 8, 8, 7)).tolist()
+prices = np.geomspace(0.05, 2, 9).tolist()
 profit = {price: cf.profits(problem, price).tolist() for price in prices}
 BIG = 10
 
@@ -100,7 +101,7 @@ for form in (weak, strong):
         result = cf.solve_model(form(), solver)
         nodes[name, solver] = result.nodes
         print("   ", result)
-        assert best.rate - 1e-6 <= result.objective <= best.rate + 0.01  # only seven tangents
+        assert best.rate - 1e-6 <= result.objective <= best.rate + 0.01  # only nine tangents
 
 assert bounds["weak"] > 3 * bounds["strong"]
 assert all(nodes["weak", solver] >= nodes["strong", solver] for solver in solvers)
@@ -128,12 +129,13 @@ plt.show()
 # How low can more tangents push the strong relaxation?
 #
 # **Answer.** To the time-sharing rate, and no lower. The library's `cuts` form starts from the
-# tangent at the time-sharing price, so its relaxation is there at once.
+# tangent at the time-sharing price, so its relaxation is there at once. The rest takes branching.
 
 # %%
 library_bound = relaxation_bound(cf.formulations.cuts_model(problem))
+print(f"nine tangents {bounds['strong']:.4f}, best {library_bound:.4f}, optimum {best.rate:.4f}")
 assert np.isclose(library_bound, cf.time_sharing_bound(problem), atol=1e-6)
-assert library_bound <= bounds["strong"] + 1e-6
+assert best.rate + 1e-4 < library_bound < bounds["strong"] - 1e-4
 
 # %% [markdown]
 # ## Exercise 2

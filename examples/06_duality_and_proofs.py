@@ -1,7 +1,7 @@
 # %% [markdown]
 # # 6. Duality, time sharing, branch and bound, and certificates
 #
-# **Question.** How can anyone be sure that none of the $2^M$ supports does better?
+# **Question.** How can anyone be sure that none of the $2^M$ choices among $M$ states does better?
 #
 # ## The mathematics
 #
@@ -149,8 +149,14 @@ price_slider() if find_spec("plotly") else print('The slider needs: pip install 
 # ## Reading a certificate
 #
 # Finding the tree took a search. Checking it takes one evaluation of the bound for each leaf.
-# A certificate lists the nodes, each followed by its "at most" side and then its "more" side.
 # `verify` repeats those evaluations in interval arithmetic.
+#
+# A branch names some `states` and a `count`. First come the supports in which at most that many of
+# them are on, and then those with more. With one state and the count 0, that is "off" and "on".
+#
+# The bounds differ a little from ours above. Any price gives a bound, so the library stops improving
+# one as soon as it settles its node. It also *fixes* a state, with no branch, if the node's own
+# price already rules out that state's other side.
 
 # %%
 certificate = cf.certify(library)
@@ -162,7 +168,7 @@ cf.plot_search_tree(cf.search_tree(certificate)).show()
 # %% [markdown]
 # ## Exercise 1
 #
-# Forge a certificate that claims a lower bound. What catches it?
+# Forge a certificate whose upper bound is too low. What catches it?
 #
 # **Answer.** Some leaf's multipliers no longer bound it.
 

@@ -22,7 +22,7 @@ from cfmodel.studies.compare import Comparison, Trial
 
 MOST_POINTS, MOST_COLUMNS = 4096, 3
 NUMBERED_UP_TO = 400  # states; among more, a number would hide its own point
-LABEL_OFFSETS = ((14, 14), (14, -18), (-26, 14))  # the costliest states are often neighbours
+LABEL_OFFSETS = ((16, 3), (12, -20), (-30, 3))  # the costliest states are often neighbours
 SHADES = LinearSegmentedColormap.from_list("shades", ["#DDE9A0", "#35B779", "#00361F"])
 # By whether the method and the optimum transmit. Shapes tell them apart in greyscale too.
 SWITCHES = {
@@ -80,7 +80,7 @@ def plot_comparison(comparison: Comparison) -> Picture:
                 _number(panel, state, points[state], LABEL_OFFSETS[rank % len(LABEL_OFFSETS)])
         panel.set(title=_title(trial), xlabel=labels[0], ylabel=labels[1])
         panel.margins(0.08)
-    label = "power off the optimum's by (× budget)"
+    label = "error in power, as a multiple of the budget"
     picture.colorbar(shading, ax=panels, label=label, extend="max", aspect=20 * rows)
     keys = [*SWITCHES.values(), ("o", "#35B779", "on in both, shaded by the difference")]
     picture.legend(

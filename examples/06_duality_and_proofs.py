@@ -154,9 +154,9 @@ price_slider() if find_spec("plotly") else print('The slider needs: pip install 
 # A branch names some `states` and a `count`. First come the supports in which at most that many of
 # them are on, and then those with more. With one state and the count 0, that is "off" and "on".
 #
-# The bounds differ a little from ours above. Any price gives a bound, so the library stops improving
-# one as soon as it settles its node. It also *fixes* a state, with no branch, if the node's own
-# price already rules out that state's other side.
+# The bounds differ a little from ours above. Any price gives a bound, so the library stops
+# improving one as soon as it settles its node. It also *fixes* a state, with no branch, if the
+# node's own price already rules out that state's other side.
 
 # %%
 certificate = cf.certify(library)

@@ -116,7 +116,8 @@ plt.show()
 # Each run has a limit of two seconds, and takes a moment to stop. Bonmin takes the model to be
 # convex and solves each relaxation as it stands, so it gains all that the tight bound offers. SCIP
 # trusts no convexity that it cannot detect. It does not recognise this perspective and bounds its
-# parts one by one, so its bound stays far too high. A form is strong only on a solver that can see its strength.
+# parts one by one, so its bound stays far too high. A form is strong only on a solver that can see
+# its strength.
 
 # %%
 solvers = [name for name in ("bonmin", "scip") if cf.installed_solvers()[name].available]

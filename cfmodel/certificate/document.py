@@ -58,10 +58,11 @@ class Verification(Displayable):
 
     def sections(self) -> list[Section]:
         verdict = "is optimal to" if self.status == "optimal" else "is not proved optimal to"
+        rate, bound = _digits(self.rate, ROUND_FLOOR), _digits(self.upper_bound, ROUND_CEILING)
         return [
             f"Verified in interval arithmetic, over {counted(self.nodes, 'node')}:\n"
-            f"the allocation is feasible and earns at least {_digits(self.rate, ROUND_FLOOR)} bits,\n"
-            f"and no allocation earns more than {_digits(self.upper_bound, ROUND_CEILING)} bits.\n"
+            f"the allocation is feasible and earns at least {rate} bits,\n"
+            f"and no allocation earns more than {bound} bits.\n"
             f"With a gap of {self.gap:.1e}, it {verdict} a tolerance of {self.tolerance:g}."
         ]
 

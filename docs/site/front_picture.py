@@ -31,7 +31,7 @@ def draw_rates(panel: Axes) -> None:
         rates = [problem.rate([[power, power]]) for power in powers]
         panel.plot(powers, rates, dashes, color="#35618f", linewidth=2)
         panel.text(4.1, rates[-1], f"$h$ = {gains}", va="center")
-    panel.set(xlabel="power of both users", ylabel="rate (bits)", xlim=(0, 4))
+    panel.set(xlabel="power of each user, with $a$ = (1, 1)", ylabel="rate (bits)", xlim=(0, 4))
     panel.spines[["top", "right"]].set_visible(False)
 
 

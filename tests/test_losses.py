@@ -114,3 +114,15 @@ def test_a_sweep_saved_without_the_losses_resumes_and_gains_them(tmp_path):
     for old, new, expected in zip(saved.points, resumed.points, fresh.points, strict=True):
         assert new.baseline.seconds == old.baseline.seconds
         assert new["constant"].diagnosis == expected["constant"].diagnosis
+
+
+@pytest.mark.parametrize("budget", [5, 10, 20, 50])
+def test_the_loss_in_decibels_counts_budget_that_the_peaks_leave_unused(budget):
+    problem = cf.Problem(cf.DiscreteChannel([[1, 2], [3, 2]]), [1, 1], budget, peak_power=4)
+    comparison = cf.compare(problem, ["constant", "waterfilling"])
+    needed = problem.spending(comparison.baseline.powers).max()
+    optimal, losing = comparison["waterfilling"], comparison["constant"]
+    assert optimal.loss_db == pytest.approx(10 * np.log10(budget / needed), abs=1e-3)
+    assert "peaks leave unused" in optimal.loss_note
+    matched = cf.solve(problem.scaled(10 ** (-losing.loss_db / 10)))
+    assert matched.rate == pytest.approx(losing.rate, abs=1e-4)

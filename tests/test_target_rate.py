@@ -100,3 +100,25 @@ def test_the_command_gives_the_budget_and_a_proof_for_it(cli):
     assert run.json["rate"] >= 1 > run.json["target"]["short_bound"]
     assert cli("verify", file, "proof.json", "--power", run.json["power"]).status == 0
     assert "falls short" in cli("solve", file, "--target-rate", 1).out
+
+
+@pytest.mark.parametrize(
+    ("problem", "rate", "least"),
+    [
+        (cf.example("example2").replace(power=100, peak_power=3), 1.2, 2.0232),
+        (
+            cf.Problem(cf.DiscreteChannel([[1.54, 0.54, 1.29]]), "adaptive", 89, "symmetric"),
+            1.49,
+            127.99,
+        ),
+        (
+            cf.Problem(cf.DiscreteChannel([[0], [2.26], [1.51]], [0.21, 0.11, 0.68]), [2], 13),
+            0.4,
+            2.179,
+        ),
+    ],
+)
+def test_the_least_budget_is_found_across_a_kink(problem, rate, least):
+    found = cf.solve(problem, target_rate=rate)
+    assert found.status == "optimal"
+    assert found.power == pytest.approx(least, rel=3e-4)

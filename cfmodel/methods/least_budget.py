@@ -22,7 +22,7 @@ SolveAt = Callable[[float, float], Solution]  # from a factor and a tolerance
 PRECISION = 1e-4  # of the factor, which is 4e-4 dB
 NEAR = 0.02  # of the factor; from this near, an allocation is rescaled to meet the rate
 LONGEST_STEP, BLIND_STEP = 1e3, 16.0
-MOST_SOLVES = 100
+NEWTON_SOLVES, MOST_SOLVES = 4, 100  # after the first, every other solve halves the bracket
 
 
 class _Point(NamedTuple):
@@ -32,6 +32,7 @@ class _Point(NamedTuple):
     rate: float
     slope: float  # in bits, against the logarithm of the factor
     blur: float  # the gap, and any integration error
+    used: float  # the part of the budgets that it needs; below 1 if the peaks hold it back
 
 
 @dataclass
@@ -66,7 +67,7 @@ class BudgetCurve:
         """Close in on the least factor, as far as the solves' gaps and errors allow."""
         bracket = Bracket()
         _narrow(bracket, rate, self._points[0], self._first)
-        for _ in range(MOST_SOLVES):
+        for solves in range(MOST_SOLVES):
             nearest = self._nearest(rate)
             guess = _newton(nearest, rate)
             bracket.estimate = min(max(guess, bracket.low), bracket.high)
@@ -76,6 +77,8 @@ class BudgetCurve:
             if bracket.width <= width:
                 break
             factor = self._next_factor(bracket, guess, width)
+            if solves >= NEWTON_SOLVES and solves % 2:  # across a kink, Newton's method may creep
+                factor = self._middle(bracket)
             tolerance = max(min(nearest.slope, rate) * PRECISION / 16, FINEST_TOLERANCE)
             solution = self._solve_at(factor, tolerance)
             self._points.append(_point(factor, solution))
@@ -97,6 +100,10 @@ class BudgetCurve:
         is_new = all(abs(factor / point.factor - 1) > width / 100 for point in self._points)
         if bracket.low < factor < bracket.high and is_new:
             return factor
+        return self._middle(bracket)
+
+    def _middle(self, bracket: Bracket) -> float:
+        """Halfway on a logarithmic scale, or a long step if one end is still open."""
         tried = [p.factor for p in self._points if bracket.low < p.factor < bracket.high]
         if bracket.high == math.inf:
             return max([bracket.low, *tried]) * BLIND_STEP
@@ -105,15 +112,19 @@ class BudgetCurve:
 
 
 def _point(factor: float, solution: Solution) -> _Point:
-    problem = solution.problem
-    if solution.prices is not None:
+    problem, used = solution.problem, 1.0
+    if problem.limits.has_peaks and solution.powers is not None:
+        used = min(problem.limits.load(problem.spending(solution.powers)) * (1 + 1e-12), 1.0)
+    if used < 1 - PRECISION:
+        slope = 0.0
+    elif solution.prices is not None:
         slope = problem.limits.worth(solution.prices)
     else:  # at the optimum, more budget is worth the same wherever it goes
         assert solution.powers is not None
         less = problem.rate(solution.powers * (1 - 1e-5))
         slope = (solution.rate - less) / -math.log1p(-1e-5)
     gap = math.inf if solution.gap is None else solution.gap
-    return _Point(factor, solution.rate, slope, gap + (solution.integration_error or 0))
+    return _Point(factor, solution.rate, slope, gap + (solution.integration_error or 0), used)
 
 
 def _level(rate: float) -> float:
@@ -123,6 +134,8 @@ def _level(rate: float) -> float:
 
 def _newton(point: _Point, rate: float) -> float:
     """A step in `_level` against the factor's logarithm, which is nearly a straight line."""
+    if point.rate >= rate and point.used < 1 - PRECISION:
+        return point.factor * point.used
     if point.rate <= 0 or point.slope <= 0:
         return point.factor * (BLIND_STEP if point.rate < rate else 1 / BLIND_STEP)
     rise = point.slope / BITS / -math.expm1(-point.rate / BITS)
@@ -135,6 +148,8 @@ def _narrow(bracket: Bracket, rate: float, point: _Point, solution: Solution) ->
     factor, bound = point.factor, point.rate + point.blur
     if solution.rate - (solution.integration_error or 0) >= rate and factor < bracket.high:
         bracket.high, bracket.reaching = factor, solution
+    if point.rate >= rate and point.used < 1 - PRECISION and factor * point.used < bracket.high:
+        bracket.high, bracket.reaching = factor * point.used, solution.powers
     if solution.powers is None and bound >= rate and point.slope > 0:
         # A density's bound comes from prices alone, so it falls in a line with the budgets.
         fall = bound - rate + point.slope * PRECISION / 10

@@ -46,7 +46,7 @@ class Trial:
         switched_off: The states that the optimum uses, and it does not.
         error: Why it is invalid.
         loss_db: By how much the budgets could fall, with the optimum still earning its rate.
-        loss_note: Why `loss_db` is empty or rough.
+        loss_note: Why `loss_db` is empty, rough, or above 0 for an optimal method.
         loss_from_powers: What the best powers would add on the states in which it earns.
         loss_from_states: The rest of `loss`.
         unspent: What each user leaves of its budget.

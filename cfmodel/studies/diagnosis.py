@@ -92,6 +92,8 @@ class Diagnoser:
         if doubt > ROUGH_DB:
             return None, "the loss in dB is left empty, since the optimum is too flat to tell it."
         note = f"the loss in dB is good to {doubt:.1g} dB." if doubt > EXACT_DB else None
+        if rate >= best.rate - best.tolerance and not slope and _decibels(bracket.estimate):
+            note = "its loss in dB is only budget that the peaks leave unused, as in the optimum."
         return _decibels(bracket.estimate), note
 
     def _solve_at(self, factor: float, tolerance: float) -> Solution:

@@ -126,3 +126,12 @@ def test_the_loss_in_decibels_counts_budget_that_the_peaks_leave_unused(budget):
     assert "peaks leave unused" in optimal.loss_note
     matched = cf.solve(problem.scaled(10 ** (-losing.loss_db / 10)))
     assert matched.rate == pytest.approx(losing.rate, abs=1e-4)
+
+
+def test_budget_that_the_peaks_leave_unused_counts_for_a_density_too():
+    problem = example("continuous", "symmetric", 50).replace(peak_power=4)
+    trial = cf.compare(problem, ["constant"])["constant"]
+    assert "peaks leave unused" in trial.loss_note
+    least = problem.scaled(10 ** (-trial.loss_db / 10))
+    assert cf.solve(least).rate == pytest.approx(trial.rate, abs=1e-6)
+    assert cf.solve(least.scaled(0.9)).rate < trial.rate - 1e-5

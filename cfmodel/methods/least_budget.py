@@ -63,6 +63,11 @@ class BudgetCurve:
         """At the factor 1: what the optimum gains in bits, against the factor's logarithm."""
         return self._points[0].slope
 
+    @property
+    def used(self) -> float:
+        """At the factor 1: the part of the budgets that the peaks let the optimum spend."""
+        return self._points[0].used
+
     def bracket(self, rate: float) -> Bracket:
         """Close in on the least factor, as far as the solves' gaps and errors allow."""
         bracket = Bracket()
@@ -113,8 +118,10 @@ class BudgetCurve:
 
 def _point(factor: float, solution: Solution) -> _Point:
     problem, used = solution.problem, 1.0
-    if problem.limits.has_peaks and solution.powers is not None:
-        used = min(problem.limits.load(problem.spending(solution.powers)) * (1 + 1e-12), 1.0)
+    if problem.limits.has_peaks:
+        spent = solution.spending if solution.powers is None else problem.spending(solution.powers)
+        if spent is not None:
+            used = min(problem.limits.load(spent) * (1 + 1e-12), 1.0)
     if used < 1 - PRECISION:
         slope = 0.0
     elif solution.prices is not None:
@@ -148,7 +155,8 @@ def _narrow(bracket: Bracket, rate: float, point: _Point, solution: Solution) ->
     factor, bound = point.factor, point.rate + point.blur
     if solution.rate - (solution.integration_error or 0) >= rate and factor < bracket.high:
         bracket.high, bracket.reaching = factor, solution
-    if point.rate >= rate and point.used < 1 - PRECISION and factor * point.used < bracket.high:
+    is_held_back = solution.powers is not None and point.used < 1 - PRECISION
+    if is_held_back and point.rate >= rate and factor * point.used < bracket.high:
         bracket.high, bracket.reaching = factor * point.used, solution.powers
     if solution.powers is None and bound >= rate and point.slope > 0:
         # A density's bound comes from prices alone, so it falls in a line with the budgets.

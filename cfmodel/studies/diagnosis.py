@@ -24,6 +24,7 @@ from cfmodel.pricing.market import Market, budget_prices, user_prices
 STATES_NAMED = 3
 EXACT_DB, ROUGH_DB = 1e-3, 0.1  # a loss that is less sure gets a note, or is left out
 LEAST_SECONDS, LEAST_FOR_A_DENSITY = 5.0, 60.0  # for all the solves at other budgets
+UNUSED = "its loss in dB is only budget that the peaks leave unused, as in the optimum."
 
 
 class Diagnosis(NamedTuple):
@@ -81,6 +82,9 @@ class Diagnoser:
             return None, "it earns nothing, so its loss in dB is infinite."
         if best.upper_bound - rate < PRECISION * slope / 20:  # too near for a solve to tell more
             return _decibels(math.exp((rate - best.rate) / slope)), None
+        is_held_back = not slope and rate >= best.rate - best.tolerance
+        if is_held_back and self._problem.is_continuous and self._curve.used < 1:
+            return _decibels(self._curve.used), UNUSED  # integrals are too rough to search here
         try:
             # Under peaks the optimum levels off, and rounding must not put the rate above that.
             bracket = self._curve.bracket(min(rate, best.rate * (1 - 1e-11)))
@@ -92,8 +96,8 @@ class Diagnoser:
         if doubt > ROUGH_DB:
             return None, "the loss in dB is left empty, since the optimum is too flat to tell it."
         note = f"the loss in dB is good to {doubt:.1g} dB." if doubt > EXACT_DB else None
-        if rate >= best.rate - best.tolerance and not slope and _decibels(bracket.estimate):
-            note = "its loss in dB is only budget that the peaks leave unused, as in the optimum."
+        if is_held_back and _decibels(bracket.estimate):
+            note = UNUSED
         return _decibels(bracket.estimate), note
 
     def _solve_at(self, factor: float, tolerance: float) -> Solution:

@@ -154,6 +154,15 @@ def test_under_a_peak_below_the_budget_every_price_is_zero(policy, recwarn):
 
 
 @both_policies
+@pytest.mark.parametrize("budget", [1e9, 1e15, [1e15, 1]])
+def test_a_budget_far_above_the_peak_is_as_good_as_the_peak(policy, budget):
+    problem = example("example2", policy, budget).replace(peak_power=3)
+    best, plain = cf.solve(problem), cf.solve(problem.replace(power=np.minimum(budget, 3)))
+    assert best.status == cf.verify(problem, cf.certify(best)).status == "optimal"
+    assert best.rate == pytest.approx(plain.rate, abs=1e-6)
+
+
+@both_policies
 @pytest.mark.parametrize("limit", [{"peak_power": [0, 5]}, {"total_power": 0}])
 def test_a_limit_of_zero_earns_nothing(policy, limit):
     problem = example("example2", policy).replace(**limit)

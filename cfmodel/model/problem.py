@@ -100,9 +100,9 @@ class Problem(Record):
             policy=one_of("policy", policy, POLICIES),
             options=options or Options(),
         )
-        if not self.is_continuous and self._peak_snr > MAX_SNR:
+        if not self.is_continuous and (snr := self._highest_snr(self.budgets)) > MAX_SNR:
             raise InputError(
-                f"power: gain² × budget reaches {self._peak_snr:.3g}, past the limit of "
+                f"power: gain² × budget reaches {snr:.3g}, past the limit of "
                 f"{MAX_SNR:g}. Check the units of the gains, `noise` and `power`."
             )
         if self.is_adaptive and not self.is_continuous:
@@ -282,25 +282,24 @@ class Problem(Record):
         as much only in a nearly aligned state whose users cannot adjust their powers.
         """
         unit = 5e-16 * math.sqrt(self.channel.users)
-        exposure = math.sqrt(self._peak_snr) if self.limits.one_power else 0.0
+        average_powers = np.minimum(self.budgets, self.limits.peaks)
+        snr = self._highest_snr(average_powers)
+        exposure = math.sqrt(snr) if self.limits.one_power else 0.0
         if exposure > 1e4 and not self.is_adaptive:
             chances = self.discrete.probabilities
             strength, _, misalignment = geometry(self.discrete.states, self.vector)
             sharpness = np.sqrt(strength / np.where(misalignment > 0, misalignment, np.inf))
-            reach = np.sqrt(chances * strength * self.budgets[0])
+            reach = np.sqrt(chances * strength * average_powers[0])
             exposure = min(exposure, np.minimum(chances * sharpness, reach).sum())
-        if (
-            self.limits.has_peaks and not self.limits.one_power
-        ):  # users at their peaks cannot adjust
-            exposure = math.sqrt(self._peak_snr) + unit * self._peak_snr**2
-        return float(2e-12 + unit * exposure + unit**2 * self._peak_snr)
+        if self.limits.has_peaks and not self.limits.one_power:
+            exposure = math.sqrt(snr) + unit * snr**2  # users at their peaks cannot adjust
+        return float(2e-12 + unit * exposure + unit**2 * snr)
 
-    @cached_property
-    def _peak_snr(self) -> float:
-        states, budgets = self.discrete.states, self.budgets
-        if np.ptp(budgets):
-            states = states * np.sqrt(budgets / budgets.max())
-        return float(max(states.max(), -states.min()) ** 2 * budgets.max())
+    def _highest_snr(self, powers: Floats) -> float:
+        states = self.discrete.states
+        if np.ptp(powers):
+            states = states * np.sqrt(powers / powers.max())
+        return float(max(states.max(), -states.min()) ** 2 * powers.max())
 
     @cached_property
     def fingerprint(self) -> str:

@@ -16,9 +16,11 @@ def inversion(problem: cf.Problem) -> np.ndarray:
     if problem.policy == "symmetric":
         powers[usable] = 1 / (gains**2).sum(axis=1, keepdims=True)
     else:
-        powers[usable] = (problem.coefficients / np.where(gains == 0, 1, gains)) ** 2
-    spent = problem.spending(powers)
-    return powers * min(problem.budgets[spent > 0] / spent[spent > 0], default=0)
+        coefficients = 1 if problem.is_adaptive else problem.coefficients
+        powers[usable] = (coefficients / np.where(gains == 0, 1, gains)) ** 2
+    spent, limits = problem.spending(powers), problem.limits
+    powers *= min(limits.even_powers[spent > 0] / spent[spent > 0], default=0)
+    return np.minimum(powers, limits.peaks)
 
 
 def weakest_gain(problem: cf.Problem) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Heuristics in .m files, on real Octave."""
 
 import os
+import runpy
 import shutil
 import signal
 
@@ -47,6 +48,18 @@ def test_python_matlab_and_a_saved_allocation_give_one_row(policy):
         assert (trial.verdict, trial.switched_on) == (python.verdict, python.switched_on)
         for key in ("rate", "loss", "loss_db", "loss_from_powers", "loss_from_states", "powers"):
             assert getattr(trial, key) == pytest.approx(getattr(python, key), abs=1e-9)
+
+
+@octave
+@both_policies
+@pytest.mark.parametrize("coefficients", [[1, 2], "adaptive"])
+def test_the_heuristics_to_start_from_keep_every_limit(policy, coefficients):
+    limits = {"power": None, "total_power": 3, "peak_power": [2, 4]}
+    problem = example("example2", policy).replace(coefficients=coefficients, **limits)
+    inversion = runpy.run_path(EXAMPLES / "heuristic.py")["inversion"]
+    assert [trial.error for trial in cf.compare(problem, [inversion, SHIPPED]).results] == [
+        None
+    ] * 2
 
 
 @octave

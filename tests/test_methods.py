@@ -88,7 +88,7 @@ def test_local_improves_on_its_start_and_stops_at_a_local_optimum(policy):
 
 
 def test_a_hopeless_method_is_refused_at_once():
-    with pytest.raises(cf.InputError, match=r"2\^100 supports"):
+    with pytest.raises(cf.InputError, match=r"2\^100 choices of states"):
         cf.solve(example("example3"), "exhaustive")
 
 

@@ -9,6 +9,7 @@ demo: .venv/base
 	$(BIN)/cfmodel compare examples/example3.toml
 
 test: .venv/dev
+	$(BIN)/python -m compileall -q cfmodel # once, not in each process that a test starts
 	$(PYTEST) -m "not slow"
 
 test-slow: .venv/dev

@@ -158,6 +158,7 @@ def test_the_tangent_touches_the_rate_curve_and_lies_above_it():
     assert touch.get_ydata()[0] == pytest.approx(slope * touch.get_xdata()[0])
 
 
+@pytest.mark.slow
 def test_reproduce(cli):
     claims = cli("reproduce", "--output", "paper", "--jobs", "2", "--json").json["claims"]
     expected = {f"figure{n}.{suffix}" for n in range(1, 7) for suffix in ("png", "csv")} | {

@@ -42,6 +42,7 @@ def test_reference_optima(case):
     assert abs(solution.rate - case.optimum) <= solution.integration_error + 1e-7  # the table's own
 
 
+@pytest.mark.slow
 def test_the_papers_example():
     comparison = cf.compare(cf.example("continuous"), ordering=1)
     rates = [trial.rate for trial in comparison.results]
@@ -50,6 +51,7 @@ def test_the_papers_example():
     assert "up to an integration error" in str(comparison)
 
 
+@pytest.mark.slow
 def test_a4_takes_both_orderings_and_a_step():
     problem = cf.example("continuous")
     coarse, default = (cf.solve(problem, "ordered", ordering=1, step=step) for step in (50, None))
@@ -60,6 +62,7 @@ def test_a4_takes_both_orderings_and_a_step():
 
 @both_policies
 @pytest.mark.parametrize("name", LAWS)
+@pytest.mark.slow
 def test_other_laws_against_a_plain_product_rule(policy, name):
     """A dual value by the midpoint rule on 2,000² cells, weighted by the exact cell masses."""
     laws = LAWS[name]
@@ -100,6 +103,7 @@ def test_the_reported_error_covers_the_true_one_for_one_user(power):
 
 
 @pytest.mark.parametrize("method", ["constant", "waterfilling", "optimal"])
+@pytest.mark.slow
 def test_the_reported_error_covers_a_finer_run(method):
     problem = problem_of(LAWS["signed"], "symmetric")
     usual, finer = cf.solve(problem, method), cf.solve(problem, method, tolerance=1e-9)
@@ -107,6 +111,7 @@ def test_the_reported_error_covers_a_finer_run(method):
 
 
 @pytest.mark.parametrize("users", [3, 6])
+@pytest.mark.slow
 def test_sampling_agrees_with_quadrature_when_the_extra_users_are_silent(users):
     laws = [stats.rice(1)] * (users - 2) + [stats.rayleigh()] * 2
     solution = cf.solve(cf.Problem(cf.ContinuousChannel(laws), [0] * (users - 2) + [1, 1], 1))
@@ -114,6 +119,7 @@ def test_sampling_agrees_with_quadrature_when_the_extra_users_are_silent(users):
 
 
 @both_policies
+@pytest.mark.slow
 def test_sampling_agrees_with_quadrature_on_three_active_users(policy, monkeypatch):
     problem = problem_of([stats.rayleigh(), THREE_GAINS, stats.lognorm(0.5)], policy)
     exact = cf.solve(problem)

@@ -36,6 +36,7 @@ def without_times(text):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.slow
 def test_a_page_runs_and_its_links_lead_somewhere(page, write, tmp_path):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     text, code, printed = page.read_text(), [], ""
@@ -72,6 +73,7 @@ def test_every_public_name_is_in_the_manual():
 
 
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.stem)
+@pytest.mark.slow
 def test_a_lesson_runs_and_opens_as_a_notebook(lesson):
     run(sys.executable, lesson)
     assert {cell.cell_type for cell in jupytext.read(lesson).cells} == {"markdown", "code"}

@@ -83,6 +83,7 @@ def test_every_bound_holds_at_a_time_limit(policy, solver, form):
 @pytest.mark.parametrize(
     ("name", "optimum"), [("five_states", 0.2558343), ("nine_states", 0.2380549)]
 )
+@pytest.mark.slow
 def test_bonmin_proves_the_conic_form_with_states_off(name, optimum):
     solution = cf.solve(solver_trap(name), solver="bonmin", formulation="conic")
     assert (solution.status, solution.bound_source, solution.notes) == ("optimal", "bonmin", ())

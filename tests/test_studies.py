@@ -84,6 +84,7 @@ def test_heuristics_from_a_file(cli, write):
     )
 
 
+@pytest.mark.slow
 def test_audit_finds_a_small_counterexample_to_a2(cli):
     run = cli("audit", "--output", "found.toml", "--json")
     assert (run.status, run.json["passed"]) == (1, False)

@@ -111,6 +111,7 @@ def test_local_processes_give_the_same_sweep():
     assert serial == parallel
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_sweep_when_a_worker_is_killed():
     from distributed import Client, LocalCluster
 
@@ -147,6 +148,7 @@ def test_an_unreachable_scheduler(cli):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_file(start, cli, write, tmp_path, stop):
     write("mine.py", SLOW_HEURISTIC)
     command = [

@@ -14,6 +14,7 @@ from tests.instances import POLICIES, rayleigh_problem
 from tests.reference import discrete_cases
 
 PEER_LIMIT, PAIR_LIMIT = 60, 20
+PEER_ROUNDS = 20
 
 
 def against_cuts() -> Rows:
@@ -67,11 +68,14 @@ def against_general_solvers() -> Rows:
         times, limit = {}, float(PEER_LIMIT)
         for solver, form in _nonlinear_pairs(policy):
             if (seconds := _time_to_proof(problem, solver, form, limit)) is not None:
-                times[f"{solver} on {form}"] = seconds
+                times[solver, form] = seconds
                 limit = min(limit, seconds)
-        peer = min(times, key=times.__getitem__)
-        ours = best_time(partial(cf.solve, problem), 20)
-        yield faster(f"Example 3, {policy}, against {peer}", ours, times[peer], 1000)
+        solver, form = min(times, key=times.__getitem__)
+        ours = theirs = math.inf
+        for _ in range(PEER_ROUNDS):  # in turns, since a shared machine's speed drifts
+            ours = min(ours, cf.solve(problem.replace()).seconds)
+            theirs = min(theirs, _time_to_proof(problem, solver, form, PEER_LIMIT) or math.inf)
+        yield faster(f"Example 3, {policy}, against {solver} on {form}", ours, theirs, 1000)
 
 
 def _nonlinear_pairs(policy: str) -> list[tuple[str, str]]:

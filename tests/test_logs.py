@@ -214,7 +214,8 @@ def test_a_sheet_of_notes_does_not_block_the_table():
 @pytest.mark.parametrize(
     ("name", "content", "words"),
     [
-        ("a.csv.gz", gzip.compress(b"1,2\n"), "gzip.*Unpack"),
+        # The bytes name the test, and all workers must find the same names.
+        ("a.csv.gz", gzip.compress(b"1,2\n", mtime=0), "gzip.*Unpack"),
         ("a.dat", pickle.dumps([1, 2]), "pickle.*numpy.save"),
         ("a.parquet", b"PAR1\x15\x04", "Parquet.*read_parquet"),
         ("a.json", b'{"h1": {"0": 1.5}}', "table in JSON.*read_json"),

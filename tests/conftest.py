@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import textwrap
@@ -38,6 +39,13 @@ class Run(NamedTuple):
 def pytest_report_header():
     found = (f"{s.name} {s.version}" for s in cf.installed_solvers().solvers if s.available)
     return f"solvers: {', '.join(found)}"
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _signals_as_in_a_terminal():
+    """A background job ignores Ctrl-C, and nohup a hang-up. Our processes would inherit that."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 
 @pytest.fixture(autouse=True)

@@ -154,6 +154,7 @@ def test_scale_noise_and_signs(policy):
         ([stats.rayleigh()] * 4, "optimal"),
     ],
 )
+@pytest.mark.slow
 def test_the_policy_on_fresh_draws(policy, laws, method):
     solution, gains = cf.solve(problem_of(laws, policy), method), draws(laws, 200_000)
     powers = solution.powers_at(gains)
@@ -190,6 +191,7 @@ def test_the_grid_converges_to_the_integral(policy):
     "law",
     [stats.beta(1, 0.02), stats.gamma(0.05, loc=1), stats.beta(0.2, 0.2), stats.levy(scale=0.1)],
 )
+@pytest.mark.slow
 def test_spikes_and_heavy_tails(law):
     problem = problem_of([law], "symmetric", 4)
     solution, on_grid = cf.solve(problem), cf.solve(cf.discretise(problem, 500_000))
@@ -197,6 +199,7 @@ def test_spikes_and_heavy_tails(law):
     assert solution.rate == pytest.approx(on_grid.rate, abs=solution.integration_error + 3e-6)
 
 
+@pytest.mark.slow
 def test_an_integration_error_above_the_tolerance_proves_nothing():
     comparison = cf.compare(
         problem_of([stats.beta(1, 0.02)], "symmetric"), ["waterfilling"], tolerance=1e-8
@@ -266,6 +269,7 @@ def test_with_one_user_a4_is_the_same_under_both_policies():
 
 
 @pytest.mark.parametrize("power", [0.01, 1])
+@pytest.mark.slow
 def test_asymmetric_a4_gains_on_a1(power):
     problem = problem_of([stats.rayleigh()] * 2, "asymmetric", power)
     a1, a4, best = (cf.solve(problem, m).rate for m in ("waterfilling", "ordered", "optimal"))

@@ -128,6 +128,7 @@ def test_the_loss_in_decibels_counts_budget_that_the_peaks_leave_unused(budget):
     assert matched.rate == pytest.approx(losing.rate, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_budget_that_the_peaks_leave_unused_counts_for_a_density_too():
     problem = example("continuous", "symmetric", 50).replace(peak_power=4)
     trial = cf.compare(problem, ["constant"])["constant"]

@@ -67,6 +67,7 @@ def test_each_fast_pair_proves_example_2(policy, solver, form):
 
 @both_policies
 @pytest.mark.parametrize(("solver", "form"), marked(ALL_PAIRS))
+@pytest.mark.slow
 def test_every_bound_holds_at_a_time_limit(policy, solver, form):
     problem = example("example3", policy)
     solution, optimum = (

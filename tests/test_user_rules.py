@@ -50,6 +50,7 @@ def test_the_optimal_rule_is_judged_optimal(policy):
     assert result.results[0].verdict == "optimal"
 
 
+@pytest.mark.slow
 def test_constant_power_as_a_rule_matches_the_built_in_one():
     result = cf.compare(fading(2), ["constant", lambda _: lambda h: np.full(h.shape, 2)])
     ours, theirs = result.results

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import cfmodel as cf
+from cfmodel.methods.least_budget import PRECISION, BudgetCurve
 from cfmodel.studies.compare import diagnosed
 from tests.instances import loss_by_bisection, near_a_change_of_support, rayleigh_problem
 from tests.reference import discrete_cases
@@ -70,6 +71,25 @@ def test_a_continuous_loss_in_db_is_the_budget_that_matches_it():
     matching = cf.solve(problem.scaled(10 ** (-trial.loss_db / 10)))
     assert matching.rate == pytest.approx(trial.rate, abs=1e-5)
     assert 0 < trial.loss_from_powers < trial.loss
+
+
+@pytest.mark.parametrize("shift", [-1e-4, -1e-7, -1e-15, 1e-15, 1e-7, 1e-4])
+@pytest.mark.parametrize(("name", "rate"), [("remark", 0.404424), ("example2", 0.3)])
+def test_a_rate_next_to_an_earlier_one_takes_few_solves(name, rate, shift):
+    problem, factors = example(name), []
+
+    def solve_at(factor, tolerance):
+        factors.append(factor)
+        return cf.solve(problem.scaled(factor), tolerance=tolerance)
+
+    curve = BudgetCurve(cf.solve(problem), solve_at)
+    curve.bracket(rate)
+    factors.clear()
+    bracket = curve.bracket(rate + shift)
+    assert len(factors) <= 2
+    assert 0 < bracket.width <= PRECISION
+    below, above = (cf.solve(problem.scaled(end)) for end in (bracket.low, bracket.high))
+    assert below.rate < rate + shift <= above.upper_bound
 
 
 def test_a_method_that_earns_nothing_has_no_finite_loss_in_db():

@@ -29,6 +29,7 @@ class _Point(NamedTuple):
     """The optimum at one factor."""
 
     factor: float
+    solution: Solution
     rate: float
     slope: float  # in bits, against the logarithm of the factor
     blur: float  # the gap, and any integration error
@@ -55,7 +56,7 @@ class BudgetCurve:
     """The optimum against the factor. What one search learns gives the next a better start."""
 
     def __init__(self, first: Solution, solve_at: SolveAt) -> None:
-        self._first, self._solve_at = first, solve_at
+        self._problem, self._solve_at = first.problem, solve_at
         self._points = [_point(1.0, first)]
 
     @property
@@ -71,7 +72,8 @@ class BudgetCurve:
     def bracket(self, rate: float) -> Bracket:
         """Close in on the least factor, as far as the solves' gaps and errors allow."""
         bracket = Bracket()
-        _narrow(bracket, rate, self._points[0], self._first)
+        for point in self._points:  # none is solved twice, so each must count for every rate
+            _narrow(bracket, rate, point)
         for solves in range(MOST_SOLVES):
             nearest = self._nearest(rate)
             guess = _newton(nearest, rate)
@@ -85,9 +87,8 @@ class BudgetCurve:
             if solves >= NEWTON_SOLVES and solves % 2:  # across a kink, Newton's method may creep
                 factor = self._middle(bracket)
             tolerance = max(min(nearest.slope, rate) * PRECISION / 16, FINEST_TOLERANCE)
-            solution = self._solve_at(factor, tolerance)
-            self._points.append(_point(factor, solution))
-            _narrow(bracket, rate, self._points[-1], solution)
+            self._points.append(_point(factor, self._solve_at(factor, tolerance)))
+            _narrow(bracket, rate, self._points[-1])
         return bracket
 
     def _nearest(self, rate: float) -> _Point:
@@ -98,7 +99,7 @@ class BudgetCurve:
 
     def _next_factor(self, bracket: Bracket, guess: float, width: float) -> float:
         """Just beside the guess, on the side that `_narrow` cannot infer from the other."""
-        if self._first.problem.is_continuous or bracket.low * (1 + 0.6 * width) > guess:
+        if self._problem.is_continuous or bracket.low * (1 + 0.6 * width) > guess:
             factor = guess * (1 + width / 3)
         else:
             factor = min(guess, bracket.high) / (1 + width / 2)
@@ -131,7 +132,8 @@ def _point(factor: float, solution: Solution) -> _Point:
         less = problem.rate(solution.powers * (1 - 1e-5))
         slope = (solution.rate - less) / -math.log1p(-1e-5)
     gap = math.inf if solution.gap is None else solution.gap
-    return _Point(factor, solution.rate, slope, gap + (solution.integration_error or 0), used)
+    blur = gap + (solution.integration_error or 0)
+    return _Point(factor, solution, solution.rate, slope, blur, used)
 
 
 def _level(rate: float) -> float:
@@ -150,9 +152,9 @@ def _newton(point: _Point, rate: float) -> float:
     return point.factor * math.exp(min(max(step, -longest), longest))
 
 
-def _narrow(bracket: Bracket, rate: float, point: _Point, solution: Solution) -> None:
+def _narrow(bracket: Bracket, rate: float, point: _Point) -> None:
     """Take in all that one solve shows."""
-    factor, bound = point.factor, point.rate + point.blur
+    factor, solution, bound = point.factor, point.solution, point.rate + point.blur
     if solution.rate - (solution.integration_error or 0) >= rate and factor < bracket.high:
         bracket.high, bracket.reaching = factor, solution
     is_held_back = solution.powers is not None and point.used < 1 - PRECISION
@@ -165,11 +167,12 @@ def _narrow(bracket: Bracket, rate: float, point: _Point, solution: Solution) ->
     if bound < rate and factor > bracket.low:
         bracket.low, bracket.bound_at_low = factor, bound
     if solution.powers is not None and abs(rate - point.rate) < NEAR * point.slope:
-        _rescale(bracket, rate, point, solution)
+        _rescale(bracket, rate, point)
 
 
-def _rescale(bracket: Bracket, rate: float, point: _Point, solution: Solution) -> None:
+def _rescale(bracket: Bracket, rate: float, point: _Point) -> None:
     """Powers scaled by a factor keep the budgets scaled by it. That may spare a solve."""
+    solution = point.solution
     assert solution.powers is not None
     spare = 1e-12 + 1e-9 * point.slope  # covers the rounding when the budgets are checked
     problem, scale, earned = solution.problem, 1.0, point.rate

@@ -1,5 +1,6 @@
 """Helpers that several test files share."""
 
+import doctest
 import time
 from pathlib import Path
 
@@ -54,3 +55,10 @@ def wait_for(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline, "the awaited event never came"
         time.sleep(0.02)
+
+
+def assert_example_runs(thing):
+    example = doctest.DocTestParser().get_doctest(thing.__doc__, {}, thing.__name__, None, 0)
+    outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    assert outcome.attempted > 1
+    assert not outcome.failed

@@ -156,22 +156,3 @@ def test_the_tangent_touches_the_rate_curve_and_lies_above_it():
     slope = tangent.get_ydata()[1] / tangent.get_xdata()[1]
     assert (slope * rate.get_xdata() - rate.get_ydata())[1:].min() == pytest.approx(0, abs=1e-5)
     assert touch.get_ydata()[0] == pytest.approx(slope * touch.get_xdata()[0])
-
-
-@pytest.mark.slow
-def test_reproduce(cli):
-    claims = cli("reproduce", "--output", "paper", "--jobs", "2", "--json").json["claims"]
-    expected = {f"figure{n}.{suffix}" for n in range(1, 7) for suffix in ("png", "csv")} | {
-        "report.md"
-    }
-    assert {path.name for path in Path("paper").iterdir()} == expected
-    verdicts = {claim["claim"]: claim["holds"] for claim in claims}
-    assert verdicts["Theorem 2's threshold is 13.05."]
-    assert verdicts["A0 < A1 < A4."]
-    assert not verdicts["From 0.5 to 3.5, asymmetric A2 is optimal only near 1.5."]
-    report = Path("paper/report.md").read_text()
-    assert "0.7831460" in report
-    assert "**differs**" in report
-    measured = {claim["claim"]: claim["measured"] for claim in claims}
-    assert sum("ordering 2 alone matches" in text for text in measured.values()) == 2
-    assert "our reading" in measured["A0 stays a constant gap below the optimum."]

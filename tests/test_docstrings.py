@@ -8,6 +8,7 @@ import re
 import pytest
 
 import cfmodel as cf
+from tests.support import assert_example_runs
 
 PUBLIC = {
     name: getattr(module, name)
@@ -28,14 +29,10 @@ def test_help_explains_every_argument_and_the_result(name):
     assert not re.search(r"numpy\._typing|numpy\.dtype\[", pydoc.render_doc(thing))
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=pytest.mark.slow) if n == "reproduce" else n for n in PUBLIC]
-)
+# test_reproduce.py runs the one that is left out.
+@pytest.mark.parametrize("name", [name for name in PUBLIC if name != "reproduce"])
 def test_the_example_runs(name):
-    example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {}, name, None, 0)
-    outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
-    assert outcome.attempted > 1
-    assert not outcome.failed
+    assert_example_runs(PUBLIC[name])
 
 
 def test_the_package_has_an_example_that_runs():

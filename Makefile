@@ -17,7 +17,7 @@ test-slow: .venv/dev
 
 docs: .venv/docs
 	rm -rf build/site build/sphinx
-	$(BIN)/sphinx-build -q --fail-on-warning --conf-dir docs/site --doctree-dir build/sphinx . build/site
+	$(BIN)/sphinx-build -q --jobs 2 --fail-on-warning --conf-dir docs/site --doctree-dir build/sphinx . build/site
 	@echo "Open build/site/index.html"
 
 test-site: .venv/dev docs

@@ -71,7 +71,7 @@ def reproduce(
 ) -> Reproduction:
     """Redraw the paper's six figures with the proved optimum, and test its claims.
 
-    It takes about half a minute.
+    It takes a minute or so.
 
     Args:
         folder: Where to write figure1.png and figure1.csv to figure6, and report.md.

@@ -306,6 +306,7 @@ def test_the_policy_plot_names_the_equations():
     ("policy", "method"),
     [("symmetric", "optimal"), ("symmetric", "waterfilling"), ("asymmetric", "constant")],
 )
+@pytest.mark.slow
 def test_a_continuous_channel_agrees_with_a_fine_grid(policy, method):
     problem = cf.Problem(
         cf.ContinuousChannel([stats.norm()] * 2), "adaptive", 5, policy, peak_power=9

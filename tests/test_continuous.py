@@ -165,6 +165,7 @@ def test_the_policy_on_fresh_draws(policy, laws, method):
 
 
 @both_policies
+@pytest.mark.slow
 def test_edge_cases(policy):
     rayleigh = [stats.rayleigh()] * 2
     assert cf.solve(problem_of(rayleigh, policy, 0)).rate == 0

@@ -28,6 +28,7 @@ def test_a_solver_ends_with_its_parent(start, stand_in, tmp_path, stop):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_workers_and_their_solvers_end_with_their_parent(start, stand_in, tmp_path, stop):
     marks = tmp_path / "marks"
     marks.mkdir()

@@ -283,6 +283,7 @@ def test_an_audit_keeps_the_limits_in_every_problem(cli):
         ("asymmetric", {"power": [1.5, 3], "total_power": 4}),
     ],
 )
+@pytest.mark.slow
 def test_a_continuous_channel_agrees_with_a_fine_grid(policy, limits):
     channel = cf.ContinuousChannel([stats.rayleigh(), stats.rayleigh(scale=2)])
     problem = cf.Problem(channel, [1, 1], policy=policy, **limits)

@@ -41,6 +41,7 @@ def assert_proves(problem, solver, form):
 
 @pytest.mark.parametrize("solver", ["highs", "glpk"])
 @pytest.mark.parametrize("case", discrete_cases(), ids=lambda case: case.name)
+@pytest.mark.slow
 def test_every_reference_case(solver, case):
     solution = cf.solve(case.problem, solver=solver)
     assert (solution.status, solution.solver, solution.bound_source) == ("optimal", solver, solver)
@@ -61,6 +62,7 @@ def test_each_solver_proves_the_small_examples(policy, solver, form, name, power
 
 @both_policies
 @pytest.mark.parametrize(("solver", "form"), marked(FAST_PAIRS))
+@pytest.mark.slow
 def test_each_fast_pair_proves_example_2(policy, solver, form):
     assert_proves(example("example2", policy), solver, form)
 

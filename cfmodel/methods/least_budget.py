@@ -30,10 +30,13 @@ class _Point(NamedTuple):
 
     factor: float
     solution: Solution
-    rate: float
     slope: float  # in bits, against the logarithm of the factor
     blur: float  # the gap, and any integration error
     used: float  # the part of the budgets that it needs; below 1 if the peaks hold it back
+
+    @property
+    def rate(self) -> float:
+        return self.solution.rate
 
 
 @dataclass
@@ -56,7 +59,7 @@ class BudgetCurve:
     """The optimum against the factor. What one search learns gives the next a better start."""
 
     def __init__(self, first: Solution, solve_at: SolveAt) -> None:
-        self._problem, self._solve_at = first.problem, solve_at
+        self._solve_at = solve_at
         self._points = [_point(1.0, first)]
 
     @property
@@ -99,7 +102,8 @@ class BudgetCurve:
 
     def _next_factor(self, bracket: Bracket, guess: float, width: float) -> float:
         """Just beside the guess, on the side that `_narrow` cannot infer from the other."""
-        if self._problem.is_continuous or bracket.low * (1 + 0.6 * width) > guess:
+        problem = self._points[0].solution.problem
+        if problem.is_continuous or bracket.low * (1 + 0.6 * width) > guess:
             factor = guess * (1 + width / 3)
         else:
             factor = min(guess, bracket.high) / (1 + width / 2)
@@ -133,7 +137,7 @@ def _point(factor: float, solution: Solution) -> _Point:
         slope = (solution.rate - less) / -math.log1p(-1e-5)
     gap = math.inf if solution.gap is None else solution.gap
     blur = gap + (solution.integration_error or 0)
-    return _Point(factor, solution, solution.rate, slope, blur, used)
+    return _Point(factor, solution, slope, blur, used)
 
 
 def _level(rate: float) -> float:

@@ -15,9 +15,10 @@ def test_the_example_and_the_command(cli, monkeypatch):
     """One test, so that the two can share the sweeps, which take a minute."""
     swept = []
 
-    def sweep_once(*arguments):
+    def sweep_once(examples, jobs, scheduler, progress):
+        assert (jobs, scheduler) == (2, None)  # both ask for the same run
         if not swept:
-            swept.extend(paper_figures(*arguments))
+            swept.extend(paper_figures(examples, jobs, scheduler, progress))
         return swept
 
     monkeypatch.setattr("cfmodel.report.reproduce.paper_figures", sweep_once)

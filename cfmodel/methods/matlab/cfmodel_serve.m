@@ -9,7 +9,14 @@ if is_octave  % or it would leave a file in the user's folder when it is stopped
     crash_dumps_octave_core(false);
     page_screen_output(false);
 end
-cfmodel_answer(exchange, 0, []);
+ours = [exchange, filesep, 'functions'];
+warning('off', 'Octave:shadowed-function');
+warning('off', 'MATLAB:dispatcher:nameConflict');
+cd(ours);
+cfmodel_write_stand_ins(ours);
+cd(exchange);
+cfmodel_keep_on_path(ours);
+cfmodel_answer(0, []);
 last_folder = '';
 number = 0;
 while true
@@ -19,6 +26,7 @@ while true
     name = cfmodel_as_text(parts{2});
     limits = struct('policy', cfmodel_as_text(parts{3}), 'total_power', parts{8}, ...
         'peak_power', parts{9}, 'adaptive', parts{10} ~= 0);
+    setenv('CFMODEL_WAITED', '');
     try
         if ~strcmp(pwd, folder)
             cd(folder);
@@ -36,11 +44,21 @@ while true
     if is_octave
         fflush(stdout);
     end
-    if failed
-        cfmodel_answer(exchange, 1, unicode2native(cfmodel_describe(problem, folder), 'UTF-8'));
+    cfmodel_keep_on_path(ours);
+    if ~isempty(getenv('CFMODEL_WAITED'))
+        cfmodel_answer(1, getenv('CFMODEL_WAITED'));
+    elseif failed
+        cfmodel_answer(1, cfmodel_describe(problem, folder));
     else
-        cfmodel_answer(exchange, 0, powers);
+        cfmodel_answer(0, powers);
     end
+end
+end
+
+function cfmodel_keep_on_path(folder)
+% The user's code may have reset the path.
+if isempty(strfind(path, folder))
+    addpath(folder);
 end
 end
 
@@ -68,7 +86,7 @@ function text = cfmodel_describe(problem, folder)
 text = problem.message;
 for frame = reshape(problem.stack, 1, [])
     [~, file] = fileparts(frame.file);
-    if strncmp(frame.file, folder, numel(folder)) && ~strcmp(file, 'cfmodel_serve')
+    if strncmp(frame.file, folder, numel(folder)) && cfmodel_is_users(frame.file)
         text = sprintf('at %s.m:%d: %s', file, frame.line, text);
         return
     end
@@ -77,11 +95,11 @@ end
 
 function parts = cfmodel_next_request(path)
 waited = 0;
-pause('on');
+builtin('pause', 'on');
 file = fopen(path, 'r');
 while file < 0
     nap = min(0.0002 + waited / 20, 0.05);
-    pause(nap);
+    builtin('pause', nap);
     waited = waited + nap;
     file = fopen(path, 'r');
 end
@@ -91,15 +109,6 @@ for index = 1:numel(parts)
     parts{index} = reshape(fread(file, shape(1) * shape(2), 'double'), shape);
 end
 fclose(file);
-end
-
-function cfmodel_answer(exchange, failed, values)
-% The mark comes last, so that half an answer is never read.
-file = fopen([exchange, filesep, 'answer'], 'w');
-fwrite(file, [failed, size(values)], 'double');
-fwrite(file, values, 'double');
-fclose(file);
-fclose(fopen([exchange, filesep, 'answered'], 'w'));
 end
 
 function text = cfmodel_as_text(codes)

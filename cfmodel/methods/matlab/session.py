@@ -2,7 +2,7 @@
 
 The two sides exchange files of doubles in a private folder. A request is a count, then each matrix
 as its two sizes and its columns. Text goes as a row of bytes, so no path is ever parsed as code.
-An answer is 0 and a matrix, or 1 and an error's text.
+An answer is 0 and a matrix, or 1 and an error's text. With 2 for 1, the process is of no more use.
 """
 
 import contextlib
@@ -23,12 +23,14 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfmodel.methods.matlab.debugger import debugger_stop
 from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import SolverError
 from cfmodel.model.options import Settings
 from cfmodel.solvers.workspace import workspace
 
 SERVER = Path(__file__).with_name("cfmodel_serve.m")
+STUCK = 2
 START = "cd(getenv('CFMODEL_EXCHANGE')); cfmodel_serve"  # a start-up file may change the folder
 ARGUMENTS = {
     "octave": ("--quiet", "--no-history", "--no-window-system", "--eval", START),
@@ -105,9 +107,16 @@ class Session:
                 self._cleanup.close()
                 raise
         if failed:
-            text = values.astype(np.uint8).tobytes().decode(errors="replace").strip()
-            raise CallError(f"failed {text}" if text.startswith("at ") else f"failed: {text}")
+            raise _failure(_as_text(values))
         return values
+
+
+def _as_text(codes: Floats) -> str:
+    return codes.astype(np.uint8).tobytes().decode(errors="replace").strip()
+
+
+def _failure(text: str) -> CallError:
+    return CallError(f"failed {text}" if text.startswith("at ") else f"failed: {text}")
 
 
 @functools.lru_cache(maxsize=2)
@@ -116,13 +125,21 @@ def _in_this_process(program: Program, token: str) -> Session:
     return Session(program, token)
 
 
+def _copy_server(folder: Path) -> None:
+    """Its functions go on the path. They get a folder of their own, which no request changes."""
+    (folder / "functions").mkdir()
+    for file in SERVER.parent.glob("*.m"):
+        shutil.copy(file, folder if file == SERVER else folder / "functions")
+
+
 class _Running:
     """The process and its folder. Both end when `cleanup` closes."""
 
     def __init__(self, program: Program, cleanup: contextlib.ExitStack) -> None:
         self._program, self._requests = program, 0
         self._folder, group = cleanup.enter_context(workspace())
-        shutil.copy(SERVER, self._folder)
+        self._printed_last = b""
+        _copy_server(self._folder)
         log = self._folder / "log"
         try:
             with log.open("wb") as output:
@@ -177,8 +194,18 @@ class _Running:
         answer = np.fromfile(self._folder / "answer")
         if len(answer) < 3 or len(answer) != 3 + answer[1] * answer[2]:
             raise SolverError("The temporary folder is full. Free some space, or set TMPDIR.")
+        if answer[0] == STUCK:
+            raise _failure(_as_text(answer[3:]))
         return bool(answer[0]), answer[3:].reshape(answer[1:3].astype(int), order="F")
 
     def _pass_on_output(self) -> None:
-        if printed := self._log.read(2**24):
-            sys.stderr.write(printed.decode(errors="replace"))
+        if self._log.closed or not (printed := self._log.read(2**24)):
+            return
+        recent = self._printed_last + printed
+        if stop := debugger_stop(recent):
+            self._log.close()  # the rest is its prompt, over and over
+            printed = recent[len(self._printed_last) : stop.start]
+        sys.stderr.write(printed.decode(errors="replace"))
+        self._printed_last = recent[-(2**12) :]
+        if stop:
+            raise _failure(stop.text)

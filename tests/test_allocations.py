@@ -9,7 +9,7 @@ import pytest
 from scipy import io
 
 import cfmodel as cf
-from tests.support import EXAMPLES, both_policies, example
+from tests.support import EXAMPLES, ROOT, both_policies, example
 
 FILE = EXAMPLES / "example2.toml"
 PROBLEM = example("example2")
@@ -143,6 +143,22 @@ def test_a_file_that_does_not_fit_is_refused(writer, message, judge):
     assert run.status == 2
     assert message in run.err
     assert "--" not in run.err
+
+
+@pytest.mark.parametrize("row_end", [",\n", "\n"])
+def test_an_empty_column_of_powers_is_named(judge, write, row_end):
+    cf.save(cf.Problem(cf.DiscreteChannel([[1, 0.5], [1, 2]]), [1, 1], 1), "two.toml")
+    text = (ROOT / "tests/data/inputs/tables/empty_power.csv").read_text()
+    run = judge(write("mine.csv", text.replace(",\n", row_end)), problem="two.toml")
+    assert run.status == 2
+    assert "power_1 is empty" in run.err
+
+
+@pytest.mark.parametrize("remark", ["", "good"])
+def test_remarks_beside_the_powers_are_passed_over(judge, write, remark):
+    rows = "".join(f"{first},{second},{remark}\n" for first, second in POWERS)
+    (result,) = judge(write("mine.csv", "alice,bob,note\n" + rows)).json["results"]
+    assert result["powers"] == POWERS.tolist()
 
 
 def test_states_with_equal_gains_are_told_apart_or_refused(judge, write):

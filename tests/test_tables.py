@@ -13,6 +13,7 @@ from hypothesis import given, settings, strategies as st
 from scipy import io as matlab
 
 import cfmodel as cf
+from tests.support import ROOT
 
 GAINS = np.array([[1.5, -0.5], [1.25, 2], [3, 0.5]])
 CHANCES = [0.5, 0.3, 0.2]
@@ -41,6 +42,17 @@ TEXTS = {
     "numpy header": "# " + CLEAN,
     "numpy header with spaces": "# h1 h2 prob\n" + CLEAN.partition("\n")[2],
     "units row": CLEAN.replace("\n", "\n(V/V),(V/V),(1)x\n", 1),
+    "dashes for units": CLEAN.replace("\n", "\n-,-,-\n", 1),
+    "dashes in brackets": CLEAN.replace("\n", "\n[-],[-],(–)\n", 1),
+    "names in the middle": "h1,site,h2,prob\n1.5,roof,-0.5,0.5\n1.25,yard,2,0.3\n3,roof,0.5,0.2",
+    "names last, with a total": (
+        "h1,h2,count,site\n1.5,-0.5,5,roof\n1.25,2,3,yard\n3,0.5,2,hall\n5.75,2,10,Total"
+    ),
+    "dates and times": (
+        "day,at,h1,h2,prob\n2024-05-03,9:15,1.5,-0.5,0.5\n"
+        "2024-05-04,9:20,1.25,2,0.3\n2024-05-05,10:05,3,0.5,0.2"
+    ),
+    "empty last column": CLEAN.replace("\n", ",\n").replace("y,", "y,note"),
     "empty rows": CLEAN.replace("\n", "\n,,\n\n"),
     "trailing separator": CLEAN.replace("\n", ",\n"),
     "empty first column": "," + CLEAN.replace("\n", "\n,"),
@@ -76,7 +88,17 @@ REFUSED = {
     "1,5;2\n1.200;3": "thousands",
     "0,1\n0.5,2.0\n1.5,1.0": "pandas",
     "0,1\n-61,-70\n-64,-63": "pandas",
-    "h1,h2\n-,-\n1,2\n3,4": "row 2, column 1",
+    "h1,h2\n-,-\n-,-\n1,2\n3,4": "row 3, column 1",
+    "h1,h2\n1,2\n-,-\n3,4": "row 3, column 1",
+    "h1,h2\n-,1\n1,2\n3,4": "row 2, column 1",
+    "-,-\n1,2\n3,4": "row 1, column 1",
+    "A title\n-,-\n1,2\n3,4": "row 2, column 1",
+    "h1,h2,temp\n1,,20\n3,,21": "3 columns of gains",
+    "h1,h2,temp\n1,2 V,20\n3,4 V,21": "text in column h2",
+    "room,h1,h2\n101,1,2\n102b,3,4": "text in column room",
+    "who,metres,rssi\nann,1,2\nbob,3,4\nann,5,7": "who seems to say which user",
+    "node,a,b\nann,1,2\nbob,3,4\nann,5,7": "node seems to say which user",
+    "h1 (dB),h2 (dB),note\n1,2,\n3,4,": "headed dB",
     "h1,h2\n0.5x,1x\n1,2\n3,4": "row 2, column 1",
     ",h1,h2,count\nroof,0.5,1.0,\nyard,1,2,3\nhall,3,2,1": "row 2, column 4",
     "h1;h2\n0,5;1,5\n#NV;2,5\n3,0;2,0": "row 3, column 1",
@@ -176,6 +198,12 @@ def test_a_long_file_reads_the_same_by_either_route(write, ending):
     assert len(channel.states) == 20_000 + bool(ending)
     with pytest.raises(cf.InputError, match="row 20001, column 2"):
         load(write("bad.csv", f"{rows}1,nan,1\n".encode()), columns=[1, 2])
+
+
+def test_a_column_of_names_is_no_user():
+    channel = load(ROOT / "tests/data/inputs/tables/text_label.csv")
+    assert_holds(channel, [[1.25, 0.5], [0.75, 2.5], [3.5, 1.5]], None)
+    assert "columns near, far" in channel.reading
 
 
 def test_workbooks():

@@ -13,7 +13,7 @@ from cfmodel.files.documents import read_document
 from cfmodel.files.gains import headings
 from cfmodel.files.gains.formats import open_table, open_variables
 from cfmodel.files.gains.selection import Selection
-from cfmodel.files.gains.table import Table
+from cfmodel.files.gains.table import Column, Table
 from cfmodel.files.gains.variables import Variable
 from cfmodel.model.arrays import Floats, as_floats
 from cfmodel.model.display import counted, first_few
@@ -134,8 +134,10 @@ def _from_table(table: Table, problem: Problem) -> Saved:
         powers = [
             n
             for n, column in enumerate(table.columns)
-            if n not in (*gains, *weights) and not column.is_index and not _is_other(column.name)
+            if n not in (*gains, *weights) and not _is_other(column)
         ]
+        while len(powers) > users and table.columns[powers[-1]].is_empty:
+            powers.pop()
     if not powers:
         raise InputError(f"it has no column of powers. {PLAIN}")
     if gains and len(gains) != users:
@@ -145,6 +147,10 @@ def _from_table(table: Table, problem: Problem) -> Saved:
         )
     for column in powers:
         _check_unit(table.columns[column].heading, problem)
+        if table.columns[column].is_empty:
+            raise InputError(
+                f"column {table.title(column)} is empty. Fill it in; a silent user has power 0."
+            )
     if numbers and not all(map(str.isdecimal, table.columns[numbers[0]].sample)):
         numbers = []  # names of states
     wanted = [*powers, *gains, *weights[:1], *numbers[:1]]
@@ -171,8 +177,9 @@ def _by_user(pattern: re.Pattern[str], names: Sequence[str]) -> list[int]:
     return sorted(numbered, key=numbered.__getitem__) or list(matches)
 
 
-def _is_other(name: str) -> bool:
-    return bool(OTHER.fullmatch(name) or headings.COUNTER.fullmatch(name))
+def _is_other(column: Column) -> bool:
+    is_named = OTHER.fullmatch(column.name) or headings.COUNTER.fullmatch(column.name)
+    return bool(is_named) or column.is_index or column.is_label
 
 
 def _check_unit(heading: str, problem: Problem) -> None:

@@ -33,8 +33,7 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     imaginary = _find("imaginary_columns", selection.imaginary_columns or (), names)
     weights = _weight_columns(table, selection)
     if selection.columns is None:
-        taken = {*imaginary, *weights}
-        gains = [n for n, each in enumerate(table.columns) if not each.is_index and n not in taken]
+        gains = _unnamed_gains(table, {*imaginary, *weights}, selection.users)
     else:
         gains = _find("columns", selection.columns, names)
     used = [] if selection.equally_likely else weights
@@ -59,6 +58,19 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     return Choice(gains, imaginary, used[0] if used else None, notes)
 
 
+def _unnamed_gains(table: Table, taken: set[int], users: int | None) -> list[int]:
+    """Every other column, but for labels and for empty ones at the end."""
+    columns = table.columns
+    free = [n for n, each in enumerate(columns) if not each.is_index and n not in taken]
+    while free and columns[free[-1]].is_empty and len(free) != users:
+        free.pop()
+    numeric = [n for n in free if not columns[n].is_label]
+    measures = [n for n in numeric if headings.MEASURE.fullmatch(columns[n].name)]
+    if len(measures) == 1 or len(numeric) < (users or 2):  # the labels may be a long table's users
+        return [n for n in free if n in numeric or _names_users(columns[n], is_chosen=True)]
+    return [n for n in free if n in numeric or _names_users(columns[n], is_chosen=False)]
+
+
 def _weight_columns(table: Table, selection: Selection) -> list[int]:
     names = [column.name for column in table.columns]
     if selection.probability_column is not None and table.weights is None:
@@ -76,7 +88,12 @@ def _weight_columns(table: Table, selection: Selection) -> list[int]:
 def _wrong_count(count: int, table: Table, selection: Selection) -> InputError:
     names = [column.name for column in table.columns]
     wanted = "" if selection.users is None else f", but there are {selection.users} coefficients"
-    hint = ""
+    texts = [
+        table.title(n)
+        for n, each in enumerate(table.columns)
+        if not each.is_index and not all(spelling.is_value(cell or "0") for cell in each.sample)
+    ]
+    hint = f" There is text in column {first_few(texts, len(texts))}." if texts else ""
     if names == ["", ""] and table.has_cells and all(map(str.isdecimal, table.columns[1].sample)):
         hint += ' If a comma is the decimal mark, set decimal = "," (--decimal ,).'
     if selection.user_axis is None:

@@ -14,6 +14,12 @@ class Column(NamedTuple):
     heading: str = ""  # all that stands above it, its unit included
     sample: Sequence[str] = ()  # its first cells, if the file has cells
     is_index: bool = False  # it only labels the rows
+    is_label: bool = False  # it holds names or dates
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether it has cells, with nothing in them."""
+        return bool(self.sample) and not any(self.sample)
 
 
 @dataclass(frozen=True)

@@ -104,7 +104,8 @@ class Reader:
         self._empty, self._blank = self._empty + self._blank, 0
 
     def _read_row(self, row: Row) -> list[float | complex]:
-        label = next(filter(headings.names_summary, row.cells[: max(min(self.columns), 1)]), None)
+        texts = [*row.cells[: max(min(self.columns), 1)], *map(row.cell, self.layout.labels)]
+        label = next(filter(headings.names_summary, texts), None)
         if label:
             self._labels[self._count] = label
         if len(row.cells) > len(self.layout.names):

@@ -3,6 +3,7 @@
 A row that might be data is never passed over. If it is damaged, the reader reports its place.
 """
 
+import itertools
 import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -17,6 +18,9 @@ from cfmodel.files.gains.table import Column, Numbers, Table
 from cfmodel.model.errors import InputError
 
 HEAD_ROWS = 200  # the layout is judged from so many
+_NO_UNIT = re.compile(r"([(\[]?\s*[-—]+\s*[)\]]?)?")
+# A word, a date, a time or an address. "-70 dBm" is none of them, but a damaged gain.
+_LABEL = re.compile(r"[^\W\d].*|\d+([-/.])\w+\1\d.*|\w+:\w\w.*")
 
 
 class Layout(NamedTuple):
@@ -29,6 +33,7 @@ class Layout(NamedTuple):
     margin: int  # empty columns on the left
     first_column: int  # past the margin and the row labels
     last_numeric: int  # only remarks follow this column, and a row may leave those out
+    labels: list[int]  # columns of names or dates, unless the user chose the columns
     trailing: int  # separators at the end of a full line
     remarks: tuple[str, ...]
     notes: tuple[str, ...]
@@ -65,7 +70,13 @@ class Layout(NamedTuple):
         """The table with these columns."""
         whole = [row for row in self.data if not self.is_short(row)]
         columns = [
-            Column(name, heading, [row.cell(n) for row in whole], n < self.first_column)
+            Column(
+                name,
+                heading,
+                [row.cell(n) for row in whole],
+                is_index=n < self.first_column,
+                is_label=n in self.labels,
+            )
             for n, (name, heading) in enumerate(zip(self.names, self.headings, strict=True))
         ]
         return Table(columns, rows, read, remarks=self.remarks, notes=self.notes)
@@ -80,6 +91,9 @@ def find_layout(all_rows: Iterable[Row], selection: Selection) -> Layout:
             rows.append(row)
         if len(rows) == HEAD_ROWS:
             break
+    if dashes := _dashes_for_units(rows, selection.header):
+        head.remove(dashes)
+        rows.remove(dashes)
     start = _data_start(rows, selection.header)
     data = rows[start:]
     heading = next((r.cells for r in rows[:start][::-1] if not headings.is_units_row(r.cells)), [])
@@ -102,16 +116,32 @@ def find_layout(all_rows: Iterable[Row], selection: Selection) -> Layout:
         )
     return Layout(
         data=data,
-        last_heading=rows[start - 1].number if start else 0,
+        last_heading=(dashes or rows[start - 1]).number if start else 0,
         names=[""] * margin + names,
         headings=[""] * margin + header.full_headings(above, names),
         margin=margin,
         first_column=margin + _is_index(names, labels),
         last_numeric=next(numeric, 0),
+        labels=[] if selection.columns else [n for n in range(width) if _holds_labels(full, n)],
         trailing=max(_commonest([row.written or width for row in full]) - width, 0),
         remarks=tuple(" ".join(row.cells) for row in above),
         notes=notes,
     )
+
+
+def _dashes_for_units(rows: Sequence[Row], is_header: bool | None) -> Row | None:
+    """Dashes right below the names say that there is no unit. Elsewhere they are a lost row."""
+    for index, (names, row) in enumerate(itertools.pairwise(rows[:-1]), start=1):
+        if all(map(_NO_UNIT.fullmatch, row.cells)):
+            is_named = len(names.cells) >= len(row.cells) and not headings.is_units_row(names.cells)
+            others = [*rows[:index], *rows[index + 1 :]]
+            return row if is_named and _data_start(others, is_header) == index else None
+    return None
+
+
+def _holds_labels(rows: Sequence[Row], column: int) -> bool:
+    filled = [cell for row in rows if spelling.parse_gap(cell := row.cell(column)) is None]
+    return bool(filled) and all(_LABEL.fullmatch(c) and not spelling.is_value(c) for c in filled)
 
 
 def _is_number(cell: str) -> bool:
@@ -129,7 +159,15 @@ def _width(data: Sequence[Row], heading: Sequence[str], selection: Selection) ->
     width = max(_commonest(widths), min(selection.users or 0, max(widths)))
     named = len(heading) if len(heading) in widths else header.name_count(heading)
     is_named = named in widths or selection.columns or any(map(headings.names_weights, heading))
+    is_named = is_named or _ends_in_empty_columns(data, heading)
     return max(width, named) if is_named and not any(map(spelling.is_value, heading)) else width
+
+
+def _ends_in_empty_columns(data: Sequence[Row], heading: Sequence[str]) -> bool:
+    """Whether the rows leave room for each name, or the last two names differ only by number."""
+    stems = [re.sub(r"\d+", "#", name) for name in heading[-2:]]
+    has_room = all((row.written or len(heading)) >= len(heading) for row in data)
+    return len(stems) == 2 and all(heading[1:]) and (has_room or stems[0] == stems[1])
 
 
 def _data_start(rows: Sequence[Row], is_header: bool | None) -> int:

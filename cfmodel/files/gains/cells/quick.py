@@ -21,7 +21,7 @@ _SUMMARY_WORDS = {word.encode() for word in SUMMARY_WORDS}
 def read_quickly(block: str, number: int, separator: str, reader: Reader) -> bool:
     """Add the lines from `number` on, or return False if any may need a closer look."""
     layout, columns = reader.layout, reader.columns
-    has_labels = min(columns) > 0
+    has_labels = min(columns) > 0 or bool(layout.labels)
     if len(block) > MAX_LINE or _has_comment(block) or (has_labels and _has_summary_word(block)):
         return False
     quote = "'" if "'" in block else '"'

@@ -69,6 +69,9 @@ PROBLEM: Group = {
     "equally_likely": _table(bool, "Ignore any column or variable of weights."),
     "variable": _table(str, "The variable, struct field, HDF5 path or sheet.", metavar="NAME"),
     "user_axis": _table(int, "The axis, from 0, along which the users lie.", metavar="N"),
+    "complex_axis": _table(
+        int, "The axis, from 0, of an array's real and imaginary parts.", metavar="N"
+    ),
     "header": _table(bool, "Whether a first row of numbers names the columns."),
     "separator": _table(
         str, "Between cells: comma, semicolon, tab, space or a character.", metavar="MARK"

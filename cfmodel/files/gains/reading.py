@@ -41,6 +41,11 @@ def read_gains(path: Path, selection: Selection, unit: str | None, listed: Any =
 
 def _read(path: Path, selection: Selection, unit: str | None, listed: Any) -> Reading:
     table = open_table(path, selection)
+    if table.has_cells and selection.complex_axis is not None:
+        raise InputError(
+            "complex_axis: it is for arrays. Name the columns of the imaginary parts with "
+            "imaginary_columns (--imaginary-columns)."
+        )
     choice = choose_columns(table, selection)
     users = len(choice.gains)
     check_size(table.rows, users, "the table")
@@ -55,6 +60,12 @@ def _read(path: Path, selection: Selection, unit: str | None, listed: Any) -> Re
         if values.dtype.kind == "c" or unit not in (None, "amplitude"):
             raise InputError("imaginary_columns: each part must be a real amplitude. Leave it out.")
         gains = gains + 1j * values[:, users : 2 * users]
+    if table.pairs and gains.dtype.kind != "c" and unit in (None, "amplitude"):
+        notes.append(
+            f"Axis {' and axis '.join(map(str, table.pairs))}, of length 2, counted as states. "
+            "If that is a real and an imaginary part, name the axis with complex_axis "
+            f"(--complex-axis {table.pairs[-1]})."
+        )
 
     weights = _weights(table, numbers, choice, selection, listed, kept)
     if weights and listed is None and selection.probability_column is None:

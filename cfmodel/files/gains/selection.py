@@ -28,6 +28,7 @@ class Selection:
     equally_likely: bool | None = None
     variable: str | None = None  # or a workbook's sheet
     user_axis: int | None = None
+    complex_axis: int | None = None  # of an array, with the real and the imaginary part
     header: bool | None = None
     separator: str | None = None  # a space stands for any whitespace
     decimal: str | None = None
@@ -47,8 +48,9 @@ class Selection:
             raise InputError("variable: give the name of a variable or a sheet, in quotes.")
         if self.decimal not in (None, ".", ","):
             raise InputError('decimal: give "." or ",".')
-        if self.user_axis is not None:
-            object.__setattr__(self, "user_axis", as_count("user_axis", self.user_axis, least=-32))
+        for key in ("user_axis", "complex_axis"):
+            if (axis := getattr(self, key)) is not None:
+                object.__setattr__(self, key, as_count(key, axis, least=-32))
         if self.separator is not None:
             object.__setattr__(self, "separator", _as_separator(self.separator))
 

@@ -53,6 +53,7 @@ class Table:
     spare: tuple[str, ...] = ()  # other variables that could have been the weights
     remarks: tuple[str, ...] = ()  # titles and comments
     notes: tuple[str, ...] = ()
+    pairs: tuple[int, ...] = ()  # axes of states that have length 2, as complex parts would
 
     @property
     def has_cells(self) -> bool:

@@ -70,6 +70,8 @@ def as_table(variables: dict[str, Variable], selection: Selection) -> Table:
     variable = variables[name]
     if variable.kind:
         variable.load(())  # which says why not
+    if selection.complex_axis is not None:
+        variable = _with_parts_joined(variable, selection.complex_axis, selection)
     axis = _user_axis(variable.shape, selection)
     states = tuple(size for each, size in enumerate(variable.shape) if each != axis)
     width = 1 if axis is None else variable.shape[axis]
@@ -100,7 +102,33 @@ def as_table(variables: dict[str, Variable], selection: Selection) -> Table:
         if n != name and not v.is_scalar and math.prod(v.shape) == rows
     )
     column = Column(heading=f"{_last_part(name)} {variable.unit}".strip())
-    return Table([column] * width, rows, read, name, weights, tuple(spare), notes=notes)
+    pairs = (n for n, size in enumerate(variable.shape) if size == 2 and n != axis and rows > 2)
+    return Table(
+        [column] * width, rows, read, name, weights, tuple(spare), notes=notes, pairs=tuple(pairs)
+    )
+
+
+def _with_parts_joined(variable: Variable, axis: int, selection: Selection) -> Variable:
+    """The complex array. The axis stays, with length 1, so that the others keep their numbers."""
+    shape = variable.shape
+    if not -len(shape) <= axis < len(shape) or shape[axis] != 2:
+        raise InputError(
+            f"complex_axis: the array has shape {shape}. Give an axis of length 2, counted from 0."
+        )
+    axis %= len(shape)
+    if len(shape) > 2 and selection.user_axis in (axis, axis - len(shape)):
+        raise InputError("complex_axis: it is also the user_axis. Give two different axes.")
+
+    def load(index: Index) -> NDArray[Any]:
+        parts = variable.load((*index[:axis], slice(None), *index[axis + 1 :]))
+        if parts.dtype.kind == "c":
+            raise InputError("complex_axis: the array is complex already. Leave it out.")
+        real, imaginary = np.split(parts, 2, axis)
+        joined = real.astype(complex)
+        joined.imag = imaginary
+        return joined
+
+    return variable._replace(shape=(*shape[:axis], 1, *shape[axis + 1 :]), load=load)
 
 
 def _resolve(wanted: object, variables: dict[str, Variable]) -> str | None:

@@ -1,7 +1,7 @@
 function cfmodel_answer(status, values)
 % Writes an answer in the format of session.py. The mark comes last, so that half an answer is
 % never read.
-exchange = fileparts(fileparts(mfilename('fullpath')));
+exchange = getenv('CFMODEL_EXCHANGE');
 if ischar(values)
     values = unicode2native(values, 'UTF-8');
 end

@@ -16,6 +16,7 @@ cd(ours);
 cfmodel_write_stand_ins(ours);
 cd(exchange);
 cfmodel_keep_on_path(ours);
+memory = cfmodel_forget();
 cfmodel_answer(0, []);
 last_folder = '';
 number = 0;
@@ -52,6 +53,7 @@ while true
     else
         cfmodel_answer(0, powers);
     end
+    memory = cfmodel_forget(memory, folder);  % after the answer, while the next problem is solved
 end
 end
 

@@ -3,6 +3,8 @@ function outputs = cfmodel_stand_in(name, count, inputs)
 outputs = cell(1, count);
 if strcmp(name, 'dbstop') && ~isempty(inputs) && strcmp(strtok(inputs{1}), 'if')
     return  % `dbstop if error` is a habit, and an error is reported with its line anyway
+elseif strcmp(name, 'mlock')
+    return  % it would keep persistent variables for the next problem
 elseif strcmp(name, 'restoredefaultpath')  % it would take the stand-ins away
     [outputs{1:count}] = builtin(name);
     addpath(fileparts(mfilename('fullpath')));

@@ -1,9 +1,10 @@
 function cfmodel_write_stand_ins(folder)
 % Writes a function in place of each one that can wait for a person. Only a call reaches it, so a
 % variable of the same name, a comment or a branch that never runs makes no difference.
+% Those that would undo this, or keep variables from being cleared, get one too.
 names = {'keyboard', 'pause', 'input', 'kbhit', 'yes_or_no', 'menu', 'dbstop', ...
     'waitfor', 'uiwait', 'waitforbuttonpress', 'ginput', 'gtext', 'inputdlg', 'listdlg', ...
-    'questdlg', 'uigetfile', 'uiputfile', 'uigetdir'};
+    'questdlg', 'uigetfile', 'uiputfile', 'uigetdir', 'mlock'};
 if exist('restoredefaultpath', 'builtin')
     names{end + 1} = 'restoredefaultpath';
 end

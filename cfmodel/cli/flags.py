@@ -77,6 +77,9 @@ PROBLEM: Group = {
         str, "Between cells: comma, semicolon, tab, space or a character.", metavar="MARK"
     ),
     "decimal": _table(str, "The decimal mark: a point or a comma.", metavar="MARK"),
+    "no_signal": _table(
+        str, "The number that means 'not detected', such as 100; or none.", metavar="LIST"
+    ),
     "drop_missing": _table(bool, "Leave out the rows in which a gain is missing."),
     "drop_summary": _table(bool, "Whether to leave out rows of totals or means."),
 }

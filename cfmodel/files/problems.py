@@ -85,7 +85,7 @@ def load_with_sources(
         raise InputError(f"{key}: it is missing. {place or 'Give'} --{key} {example}.")
 
     vector = None if is_adaptive(top.get("coefficients")) else top.get("coefficients")
-    channel = channels.read_channel(table, path.parent, vector)
+    channel = channels.read_channel(table, path.parent, vector, is_stored=not is_table)
     exempt = () if "power" in needs or "total_power" in limits else ("power",)
     stated = {key: value for key, value in limits.items() if key not in exempt}
     check_powers_scale(stated, channel.in_milliwatts, numbers_fit=False)

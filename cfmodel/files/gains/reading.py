@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfmodel.files.gains import headings
+from cfmodel.files.gains import headings, no_signal
 from cfmodel.files.gains.cells import spelling
 from cfmodel.files.gains.columns import Choice, choose_columns
+from cfmodel.files.gains.doubts import settle
 from cfmodel.files.gains.formats import open_table
+from cfmodel.files.gains.levels import doubt_unit
 from cfmodel.files.gains.rows import Kept, as_probabilities, check_counter, choose_rows
 from cfmodel.files.gains.selection import Selection
 from cfmodel.files.gains.table import Numbers, Table, Weights
@@ -18,6 +20,7 @@ from cfmodel.model.arrays import Floats, as_floats
 from cfmodel.model.display import counted, first_few
 from cfmodel.model.errors import InputError
 from cfmodel.model.limits import check_size
+from cfmodel.model.units import NO_SIGNAL
 
 LISTED = "probabilities"  # the key of a problem file
 
@@ -31,15 +34,25 @@ class Reading(NamedTuple):
     notes: tuple[str, ...]
 
 
-def read_gains(path: Path, selection: Selection, unit: str | None, listed: Any = None) -> Reading:
-    """Read a file. `listed` are probabilities from the problem file. Errors name the file."""
+class Stated(NamedTuple):
+    """What the problem says of the file's numbers."""
+
+    unit: str | None
+    noise: float
+    probabilities: Any
+    is_stored: bool  # a problem file names the table
+
+
+def read_gains(path: Path, selection: Selection, stated: Stated) -> Reading:
+    """Read a file. Errors name it."""
     try:
-        return _read(path, selection, unit, listed)
+        return _read(path, selection, stated)
     except InputError as error:
         raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
 
 
-def _read(path: Path, selection: Selection, unit: str | None, listed: Any) -> Reading:
+def _read(path: Path, selection: Selection, stated: Stated) -> Reading:
+    unit, listed = stated.unit, stated.probabilities
     table = open_table(path, selection)
     if table.has_cells and selection.complex_axis is not None:
         raise InputError(
@@ -55,11 +68,15 @@ def _read(path: Path, selection: Selection, unit: str | None, listed: Any) -> Re
     notes = [*table.notes, *choice.notes, *unit_notes, *kept.notes]
 
     values = numbers.values if kept.rows.all() else numbers.values[kept.rows]
-    gains = values[:, :users]
+    gains = values[:, : users + len(choice.imaginary)]
+    is_silent = no_signal.named(gains, selection)
+    notes += _check_values(table, numbers, choice, kept, gains, selection, stated)
+    if is_silent.any():
+        gains = np.where(is_silent, NO_SIGNAL.get(unit or "", 0), gains)
     if choice.imaginary:
         if values.dtype.kind == "c" or unit not in (None, "amplitude"):
             raise InputError("imaginary_columns: each part must be a real amplitude. Leave it out.")
-        gains = gains + 1j * values[:, users : 2 * users]
+        gains = gains[:, :users] + 1j * gains[:, users:]
     if table.pairs and gains.dtype.kind != "c" and unit in (None, "amplitude"):
         notes.append(
             f"Axis {' and axis '.join(map(str, table.pairs))}, of length 2, counted as states. "
@@ -78,10 +95,38 @@ def _read(path: Path, selection: Selection, unit: str | None, listed: Any) -> Re
         source = f"probabilities from {_column(table, choice.weights)}"
     else:
         source = f"probabilities from {weights.name if listed is None else 'the problem file'}"
-    account = f"{path.name}: {_rows(table, kept)}; {_gains(table, choice, unit)}; {source}"
+    silent = f", with no signal in {counted(int(is_silent.sum()), 'cell')}" * bool(selection.marks)
+    account = f"{path.name}: {_rows(table, kept)}; {_gains(table, choice, unit)}{silent}; {source}"
     return Reading(
         gains, as_probabilities(weights, kept) if weights else None, account, tuple(notes)
     )
+
+
+def _check_values(
+    table: Table,
+    numbers: Numbers,
+    choice: Choice,
+    kept: Kept,
+    gains: NDArray[Any],
+    selection: Selection,
+    stated: Stated,
+) -> list[str]:
+    """Ask where the gains look like decibels, or hold a mark for "not detected". Return notes."""
+    arrays = [table.variable, table.weights.name] if table.weights else []
+    if headings.is_exported(arrays or [column.name for column in table.columns]):
+        return []
+    notes, values = [], gains.real
+    if selection.marks:
+        values = np.where(no_signal.named(gains, selection), np.nan, values)
+    if stated.unit is None and gains.dtype.kind != "c" and not choice.imaginary:
+        titles = [table.columns[column].heading for column in choice.gains]
+        notes += settle(doubt_unit(values, titles, stated.noise), is_stored=stated.is_stored)
+
+    def place(row: int, column: int) -> str:
+        return numbers.place(int(np.flatnonzero(kept.rows)[row]), column)
+
+    doubt, weak = no_signal.check_marks(values, place, stated.unit, selection)
+    return [*notes, *settle(doubt, is_stored=stated.is_stored), *weak]
 
 
 def _weights(

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfmodel.files.gains import headings, units
+from cfmodel.files.gains import headings, no_signal
 from cfmodel.files.gains.columns import Choice
 from cfmodel.files.gains.selection import Selection
 from cfmodel.files.gains.summaries import find_summaries
@@ -41,10 +41,9 @@ def choose_rows(
     kept[summaries] = False
 
     gains = numbers.values[:, : len(choice.gains) + len(choice.imaginary)]
-    is_placeholder = units.placeholders(gains, unit)
-    is_missing = np.isnan(gains) | is_placeholder
-    missing = 0
+    is_missing, missing = np.isnan(gains), 0
     if selection.drop_missing:
+        is_missing |= no_signal.placeholders(gains, unit, selection)
         is_lost = kept & is_missing.any(axis=1)
         kept, missing = kept & ~is_lost, int(is_lost.sum())
     is_bad = ~np.isfinite(numbers.values)
@@ -72,9 +71,7 @@ def choose_rows(
 def _fault(numbers: Numbers, row: int, column: int, *, is_gain: bool) -> str:
     value, cause = numbers.values[row, column], numbers.faults.get((row, column))
     remedy = f"Correct it, or {DROP}"
-    if np.isfinite(value):
-        cause = f"{value.real:g} is far above the other levels, and stands for 'not available'"
-    elif np.isinf(value):
+    if np.isinf(value):
         remedy = "Correct it. Only -inf in dB (--unit db), or a path loss of inf, means a gain of 0"
     if not is_gain:
         remedy = "Correct it, or set equally_likely = true (--equally-likely)"

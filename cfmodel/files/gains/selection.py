@@ -1,5 +1,7 @@
 """The keys of `[channel]` that say how to read a file, and how the names in them are matched."""
 
+import contextlib
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +10,7 @@ from cfmodel.model.arrays import as_count
 from cfmodel.model.display import first_few
 from cfmodel.model.errors import InputError, excerpt
 
+NO_MORE = "none"  # in `no_signal`, it says that every other number is a real value
 SEPARATOR_NAMES = {
     "comma": ",",
     "semicolon": ";",
@@ -32,6 +35,7 @@ class Selection:
     header: bool | None = None
     separator: str | None = None  # a space stands for any whitespace
     decimal: str | None = None
+    no_signal: float | str | Sequence[float | str] | None = None
     drop_missing: bool | None = None
     drop_summary: bool | None = None
     users: int | None = None  # how many coefficients there are, if that is known
@@ -51,8 +55,19 @@ class Selection:
         for key in ("user_axis", "complex_axis"):
             if (axis := getattr(self, key)) is not None:
                 object.__setattr__(self, key, as_count(key, axis, least=-32))
+        _as_marks(self.no_signal)
         if self.separator is not None:
             object.__setattr__(self, "separator", _as_separator(self.separator))
+
+    @property
+    def marks(self) -> list[float]:
+        """The numbers that stand for a gain of 0."""
+        return [each for each in _as_marks(self.no_signal) if isinstance(each, float)]
+
+    @property
+    def has_no_more_marks(self) -> bool:
+        """Whether the user vouches for all other numbers."""
+        return NO_MORE in _as_marks(self.no_signal)
 
     @property
     def rows_are_users(self) -> bool:
@@ -86,6 +101,26 @@ def matches(wanted: str, names: Sequence[str]) -> list[int]:
     exact = [index for index, name in enumerate(names) if name == wanted]
     folded = wanted.strip().casefold()
     return exact or [index for index, name in enumerate(names) if name.casefold() == folded]
+
+
+def _as_marks(given: object) -> list[float | str]:
+    if given is None:
+        return []
+    listed = given if isinstance(given, list | tuple) else str(given).split(",")
+    return [_as_mark(each) for each in listed] or [NO_MORE]
+
+
+def _as_mark(given: object) -> float | str:
+    text = str(given).strip().lower().replace("−", "-")
+    if text == NO_MORE:
+        return text
+    with contextlib.suppress(ValueError):
+        if math.isfinite(float(text)):
+            return float(text)
+    raise InputError(
+        f"no_signal: {excerpt(given)} is not a number. Give the number that the file has for "
+        f'"not detected", such as 100, or "{NO_MORE}".'
+    )
 
 
 def _as_separator(given: object) -> str:

@@ -16,7 +16,7 @@ import sys
 import threading
 import time
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -24,6 +24,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.methods.matlab.debugger import debugger_stop
+from cfmodel.methods.matlab.windows import delete_once_closed, end_with_children, launcher_flags
 from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import SolverError
 from cfmodel.model.options import Settings
@@ -84,9 +85,19 @@ class Session:
     def __reduce__(self) -> tuple[Any, ...]:
         return _in_this_process, (self.program, self._token)
 
+    @contextlib.contextmanager
+    def _turn(self) -> Iterator[None]:
+        """Wait for other threads in short steps: on Windows, Ctrl-C cannot interrupt a wait."""
+        while not self._lock.acquire(timeout=0.1):
+            pass
+        try:
+            yield
+        finally:
+            self._lock.release()
+
     def start(self) -> "_Running":
         """Make sure that it runs."""
-        with self._lock:
+        with self._turn():
             if self._running is None:
                 try:
                     self._running = _Running(self.program, self._cleanup)
@@ -97,7 +108,7 @@ class Session:
 
     def call(self, parts: Sequence[ArrayLike], seconds: float) -> Floats:
         """Send one request. Raises `CallError`, or `TimeoutError` after `seconds`."""
-        with self._lock:
+        with self._turn():
             running = self.start()
             try:
                 running.send(parts)
@@ -141,10 +152,11 @@ class _Running:
         self._printed_last = b""
         _copy_server(self._folder)
         log = self._folder / "log"
+        cleanup.callback(delete_once_closed, log)  # a process that was ended may hold it a moment
         try:
             with log.open("wb") as output:
                 self._process = subprocess.Popen(
-                    [program.path, *ARGUMENTS[program.name]],
+                    [program.path, *launcher_flags(program.name), *ARGUMENTS[program.name]],
                     cwd=self._folder,
                     env=os.environ | {"CFMODEL_EXCHANGE": str(self._folder)},
                     stdin=subprocess.DEVNULL,
@@ -152,8 +164,7 @@ class _Running:
                     stderr=subprocess.STDOUT,
                     process_group=group,
                 )
-            cleanup.callback(self._process.wait)
-            cleanup.callback(self._process.kill)
+            cleanup.callback(end_with_children, self._process)
             self._log: IO[bytes] = cleanup.enter_context(log.open("rb"))
             self.receive(START_SECONDS)
         except (OSError, CallError) as error:
@@ -172,7 +183,8 @@ class _Running:
                 values = list(os.fsencode(part)) if isinstance(part, str) else part
                 matrix = np.atleast_2d(np.asarray(values, dtype=float))
                 file.write(np.array(matrix.shape, dtype=float).tobytes() + matrix.tobytes("F"))
-        (self._folder / f"request{self._requests}").unlink(missing_ok=True)
+        with contextlib.suppress(PermissionError):  # if it is open, it goes with the folder
+            (self._folder / f"request{self._requests}").unlink(missing_ok=True)
         self._requests += 1
         scratch.replace(self._folder / f"request{self._requests}")
 
@@ -190,7 +202,11 @@ class _Running:
                 time.sleep(min(1e-4 + waited / 20, 0.05))
         finally:
             self._pass_on_output()
-        mark.unlink()
+        if not delete_once_closed(mark):
+            raise SolverError(
+                f"{mark} cannot be deleted, since another program keeps it open. Set TMPDIR to a "
+                "folder that no virus scanner or backup program watches."
+            )
         answer = np.fromfile(self._folder / "answer")
         if len(answer) < 3 or len(answer) != 3 + answer[1] * answer[2]:
             raise SolverError("The temporary folder is full. Free some space, or set TMPDIR.")

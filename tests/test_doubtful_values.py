@@ -132,6 +132,11 @@ def test_a_mark_is_a_number(given):
         load(saved(AMPLITUDES), no_signal=given)
 
 
+def test_a_negative_mark_shows_among_few_amplitudes(write):
+    with pytest.raises(cf.InputError, match=r"row 3, column 1.*--no-signal -200"):
+        load(write("a.csv", "a,b\n0.4,1.1\n-200,1.3"))
+
+
 def test_a_mark_that_is_nearly_no_signal_keeps_its_states():
     table = marked(LEVELS, -200)[0]
     channel = load(saved(table), **DBM)

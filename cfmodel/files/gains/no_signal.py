@@ -101,7 +101,9 @@ def among_ratios(gains: NDArray[Any]) -> Suspects:
         cells = gains == mark[0]
         is_typed = cells.sum() > 1 or size % 100 == 0 or size / 1000 >= largest
         is_far = is_typed and len(others) >= 5 and size >= 10 * largest
-        is_only_negative = mark[0] < 0 <= others[0] and np.count_nonzero(others % 0.25) >= MEASURED
+        is_only_negative = mark[0] < 0 <= others[0] and (
+            size >= 30 * largest or np.count_nonzero(others % 0.25) >= MEASURED
+        )
         if (is_far or is_only_negative) and _shares_a_column(gains, cells):
             return Suspects(mark, others)
     return Suspects(distinct[:0], distinct)

@@ -93,7 +93,7 @@ REFUSED = {
     "h1,h2\n-,1\n1,2\n3,4": "row 2, column 1",
     "-,-\n1,2\n3,4": "row 1, column 1",
     "A title\n-,-\n1,2\n3,4": "row 2, column 1",
-    "h1,h2,temp\n1,,20\n3,,21": "3 columns of gains",
+    "h1,h2,temp\n1,,20\n3,,21": "nothing in column h2",
     "h1,h2,temp\n1,2 V,20\n3,4 V,21": "text in column h2",
     "room,h1,h2\n101,1,2\n102b,3,4": "text in column room",
     "who,metres,rssi\nann,1,2\nbob,3,4\nann,5,7": "who seems to say which user",

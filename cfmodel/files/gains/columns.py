@@ -94,6 +94,8 @@ def _wrong_count(count: int, table: Table, selection: Selection) -> InputError:
         if not each.is_index and not all(spelling.is_value(cell or "0") for cell in each.sample)
     ]
     hint = f" There is text in column {first_few(texts, len(texts))}." if texts else ""
+    if empty := [table.title(n) for n, each in enumerate(table.columns) if each.is_empty]:
+        hint += f" There is nothing in column {first_few(empty, len(empty))}."
     if names == ["", ""] and table.has_cells and all(map(str.isdecimal, table.columns[1].sample)):
         hint += ' If a comma is the decimal mark, set decimal = "," (--decimal ,).'
     if selection.user_axis is None:

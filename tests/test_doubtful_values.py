@@ -150,10 +150,11 @@ def test_a_mark_that_is_nearly_no_signal_keeps_its_states():
         (LEVELS + 76, "x"),
         (LEVELS + 95, "x"),
         (-4 * AMPLITUDES, "x"),
+        (np.array([[0, 109], [122, 0], [125, 130]]), "x"),
         (AMPLITUDES, "SINR"),
     ],
 )
-def test_levels_near_0_db_are_questioned_too(values, name):
+def test_less_plain_levels_are_questioned_too(values, name):
     with pytest.raises(cf.InputError, match="--unit db"):
         load(saved(values, "csv", name))
 

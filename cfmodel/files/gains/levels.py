@@ -19,9 +19,10 @@ FEWEST = 4  # distinct values that tell anything
 def doubt_unit(gains: NDArray[Any], titles: list[str], noise: float) -> Doubt | None:
     """`titles` are the headings of these columns. NaN is no value."""
     sample = gains[:: max(len(gains) // units.SAMPLE, 1)].astype(float).clip(-1e100, 1e100)
-    is_mark = np.isin(sample, [m for side in (1, -1) for m in among_levels(sample, side).marks])
-    if len(np.unique(sample[~is_mark & np.isfinite(sample)])) > 1:
-        sample[is_mark] = np.nan
+    for side in (-1, 1):
+        marks, others = among_levels(sample, side)
+        if len(others) > 1:  # or else the lone value may be the mark
+            sample[np.isin(sample, marks)] = np.nan
     values = np.unique(sample[np.isfinite(sample)])
     if not values.size:
         return None

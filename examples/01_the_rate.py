@@ -45,7 +45,8 @@ print("The good set:", problem.usable)
 # ## The picture
 #
 # $R$ is concave, but it starts at $R(0) = -\tfrac12 \log_2 A$. A relay can always decode nothing,
-# so what counts is $\max(R, 0)$. That is flat and then rises, and such a corner is not concave.
+# so what counts is $\max(R, 0)$. For a good state with $A > 1$ that is flat and then rises, and
+# such a corner is not concave.
 
 # %%
 powers = np.linspace(0, 4, 400)
@@ -78,9 +79,29 @@ assert middle < (low + high) / 2
 # From which power on does a good state earn a rate? For which coefficients is the problem convex?
 #
 # **Answer.** $R = 0$ at $P = (A - 1) / (g - e)$. That is 0 only if $A = 1$, when the relay decodes
-# a single user. Then nothing is clipped, and plain water-filling is optimal.
+# a single user. Then nothing is clipped, so the problem is convex, and the KKT conditions of
+# lesson 2 solve it.
 
 # %%
 assert np.allclose(rate((A - 1) / np.abs(g - e))[g > e], 0)
 single = problem.replace(coefficients=[1, 0])
-assert cf.compare(single, ["waterfilling"])["waterfilling"].verdict == "optimal"
+best = cf.solve(single)
+assert np.isclose(cf.solve_support(single).objective, best.rate)
+
+# %% [markdown]
+# ## Exercise 3
+#
+# With $a = (1, 0)$, is plain water-filling on the gain $h_0$ of the decoded user optimal?
+#
+# **Answer.** No. The other user sends the same power, and the relay hears it as noise: $e = h_1^2$.
+# Plain water-filling ignores that. It is optimal if $A = 1$ and also $e = 0$ in every state.
+#
+# The library's method `waterfilling` is the paper's A1, which does take $e$ into account.
+
+# %%
+floors = 1 / states[:, 0] ** 2
+level = single.power + floors.mean()  # the states are equally likely, and every floor is covered
+plain = single.rate(np.column_stack([level - floors] * 2))
+print(f"plain water-filling: {plain:.3f} bits; the optimum: {best.rate:.3f} bits")
+assert level > floors.max()
+assert plain < best.rate - 0.03

@@ -6,6 +6,7 @@
 #
 # ## The mathematics
 #
+# As in lesson 1, all users send one power $P_m$ in the state $m$, which has the probability $f_m$.
 # With the support fixed, nothing is clipped, and the problem (the paper's DP2) is convex:
 #
 # $$\max \sum_m f_m R_m(P_m) \quad \text{subject to} \quad \sum_m f_m P_m \le B, \quad P \ge 0.$$
@@ -47,7 +48,7 @@ print(f"price {price:.5f} bits per unit of power; powers {demand(price).round(3)
 # %% [markdown]
 # ## The picture
 #
-# Each state stops where its slope meets the price.
+# Each state stops where its slope meets the price. One whose slope started lower would buy nothing.
 
 # %%
 powers = np.linspace(0, 8, 400)[:, None]
@@ -66,7 +67,9 @@ plt.show()
 #
 # Check that the price is a dual variable: the slope of the optimal value in the budget.
 #
-# **Answer.** Nudge the budget. CVXPY's dual of the budget constraint is the same number.
+# **Answer.** Nudge the budget. CVXPY's dual of the budget constraint gives the same number. The
+# library's program divides that constraint by $B$, so its dual is $\lambda B$, and `prices()`
+# converts it.
 
 # %%
 richer = cf.solve_support(problem.replace(power=problem.power + 1e-5))
@@ -81,8 +84,8 @@ assert np.isclose(program.prices()[0], price, rtol=1e-3)
 #
 # Why is this called water-filling? Take one user with $a = 1$.
 #
-# **Answer.** Then $e = 0$ and $P = 1 / (2 \ln 2 \, \lambda) - 1 / g$. Power is poured over floors
-# of height $1 / g$ until all stand at one level.
+# **Answer.** Then $e = 0$ and $P = \max(1 / (2 \ln 2 \, \lambda) - 1 / g, \, 0)$. Power is poured
+# over floors of height $1 / g$, up to one level. A floor above that level stays dry.
 
 # %%
 floors = np.array([0.8, 1.0, 1.2])

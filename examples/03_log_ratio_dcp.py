@@ -6,15 +6,18 @@
 #
 # ## The mathematics
 #
-# Disciplined convex programming (DCP) proves curvature from how an expression is built. One
-# function has three spellings here:
+# As before, $g = |h|^2$, $A = |a|^2$, $c = (h \cdot a)^2$ and $e = gA - c$, and $B$ is the budget.
+#
+# Disciplined convex programming (DCP) proves curvature from how an expression is built. The
+# function $(2 \ln 2) R(P)$ has three spellings here, for a good state with $e > 0$:
 #
 # 1. $\ln(1 + gP) - \ln(A + eP)$ is concave minus concave, which proves nothing.
 # 2. $\ln\left(\frac{g}{e} - \frac{c}{e} \cdot \frac{1}{A + eP}\right)$ follows the rules. But
 #    as $e \to 0$ it is the small difference of two huge terms.
 # 3. With $N = \frac{1 + gP}{1 + gB}$ and $\theta = \frac{e (1 + gB)}{g (A + eB)}$, it is
 #    $\ln \frac{1 + gB}{A + eB} - \ln\left(\theta + \frac{1 - \theta}{N}\right)$. The last term
-#    is a log-sum-exp of $\ln \theta$ and $\ln(1 - \theta) - \ln N$, and nothing cancels.
+#    is a log-sum-exp of $\ln \theta$ and $\ln(1 - \theta) - \ln N$, and nothing cancels
+#    as $e \to 0$.
 #
 # ## The models, by hand
 

@@ -15,8 +15,10 @@
 #
 # $$t + \sum_l (a_l y - h_l u_l)^2 \le 1, \qquad u_l^2 = t \, p_l .$$
 #
-# Only the equality is not convex. Relax it to $u_l^2 \le t \, p_l$, a cone. This loses nothing,
-# since it only lets a user send less than it pays for.
+# Only the equality is not convex. Relax it to $u_l^2 \le t \, p_l$, a cone. That lets a user
+# send less than it pays for, which gains nothing. It also lets $u_l$ take either sign, which gains
+# nothing if all $a_l h_l$ have one sign. So the cone is exact in such a state. A state with mixed
+# signs can earn no rate, and must be left out.
 #
 # ## The model, by hand
 
@@ -46,14 +48,16 @@ print(f"{value:.6f} bits, a global optimum of DP2")
 # %% [markdown]
 # ## The picture
 #
-# Fix user 0's power, and raise user 1's. Past the point where the two are aligned, more power does
-# harm, and that falling part is where concavity fails. A user who may send less never goes there.
+# Fix user 0's power, and raise user 1's. The two are aligned at the power 4, and the rate peaks
+# beyond that, at 6.25. From there on more power does harm, and only in that falling part does
+# concavity fail. A user who may send less never goes there.
 
 # %%
 state = cf.Problem(cf.DiscreteChannel([[1, 1]]), [1, 1], power=1)
 powers = np.linspace(0, 40, 400)
 rates = np.array([state.state_rates([[4, power]])[0] for power in powers])
 best_so_far = np.maximum.accumulate(rates)
+assert np.isclose(powers[rates.argmax()], 6.25, atol=0.1)
 assert np.diff(rates, 2).max() > 1e-6 > np.diff(best_so_far, 2).max()
 
 _, panel = plt.subplots(layout="constrained")
@@ -68,8 +72,8 @@ plt.show()
 #
 # Find a channel on which a user leaves budget unspent. What is that user's price?
 #
-# **Answer.** Make one user far stronger. It sends only enough to match the other, and a budget
-# that does not bind has price 0.
+# **Answer.** Make one user far stronger. It reaches the peak of its curve with little power, and
+# stops there. A budget that does not bind has price 0.
 
 # %%
 lopsided = cf.Problem(cf.DiscreteChannel([[1, 10]]), [1, 1], power=2)
@@ -83,8 +87,8 @@ assert best.prices[1] == 0
 #
 # Why do we read the powers back as $u^2 / t$, and not as $p$?
 #
-# **Answer.** For that strong user the cone is slack, so $p$ may be anything up to the budget.
-# Really sending it would misalign the users.
+# **Answer.** For that strong user the cone is slack, so $p$ may be anything from $u^2 / t$ up to
+# the budget. Really sending it would misalign the users.
 
 # %%
 print(f"with all the budget: {lopsided.rate([[2, 2]]):.3f} bits; with less: {best.rate:.3f} bits")

@@ -1,21 +1,22 @@
 # %% [markdown]
 # # 5. Binary activity variables: a weak and a strong formulation
 #
-# **Question.** Two mixed-integer models have the same optimum. Why does a solver need many times
+# **Question.** Two mixed-integer models have the same optimum. Why can a solver need many times
 # the nodes for one of them?
 #
 # ## The mathematics
 #
 # Give each state a binary $z$, a power $P$, and a variable $r$ for what it earns. At any price
 # $\lambda$ its rate lies under a tangent, $R(P) \le \varphi(\lambda) + \lambda P$, where
-# $\varphi(\lambda) = \max_P R(P) - \lambda P$ is its *profit*. A state that is off has $P = 0$ and
-# must earn $r = 0$. There are two ways to say so:
+# $\varphi(\lambda) = \max_P R(P) - \lambda P$ is its *profit*. A state that is off has $P = 0$,
+# which $f P \le B z$ ensures. It must also earn $r = 0$, and there are two ways to say so:
 #
 # - **Weak:** $r \le \varphi + \lambda P + U (1 - z)$ and $r \le U z$, for a large $U$ (a "big M").
 # - **Strong:** $r \le \varphi z + \lambda P$.
 #
 # They agree for $z \in \{0, 1\}$. But a solver bounds its nodes with fractional $z$. There the
-# weak form hands out a part of $U$ for free, and the strong form allows only real time sharing.
+# weak form hands out a part of $U$ for free. The strong form, given all tangents, allows only
+# real time sharing: a state is on for the part $z$ of the time, with the power $P / z$.
 #
 # ## The models, by hand
 
@@ -27,13 +28,16 @@ import pyomo.environ as pyo
 import cfmodel as cf
 
 problem = cf.example("example2").replace(policy="symmetric", power=1.1)
-f, best = problem.channel.probabilities.tolist(), cf.solve(problem)
-prices = np.geomspace(0.05, 2, 9).tolist()
-profit = {price: cf.profits(problem, price).tolist() for price in prices}
+best, prices = cf.solve(problem), np.geomspace(0.05, 2, 9).tolist()
 BIG = 10
 
 
-def common_model():
+def profits(problem, prices):
+    return {price: cf.profits(problem, price).tolist() for price in prices}
+
+
+def common_model(problem):
+    f = problem.channel.probabilities.tolist()
     model = pyo.ConcreteModel()
     model.states = pyo.Set(initialize=problem.usable.tolist())
     model.on = pyo.Var(model.states, domain=pyo.Binary)
@@ -55,8 +59,8 @@ def common_model():
     return model
 
 
-def weak():
-    model = common_model()
+def weak(problem, prices):
+    model, profit = common_model(problem), profits(problem, prices)
 
     @model.Constraint(model.states, prices)
     def tangent(model, m, price):
@@ -69,8 +73,8 @@ def weak():
     return model
 
 
-def strong():
-    model = common_model()
+def strong(problem, prices):
+    model, profit = common_model(problem), profits(problem, prices)
 
     @model.Constraint(model.states, prices)
     def tangent(model, m, price):
@@ -95,10 +99,10 @@ solvers = [name for name in ("highs", "glpk", "cbc") if installed[name].availabl
 bounds, nodes = {}, {}
 for form in (weak, strong):
     name = form.__name__
-    bounds[name] = relaxation_bound(form())
+    bounds[name] = relaxation_bound(form(problem, prices))
     print(f"{name}: the relaxation gives {bounds[name]:.4f} bits")
     for solver in solvers:
-        result = cf.solve_model(form(), solver)
+        result = cf.solve_model(form(problem, prices), solver)
         nodes[name, solver] = result.nodes
         print("   ", result)
         assert best.rate - 1e-6 <= result.objective <= best.rate + 0.01  # only nine tangents
@@ -128,8 +132,10 @@ plt.show()
 #
 # How low can more tangents push the strong relaxation?
 #
-# **Answer.** To the time-sharing rate, and no lower. The library's `cuts` form starts from the
-# tangent at the time-sharing price, so its relaxation is there at once. The rest takes branching.
+# **Answer.** At least down to the *time-sharing rate*, the most that could be earned if states
+# might be on for a part of their time. One tangent is enough for that, at the right price, and the
+# library's `cuts` form starts from it. At this budget no tangent goes lower. The rest takes
+# branching.
 
 # %%
 library_bound = relaxation_bound(cf.formulations.cuts_model(problem))
@@ -139,6 +145,27 @@ assert best.rate + 1e-4 < library_bound < bounds["strong"] - 1e-4
 
 # %% [markdown]
 # ## Exercise 2
+#
+# Can the strong relaxation be lower than the time-sharing rate?
+#
+# **Answer.** Yes, where $f P \le B z$ binds. That limits the power $P / z$ of a state that is on to
+# $B / f$, as in every real allocation. Time sharing has no such limit: it may send short, strong
+# bursts.
+#
+# Take the budget 0.02. The best state earns only above the power 0.08, and its limit is 0.054. No
+# other state can earn either, so the optimum is 0. With tangents that are steep enough, the
+# relaxation finds that too. Time sharing earns 0.042.
+
+# %%
+poor = problem.replace(power=0.02)
+limited = relaxation_bound(strong(poor, np.geomspace(0.05, 50, 400).tolist()))
+print(f"400 tangents {abs(limited):.3f}, time sharing {cf.time_sharing_bound(poor):.3f}")
+assert abs(limited) < 1e-6
+assert cf.solve(poor).rate == 0
+assert cf.time_sharing_bound(poor) > 0.04
+
+# %% [markdown]
+# ## Exercise 3
 #
 # A finite list of tangents only bounds the rate. How does the library still prove an optimum?
 #

@@ -11,8 +11,9 @@
 # $$\text{optimum} \le \lambda B + \sum_m f_m \max(\varphi_m(\lambda), 0).$$
 #
 # Every price gives a bound. The least is the rate that could be had if a state might be on for
-# part of its time. At that price some state's profit is 0, and it is the one that time-shares.
-# *Branch* on it: bound the supports without it and those with it, each at its own best price.
+# part of its time. If no state needs that, the least bound is the optimum, and the proof is done.
+# Otherwise a state time-shares, and its profit at that price is 0. *Branch* on it: bound the
+# supports without it and those with it, each at its own best price.
 #
 # ## The model, by hand
 
@@ -61,7 +62,7 @@ assert np.isclose(search({}, 0), library.rate)
 # %% [markdown]
 # ## The picture
 #
-# The bound is the higher of two smooth curves, and its least value is at their crossing. Each
+# The bound is the higher of two curves, and here its least value is at their crossing. Each
 # curve alone dips lower. That is what branching gains.
 
 # %%
@@ -148,8 +149,8 @@ price_slider() if find_spec("plotly") else print('The slider needs: pip install 
 # %% [markdown]
 # ## Reading a certificate
 #
-# Finding the tree took a search. Checking it takes one evaluation of the bound for each leaf.
-# `verify` repeats those evaluations in interval arithmetic.
+# Finding the tree took a search. Checking it takes at most one evaluation of the bound for each
+# node. `verify` repeats those evaluations in interval arithmetic.
 #
 # A branch names some `states` and a `count`. First come the supports in which at most that many of
 # them are on, and then those with more. With one state and the count 0, that is "off" and "on".
@@ -170,7 +171,7 @@ cf.plot_search_tree(cf.search_tree(certificate)).show()
 #
 # Forge a certificate whose upper bound is too low. What catches it?
 #
-# **Answer.** Some leaf's multipliers no longer bound it.
+# **Answer.** Some node's multipliers prove only a higher bound.
 
 # %%
 refusal = None

@@ -6,12 +6,13 @@
 # ## The mathematics
 #
 # It is easier. The duality gap of lesson 6 came from a state that wanted to be on for part of its
-# time. Under a density, the states with profit exactly 0 have probability 0, so there is no gap.
-# The optimal policy transmits exactly where
+# time. Such a state has profit exactly 0 at a positive power. Under a density those states have
+# probability 0, so there is no gap. The optimal policy transmits exactly where
 #
 # $$\varphi(h, \lambda) > 0,$$
 #
-# with the price $\lambda$ set so that the budget is spent on average.
+# with the price $\lambda$ set so that the budget is spent on average. (If each user has its own
+# power and price, one with the price 0 may leave budget unspent, as in lesson 4.)
 #
 # ## The model, by hand
 #
@@ -51,6 +52,7 @@ assert np.isclose(price, best.prices[0], rtol=1e-3)
 # ## The pictures
 #
 # At the edge of the active region the power jumps from 0, since a little power earns nothing.
+# Only with $A = 1$ is there no fixed charge, and no jump.
 
 # %%
 cf.plot_policy(best).show()

@@ -46,7 +46,8 @@ assert comparison["on_off"].verdict == "suboptimal"
 # %% [markdown]
 # ## The picture
 #
-# One budget says little. At low budgets a single state is best, and equal power is all it takes.
+# One budget says little. On this channel, at low budgets, it is best to use only the strongest
+# state. Its two gains are equal, so equal power is all it takes.
 
 # %%
 budgets = [f"{level} dB" for level in range(-10, 16)]
@@ -68,7 +69,8 @@ assert not audit.passed
 #
 # Is the fault in the order or in the equal powers? Keep the order, and let A2 choose the powers.
 #
-# **Answer.** Mostly in the powers. With DP2 inside, the same order is optimal on this channel.
+# **Answer.** Mostly in the powers. With DP2 inside, the same order is optimal on this channel, at
+# this budget.
 
 # %%
 repaired = cf.compare(problem, ["ordered"], ordering=weakest_gain)["ordered"]

@@ -16,8 +16,12 @@
 #
 # Both are concave, and they agree where $z$ is 0 or 1. In between, the direct form pays only a part
 # of the fixed charge and keeps the whole rate. The perspective describes something real: be on for
-# the part $z$ of the time, with the power $P / z$. So its relaxation is the time-sharing rate of
-# lesson 6, and no convex model of one state at a time is tighter. Written out,
+# the part $z$ of the time, with the power $P / z$. No concave function that is right at
+# $z = 0$ and $z = 1$ lies below it.
+#
+# So its relaxation is at most the time-sharing rate of lesson 6. The two differ only through
+# $f P \le B z$, which keeps a state silent when it is off. Where that binds, the relaxation can be
+# lower, as in lesson 5. Written out, the perspective is
 #
 # $$z R(P / z) = \frac{z}{2} \log_2 \frac{z + gP}{Az + eP} .$$
 #
@@ -81,9 +85,10 @@ def random_problem(states):
 # %% [markdown]
 # ## By relaxation bound
 #
-# On random channels the perspective's bound can hardly be told from the optimum, so little is left
-# to branch on. The direct form's is too high by about half or more, since a state may send a great
-# deal with a small $z$.
+# On these random channels, at the budget 1, the perspective's bound is the time-sharing rate. It
+# can hardly be told from the optimum, so little is left to branch on. The direct form's is too high
+# by about half or more, since a state may send a great deal with a small $z$. At a high budget, the
+# direct form comes closer.
 
 
 # %%
@@ -157,12 +162,16 @@ assert granted["direct"] > 3 * real
 # How is the strong cut of lesson 5 related to the perspective?
 #
 # **Answer.** It is its tangent plane: multiply $R(P / z) \le \varphi + \lambda P / z$ by $z$. So
-# the library's `cuts` and `perspective` forms have the same relaxation, under either policy. The
-# first is linear, and every solver sees its strength.
+# under either policy, the relaxation of the library's `cuts` form lies between that of
+# `perspective` and the time-sharing rate. All three agree unless $f P \le B z$ binds, as it does on
+# Example 1 at the budget 0.1. `cuts` is linear, so every solver sees its strength.
 
 # %%
-asymmetric = problems[8].replace(policy="asymmetric")
-linear = relaxation_bound(cf.formulations.cuts_model(asymmetric))
-curved = relaxation_bound(cf.formulations.perspective_model(asymmetric))
-print(f"cuts {linear:.5f}, perspective {curved:.5f}")
-assert np.isclose(linear, curved, atol=1e-4)
+ample, tight = problems[8].replace(policy="asymmetric"), cf.example("example1").replace(power=0.1)
+for problem in (ample, tight):
+    curved = relaxation_bound(cf.formulations.perspective_model(problem))
+    linear = relaxation_bound(cf.formulations.cuts_model(problem))
+    shared = cf.time_sharing_bound(problem)
+    print(f"perspective {curved:.4f}, cuts {linear:.4f}, time sharing {shared:.4f}")
+    assert curved - 1e-5 <= linear <= shared + 1e-5
+    assert np.isclose(curved, shared, atol=1e-4) == (problem is ample)

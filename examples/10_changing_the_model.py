@@ -7,13 +7,13 @@
 # ## The mathematics
 #
 # A peak $P_m \le K$ is one more convex constraint in each state. On a fixed support the problem
-# stays convex, and the KKT condition gains a multiplier $\mu_m \ge 0$ for it:
+# stays convex, and the KKT condition of a state that sends gains a multiplier $\mu_m \ge 0$ for it:
 #
 # $$R_m'(P_m) = \lambda + \mu_m, \qquad \mu_m = 0 \text{ unless } P_m = K.$$
 #
 # A choice of equations is a change of another kind. A state earns $\max_a R_a(P)$, and a maximum of
-# concave curves is not concave. But "off" was such a choice already, so the remedy is the same: a
-# binary for each alternative.
+# concave curves need not be concave. But "off" was such a choice already, so the remedy is the
+# same: a binary for each alternative.
 #
 # ## A peak in CVXPY
 #
@@ -41,11 +41,17 @@ limited = problem.replace(peak_power=PEAK)  # the library's own peak, to check o
 assert np.isclose(on_the_old_support, cf.solve_support(limited, free.active).objective, atol=1e-6)
 
 # %% [markdown]
+# A new constraint needs a new name, so `with_constraints` refuses one such as `budget`.
+#
+# A peak works on `asymmetric_program` too. But there `power` is only an upper limit on what a user
+# sends, as lesson 4 showed. So a floor, or a tie between states, may hold for `power` and fail for
+# the powers that are sent. Then `powers()` raises an error.
+#
 # ## A peak in Pyomo
 #
-# That is optimal only for the old support. The peak frees some budget, and other states may now be
-# worth switching on. So go back to the strong model of lesson 5, where the peak is one line:
-# $P \le K z$. We write it for a list of equations at once, and begin with a list of one.
+# Our solution is optimal only for the old support. The peak frees some budget, and other states
+# may now be worth switching on. So go back to the strong model of lesson 5, where the peak is one
+# line: $P \le K z$. We write it for a list of equations at once, and begin with a list of one.
 
 
 # %%
@@ -99,7 +105,7 @@ assert best.rate > on_the_old_support + 0.01
 # ## The choice of equations
 #
 # Take the state $h = (1, 2.5)$. An equation with larger coefficients can fit it more closely, so
-# its rate levels off later. But it also has a larger fixed charge, so it needs more power to pay.
+# its rate levels off higher. But its fixed charge is larger, and here it needs more power to pay.
 
 # %%
 powers = np.geomspace(0.1, 1000, 300)
@@ -154,8 +160,9 @@ assert np.isclose(worth, slope, rtol=1e-2)
 #
 # If each user has its own power, which equations are worth choosing from?
 #
-# **Answer.** Only one, for positive gains: all ones. A user with the coefficient 2 could send a
-# quarter of the power and take the coefficient 1. That fits as well, and costs less.
+# **Answer.** Of those with no zero, only one: for positive gains, all ones. A user with the
+# coefficient 2 could send a quarter of the power and take the coefficient 1. That fits at least as
+# well, and costs less.
 
 # %%
 own_powers = cf.solve(adaptive.replace(policy="asymmetric"))

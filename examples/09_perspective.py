@@ -83,6 +83,24 @@ def random_problem(states):
 
 
 # %% [markdown]
+# ## Vouching for convexity
+#
+# Bonmin solves each relaxation with a local method, so it proves nothing unless the model is convex
+# once $z$ is relaxed. `solve_model` recognises many convex models by their structure, but not this
+# perspective. It would load Bonmin's point, and claim neither `optimal` nor a bound.
+#
+# But $R$ is concave, and so is the perspective of a concave function. We maximise it under linear
+# constraints, so we pass `convex=True`. That promise is not proved for us: on a model that is not
+# convex, it can give a false `optimal`. The result therefore repeats it in a note.
+
+# %%
+unproved = cf.solve_model(build(perspective, random_problem(4)), "bonmin")
+vouched = cf.solve_model(build(perspective, random_problem(4)), "bonmin", convex=True)
+print(unproved, vouched, sep="\n\n")
+assert (unproved.status, unproved.bound) == ("feasible", None)
+assert vouched.status == "optimal"
+
+# %% [markdown]
 # ## By relaxation bound
 #
 # On these random channels, at the budget 1, the perspective's bound is the time-sharing rate. It
@@ -94,7 +112,7 @@ def random_problem(states):
 # %%
 def relaxation_bound(model):
     pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
-    return cf.solve_model(model, "bonmin").objective
+    return cf.solve_model(model, "bonmin", convex=True).objective
 
 
 problems = {states: random_problem(states) for states in (4, 8, 16, 32, 64)}
@@ -118,11 +136,11 @@ plt.show()
 # %% [markdown]
 # ## By time, on swapped solvers
 #
-# Each run has a limit of two seconds, and takes a moment to stop. Bonmin takes the model to be
-# convex and solves each relaxation as it stands, so it gains all that the tight bound offers. SCIP
-# trusts no convexity that it cannot detect. It does not recognise this perspective and bounds its
-# parts one by one, so its bound stays far too high. A form is strong only on a solver that can see
-# its strength.
+# Each run has a limit of two seconds, and takes a moment to stop. Bonmin solves each relaxation as
+# it stands, so it gains all that the tight bound offers. SCIP needs no promise, since it trusts no
+# convexity that it cannot detect. It does not recognise this perspective and bounds its parts one
+# by one, so on 32 states its bound stays far too high. A form is strong only on a solver that can
+# see its strength.
 
 # %%
 solvers = [name for name in ("bonmin", "scip") if cf.installed_solvers()[name].available]
@@ -131,7 +149,8 @@ for states in (4, 32):
     optimum = cf.solve(problems[states]).rate
     for solver in solvers:
         for form in (direct, perspective):
-            result = cf.solve_model(build(form, problems[states]), solver, time_limit=2)
+            model = build(form, problems[states])
+            result = cf.solve_model(model, solver, time_limit=2, convex=solver == "bonmin")
             rate, bound = (math.nan if x is None else x for x in (result.objective, result.bound))
             print(
                 f"{states:6}  {solver:6}  {form.__name__:11}  {result.status:8}  "

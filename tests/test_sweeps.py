@@ -277,3 +277,12 @@ def test_a_checkpoint_depends_on_the_raw_options_of_its_solvers(solver, choice, 
     run(with_options("glpk", cuts=True))
     with pytest.raises(cf.InputError, match="different set of raw solver options"):
         run(with_options(solver, **raw))
+
+
+def test_the_summary_says_nothing_about_the_budgets_between():
+    problem = example("example2", "symmetric")
+    result = cf.sweep(problem, np.linspace(0.25, 1.25, 5), ["ordered"], diagnose=False)
+    assert "5 of 5 tried: 0.25, 0.5, 0.75, 1, 1.25" in str(result)
+    assert "Only the listed budgets were tried" in str(result)
+    between = cf.compare(problem.replace(power=0.775), ["ordered"], diagnose=False)
+    assert between["ordered"].loss == pytest.approx(0.0139, abs=5e-5)

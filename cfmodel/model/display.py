@@ -88,13 +88,6 @@ def first_few(items: Iterable[object], count: int, most: int = 12) -> str:
     return f"{shown} and {count - most:,} more" if count > most else shown or "none"
 
 
-def spans(labels: Iterable[str], chosen: Iterable[object]) -> str:
-    """The chosen labels, with neighbours joined, such as `1 to 1.25, 2.5`."""
-    groups = itertools.groupby(zip(labels, chosen, strict=True), key=lambda pair: bool(pair[1]))
-    runs = ([label for label, _ in run] for is_chosen, run in groups if is_chosen)
-    return ", ".join(" to ".join(dict.fromkeys([run[0], run[-1]])) for run in runs)
-
-
 def duration(seconds: float) -> str:
     """A time in the unit that suits it."""
     return f"{seconds * 1e3:.1f} ms" if seconds < 1 else f"{seconds:.2f} s"

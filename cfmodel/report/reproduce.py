@@ -27,7 +27,8 @@ arXiv 2411.09866. A0 is `constant`, A1 `waterfilling`, A2 and A4 `ordered`, and 
 
 Each claim is tested on the budgets of its figure's CSV file that lie in the range that the paper
 plots. A claim about the budgets beyond a figure is listed as such. Rates within 1e-6 bits count as
-equal. "Our reading" marks a threshold or a range that is ours and not the paper's.
+equal. "Holds" means at those budgets, and says nothing about the budgets between them.
+"Our reading" marks a threshold or a range that is ours and not the paper's.
 
 Our A2 runs both orderings and keeps the better, as the paper describes. Its two claims about the
 asymmetric A2 in Figure 4 match A2 with ordering 2 alone, so the table gives that too."""

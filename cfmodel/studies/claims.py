@@ -8,12 +8,12 @@ import numpy as np
 
 from cfmodel.methods.solve import solve, solve_support
 from cfmodel.model.arrays import Floats, Mask
-from cfmodel.model.display import numbers, spans
+from cfmodel.model.display import numbers
 from cfmodel.model.options import DEFAULT_TOLERANCE
 from cfmodel.model.problem import POLICIES, Problem
 from cfmodel.pricing.analysis import threshold
 from cfmodel.studies.paper import PaperFigure
-from cfmodel.studies.sweep import Sweep, budget_of, sweep
+from cfmodel.studies.sweep import BUDGETS_LISTED, Sweep, budget_of, sweep
 
 REMARK_POWERS = np.array([[0, 0], [3.3896, 2.5853], [0, 0], [4.6105, 5.4145]])
 CONSTANT_WITHIN = 1.25  # a gap counts as constant if its largest is at most this times its least
@@ -67,8 +67,12 @@ class _Curves:
         return f"{places}, by up to {largest:.1e} bits" if largest else places
 
     def where(self, mask: Mask) -> str:
-        """The budgets at which `mask` holds, with runs of the grid joined."""
-        return spans((f"{power:g}" for power in self.powers), mask) or "no budget"
+        """The budgets at which `mask` holds. They are never joined into ranges."""
+        found = self.powers[mask]
+        count = f"{len(found)} of the {len(self.powers)} budgets tried"
+        if len(found) > BUDGETS_LISTED:
+            return f"{count}, the least {found.min():g} and the greatest {found.max():g}"
+        return f"{count} ({numbers(found)})" if len(found) else count
 
 
 def check_claims(examples: Mapping[str, Problem], figures: list[PaperFigure]) -> list[Finding]:

@@ -1,4 +1,4 @@
-"""`compare` over a range of budgets."""
+"""`compare` at several budgets."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from cfmodel.methods.user import Heuristic
 from cfmodel.model.arrays import Floats, Record
-from cfmodel.model.display import FORMAT, Displayable, Section, Table, spans
+from cfmodel.model.display import FORMAT, Displayable, Section, Table, first_few
 from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import options_in_force
 from cfmodel.model.options import Options, OptionValues, Settings
@@ -31,6 +31,8 @@ from cfmodel.studies.contenders import Heuristics, load_files, name_methods
 from cfmodel.studies.diagnosis import allowance
 from cfmodel.studies.journal import RAW_OPTIONS, Journal
 from cfmodel.studies.parallel import Ticker, run_tasks
+
+BUDGETS_LISTED = 8
 
 
 class Standing(NamedTuple):
@@ -92,7 +94,7 @@ class Sweep(Record, Displayable):
 
     @property
     def summary(self) -> list[Standing]:
-        """Where each method is optimal, and its worst loss."""
+        """Among the budgets tried: where each method is optimal, and its worst loss."""
         standings = []
         for policy in self.policies:
             for method, series in self.trials(policy).items():
@@ -120,7 +122,10 @@ class Sweep(Record, Displayable):
                 f"{policy.capitalize()} policy: the optimum, and each method's loss, in bits.",
                 Table([self.budget_name, "optimum", *methods], rows),
                 *self._in_decibels(policy, methods),
-                Table(["method", "worst loss", "at budget", "optimal at budgets"], standings),
+                Table(
+                    ["method", "worst loss seen", "at budget", "optimal at these budgets"],
+                    standings,
+                ),
             ]
         remarks = [f"{m} is left out: {reason}." for p in self.points for m, reason in p.skipped]
         errors = {t.method: t.error for p in reversed(self.points) for t in p.results if t.error}
@@ -129,9 +134,8 @@ class Sweep(Record, Displayable):
             remarks.append("? marks an optimum that was not proved.")
         if error := max(point.baseline.integration_error or 0 for point in self.points):
             remarks.append(f"The optima hold up to an integration error of {error:.1e}.")
-        if remarks:
-            parts.append("\n".join(dict.fromkeys(remarks)))
-        return parts
+        remarks.append("Only the listed budgets were tried. Between them, a method may lose more.")
+        return [*parts, "\n".join(dict.fromkeys(remarks))]
 
     def label(self, power: float) -> str:
         """A budget as the user gave it."""
@@ -162,13 +166,15 @@ class Sweep(Record, Displayable):
         return [Table(["loss in dB at", *methods], rows)] if has_losses else []
 
     def _standing_row(self, standing: Standing) -> list[str]:
-        powers = sorted(budget_of(point) for point in self.under(standing.policy))
-        optimal = spans(map(self.label, powers), (p in standing.optimal_at for p in powers))
+        found, tried = sorted(standing.optimal_at), len(self.under(standing.policy))
+        optimal = f"{len(found):,} of {tried:,} tried"
+        if found:
+            optimal += f": {first_few(map(self.label, found), len(found), BUDGETS_LISTED)}"
         worst = ["", ""]
         if standing.worst_at is not None:
             is_loss = standing.worst_at not in standing.optimal_at
             worst = [f"{standing.worst_loss:z.6f}", self.label(standing.worst_at) * is_loss]
-        return [standing.method, *worst, optimal or "none"]
+        return [standing.method, *worst, optimal]
 
 
 def sweep(

@@ -11,7 +11,7 @@ import numpy as np
 
 from cfmodel.certificate.tree import Node, Proof
 from cfmodel.model.arrays import Floats, Indices, as_floats
-from cfmodel.model.display import FORMAT, Displayable, Section, counted
+from cfmodel.model.display import FORMAT, Displayable, Section, counted, grid_notes
 from cfmodel.model.errors import CertificateError, InputError, excerpt
 from cfmodel.model.options import DEFAULT_TOLERANCE
 from cfmodel.model.problem import LIMIT_KEYS, Problem
@@ -33,12 +33,14 @@ class Verification(Displayable):
         upper_bound: No allocation earns more.
         tolerance: The gap that counts as optimal, in bits.
         nodes: How many nodes were checked.
+        notes: That the problem is a grid over a density, if it is.
     """
 
     rate: float
     upper_bound: float
     tolerance: float
     nodes: int
+    notes: tuple[str, ...] = ()
 
     @property
     def gap(self) -> float:
@@ -52,9 +54,8 @@ class Verification(Displayable):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
-        return {"format": FORMAT, "valid": True, "status": self.status, "gap": self.gap} | vars(
-            self
-        )
+        verdict = {"format": FORMAT, "valid": True, "status": self.status, "gap": self.gap}
+        return verdict | vars(self) | {"notes": list(self.notes)}
 
     def sections(self) -> list[Section]:
         verdict = "is optimal to" if self.status == "optimal" else "is not proved optimal to"
@@ -92,11 +93,13 @@ def certify(solution: Solution) -> dict[str, Any]:
     problem = solution.problem
     rate = max(solution.rate - problem.rounding_margin, 0.0)
     keys = {"coefficients": problem.given_coefficients, **problem.given_limits}
+    notes = list(grid_notes(problem.channel.notes))
     return {
         "format": _format_for(keys),
         "problem": problem.fingerprint,
         "policy": problem.policy,
         **keys,
+        **({"notes": notes} if notes else {}),
         "status": Verification(rate, solution.upper_bound, solution.tolerance, 0).status,
         "rate": rate,
         "upper_bound": solution.upper_bound,
@@ -153,7 +156,7 @@ def verify(
             f"The certificate is refused: its status does not follow from a gap of "
             f"{verified.gap:.3g} at a tolerance of {tolerance:g}."
         )
-    return replace(verified, tolerance=wanted)
+    return replace(verified, tolerance=wanted, notes=grid_notes(problem.channel.notes))
 
 
 def read_proof(certificate: Mapping[str, Any]) -> Proof:

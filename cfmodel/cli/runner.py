@@ -10,7 +10,7 @@ import typer
 
 from cfmodel.cli.flags import Context
 from cfmodel.files.results import as_json
-from cfmodel.model.display import FORMAT
+from cfmodel.model.display import FORMAT, ON_A_GRID
 from cfmodel.model.errors import CertificateError, InputError, SolverError
 from cfmodel.model.solution import Interrupted
 from cfmodel.report import terminal
@@ -61,7 +61,7 @@ def _run(context: Context, command: Callable[[], Any]) -> NoReturn:
         terminal.tell("Error", f"The result was not written: {error.strerror}.")
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try again at exit
         raise typer.Exit(BAD_INPUT) from None
-    context.tell_notes(getattr(result, "notes", ()))
+    context.tell_notes(note for note in getattr(result, "notes", ()) if note != ON_A_GRID)
     raise typer.Exit(status)
 
 

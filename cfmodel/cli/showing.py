@@ -11,6 +11,7 @@ from cfmodel.files.models import STATES, SUFFIXES, export as export_model
 from cfmodel.files.problems import EXAMPLES, example_path
 from cfmodel.files.results import PICTURES
 from cfmodel.methods.solve import solve
+from cfmodel.model.display import grid_notes
 from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import options_in_force
 from cfmodel.model.problem import Problem
@@ -59,14 +60,14 @@ def export(
     problem = _with_defaults(context, file)
     context.will_write(output, SUFFIXES)
     form = export_model(problem, output, formulation)
-    if form == STATES:
-        return f"Wrote the states to {output}. Keep their order, and use `compare --allocation`."
     message = f"Wrote the {form} form to {output}."
+    if form == STATES:
+        message = f"Wrote the states to {output}. Keep their order, and use `compare --allocation`."
     if form == "cuts":
         message += " It has the opening cuts only, so its optimum is an upper bound."
     if output.suffix.lower() == ".mps":
         message += " It minimises the negated rate."
-    return message
+    return "\n".join([message, *grid_notes(problem.channel.notes)])
 
 
 def plot(

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from cfmodel.model.arrays import Floats, as_count, as_floats
 from cfmodel.model.channel import DiscreteChannel, combine
+from cfmodel.model.display import ON_A_GRID
 from cfmodel.model.errors import InputError
 from cfmodel.model.laws import ContinuousChannel, Law
 from cfmodel.model.limits import check_size
@@ -33,6 +34,7 @@ def discretise(
     """Cut each continuous law into cells, and let its median gain stand for each cell.
 
     Give `cells` or `thresholds`, once for all users or in a list per user. Finite users stay.
+    Every result on the grid has a note that it is not about the density.
 
     Args:
         source: A continuous problem, or its channel.
@@ -63,7 +65,7 @@ def discretise(
     states, chances = combine([_cells(law, at) for law, at in zip(channel.laws, cuts, strict=True)])
     states = normalise_gains(states, noise=channel.noise, align_to=channel.align_to)
     grid = DiscreteChannel(states, chances / chances.sum())
-    grid._set(in_milliwatts=channel.in_milliwatts)
+    grid._set(in_milliwatts=channel.in_milliwatts, notes=(ON_A_GRID,))
     return source.replace(channel=grid) if isinstance(source, Problem) else grid
 
 

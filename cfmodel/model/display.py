@@ -11,6 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 FORMAT = 1  # the version of every JSON document
+ON_A_GRID = (
+    "This is about a grid of cells, and not about the density, whose optimum may be higher or "
+    "lower. On a grid, `ordered` is the paper's A2 and not its A4."
+)
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,11 @@ class Displayable(ABC):
             else part.html()
             for part in [*self.sections(), *self._remarks]
         )
+
+
+def grid_notes(notes: Iterable[str]) -> tuple[str, ...]:
+    """The note that a channel is a grid, if it is among these."""
+    return (ON_A_GRID,) if ON_A_GRID in notes else ()
 
 
 def numbers(values: ArrayLike, digits: int = 6) -> str:

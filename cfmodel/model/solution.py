@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from cfmodel.model.advice import advice
 from cfmodel.model.arrays import Floats, Indices, Integers, Record, as_floats
-from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration, numbers
+from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration, grid_notes, numbers
 from cfmodel.model.errors import InputError, SolverError
 from cfmodel.model.job import Job
 from cfmodel.model.laws import ContinuousChannel
@@ -199,7 +199,8 @@ class Solution(Record, Displayable):
         if values["equations"] is not None:
             values["equations"] = as_floats("equations", values["equations"]).astype(np.int64)
         values["target"] = Target(**values["target"]) if values["target"] else None
-        return cls(**values | {"problem": problem, "notes": tuple(document["notes"])})  # type: ignore[arg-type]
+        notes = tuple(dict.fromkeys([*grid_notes(problem.channel.notes), *document["notes"]]))
+        return cls(**values | {"problem": problem, "notes": notes})  # type: ignore[arg-type]
 
     def headline(self) -> str:
         """The rate, and what is proved about it."""

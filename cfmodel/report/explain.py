@@ -11,7 +11,15 @@ from cfmodel import formulations
 from cfmodel.formulations.scope import check_form
 from cfmodel.methods.orderings import order_states, ordering_obstacle, paper_scores
 from cfmodel.model.channel import DiscreteChannel
-from cfmodel.model.display import FORMAT, Displayable, Section, Table, first_few, numbers
+from cfmodel.model.display import (
+    FORMAT,
+    Displayable,
+    Section,
+    Table,
+    first_few,
+    grid_notes,
+    numbers,
+)
 from cfmodel.model.errors import one_of
 from cfmodel.model.options import FORMULATIONS
 from cfmodel.model.problem import Problem
@@ -52,6 +60,11 @@ class Explanation(Displayable):
     size: tuple[int, int, int] | None
     equations: str
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """That the problem is a grid over a density, if it is."""
+        return grid_notes(self.problem.channel.notes)
+
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
         size = self.size and dict(
@@ -71,6 +84,7 @@ class Explanation(Displayable):
                 "size": size,
                 "equations": self.equations,
             },
+            "notes": list(self.notes),
         }
 
     def sections(self) -> list[Section]:

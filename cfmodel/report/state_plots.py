@@ -74,6 +74,7 @@ def plot_state(problem: Problem, state: int) -> Picture:
     panel.set(title=title, xlabel="power of each user (noise variance = 1)", ylabel=RATE_LABEL)
     panel.grid(color="0.9")
     picture.legend(loc="outside lower center", ncols=2, frameon=False)
+    picture.add_heading(problem.channel.notes)
     return picture
 
 
@@ -122,9 +123,8 @@ def plot_policy(solution: Solution) -> Picture:
         draw_equations(row[-1], solution, _plane(solution) if problem.is_continuous else None)
     picture.colorbar(shading, ax=panels, label="power (noise variance = 1)")
     picture.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
-    picture.suptitle(
-        f"{solution.method}, {problem.policy} policy: {solution.rate:.4f} bits", parse_math=False
-    )
+    title = f"{solution.method}, {problem.policy} policy: {solution.rate:.4f} bits"
+    picture.add_heading(solution.notes, title)
     return picture
 
 

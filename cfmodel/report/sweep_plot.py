@@ -90,8 +90,7 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
     picture.legend(
         entries.values(), entries.keys(), loc="outside right center", frameon=False, handlelength=3
     )
-    if title:
-        picture.suptitle(literal(title))
+    picture.add_heading(sweep.notes, title)
     return picture
 
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from cfmodel.model.display import Displayable, Table
+from cfmodel.model.display import Displayable, Table, grid_notes
 from cfmodel.model.job import Progress, Watcher
 from cfmodel.studies.parallel import Ticker
 
@@ -29,7 +29,8 @@ def printable(text: str) -> str:
 
 def show(result: Displayable) -> None:
     """Print a result. A pipe gets plain text, with no cell cut or wrapped."""
-    for index, section in enumerate(result.sections()):
+    caveats = grid_notes(getattr(result, "notes", ()))  # these must survive `> result.txt`
+    for index, section in enumerate([*result.sections(), *caveats]):
         if index:
             print()
         if isinstance(section, Table) and sys.stdout.isatty() and _fits(section):

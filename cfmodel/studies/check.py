@@ -83,6 +83,7 @@ class Check(Displayable):
             "support": list(self.support),
             "kkt": self.kkt.to_dict(),
             "results": [answer.to_dict() for answer in self.results],
+            "notes": list(self.notes),
         }
         if self.integral is not None:
             document["integral"], document["grid_error"] = (

@@ -63,6 +63,7 @@ def dominance_graph(problem: Problem) -> Any:
         attributes["gains"] = tuple(channel.states[state].tolist())
         attributes["probability"] = float(channel.probabilities[state])
         attributes["in_optimum"], attributes["in_ordered"] = state in optimum, state in ordered
+    graph.graph["notes"] = channel.notes
     return graph
 
 
@@ -82,7 +83,7 @@ def search_tree(certificate: Mapping[str, Any]) -> Any:
         >>> list(cf.search_tree(cf.certify(cf.solve(equal))).edges)
         [(0, 1), (0, 2)]
     """
-    tree = nx.DiGraph()
+    tree = nx.DiGraph(notes=certificate.get("notes", ()))
     pending: list[tuple[int | None, str]] = [(None, "")]
     for number, node in enumerate(read_proof(certificate).nodes):
         if not pending:

@@ -110,6 +110,7 @@ class Sweep(Record, Displayable):
             "format": FORMAT,
             "points": [_point_document(point) for point in self.points],
             "summary": [s._asdict() | {"optimal_at": list(s.optimal_at)} for s in self.summary],
+            "notes": list(self.notes),
         }
 
     def sections(self) -> list[Section]:

@@ -19,10 +19,7 @@ LIMITS = {name: PROBLEM[name] for name in ("total_power", "peak_power")}
 COMMANDS: tuple[tuple[Callable[..., Any], Group], ...] = (
     (solving.compare, EVERYTHING),
     (solving.solve, EVERYTHING),
-    (
-        solving.check,
-        without(EVERYTHING, "solver", "formulation", "ordering", "blend", "step", "time_limit"),
-    ),
+    (solving.check, without(EVERYTHING, "solver", "formulation", "ordering", "blend", "step")),
     (solving.verify, PROBLEM | {"tolerance": SOLVING["tolerance"]} | JSON),
     (solving.coefficients, EVERYTHING),
     (trials.sweep, without(EVERYTHING, "power", "policy")),

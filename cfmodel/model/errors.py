@@ -66,6 +66,10 @@ class OutOfTimeError(SolverError):
     """The time limit left one step without an answer. A method may have an earlier one."""
 
 
+class LicenceError(SolverError):
+    """A solver is installed, but its licence is missing or does not cover the model."""
+
+
 class CertificateError(CfmodelError):
     """A certificate does not prove what it states. The message names the first check that failed.
 

@@ -1,6 +1,7 @@
 """DP2 on a conic solver, through CVXPY."""
 
 import math
+import re
 import time
 import warnings
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from cfmodel.formulations.scaling import scaled_data
 from cfmodel.model.arrays import Floats, Indices
 from cfmodel.model.errors import (
     InputError,
+    LicenceError,
     OutOfTimeError,
     SolverError,
     excerpt,
@@ -152,12 +154,18 @@ class ConicSolver:
                 program.solve(
                     solver=self.name.upper(), warm_start=False, verbose=verbose, **options
                 )
-        except cp.SolverError:
-            return "failed"
-        except Exception as error:  # Clarabel refuses a setting with a bare Exception
-            given = self._settings.of(self.name).options
-            if not given or isinstance(error, MemoryError):
-                raise
+        except MemoryError:
+            raise
+        except Exception as error:  # each solver has its own, and Clarabel's is a bare Exception
+            if re.search("licen[cs]e", str(error), re.IGNORECASE):
+                raise LicenceError(
+                    f"{self.name} has no licence for this: {str(error).rstrip('.')}. Install one, "
+                    "or choose another convex_solver."
+                ) from None
+            if isinstance(error, cp.SolverError):
+                return "failed"
+            if not (given := self._settings.of(self.name).options):
+                return f"{type(error).__name__}: {error}"
             listed = ", ".join(f"{name} = {value!r}" for name, value in given.items())
             raise InputError(
                 f"[solvers.{self.name}] options: {str(error).rstrip('.')}. Correct one of {listed}."

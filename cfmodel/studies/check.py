@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
@@ -13,7 +15,7 @@ from cfmodel.continuous.grid import Cells, discretise
 from cfmodel.methods.solve import solve_support
 from cfmodel.model.arrays import Floats, Indices, as_floats
 from cfmodel.model.display import FORMAT, Displayable, Section, Table
-from cfmodel.model.errors import InputError, SolverError
+from cfmodel.model.errors import InputError, LicenceError, SolverError
 from cfmodel.model.job import options_in_force
 from cfmodel.model.options import DEFAULT_TOLERANCE, OptionValues, Settings
 from cfmodel.model.problem import Problem
@@ -167,27 +169,33 @@ def check(
     names = (
         capable_solvers() if in_force.convex_solver in (None, "kkt") else [in_force.convex_solver]
     )
-    results = []
+    results, notes, seconds = [], kkt.notes, in_force.time_limit or math.inf
     for name in names if len(states) else ():
         solver = ConicSolver(held, str(name), settings or Settings())
         tolerance = in_force.tolerance or solver.tolerance
+        started = time.perf_counter()
         try:
-            found = solver.solve(states, reference.objective)
+            found = solver.solve(states, reference.objective, seconds)
         except SolverError as error:
-            results.append(Answer(solver.name, False, tolerance, error=str(error)))
-        else:
-            judged = reference.judge(solver.name, found.powers, found.prices, tolerance)
-            results.append(replace(judged, attempts=found.attempts))
+            if isinstance(error, LicenceError) and name != in_force.convex_solver:
+                notes += (f"{error} It is left out.",)
+            else:
+                results.append(Answer(solver.name, False, tolerance, error=str(error)))
+            continue
+        judged = reference.judge(solver.name, found.powers, found.prices, tolerance)
+        results.append(replace(judged, attempts=found.attempts))
+        if not judged.agrees and time.perf_counter() - started >= seconds:
+            notes += (f"{name} reached the time limit, which may be why it differs.",)
     tolerance = in_force.tolerance or DEFAULT_TOLERANCE
     for name, powers in (allocations or {}).items():
-        results.append(
-            reference.judge(name, _as_powers(problem, name, powers), kkt.prices, tolerance)
-        )
+        judged = reference.judge(name, _as_powers(problem, name, powers), kkt.prices, tolerance)
+        results.append(replace(judged, prices=None, price_difference=None))  # it brings none
     own = reference.judge("kkt", kkt.powers, kkt.prices, DEFAULT_TOLERANCE)
     own = replace(
         own, agrees=own.residuals is not None and own.residuals.duality_gap <= own.tolerance
     )
-    notes = kkt.notes
+    if allocations:
+        notes += ("An allocation has no prices, so its residuals use those of the KKT solution.",)
     if not len(states):
         notes += ("The support is empty, so there was no program to solve.",)
     elif problem.is_adaptive:
@@ -241,7 +249,7 @@ def _difference_row(answer: Answer) -> list[str]:
     if answer.objective is None:
         return [answer.solver, "", "", "", "", f"{answer.tolerance:g}", "failed"]
     differences = answer.objective_difference, answer.power_difference, answer.price_difference
-    cells = [f"{answer.objective:.8f}", *(f"{each:.1e}" for each in differences)]
+    cells = [f"{answer.objective:.8f}", *("" if d is None else f"{d:.1e}" for d in differences)]
     return [
         answer.solver,
         *cells,

@@ -5,6 +5,8 @@ import pytest
 from scipy import integrate, special, stats
 
 import cfmodel as cf
+from cfmodel.continuous.marginal import marginals
+from cfmodel.continuous.poles import unsettled_at
 from cfmodel.model.errors import HeuristicError
 from tests.support import both_policies
 
@@ -119,3 +121,25 @@ def test_a_heuristic_for_a_table_is_told_to_discretise():
     ]
     assert trial.verdict == "invalid"
     assert "--cells N" in trial.error
+
+
+POLES = {
+    "on the diagonal": lambda h: np.abs(h[:, :1] - h[:, 1:2]),
+    "at one gain": lambda h: np.abs(h[:, :1] - 1.3),
+    "on a circle": lambda h: np.abs(np.hypot(h[:, :1], h[:, 1:2]) - 2),
+    "at a point": lambda h: (h[:, :1] - 1) ** 2 + (h[:, 1:2] - 0.7) ** 2,
+}
+
+
+@pytest.mark.parametrize("users", [2, 3])
+@pytest.mark.parametrize("pole", POLES)
+def test_a_pole_with_an_infinite_mean_gets_no_verdict_on_its_rate(pole, users):
+    with pytest.raises(HeuristicError, match="does not settle"):
+        judged(fading(users), lambda h: 0.05 / POLES[pole](h) + 0 * h)
+
+
+@pytest.mark.parametrize("pole", POLES)
+def test_a_capped_or_a_mild_pole_settles(pole):
+    users = marginals(fading(2).channel)
+    assert unsettled_at(users, lambda h: np.minimum(0.05 / POLES[pole](h), 1e4) + 0 * h) is None
+    assert unsettled_at(users, lambda h: 0.05 / POLES[pole](h) ** 0.5 + 0 * h) is None

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from cfmodel.continuous.allocator import SAMPLED_TOLERANCE
 from cfmodel.continuous.extremes import fade_floors, unseen_spending
 from cfmodel.continuous.marginal import marginals
+from cfmodel.continuous.poles import unsettled_at
 from cfmodel.continuous.survey import survey
 from cfmodel.methods.user import ROUNDING, Heuristic, check_powers, check_spending, name_of
 from cfmodel.model.arrays import Floats
@@ -24,6 +25,7 @@ from cfmodel.model.rate import BITS
 from cfmodel.model.solution import Claim, IntegratedRule
 
 ROUGH_SPENDING = 0.01  # of a budget; with a larger error, nobody can say that it is kept
+UNSETTLED = 0.1  # of the spending; a larger error is too rough an estimate to rely on
 RETURN_A_RULE = (
     "For a continuous channel, return a function from gains (rows × users) to powers, or "
     "discretise the channel with --cells N."
@@ -47,7 +49,7 @@ class UserRule:
         powers = self.unchecked(gains)
 
         def place(row: int) -> str:
-            return f"at the gains ({numbers(gains[row] * self._scale)})"
+            return self.place_of(gains[row])
 
         if not (is_finite := np.isfinite(powers).all(axis=1)).all():
             raise HeuristicError(
@@ -56,6 +58,10 @@ class UserRule:
             )
         check_powers(self.name, powers, self.problem, place)
         return self.factor * self.problem.limits.allowed(powers)
+
+    def place_of(self, gains: Floats) -> str:
+        """One state, in the units of the channel's laws."""
+        return f"at the gains ({numbers(gains * self._scale)})"
 
     def unchecked(self, gains: Floats) -> Floats:
         """Its answer for gains over the noise. It gets them in the units of the channel's laws."""
@@ -86,6 +92,11 @@ def run_rule(heuristic: Heuristic, job: Job) -> Claim:
             f"diverges {'in deep fades' if in_fades else 'at large gains'}. Cap the power, or "
             "stay silent beyond a threshold."
         )
+    if (pole := unsettled_at(users, rule.unchecked)) is not None:
+        raise HeuristicError(
+            f"{name} may overspend without limit: its power grows so fast {rule.place_of(pole)} "
+            "that its average does not settle. Cap the power."
+        )
     means, errors = survey(job, rule)
     # The part beyond the cut-offs is a rough estimate, so half of it counts as error.
     rate, spent, doubt = float(means[0]), means[1:] + unseen, errors[1:] + unseen / 2
@@ -93,7 +104,8 @@ def run_rule(heuristic: Heuristic, job: Job) -> Claim:
     excess = check_spending(name, spent, problem, ROUNDING + np.minimum(doubt / budgets, 1))
     factor = 1 / max(1 + excess, 1)
     at_most = problem.limits.load(spent + doubt)
-    if at_most > 1 + ROUGH_SPENDING:
+    is_unsettled = (doubt > np.maximum(UNSETTLED * spent, ROUGH_SPENDING * budgets)).any()
+    if at_most > 1 + ROUGH_SPENDING or is_unsettled:
         raise HeuristicError(
             f"{name} may overspend: it uses {numbers(spent)}, give or take {numbers(doubt, 2)}, of "
             f"{numbers(problem.budgets)}. Cap its powers, or leave more of the budgets unspent."

@@ -1,0 +1,54 @@
+"""Whether a rule's spending settles near its highest powers, wherever those lie.
+
+A pole such as 1 / |h₁ − h₂| spends as much on each tenfold rarer set of gains as on the last, so
+every integral of it comes out finite and is wrong. Subset simulation follows it: keep the tenth of
+a sample that gets the most power, refill the sample from there by a random walk, and repeat.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cfmodel.continuous.marginal import Marginal
+from cfmodel.model.arrays import Floats
+
+POINTS, KEPT, STEPS = 1000, 0.1, 8
+ROUNDS, COMPARED = 12, 4  # the last round is set against the one so many before it
+SETTLED = 0.1  # the most that its spending may be, as a part of that round's
+TAIL = 1e-4  # of each law, at either end; `extremes` looks there
+
+
+def unsettled_at(users: list[Marginal], powers: Callable[[Floats], Floats]) -> Floats | None:
+    """Gains near which the spending does not die away, if there are any."""
+    from scipy import special
+
+    def gains(places: Floats) -> Floats:
+        logits = special.logit(places).T
+        return np.column_stack([u.quantiles(x) for u, x in zip(users, logits, strict=True)])
+
+    def heights(places: Floats) -> Floats:
+        with np.errstate(all="ignore"):  # a walk may land on the pole itself
+            sent = powers(gains(places))
+        return np.asarray(np.nan_to_num(sent, nan=0, posinf=1e300).max(axis=1))
+
+    rng, stride, levels = np.random.default_rng(0), 0.1, list[float]()
+    places = rng.uniform(TAIL, 1 - TAIL, (POINTS, len(users)))
+    found = heights(places)
+    for _ in range(ROUNDS):
+        levels.append(float(np.quantile(found, 1 - KEPT)))
+        if not (above := np.flatnonzero(found > levels[-1])).size:  # the power has a flat top
+            return None
+        chosen = np.resize(above, POINTS)
+        places, found = places[chosen], found[chosen]
+        for _ in range(STEPS):
+            # A pole along a line is thin one way and long the other, so the steps vary in length.
+            lengths = stride * 10 ** rng.uniform(-1, 1, places.shape)
+            tried = places + lengths * rng.normal(size=places.shape)
+            is_inside = ((tried > TAIL) & (tried < 1 - TAIL)).all(axis=1)
+            reached = heights(np.where(is_inside[:, None], tried, places))
+            moves = is_inside & (reached > levels[-1])
+            places[moves], found[moves] = tried[moves], reached[moves]
+            stride *= float(np.exp(3 * (moves.mean() - 0.4)))
+    if levels[-1] * KEPT**COMPARED <= SETTLED * levels[-1 - COMPARED]:
+        return None
+    return np.asarray(gains(places)[found.argmax()])

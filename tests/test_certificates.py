@@ -196,3 +196,27 @@ def test_the_printed_claims_are_rounded_outward(budget):
     at_least, at_most = map(float, re.findall(r"([\d.]+) bits", str(proved)))
     assert proved.rate - 1e-10 < at_least <= proved.rate
     assert proved.upper_bound <= at_most < proved.upper_bound + 1e-10
+
+
+@pytest.mark.parametrize("limits", [{}, {"total_power": 3, "peak_power": 5}])
+@pytest.mark.parametrize(
+    "edit",
+    [
+        {"policy": "symmetric"},
+        {"policy": None},
+        {"coefficients": [1, 2]},
+        {"coefficients": [[1], 1]},
+        {"power": 1},
+        {"power": [2, 1]},
+        {"power": "much"},
+        {"total_power": 2.5},
+        {"peak_power": 4},
+        {"equations": [[1, 2]] * 4},
+    ],
+)
+def test_lines_for_the_reader_must_match_the_proof(edit, limits):
+    problem = example("remark").replace(**limits)
+    certificate = cf.certify(cf.solve(problem))
+    assert cf.verify(problem.replace(power=[2, 2]), certificate).status == "optimal"
+    with pytest.raises(cf.CertificateError, match=f"{next(iter(edit))}|format"):
+        cf.verify(problem, certificate | edit)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal, localcontext
@@ -18,6 +19,7 @@ from cfmodel.model.problem import LIMIT_KEYS, Problem
 from cfmodel.model.solution import Solution
 
 LATEST_FORMAT = 2  # only for problems that format 1 cannot describe
+LABELS = ("policy", "coefficients", *LIMIT_KEYS)  # the keys that tell a reader what was proved
 NEEDS_NATIVE = (
     "A certificate comes from the native search on a discrete channel. "
     "Use method optimal and solver native, and discretise a continuous channel with --cells N."
@@ -139,8 +141,7 @@ def verify(
     wanted = problem.options.updated({"tolerance": tolerance}).tolerance or DEFAULT_TOLERANCE
     proof = read_proof(certificate)
     if certificate.get("problem") != problem.fingerprint:
-        keys = (key for key in ("policy", "coefficients", *LIMIT_KEYS) if key in certificate)
-        made_for = (f"{key} {excerpt(certificate[key])}" for key in keys)
+        made_for = (f"{key} {excerpt(certificate[key])}" for key in LABELS if key in certificate)
         raise CertificateError(
             "The certificate is refused: it is a proof of another problem "
             f"({', '.join(made_for)}). Give the same channel and flags as when it was made."
@@ -149,6 +150,7 @@ def verify(
         check_proof_over_equations(problem, proof)
     else:
         check_proof(problem, proof)
+    _check_labels(problem, certificate)
     tolerance = _number(certificate, "tolerance")
     verified = Verification(proof.rate, proof.upper_bound, tolerance, len(proof.nodes))
     if certificate.get("status") != verified.status:
@@ -157,6 +159,23 @@ def verify(
             f"{verified.gap:.3g} at a tolerance of {tolerance:g}."
         )
     return replace(verified, tolerance=wanted, notes=grid_notes(problem.channel.notes))
+
+
+def _check_labels(problem: Problem, certificate: Mapping[str, Any]) -> None:
+    """They may be spelt otherwise than the problem's, as `2` is for `[2, 2]`."""
+    labels = {key: certificate.get(key) for key in LABELS}
+    if "equations" in certificate and not problem.is_adaptive:
+        raise _malformed("it lists equations, and the problem's coefficients are fixed")
+    with contextlib.suppress(InputError):
+        if problem.replace(**labels).fingerprint == problem.fingerprint:
+            return
+    own = {"policy": problem.policy, "coefficients": problem.given_coefficients}
+    own |= problem.given_limits
+    key = next(key for key in LABELS if labels[key] != own.get(key))
+    raise CertificateError(
+        f"The certificate is refused: it states {key} {excerpt(labels[key])}, but its proof is "
+        f"for {excerpt(own.get(key))}. Undo that edit, or certify the problem again."
+    )
 
 
 def read_proof(certificate: Mapping[str, Any]) -> Proof:

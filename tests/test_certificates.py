@@ -158,7 +158,7 @@ def test_the_checker_borrows_no_formula():
     tree = ast.parse((ROOT / "cfmodel/certificate/checker.py").read_text())
     imported = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
     ours = {name.removeprefix("cfmodel.") for name in imported if name.startswith("cfmodel")}
-    assert ours == {"certificate.tree", "model.errors", "model.problem"}
+    assert ours == {"certificate.pace", "certificate.tree", "model.errors", "model.problem"}
 
 
 def test_the_commands(cli, tmp_path):
@@ -220,3 +220,23 @@ def test_lines_for_the_reader_must_match_the_proof(edit, limits):
     assert cf.verify(problem.replace(power=[2, 2]), certificate).status == "optimal"
     with pytest.raises(cf.CertificateError, match=f"{next(iter(edit))}|format"):
         cf.verify(problem, certificate | edit)
+
+
+@pytest.mark.parametrize("coefficients", [[1, 1], "adaptive"])
+@both_policies
+def test_a_check_reports_progress_inside_a_node_and_stops_at_a_time_limit(policy, coefficients):
+    gains = np.random.default_rng(0).rayleigh(size=(900, 2))
+    problem = cf.Problem(cf.DiscreteChannel(gains), coefficients, 2, policy)
+    certificate, seen = cf.certify(cf.solve(problem)), []
+    cf.verify(problem, certificate, time_limit=600, progress=lambda *at: seen.append(at))
+    done, totals = zip(*seen, strict=True)
+    assert len(done) > len(certificate["nodes"]) + 2
+    assert [*done, totals[0]] == sorted([*done, totals[0]])
+    with pytest.raises(cf.SolverError, match="nothing is verified"):
+        cf.verify(problem, certificate, time_limit=1e-9)
+
+
+def test_a_stopped_check_does_not_pass(cli):
+    cli("solve", EXAMPLES / "remark.toml", "--certificate", "proof.json")
+    run = cli("verify", EXAMPLES / "remark.toml", "proof.json", "--time-limit", "1e-9")
+    assert (run.status, run.out) == (3, "")

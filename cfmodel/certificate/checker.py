@@ -15,6 +15,7 @@ import numpy as np
 from flint import arb, ctx
 from numpy.typing import NDArray
 
+from cfmodel.certificate.pace import each_node, each_state
 from cfmodel.certificate.tree import Node, Proof
 from cfmodel.model.errors import CertificateError
 from cfmodel.model.problem import Problem
@@ -49,7 +50,7 @@ def check_tree(
     pending = [root]
     with ctx.workprec(PRECISION):
         _check_allocation(problem, proof)
-        for number, node in enumerate(proof.nodes):
+        for number, node in enumerate(each_node(proof.nodes)):
             require(bool(pending), f"node {number} is not part of the tree")
             children = check_node(problem, node, pending.pop(), proof.upper_bound, number)
             pending += reversed(children)
@@ -107,7 +108,7 @@ def _check_allocation(problem: Problem, proof: Proof) -> None:
     if equations is None or equations.shape != powers.shape:
         raise CertificateError("The certificate is refused: it needs an equation for each state.")
     spent, rate = [ZERO] * channel.users, ZERO
-    for m in np.flatnonzero(powers.any(axis=1)):
+    for m in each_state(np.flatnonzero(powers.any(axis=1))):
         a = equations[m].tolist()
         require(all(a) or not problem.is_adaptive, f"the equation of state {m} leaves a user out")
         norm = sum(a_l * a_l for a_l in a)
@@ -182,7 +183,7 @@ def _symmetric_values(problem: Problem, prices: list[float], states: Any) -> dic
     peak = min(for_each_user(problem, problem.peak_power))
     norm, values = sum(a_l * a_l for a_l in a), {}
     gains, chances = problem.discrete.states[states], problem.discrete.probabilities[states]
-    for m, h, f in zip(states.tolist(), gains.tolist(), chances.tolist(), strict=True):
+    for m, h, f in zip(each_state(states.tolist()), gains.tolist(), chances.tolist(), strict=True):
         g, e = signal_and_noise([arb(h_l) for h_l in h], a, norm)
         most = (budget / f).min(peak) if peak < math.inf else budget / f
         values[m] = f * highest_profit(g, e, norm, price, ZERO, most)
@@ -226,9 +227,8 @@ def _asymmetric_values(problem: Problem, prices: list[float], states: Any) -> di
     scaled_prices = [TWO_LN_2 * prices[user] for user in users]
     peaks = most[1, users]
     levels, surcharges = guess_tangents(gains, squares, [*map(float, scaled_prices)], peaks)
-    for m, h, f, level, guesses in zip(
-        *(part.tolist() for part in (states, gains, chances, levels, surcharges)), strict=True
-    ):
+    columns = (part.tolist() for part in (states, gains, chances, levels, surcharges))
+    for m, h, f, level, guesses in each_state(zip(*columns, strict=True)):
         t, distortion, descent, refund = arb(level), ZERO, ZERO, ZERO
         for square, w, h_l, surcharge, peak in zip(
             squares, scaled_prices, h, guesses, peaks.tolist(), strict=True

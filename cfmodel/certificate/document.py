@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal, localcontext
 from typing import Any
 
 import numpy as np
 
+from cfmodel.certificate.pace import watched
 from cfmodel.certificate.tree import Node, Proof
-from cfmodel.model.arrays import Floats, Indices, as_floats
+from cfmodel.model.arrays import Floats, Indices, as_floats, as_positive
 from cfmodel.model.display import FORMAT, Displayable, Section, counted, grid_notes
 from cfmodel.model.errors import CertificateError, InputError, excerpt
 from cfmodel.model.options import DEFAULT_TOLERANCE
@@ -113,7 +115,12 @@ def certify(solution: Solution) -> dict[str, Any]:
 
 
 def verify(
-    problem: Problem, certificate: Mapping[str, Any], tolerance: float | None = None
+    problem: Problem,
+    certificate: Mapping[str, Any],
+    tolerance: float | None = None,
+    *,
+    time_limit: float | None = None,
+    progress: Callable[[int, int], None] | None = None,
 ) -> Verification:
     """Check a certificate in interval arithmetic, with no solver.
 
@@ -122,12 +129,15 @@ def verify(
         certificate: From `certify`, or read from JSON.
         tolerance: The gap that counts as optimal; by default the problem's, and never the
             certificate's.
+        time_limit: Seconds of wall time. The problem's own limit is for solving, and is not used.
+        progress: A function that is told how many steps are done, and of how many.
 
     Returns:
         A `Verification`, with the `rate` and the `upper_bound` that are proved, and a `status`.
 
     Raises:
         CertificateError: If the certificate does not prove what it states.
+        SolverError: If the time limit stops the check. Nothing is then verified.
 
     Example:
         >>> import cfmodel as cf
@@ -146,10 +156,10 @@ def verify(
             "The certificate is refused: it is a proof of another problem "
             f"({', '.join(made_for)}). Give the same channel and flags as when it was made."
         )
-    if problem.is_adaptive and problem.policy == "symmetric":
-        check_proof_over_equations(problem, proof)
-    else:
-        check_proof(problem, proof)
+    is_over_equations = problem.is_adaptive and problem.policy == "symmetric"
+    seconds = math.inf if time_limit is None else as_positive("time_limit", time_limit)
+    with watched(len(problem.discrete.states), len(proof.nodes), seconds, progress):
+        (check_proof_over_equations if is_over_equations else check_proof)(problem, proof)
     _check_labels(problem, certificate)
     tolerance = _number(certificate, "tolerance")
     verified = Verification(proof.rate, proof.upper_bound, tolerance, len(proof.nodes))

@@ -26,6 +26,7 @@ from cfmodel.certificate.checker import (
     require,
     signal_and_noise,
 )
+from cfmodel.certificate.pace import each_state
 from cfmodel.certificate.tree import Node, Proof
 from cfmodel.model.problem import Problem
 
@@ -90,7 +91,8 @@ def _check_node(
         for m, level in rule.thresholds.items():
             own = fines.setdefault(m, {})
             own[level] = own.get(level, ZERO) + arb(multiplier) * rule.sign
-    for m in np.flatnonzero(problem.discrete.probabilities).tolist():  # the others may send 0
+    occurring = np.flatnonzero(problem.discrete.probabilities).tolist()  # the others may send 0
+    for m in each_state(occurring):
         bound += _value(problem, m, equations(m), price, fines.get(m, {}))
     require(bound <= stated, f"{where} bounds only {float(bound):.12g}")
     return []

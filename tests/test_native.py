@@ -1,6 +1,7 @@
 import itertools
 import json
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -91,12 +92,14 @@ def test_ctrl_c_raises_with_the_best_so_far():
     assert cf.verify(solution.problem, cf.certify(solution)).rate > 0
 
 
-def test_the_command_shows_progress_and_reports_on_ctrl_c(start):
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_the_command_shows_progress_and_reports_when_it_is_told_to_end(start, ending):
     cf.save(stubborn_problem(), "hard.toml")
     process = start("solve", "hard.toml", "--json", "--output", "best.json")
     assert "Searching" in process.stderr.readline()
-    process.send_signal(signal.SIGINT)
+    process.send_signal(ending)
     document = json.loads(process.communicate()[0])
+    assert document == json.loads(Path("best.json").read_text())
     assert process.returncode == 130
     assert 0 < document["rate"] < document["upper_bound"]
 

@@ -13,6 +13,7 @@ from cfmodel.cli import showing, solving, trials
 from cfmodel.cli.flags import CONFIG, JSON, PROBLEM, SOLVING, Group, with_flags, without
 from cfmodel.cli.help import TERMS, Command, Commands, epilog
 from cfmodel.cli.runner import run
+from cfmodel.search.interrupts import ENDINGS
 
 EVERYTHING = PROBLEM | SOLVING | CONFIG | JSON
 LIMITS = {name: PROBLEM[name] for name in ("total_power", "peak_power")}
@@ -80,7 +81,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # a legacy code page has no Greek
             stream.reconfigure(errors="backslashreplace")
     # Being told to end cleans up as Ctrl-C does. Under nohup, a hang-up stays ignored.
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
-            signal.signal(getattr(signal, name), signal.default_int_handler)
+    for number in ENDINGS:
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, signal.default_int_handler)
     app(prog_name="cfmodel")

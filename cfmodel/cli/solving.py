@@ -15,7 +15,8 @@ from cfmodel.model.errors import InputError
 from cfmodel.model.job import options_in_force
 from cfmodel.model.limits import MAX_TABLE_BYTES
 from cfmodel.model.solution import Interrupted, Solution
-from cfmodel.report.terminal import search_progress, tell
+from cfmodel.report.terminal import search_progress, task_progress, tell
+from cfmodel.search.interrupts import deferred_interrupt
 from cfmodel.studies.compare import Comparison, compare as compare_methods
 
 
@@ -110,18 +111,19 @@ def solve(
             raise InputError(f"certificate: {NEEDS_NATIVE}")
 
     def written(solution: Solution) -> Solution:
-        if output:
-            save(solution, output)
-        if certificate:
-            write_text(certificate, as_json(certify(solution)))
+        with deferred_interrupt():  # the work is done, and another signal must not lose it
+            if output:
+                save(solution, output)
+            if certificate:
+                write_text(certificate, as_json(certify(solution)))
         return solution
 
-    try:
-        with search_progress() as progress:
+    with search_progress() as progress:
+        try:
             return written(solve_problem(problem, method, progress=progress, **options))
-    except Interrupted as interruption:
-        written(interruption.solution)
-        raise
+        except Interrupted as interruption:
+            written(interruption.solution)
+            raise
 
 
 def check(
@@ -147,10 +149,17 @@ def verify(
     certificate: Annotated[
         Path, typer.Argument(help="From `solve --certificate`.", metavar="CERTIFICATE")
     ],
+    time_limit: Annotated[
+        float | None,
+        typer.Option(help="Give up after so long, with exit status 3.", metavar="SECONDS"),
+    ] = None,
 ) -> Any:
     """Check a proof of optimality in interval arithmetic, with no solver."""
     problem, document = context.problem(file), read_document(certificate, MAX_TABLE_BYTES)
-    return verify_certificate(problem, document, context.flags["tolerance"])
+    with task_progress("Checking") as progress:
+        return verify_certificate(
+            problem, document, context.flags["tolerance"], time_limit=time_limit, progress=progress
+        )
 
 
 def coefficients(

@@ -74,8 +74,11 @@ class _Meter(contextlib.ExitStack):
         self._bar: Any = None
 
     def update(self, text: str, done: int = 0, total: int | None = None) -> None:
-        if time.monotonic() < self._due:
-            return
+        if time.monotonic() >= self._due:
+            with contextlib.suppress(OSError):  # after a hang-up there is no terminal to write to
+                self._show(text, done, total)
+
+    def _show(self, text: str, done: int, total: int | None) -> None:
         if not sys.stderr.isatty():
             print(text, file=sys.stderr)
             self._due = time.monotonic() + LOG_SECONDS

@@ -182,3 +182,12 @@ def test_the_search_tree_of_a_certificate():
     assert nx.is_arborescence(tree)
     assert tree.nodes[0]["bound"] == pytest.approx(0.4195, abs=1e-6)
     assert max(tree.nodes[n]["bound"] for n in tree if not tree.succ[n]) <= solution.upper_bound
+
+
+@pytest.mark.parametrize("excess", [3e-6, 4e-4, 6e-4])
+def test_a_function_may_overspend_by_as_much_as_a_file(excess):
+    problem = example("remark")
+    powers = cf.solve(problem).powers * (1 + excess)
+    found = cf.compare(problem, [], heuristics={"f": lambda _: powers}, allocations={"a": powers})
+    assert found["f"].verdict == found["a"].verdict == ("optimal" if excess < 5e-4 else "invalid")
+    assert ("f: it overspent by" in str(found)) == (excess < 5e-4)

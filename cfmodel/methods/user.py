@@ -53,9 +53,9 @@ def run_heuristic(heuristic: Heuristic, job: Job) -> Claim:
         with HeuristicError.from_failures(name):
             returned = heuristic(problem)
     powers = _as_powers(f"{name} returned", getattr(returned, "powers", returned), shape)
-    check_powers(name, powers, problem, _in_state)
-    check_spending(name, problem.spending(np.maximum(powers, 0)), problem, ROUNDING)
-    return Claim(powers, solver=program)
+    check_powers(name, powers, problem, _in_state, FOUR_DIGITS)
+    excess = check_spending(name, problem.spending(np.maximum(powers, 0)), problem, FOUR_DIGITS)
+    return Claim(powers, solver=program, notes=_repairs(problem, powers, excess, ROUNDING))
 
 
 def _claim_allocation(allocation: Allocation, problem: Problem) -> Claim:
@@ -69,11 +69,16 @@ def _claim_allocation(allocation: Allocation, problem: Problem) -> Claim:
         error = FOUR_DECIMALS * problem.discrete.probabilities @ (powers > 0)
         allowed = np.minimum(allowed + error / np.maximum(problem.budgets, 1e-300), MOST_TYPING)
     excess = check_spending(name, spent, problem, allowed)
+    return Claim(powers, notes=_repairs(problem, powers, excess, 1e-9))
+
+
+def _repairs(problem: Problem, powers: Floats, excess: float, unsaid: float) -> tuple[str, ...]:
+    """What `make_solution` will do to these powers, unless it is too small to mention."""
     note = f"it overspent by {100 * excess:.2g}%, as rounded powers do, and was scaled down."
-    notes = [note] if excess > 1e-9 else []
-    if (powers > problem.limits.peaks * (1 + 1e-9)).any():
+    notes = [note] if excess > unsaid else []
+    if (powers > problem.limits.peaks * (1 + unsaid)).any():
         notes.append("it passed a peak by a rounding, and was clipped there.")
-    return Claim(powers, notes=tuple(notes))
+    return tuple(notes)
 
 
 def _as_powers(subject: str, values: object, *shapes: tuple[int, ...]) -> Floats:

@@ -131,3 +131,21 @@ def test_suspicious_gains_name_the_option(states, power, option):
 
 def test_matched_scales_get_no_advice():
     assert not cf.solve(cf.Problem(cf.DiscreteChannel([[1e-7, 2e-7]]), [1, 1], 2e14)).notes
+
+
+class Frame:
+    """What `DiscreteChannel` sees of a pandas DataFrame."""
+
+    def __init__(self, **columns):
+        self.columns = columns
+
+    def __array__(self, *_, **__):
+        return np.column_stack(list(self.columns.values()))
+
+
+@pytest.mark.parametrize("heading", ["probability", "Prob", "weight", "state", "Unnamed: 0"])
+def test_a_frames_column_that_is_no_gain_is_refused(heading):
+    gains = {"h1": [1, 3], "h2": [0.5, 2]}
+    assert cf.DiscreteChannel(Frame(**gains)).users == 2
+    with pytest.raises(cf.InputError, match=f"drop.columns='{heading}'"):
+        cf.DiscreteChannel(Frame(**gains, **{heading: [0.8, 0.2]}))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -17,6 +18,11 @@ from cfmodel.model.units import COMPLEX_GAINS
 
 PRINTED_ROUNDING = 1e-3  # how far from 1 the sum of a printed table may be
 FLOAT_ROUNDING = 1e-12
+NO_GAIN = re.compile(
+    r"(state[ _]?)?(prob(s|ability|abilities)?|pmf|weights?)|pr|counts?|freq(uency)?"
+    r"|state|index|time(stamp)?|unnamed: \d+",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -111,6 +117,12 @@ def combine(marginals: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]
 
 
 def _as_states(states: ArrayLike) -> Floats:
+    for heading in getattr(states, "columns", ()):  # of a data frame
+        if NO_GAIN.fullmatch(str(heading).strip()):
+            raise InputError(
+                f"states: the column {heading!r} would become a user. Pass the gains alone, as in "
+                f"frame.drop(columns={heading!r}), and any probabilities as the second argument."
+            )
     if isinstance(states, np.ndarray) and states.ndim == 2:
         check_size(len(states), states.shape[1], "states")
     table = as_numbers("states", states)

@@ -3,13 +3,14 @@
 import importlib.util
 import math
 import threading
+import time
 from collections.abc import Mapping
 from typing import Any
 
 from cfmodel.model.options import SolverSettings
 from cfmodel.solvers import raw_options
 from cfmodel.solvers.adapters.programs import FOREVER
-from cfmodel.solvers.adapters.protocol import GRACE, Installation, Outcome, Request, Verdict
+from cfmodel.solvers.adapters.protocol import GLANCE, GRACE, Installation, Outcome, Request, Verdict
 from cfmodel.solvers.raw_options import GAP, NUMBER, WHOLE, WORD, Value, Vetted
 
 HARMLESS = {
@@ -77,8 +78,11 @@ def _run_until_deadline(highs: Any, seconds: float) -> bool:
             finished.set()
 
     threading.Thread(target=work, daemon=True).start()
+    deadline = time.monotonic() + seconds
     try:
-        return finished.wait(min(seconds, FOREVER))
+        while not finished.wait(GLANCE) and time.monotonic() < deadline:
+            pass
+        return finished.is_set()
     finally:
         cancelled.set()
         finished.wait(0.5)

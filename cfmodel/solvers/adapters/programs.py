@@ -8,13 +8,14 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import time
 from collections.abc import Iterable
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from cfmodel.model.options import SolverSettings
-from cfmodel.solvers.adapters.protocol import GRACE, Installation, Outcome, Request
+from cfmodel.solvers.adapters.protocol import GLANCE, GRACE, Installation, Outcome, Request
 
 NUMBER = r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?"
 FOREVER = 1e6  # seconds; for solvers that want a number
@@ -63,10 +64,11 @@ def run_program(request: Request, arguments: Iterable[str]) -> bool:
             )
         except OSError as error:
             raise request.failure(f"could not start ({error.strerror})") from None
+        deadline = time.monotonic() + request.seconds + GRACE
         try:
-            status = process.wait(request.seconds + GRACE if request.seconds < FOREVER else None)
-        except subprocess.TimeoutExpired:
-            return False
+            while (status := _status_within(process, GLANCE)) is None:
+                if time.monotonic() > deadline:
+                    return False
         finally:
             process.kill()
             process.wait()
@@ -74,6 +76,13 @@ def run_program(request: Request, arguments: Iterable[str]) -> bool:
         cause = f"exit status {status}" if status > 0 else f"signal {-status}"
         raise request.failure(f"crashed with {cause}")
     return True
+
+
+def _status_within(process: "subprocess.Popen[bytes]", seconds: float) -> int | None:
+    try:
+        return process.wait(seconds)
+    except subprocess.TimeoutExpired:
+        return None
 
 
 def run_worker(request: Request, options: dict[str, Any]) -> Outcome:

@@ -10,6 +10,7 @@ from cfmodel.model.options import SolverSettings
 from cfmodel.solvers.raw_options import Value, Vetted
 
 GRACE = 1.5  # seconds past its limit at which a solver is stopped by force
+GLANCE = 0.02  # seconds; waits are this short, since on Windows Ctrl-C cannot interrupt one
 
 Verdict = Literal["infeasible", "unbounded", "infeasible or unbounded"]
 

@@ -173,3 +173,12 @@ def test_a_matlab_that_is_named_gets_batch_mode_and_its_failure_is_shown(cli, st
 def test_a_file_that_cannot_be_called_is_refused(name, text, message, write):
     with pytest.raises(cf.InputError, match=message):
         cf.compare(example("example2"), heuristics=[write(name, text)])
+
+
+@octave
+def test_a_function_that_reads_a_file_is_computed_again(function, write):
+    function("mine.m", "p = load('level.txt') + 0 * h;")
+    for level in (1, 0.5):
+        write("level.txt", str(level))
+        (point,) = cf.sweep(example("example2"), [2], ["mine.m"], checkpoint="points").points
+        assert point["mine"].powers.max() == level

@@ -29,6 +29,10 @@ class LoadedFunction:
             raise InputError(f"{self.path} has no function {excerpt(name)}. {hint}")
         self._function = namespace[name]
 
+    @property
+    def __wrapped__(self) -> Any:
+        return self._function
+
     def __call__(self, problem: Any) -> Any:
         return self._function(problem)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-_INSTALLED = (
+INSTALLED = (
     *(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")),
     str(Path(__file__).parents[1]),
 )
@@ -19,7 +19,7 @@ _INSTALLED = (
 def code_hash(function: Any) -> str:
     """Covers its source, the constants that it uses, and the user's own code that it calls.
 
-    Lists, dictionaries and data files are left out: they often change as a function runs.
+    Saved sweeps hold this hash, so it must not change. `fingerprint` covers what it leaves out.
     """
     return hashlib.sha256(repr(_describe(function, set())).encode()).hexdigest()
 
@@ -73,7 +73,7 @@ def _source(value: Any) -> Any:
 
 def _is_users(value: Any) -> bool:
     if isinstance(value, types.ModuleType):
-        return not (getattr(value, "__file__", None) or _INSTALLED[0]).startswith(_INSTALLED)
+        return not (getattr(value, "__file__", None) or INSTALLED[0]).startswith(INSTALLED)
     if isinstance(value, types.FunctionType):
-        return not value.__code__.co_filename.startswith(_INSTALLED)
+        return not value.__code__.co_filename.startswith(INSTALLED)
     return callable(value)

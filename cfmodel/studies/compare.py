@@ -19,10 +19,10 @@ from cfmodel.model.arrays import Floats, Record
 from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration
 from cfmodel.model.errors import HeuristicError, InputError
 from cfmodel.model.job import OUT_OF_TIME, Watcher, options_in_force
-from cfmodel.model.options import Options, OptionValues, Settings
+from cfmodel.model.options import OptionValues, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import JSON_KEYS, LAST_DIGITS, STATES_SHOWN, Solution, void_bound
-from cfmodel.studies.contenders import PROFIT, Heuristics, load_files, name_methods
+from cfmodel.studies.contenders import Heuristics, line_up, load_files
 from cfmodel.studies.diagnosis import Diagnoser, Diagnosis, allowance
 from cfmodel.studies.loss_tables import Loser, cause_table, state_table, switch_table
 
@@ -226,43 +226,80 @@ def compare(
         >>> trial.verdict, round(trial.loss, 3), round(trial.loss_db, 1)
         ('suboptimal', 0.218, 2.1)
     """
-    in_force, started = options_in_force(problem, settings, options), time.perf_counter()
+    in_force = options_in_force(problem, settings, options)
     methods, heuristics = load_files(methods, heuristics, settings)
-    named, contenders, skipped = name_methods(methods, heuristics, allocations), {}, []
+    named = line_up(problem, in_force, methods, heuristics, allocations)
     if allocations and problem.is_continuous:
         raise InputError(
             "allocations: a continuous channel has no table of powers. Discretise it, or give a "
             "heuristic that returns a rule."
         )
-    if methods is None and wants_profit_row(problem, in_force):
-        built_in = {name: method for name, method in named.items() if isinstance(method, str)}
-        named = built_in | {PROFIT: PROFIT} | named  # a user's heuristic keeps that name
-    patience = UNASKED_PATIENCE if methods is None else patience_for(in_force)
-    for name, method in named.items():
-        if isinstance(method, str) and (reason := obstacle(method, problem, in_force, patience)):
-            skipped.append((name, reason))
-        else:
-            contenders[name] = method
-    _warm_up(contenders.values(), problem)
+    return Contest(named, methods is None, diagnose, settings, options, progress).run(problem)
 
-    baseline = solve(problem, "optimal", settings=settings, progress=progress, **options)
-    options["tolerance"] = baseline.tolerance
-    entries: dict[str, Solution | str] = {}
-    for name, method in contenders.items():
-        clock = None if methods is not None or in_force.time_limit else _clock(method, problem)
-        limit: OptionValues = {"time_limit": clock} if clock else {}
-        try:
-            solution = solve(problem, method, settings=settings, **options | limit)
-        except HeuristicError as error:
-            entries[name] = str(error)
-            continue
-        if clock and OUT_OF_TIME in solution.notes:  # half a run would get an unfair verdict
-            skipped.append((name, f"it did not finish in {clock:.0f} s"))
-        else:
-            entries[name] = solution
-    judged = _judge(baseline, entries, tuple(skipped))
-    seconds = allowance(problem, time.perf_counter() - started, in_force.time_limit)
-    return diagnosed(judged, seconds) if diagnose else judged
+
+@dataclass(frozen=True)
+class Contest:
+    """Who is to be compared, and how."""
+
+    named: Mapping[str, str | Heuristic]
+    is_default: bool  # nobody asked for these methods, so the slow ones are left out
+    diagnose: bool
+    settings: Settings | None
+    options: OptionValues
+    progress: Watcher | None = None
+
+    def lacking(self, saved: Comparison) -> list[str]:
+        """The methods that a comparison neither has nor left out."""
+        known = {*(trial.method for trial in saved.results), *dict(saved.skipped)}
+        return [name for name in self.named if name not in known]
+
+    def run(self, start: Problem | Comparison) -> Comparison:
+        """Compare on a problem, or add to a saved comparison only what it lacks."""
+        saved = start if isinstance(start, Comparison) else None
+        problem = start if isinstance(start, Problem) else start.baseline.problem
+        in_force = options_in_force(problem, self.settings, self.options)
+        started, skipped = time.perf_counter(), dict(saved.skipped if saved else ())
+        patience = UNASKED_PATIENCE if self.is_default else patience_for(in_force)
+        contenders = {}
+        for name in self.lacking(saved) if saved else self.named:
+            method = self.named[name]
+            if isinstance(method, str) and (
+                reason := obstacle(method, problem, in_force, patience)
+            ):
+                skipped[name] = reason
+            else:
+                contenders[name] = method
+        _warm_up(contenders.values(), problem)
+
+        baseline = saved.baseline if saved else self._solve(problem, "optimal", self.progress)
+        entries = {t.method: t.solution or str(t.error) for t in (saved.results if saved else ())}
+        for name, method in contenders.items():
+            clock = _clock(method, problem) if self.is_default and not in_force.time_limit else None
+            limit: OptionValues = {"time_limit": clock} if clock else {}
+            limit["tolerance"] = baseline.tolerance
+            try:
+                solution = self._solve(problem, method, **limit)
+            except HeuristicError as error:
+                entries[name] = str(error)
+                continue
+            if clock and OUT_OF_TIME in solution.notes:  # half a run would get an unfair verdict
+                skipped[name] = f"it did not finish in {clock:.0f} s"
+            else:
+                entries[name] = solution
+        in_order = {name: entries[name] for name in self.named if name in entries}
+        judged = _judge(baseline, in_order, tuple(skipped.items()))
+        seconds = allowance(problem, time.perf_counter() - started, in_force.time_limit)
+        return diagnosed(judged, seconds) if self.diagnose else judged
+
+    def _solve(
+        self,
+        problem: Problem,
+        method: str | Heuristic,
+        progress: Watcher | None = None,
+        **more: Unpack[OptionValues],
+    ) -> Solution:
+        options = self.options | more
+        return solve(problem, method, settings=self.settings, progress=progress, **options)
 
 
 def diagnosed(comparison: Comparison, seconds: float) -> Comparison:
@@ -291,24 +328,6 @@ def _clock(method: str | Heuristic, problem: Problem) -> float | None:
     if callable(method) or problem.is_continuous or not METHODS[method].is_open_ended:
         return None
     return UNASKED_PATIENCE * max(len(problem.candidates) / PATIENT_ABOVE, 1)
-
-
-def wants_profit_row(problem: Problem, options: Options) -> bool:
-    """Whether the default methods include `profit`. They do unless `ordered` is the same."""
-    return not problem.is_continuous and options.ordering != PROFIT
-
-
-def with_profit_row(
-    saved: Comparison, settings: Settings | None, options: OptionValues
-) -> Comparison:
-    """A comparison of the default methods, completed if it was saved without `profit`."""
-    entries = {t.method: t.solution or str(t.error) for t in saved.results}
-    if PROFIT in entries or PROFIT in dict(saved.skipped):
-        return saved
-    options = options | {"tolerance": saved.baseline.tolerance}
-    row = solve(saved.baseline.problem, PROFIT, settings=settings, **options)
-    built_in = {name: entry for name, entry in entries.items() if name in METHODS}
-    return _judge(saved.baseline, built_in | {PROFIT: row} | entries, saved.skipped)
 
 
 def _saved_diagnosis(entry: Mapping[str, Any]) -> Diagnosis:

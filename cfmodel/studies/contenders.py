@@ -10,7 +10,8 @@ from cfmodel.methods.matlab.function import MatlabLoader
 from cfmodel.methods.table import METHODS
 from cfmodel.methods.user import Allocation, Heuristic, name_of
 from cfmodel.model.errors import InputError, excerpt, one_of
-from cfmodel.model.options import Settings
+from cfmodel.model.options import Options, Settings
+from cfmodel.model.problem import Problem
 
 Own = Heuristic | str | os.PathLike[str]  # a function, or the path of a .m file
 Heuristics = Own | Sequence[Own] | Mapping[str, Own]
@@ -29,6 +30,21 @@ def load_files(
     if isinstance(heuristics, Mapping):
         return listed, {name: load(heuristic) for name, heuristic in heuristics.items()}
     return listed, [load(heuristic) for heuristic in _as_list(heuristics)]
+
+
+def line_up(
+    problem: Problem,
+    options: Options,
+    methods: Sequence[str | Heuristic] | None,
+    heuristics: Heuristics,
+    allocations: Mapping[str, ArrayLike] | None = None,
+) -> dict[str, str | Heuristic]:
+    """The rows of a comparison. By default `profit` is one, unless `ordered` is the same."""
+    named = name_methods(methods, heuristics, allocations)
+    if methods is not None or problem.is_continuous or options.ordering == PROFIT:
+        return named
+    built_in = {name: method for name, method in named.items() if isinstance(method, str)}
+    return built_in | {PROFIT: PROFIT} | named  # a user's heuristic keeps that name
 
 
 def name_methods(

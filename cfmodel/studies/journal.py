@@ -10,7 +10,7 @@ from cfmodel.methods.identity import code_hash
 from cfmodel.model.display import FORMAT
 from cfmodel.model.errors import InputError
 
-RAW_OPTIONS = "set of raw solver options"
+RAW_OPTIONS, METHODS = "set of raw solver options", "list of methods"
 
 
 class Journal:
@@ -19,6 +19,7 @@ class Journal:
     def __init__(self, path: str | os.PathLike[str], identity: Mapping[str, Any]) -> None:
         self._path = Path(path)
         self.unrecorded: set[str] = set()  # the keys of `identity` that an older file lacks
+        self.methods: dict[str, str] = {}  # those that the file's header lists
         self._header = json.loads(
             json.dumps({"format": FORMAT, "sweep": identity}, default=code_hash)
         )
@@ -35,6 +36,8 @@ class Journal:
             header, *points = map(json.loads, whole.splitlines())
             ours, theirs = self._header["sweep"], header["sweep"]
             self.unrecorded = {RAW_OPTIONS} - set(theirs)
+            (is_default, self.methods), wanted = theirs[METHODS], ours[METHODS][1]
+            theirs[METHODS] = [is_default, wanted | self.methods]  # methods may be added
             differing = [k for k in ours if k not in self.unrecorded and theirs[k] != ours[k]]
         except OSError as error:
             raise InputError(f"{self._path}: {error.strerror}. Choose another file.") from None
@@ -43,10 +46,7 @@ class Journal:
         if header.get("format") != FORMAT:
             raise InputError(f"{self._path} has another format than {FORMAT}. Upgrade cfmodel.")
         if differing:
-            raise InputError(
-                f"{self._path} was saved by a sweep with a different {' and '.join(differing)}. "
-                "Delete it, or save to another file."
-            )
+            raise self.differs(" and ".join(differing))
         os.truncate(self._path, len(whole))
         return points
 
@@ -64,6 +64,13 @@ class Journal:
                 f"{self._path} was not written: {error.strerror}. Free some space, and run the "
                 "same sweep to resume it."
             ) from None
+
+    def differs(self, part: str) -> InputError:
+        """The error for a file of another sweep."""
+        return InputError(
+            f"{self._path} was saved by a sweep with a different {part}. Delete it, or save to "
+            "another file."
+        )
 
     def damaged(self) -> InputError:
         """The error for a file that cannot be read back."""

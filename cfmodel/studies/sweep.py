@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -15,22 +14,14 @@ from cfmodel.model.arrays import Floats, Record
 from cfmodel.model.display import FORMAT, Displayable, Section, Table, first_few
 from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import options_in_force
-from cfmodel.model.options import Options, OptionValues, Settings
+from cfmodel.model.options import OptionValues, Settings
 from cfmodel.model.problem import LIMIT_KEYS, POLICIES, Problem
 from cfmodel.model.units import as_levels, check_same_scale, split_level
-from cfmodel.solvers.table import solver_name
-from cfmodel.studies.compare import (
-    Comparison,
-    Trial,
-    compare,
-    diagnosed,
-    wants_profit_row,
-    with_profit_row,
-)
-from cfmodel.studies.contenders import Heuristics, load_files, name_methods
+from cfmodel.studies.compare import Comparison, Contest, Trial, diagnosed
+from cfmodel.studies.contenders import Heuristics, line_up, load_files, name_methods
 from cfmodel.studies.diagnosis import allowance
-from cfmodel.studies.journal import RAW_OPTIONS, Journal
 from cfmodel.studies.parallel import Ticker, run_tasks
+from cfmodel.studies.resuming import Checkpoint
 
 BUDGETS_LISTED = 8
 
@@ -231,45 +222,29 @@ def sweep(
         for each in policies_named(policy or problem.policy)
         for budget in budgets.tolist()
     ]
-    done: dict[int, Comparison] = {}
-    journal, raw_options = None, _raw_options(in_force, settings or Settings())
+    named = line_up(problem, in_force, methods, heuristics)
+    contest = Contest(named, methods is None, diagnose, settings, options)
+    saved, file = dict[int, Comparison](), None
     if checkpoint is not None:
-        identity = {
-            "problem": _identity(problem),
-            "list of methods": [methods is None, name_methods(methods, heuristics)],
-            "set of options": in_force.given(),
-            RAW_OPTIONS: raw_options,
-        }
-        journal = Journal(checkpoint, identity)
-        done = _restore(journal, tasks)
-        if methods is None and wants_profit_row(problem, in_force):
-            done = {n: with_profit_row(point, settings, options) for n, point in done.items()}
-        if diagnose:
-            seconds = allowance(problem, 0, in_force.time_limit)
-            done = {number: diagnosed(point, seconds) for number, point in done.items()}
+        file = Checkpoint(checkpoint, problem, contest, name_methods(methods, heuristics), in_force)
+        saved = file.restore(tasks)
+    done = {number: point for number, point in saved.items() if not contest.lacking(point)}
+    if diagnose:
+        seconds = allowance(problem, 0, in_force.time_limit)
+        done = {number: diagnosed(point, seconds) for number, point in done.items()}
 
     pending = [number for number in range(len(tasks)) if number not in done]
-    work = partial(
-        compare,
-        methods=methods,
-        heuristics=heuristics,
-        diagnose=diagnose,
-        settings=settings,
-        **options,
-    )
-    for index, point in run_tasks(work, [tasks[number] for number in pending], jobs, scheduler):
+    starts = [saved.get(number, tasks[number]) for number in pending]
+    for index, point in run_tasks(contest.run, starts, jobs, scheduler):
         done[pending[index]] = point
-        if journal:
-            journal.append(_point_document(point))
+        if file:
+            file.save(_point_document(point))
         if progress:
             progress(len(done), len(tasks))
 
     points = tuple(done[number] for number in range(len(tasks)))
     notes = list(dict.fromkeys(note for point in points for note in point.notes))
-    if journal and raw_options and RAW_OPTIONS in journal.unrecorded:
-        notes.append(
-            f"{checkpoint} does not record raw solver options. If they have changed, delete it."
-        )
+    notes += file.notes if file else []
     if problem.power is not None and problem.total_power is not None:
         notes.append("The sweep varies each user's budget, and the total stays as it is.")
     if isinstance(problem.power, np.ndarray):
@@ -293,39 +268,5 @@ def budget_of(point: Comparison) -> float:
     return float(getattr(problem, problem.budget_key))
 
 
-def _identity(problem: Problem) -> str:
-    """All of the problem but what a sweep varies."""
-    fingerprint = problem.replace(**{problem.budget_key: 0}, policy=POLICIES[0]).fingerprint
-    kept = {key: each for key, each in problem.given_limits.items() if key != problem.budget_key}
-    if problem.power is None or kept:  # a budget of 0 hides a total, and one policy some peaks
-        return f"{fingerprint} {problem.budget_key} {kept}"
-    return fingerprint
-
-
-def _raw_options(options: Options, settings: Settings) -> dict[str, dict[str, str]]:
-    """Those of the solvers that will run. They are text, since JSON has no infinity."""
-    solvers = solver_name(options.solver, options.formulation), options.convex_solver or "kkt"
-    given = {solver: settings.of(solver).options for solver in solvers}
-    return {
-        solver: {name: repr(value) for name, value in raw.items()}
-        for solver, raw in given.items()
-        if raw
-    }
-
-
 def _point_document(point: Comparison) -> dict[str, Any]:
     return point.to_dict() | {"power": budget_of(point), "policy": point.policy}
-
-
-def _restore(journal: Journal, tasks: list[Problem]) -> dict[int, Comparison]:
-    documents = journal.open()
-    try:
-        saved = {(document["policy"], document["power"]): document for document in documents}
-        keys = [(task.policy, getattr(task, task.budget_key)) for task in tasks]
-        return {
-            number: Comparison.from_dict(tasks[number], saved[key])
-            for number, key in enumerate(keys)
-            if key in saved
-        }
-    except (KeyError, TypeError, ValueError, AttributeError):
-        raise journal.damaged() from None

@@ -4,6 +4,7 @@ import hashlib
 import math
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,10 @@ from cfmodel.model.options import Settings
 from cfmodel.model.problem import Problem
 
 _WORD = re.compile(rb"[A-Za-z]\w*")
+_READS = re.compile(
+    rb"(?m)^[^%#\n]*\b(load|\w*read\w*|importdata|matfile|f?getl|fgets|fscanf|textscan|getenv|"
+    rb"getpref|addpath|cd|run|source|eval\w*|feval|str2func|system|unix|dos|py)\b"
+)
 
 
 def is_matlab_file(heuristic: object) -> bool:
@@ -29,7 +34,16 @@ class MatlabFunction:
     def __init__(self, path: Path, session: Session) -> None:
         self.__name__, self.session = path.stem, session
         self._folder = path.absolute().parent.resolve()
-        self.source_hash = _hash_with_helpers(self._folder / path.name)  # for checkpoints
+        # Saved sweeps hold a hash of these attributes, so anything more has to be a property.
+        self.source_hash = hashlib.sha256(b"".join(self._sources())).hexdigest()
+
+    @property
+    def may_read_files(self) -> bool:
+        """Whether it may depend on more than its sources."""
+        return any(map(_READS.search, self._sources()))
+
+    def _sources(self) -> Iterator[bytes]:
+        return _sources_with_helpers(self._folder / f"{self.__name__}.m")
 
     def __call__(self, problem: Problem, seconds: float | None = None) -> Floats:
         channel = problem.discrete
@@ -68,19 +82,18 @@ def _check_file(path: Path) -> None:
         )
 
 
-def _hash_with_helpers(path: Path) -> str:
-    """Covers the .m files in its folder, in `private` and in packages that it names, and theirs."""
+def _sources_with_helpers(path: Path) -> Iterator[bytes]:
+    """Its own, then the .m files that it names: in its folder, in `private` and in packages."""
     neighbours: dict[bytes, list[Path]] = {}
     for pattern in ("*.m", "private/*.m", "+*/*.m", "@*/*.m"):
         for file in sorted(path.parent.glob(pattern)):
             neighbours.setdefault(os.fsencode(file.stem), []).append(file)
-    digest, files = hashlib.sha256(), [path]
+    files = [path]
     for file in files:  # the list grows as helpers are found
         source = file.read_bytes() if os.access(file, os.R_OK) and file.is_file() else b""
-        digest.update(source)
+        yield source
         for word in dict.fromkeys(_WORD.findall(source)):
             files += [helper for helper in neighbours.pop(word, ()) if helper != path]
-    return digest.hexdigest()
 
 
 class MatlabLoader:

@@ -44,7 +44,7 @@ def unsettled_at(users: list[Marginal], powers: Callable[[Floats], Floats]) -> F
             # A pole along a line is thin one way and long the other, so the steps vary in length.
             lengths = stride * 10 ** rng.uniform(-1, 1, places.shape)
             tried = places + lengths * rng.normal(size=places.shape)
-            is_inside = ((tried > TAIL) & (tried < 1 - TAIL)).all(axis=1)
+            is_inside = np.abs(tried - 0.5).max(axis=1) < 0.5 - TAIL
             reached = heights(np.where(is_inside[:, None], tried, places))
             moves = is_inside & (reached > levels[-1])
             places[moves], found[moves] = tried[moves], reached[moves]

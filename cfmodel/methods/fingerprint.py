@@ -78,7 +78,7 @@ READERS = frozenset(
 )
 WRITING_MODES = ("a", "w", "ab", "wb", "at", "wt")
 BOOKKEEPING = ("__dict__", "__weakref__", "__doc__", "__module__", "__slotnames__", "_abc_impl")
-PLAIN = int | float | str | bytes | types.NoneType | np.generic
+PLAIN = int | float | str | bytes | np.generic | None
 
 
 class Fingerprint(NamedTuple):

@@ -1,6 +1,7 @@
 """Is any claim false? The long runs of what tests/test_claims.py samples."""
 
 import itertools
+from collections import Counter
 from functools import partial
 
 import numpy as np
@@ -11,11 +12,12 @@ from benchmarks.measure import GOAL_HEADER, Rows, best_times, within
 from cfmodel.solvers.table import SOLVERS
 from tests.claims import judge_bounds, policies_proved
 from tests.instances import POLICIES, varied_instance
+from tests.pyomo_models import FAMILIES, fault_in, seeded_case
 from tests.spending import fading_instance, true_spending
 
 BOUND_PROBLEMS, NATIVE_PROBLEMS, FADING_PROBLEMS = 300, 100_000, 60
 BUDGETS = [10.0**exponent for exponent in range(-3, 6)]
-SECONDS_EACH = 1.5
+SECONDS_EACH, MODELS_PER_FAMILY = 1.5, 40
 
 
 def raw_bounds(*names: str) -> Rows:
@@ -30,6 +32,25 @@ def raw_bounds(*names: str) -> Rows:
                 for seed in range(BOUND_PROBLEMS)
             ]
             yield [solver.name, form, *(str(sum(column)) for column in zip(*runs, strict=True))]
+
+
+def users_models() -> Rows:
+    outcomes = ["optimal", "infeasible", "unbounded", "feasible", "limit", "refused", "failed"]
+    yield ["solver", *outcomes, "false"]
+    cases = list(itertools.product(FAMILIES, range(MODELS_PER_FAMILY)))
+    for solver in SOLVERS.values():
+        if solver.forms and solver.find(cf.Settings()):
+            counts = Counter(word for case in cases for word in _outcome(solver.name, *case))
+            yield [solver.name, *(str(counts[word]) for word in (*outcomes, "false"))]
+
+
+def _outcome(solver: str, family: str, seed: int) -> list[str]:
+    case = seeded_case(family, seed)
+    try:
+        result = cf.solve_model(case.model, solver, time_limit=SECONDS_EACH)
+    except cf.CfmodelError as error:
+        return ["refused" if isinstance(error, cf.InputError) else "failed"]
+    return [result.status, "false"] if fault_in(case, result) else [result.status]
 
 
 def certificates() -> Rows:

@@ -37,7 +37,7 @@ def test_a_linear_model_with_a_constant(solver, domain, best):
     assert best - 700 - 1e-9 <= result.bound <= best - 700 + 2e-3
     assert result.nodes >= 0
     assert (list(model.component_map()), model.loss.active) == (names, True)
-    assert ("only if the model is convex" in str(result)) == (solver == "bonmin")
+    assert not result.notes
 
 
 @every_solver
@@ -92,7 +92,8 @@ def test_bonmin_never_calls_a_visibly_non_convex_model_optimal():
     model.height = pyo.Objective(expr=model.x**2, sense=pyo.maximize)
     result = cf.solve_model(model, solver="bonmin")
     assert result.status == "feasible"
-    assert "only if the model is convex. height is not" in result.notes[0]
+    assert "height is not known to be convex" in result.notes[0]
+    assert result.bound is None
     assert model.height() == result.objective
     assert cf.solve_model(model).objective == pytest.approx(9, abs=1e-5)
 
@@ -110,7 +111,7 @@ def test_our_forms_as_built_and_with_a_users_constraint(policy, form):
     result = cf.solve_model(model, solver="bonmin")
     best = max(cf.solve_support(problem, [state]).rate for state in range(4))
     assert (result.status, result.objective) == ("optimal", pytest.approx(best, abs=1e-6))
-    assert "convex" in result.notes[0]
+    assert not result.notes
     powers = cf.formulations.solved_powers(model, problem)
     assert problem.rate(powers) == pytest.approx(best, abs=1e-5)
 

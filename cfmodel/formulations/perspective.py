@@ -2,7 +2,7 @@
 
 In `direct` and `conic`, a state with a fractional z pays only that part of its fixed charge and
 keeps its whole rate. The perspective z R(p / z) makes z a part of the time instead, so the
-relaxation is the time-sharing rate, and a solver has little left to branch on.
+relaxation is at most the time-sharing rate, and a solver has little left to branch on.
 """
 
 from __future__ import annotations

@@ -5,26 +5,25 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import pyomo.environ as pyo
-from pyomo.common.errors import InfeasibleConstraintException, InvalidValueError
-from pyomo.common.modeling import unique_component_name
+from pyomo.common.errors import InfeasibleConstraintException
 
-from cfmodel.formulations.origin import foreign_parts, origin_of
 from cfmodel.model.display import FORMAT, Displayable, Section, duration
 from cfmodel.model.errors import InputError, SolverError, excerpt, one_of
-from cfmodel.model.options import Options, Settings
-from cfmodel.solvers import inspection
-from cfmodel.solvers.adapters.bonmin import DROPPED_NODE
+from cfmodel.model.options import Settings
 from cfmodel.solvers.adapters.protocol import Outcome
 from cfmodel.solvers.exchange import Run
+from cfmodel.solvers.inspection import points, reach
+from cfmodel.solvers.inspection.algebra import degree, span, value_of
+from cfmodel.solvers.inspection.working_copy import WorkingCopy
 from cfmodel.solvers.table import SOLVERS, Solver, default_tolerance, require
+from cfmodel.solvers.trust import RUNAWAY, Trust, unproved_parts
 
 ModelStatus = Literal["optimal", "limit", "feasible", "infeasible", "unbounded"]
 
-NONLINEAR_SOLVERS = ("scip", "bonmin", "couenne")
-RUNAWAY = 1e12  # Couenne follows an unbounded objective about this far, and calls it optimal
+VOUCHED = "You vouched that the model is convex. Any claim here rests on your word."
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,7 +37,8 @@ class ModelResult(Displayable):
         bound: No point has a better objective.
         nodes: How many nodes it searched.
         seconds: The wall time.
-        notes: Every warning.
+        notes: Every warning, and the reason why a claim is missing.
+        vouched: Whether you vouched that the model is convex.
     """
 
     status: ModelStatus
@@ -48,6 +48,7 @@ class ModelResult(Displayable):
     nodes: int | None = None
     seconds: float = 0.0
     notes: tuple[str, ...] = ()
+    vouched: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
@@ -59,14 +60,6 @@ class ModelResult(Displayable):
         return [", ".join([f"{self.solver}: {self.status}", *parts, duration(self.seconds)]) + "."]
 
 
-class _Trust(NamedTuple):
-    """How far a solver's bound can be believed."""
-
-    has_bound: bool = True
-    is_global: bool = True
-    notes: tuple[str, ...] = ()
-
-
 def solve_model(
     model: Any,
     solver: str | None = None,
@@ -74,16 +67,22 @@ def solve_model(
     time_limit: float | None = None,
     tolerance: float | None = None,
     settings: Settings | None = None,
+    convex: bool = False,
 ) -> ModelResult:
     """Solve any Pyomo model with one objective, and load the values into its variables.
+
+    It claims an optimum, a bound or infeasibility only where this solver is known to prove that
+    for this kind of model. Otherwise a note says what is missing.
 
     Args:
         model: Yours, or one from `cfmodel.formulations`.
         solver: highs, glpk, cbc, scip, bonmin or couenne. The default is HiGHS for a linear model,
-            Bonmin for `perspective`, and else SCIP.
+            Bonmin for `perspective`, and else the first of SCIP, CBC and Bonmin that can take it.
         time_limit: Seconds of wall time.
         tolerance: The gap to prove: absolute, or relative if the objective is above 1 in size.
         settings: From `load_settings`. Without them, no settings file is read.
+        convex: Vouch that the model is convex once its integers are relaxed. Bonmin needs that
+            for a proof where the model's structure does not show it.
 
     Returns:
         A `ModelResult`, with `status`, `objective`, `bound` and `nodes`.
@@ -100,133 +99,171 @@ def solve_model(
     started = time.perf_counter()
     if not isinstance(settings, Settings | None):
         raise InputError("settings: give the result of cfmodel.load_settings(path).")
-    settings = settings or Settings()
+    if convex not in (True, False):
+        raise InputError(f"convex: {excerpt(convex)} is not True or False. Give one of them.")
+    settings, vouched = settings or Settings(), bool(convex)
     asked = {"solver": solver, "time_limit": time_limit, "tolerance": tolerance}
-    options = settings.defaults.updated(asked)
-    parts = [_only_objective(model), *inspection.constraints(model)]
-    is_linear = all(inspection.degree(part) <= 1 for part in parts)
-    chosen = _choose(solver, options, model, parts, is_linear)
-    gap = options.tolerance or default_tolerance(chosen, "cuts" if is_linear else "direct")
+    options, copy = settings.defaults.updated(asked), WorkingCopy(model)
+    is_default = options.solver is None or (options.solver == "native" and solver is None)
+    chosen = _default_solver(copy, settings) if is_default else _named_solver(options.solver, copy)
+    gap = options.tolerance or default_tolerance(chosen, "direct" if copy.curved else "cuts")
     deadline = started + (options.time_limit or math.inf)
     run = Run(
         chosen, require(chosen, settings), settings, gap / 4, lambda: deadline - time.perf_counter()
     )
-    result = _solve(run, model, parts, gap)
-    return replace(result, seconds=time.perf_counter() - started)
+    result = _Attempt(run, copy, Trust(chosen, copy, vouched=vouched), gap).result()
+    notes = (*result.notes, *[VOUCHED] * vouched, *copy.notes)
+    return replace(result, seconds=time.perf_counter() - started, notes=notes, vouched=vouched)
 
 
-def _only_objective(model: Any) -> Any:
-    if not isinstance(model, pyo.Block) or not model.is_constructed():
-        raise InputError(f"model: {excerpt(model)} is not a Pyomo model. Give a ConcreteModel.")
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1:
-        raise InputError(f"model: it has {len(objectives)} active objectives. Leave exactly one.")
-    return objectives[0]
+def _default_solver(copy: WorkingCopy, settings: Settings) -> Solver:
+    if copy.origin and copy.origin.form == "perspective" and not copy.sos:
+        return SOLVERS["bonmin"]
+    if not (copy.curved or copy.sos):
+        return SOLVERS["highs"]
+    able = [
+        SOLVERS[name] for name in ("scip", "cbc", "bonmin") if not _obstacle(SOLVERS[name], copy)
+    ]
+    installed = [solver for solver in able if solver.find(settings)]
+    return [*installed, *able][0] if able else _named_solver("scip", copy)
 
 
-def _choose(
-    named: str | None, options: Options, model: Any, parts: list[Any], is_linear: bool
-) -> Solver:
-    name, origin = options.solver, origin_of(model)
-    if name is None or (name == "native" and named is None):
-        curved = "bonmin" if origin and origin.form == "perspective" else "scip"
-        name = "highs" if is_linear else curved
-    name = one_of("solver", name, SOLVERS)
-    if name == "native":
+def _named_solver(name: str | None, copy: WorkingCopy) -> Solver:
+    solver = SOLVERS[one_of("solver", name, SOLVERS)]
+    if solver.name == "native":
         raise InputError("solver: native takes no model. Choose another, or use cfmodel.solve.")
-    if not (is_linear or name in NONLINEAR_SOLVERS or (name == "highs" and _is_quadratic(parts))):
-        curved = next(part.name for part in parts if inspection.degree(part) > 1)
-        raise InputError(
-            f"solver: {name} cannot take this model, since {curved} is not linear. "
-            f"Choose from: {', '.join(NONLINEAR_SOLVERS)}."
+    if obstacle := _obstacle(solver, copy):
+        able = [
+            other.name for other in SOLVERS.values() if other.forms and not _obstacle(other, copy)
+        ]
+        remedy = (
+            f"Choose from: {', '.join(able)}" if able else "No solver here takes it; rewrite it"
         )
-    return SOLVERS[name]
+        raise InputError(f"solver: {name} cannot take this model, since {obstacle}. {remedy}.")
+    return solver
 
 
-def _is_quadratic(parts: list[Any]) -> bool:
-    """Whether it is a continuous and seemingly convex quadratic program, which HiGHS takes too."""
-    objective, *constraints = parts
-    return (
-        inspection.degree(objective) == 2
-        and all(inspection.degree(constraint) <= 1 for constraint in constraints)
-        and all(variable.is_continuous() for variable in inspection.variables(parts))
-        and not inspection.first_nonconvex(parts)
-    )
+def _obstacle(solver: Solver, copy: WorkingCopy) -> str | None:
+    """Why the solver cannot take the model."""
+    takes = solver.takes
+    for name, _, members in copy.sos:
+        if not takes.sos:
+            return f"{name} is a special ordered set (SOS)"
+        if takes.sos != "any" and any(span(member)[0] < 0 for member in members):
+            return f"the special ordered set {name} has a member that may be negative"
+    if takes.functions:
+        unknown = [function for function in copy.functions if function not in takes.functions]
+        return f"{copy.functions[unknown[0]]} uses {unknown[0]}" if unknown else None
+    if not copy.curved:
+        return None
+    is_quadratic = copy.curved[-1] is copy.goal and degree(copy.goal.body) == 2
+    is_continuous = not any(variable.is_integer() for variable in copy.names)
+    if takes.convex_quadratic and is_quadratic and is_continuous and not unproved_parts(copy):
+        return None
+    return f"{copy.curved[0].name} is not linear"
 
 
-def _solve(run: Run, model: Any, parts: list[Any], tolerance: float) -> ModelResult:
-    objective, free = parts[0], inspection.variables(parts)
-    before = [variable.value for variable in free]
-    outcome = _minimise(run, model, int(objective.sense) * objective.expr, parts)
-    has_run_away = outcome.values is not None and objective.sense * objective() < -RUNAWAY
-    if has_run_away and outcome.lower_bound is None:
-        outcome = Outcome(verdict="unbounded")
-    elif outcome.verdict == "infeasible or unbounded":
-        any_point = _minimise(run, model, 0, parts)
-        outcome = any_point if any_point.values is None else Outcome(verdict="unbounded")
-        outcome = replace(outcome, lower_bound=None)
+@dataclass(frozen=True)
+class _Attempt:
+    """The runs of a solver on one model, and what they prove."""
 
-    trust = _trust(run.solver, model, outcome)
-    lowest = outcome.lower_bound if trust.has_bound else None
-    bound = None if lowest is None else objective.sense * (lowest - run.solver.slack)
-    result = ModelResult("limit", run.solver.name, None, bound, outcome.nodes, notes=trust.notes)
-    if outcome.values is None:
-        inspection.assign(free, before)
-        statuses: dict[Any, ModelStatus] = {"infeasible": "infeasible", "unbounded": "unbounded"}
-        verdict = None if outcome.doubt else outcome.verdict  # a raw cutoff empties any model
-        return replace(result, status=statuses.get(verdict, "limit"))
-    if broken := inspection.first_broken(parts):
-        inspection.assign(free, before)
-        if outcome.stopped:
+    run: Run
+    copy: WorkingCopy
+    trust: Trust
+    tolerance: float
+
+    def result(self) -> ModelResult:
+        name = self.run.solver.name
+        if self.copy.contradiction:
+            note = f"{self.copy.contradiction} So {name} had nothing to solve."
+            return ModelResult("infeasible", name, notes=(note,))
+        outcome = self._minimise(self.copy.goal.body)
+        return self._without_optimum(outcome) if outcome.verdict else self._judged(outcome)
+
+    def _without_optimum(self, outcome: Outcome) -> ModelResult:
+        """Solvers mix up "infeasible" and "unbounded", so look for any point at all."""
+        name, verdict = self.run.solver.name, outcome.verdict
+        is_plain = not self.copy.curved and math.isfinite(span(self.copy.goal.body)[0])
+        if outcome.doubt or not (is_plain and verdict == "infeasible"):
+            outcome = self._minimise(0)
+        if not outcome.verdict:
+            unconfirmed = f"it called the model {verdict}, which could not be confirmed"
+            return self._judged(replace(outcome, lower_bound=None, doubt=unconfirmed))
+        if doubt := self.trust.doubt_about_infeasibility(outcome):
+            note = f"{name} found no point, which does not prove that there is none: {doubt}."
+            return ModelResult("limit", name, notes=(note,))
+        return ModelResult("infeasible", name)
+
+    def _judged(self, outcome: Outcome) -> ModelResult:
+        """The status follows from the objective and the bound, and not from the solver's word."""
+        copy, solver = self.copy, self.run.solver
+        has_point = outcome.values is not None and self._settle(outcome)
+        doubt = self.trust.doubt_about_bound(outcome, has_point=has_point)
+        if outcome.lower_bound is None and not doubt:
+            doubt = "it was stopped before it had one" if outcome.stopped else "it gave none"
+        lowest = None if doubt else outcome.lower_bound
+        may_be_endless = has_point and (lowest is None or value_of(copy.goal.body) < -RUNAWAY)
+        if may_be_endless and self.run.remaining() > 0 and reach.has_ray(copy):
+            return ModelResult("unbounded", solver.name)
+
+        sense = int(copy.objective.sense)
+        bound = None if lowest is None else sense * (lowest - solver.slack) / copy.scale
+        notes = (f"No bound is taken from {solver.name}: {doubt}.",) if doubt else ()
+        result = ModelResult("limit", solver.name, None, bound, outcome.nodes, notes=notes)
+        if not has_point:
             return result
-        raise SolverError(
-            f"{run.solver.name} returned a point that breaks {broken}. Rescale the model, or "
-            "choose another solver."
-        )
-    return _judged(replace(result, objective=float(objective())), objective.sense, tolerance, trust)
+        copy.load()
+        objective = value_of(copy.objective.expr)
+        if math.isnan(objective):  # as 0 · log x is at x = 0
+            objective = sense * value_of(copy.goal.body) / copy.scale
+        result = replace(result, objective=objective, status="feasible")
+        if bound is None:
+            return result
+        gap = sense * (objective - bound) / max(abs(objective), 1)
+        if gap < -points.FEASIBLE_WITHIN:
+            note = f"The bound of {bound:.8g} is void, since the solver's own point beats it."
+            return replace(result, bound=None, notes=(note,))
+        if gap > self.tolerance and not outcome.stopped:
+            note = (
+                f"{solver.name} finished, but its tolerances leave a gap of {gap:.1e}. Rescale the "
+                "model, shrink any big M, or raise the tolerance."
+            )
+            return replace(result, notes=(note,), status="limit")
+        return replace(result, status="optimal" if gap <= self.tolerance else "limit")
 
+    def _settle(self, outcome: Outcome) -> bool:
+        """Make the solver's point exact where it can be. False if a limit left it infeasible."""
+        points.tidy(self.copy)
+        broken = points.first_broken(self.copy)
+        if broken and not self._refit_to_whole_numbers():
+            if outcome.stopped:
+                return False
+            raise SolverError(
+                f"{self.run.solver.name} returned a point that breaks {broken}. Rescale the model, "
+                "or choose another solver."
+            )
+        return True
 
-def _judged(result: ModelResult, sense: int, tolerance: float, trust: _Trust) -> ModelResult:
-    """The status follows from the objective and the bound, and not from the solver's word."""
-    assert result.objective is not None
-    if result.bound is None or not trust.is_global:
-        return replace(result, status="feasible")
-    gap = sense * (result.objective - result.bound) / max(abs(result.objective), 1)
-    if gap < -inspection.FEASIBLE_WITHIN:
-        note = f"The bound of {result.bound:.8g} is void, since the solver's own point beats it."
-        return replace(result, status="feasible", bound=None, notes=(*result.notes, note))
-    return replace(result, status="optimal" if gap <= tolerance else "limit")
+    def _refit_to_whole_numbers(self) -> bool:
+        """With a large M, x ≤ M z lets x through at a z that the solver takes for 0."""
+        integers = [variable for variable in self.copy.names if variable.is_integer()]
+        for variable in integers:
+            variable.fix()
+        is_solved = bool(integers) and self._minimise(self.copy.goal.body).values is not None
+        for variable in integers:
+            variable.unfix()
+        points.tidy(self.copy)
+        return is_solved and not points.first_broken(self.copy)
 
-
-def _minimise(run: Run, model: Any, loss: Any, parts: list[Any]) -> Outcome:
-    is_linear = all(inspection.degree(part) <= 1 for part in parts)
-    # With no integer, most programs take another route and print no bound. HiGHS needs none.
-    spare = pyo.Var(domain=pyo.Reals if run.solver.name == "highs" else pyo.Binary, bounds=(0, 1))
-    model.add_component(unique_component_name(model, "spare"), spare)
-    try:
-        return run.minimise(model, loss + spare, is_linear=is_linear or run.solver.name == "highs")
-    except InfeasibleConstraintException:  # its writer found a constraint that cannot hold
-        return Outcome(verdict="infeasible")
-    except (ValueError, InvalidValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"model: Pyomo cannot write it for {run.solver.name}: {error}") from None
-    finally:
-        model.del_component(spare)
-
-
-def _trust(solver: Solver, model: Any, outcome: Outcome) -> _Trust:
-    origin, foreign, name = origin_of(model), foreign_parts(model), solver.name
-    if origin and origin.form in solver.forms and not solver.proves(origin.form, origin.policy):
-        note = f"{name} is only a heuristic on this {origin.form} form, so there is no bound."
-        return _Trust(has_bound=False, notes=(note,))
-    # Every node of our forms is feasible, but that need not be so in a user's model.
-    if outcome.doubt and not (foreign and outcome.doubt == DROPPED_NODE):
-        return _Trust(has_bound=False, notes=(f"No bound is taken from {name}: {outcome.doubt}.",))
-    if name != "bonmin" or not foreign:
-        return _Trust()
-    claim = "verdict" if outcome.verdict else "bound"
-    note = f"Bonmin's {claim} holds only if the model is convex."
-    if culprit := inspection.first_nonconvex(foreign):
-        return _Trust(is_global=False, notes=(f"{note} {culprit} is not; try scip or couenne.",))
-    return _Trust(notes=(note,))
+    def _minimise(self, loss: Any) -> Outcome:
+        model, takes = self.copy.model, self.run.solver.takes
+        # With no integer, most programs take another route and print no bound. HiGHS needs none.
+        model.spare = pyo.Var(domain=pyo.Reals if takes.convex_quadratic else pyo.Binary)
+        model.spare.bounds = 0, 1
+        is_linear = not (self.copy.curved and takes.functions)
+        try:
+            return self.run.minimise(model, loss + model.spare, is_linear=is_linear)
+        except InfeasibleConstraintException:  # its writer found a constraint that cannot hold
+            return Outcome(verdict="infeasible")
+        finally:
+            model.del_component("spare")

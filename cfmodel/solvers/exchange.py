@@ -118,7 +118,11 @@ def _write(model: Any, path: Path, loss: Any) -> dict[str, Any]:
         with _WRITING, path.open("w", newline="") as file:
             if path.suffix == ".nl":
                 written = NLWriter().write(
-                    model, file, linear_presolve=False, export_defined_variables=False
+                    model,
+                    file,
+                    linear_presolve=False,
+                    export_defined_variables=False,
+                    scale_model=False,
                 )
                 return {f"x{index}": variable for index, variable in enumerate(written.variables)}
             symbols = LPWriter().write(model, file).symbol_map.bySymbol

@@ -32,7 +32,36 @@ class Form(NamedTuple):
         return self.two_user_states * (2 / max(len(problem.limits.senders), 2)) ** 2
 
 
-CUTS = {"cuts": Form()}
+class Takes(NamedTuple):
+    """Which of a user's models a solver can read, beyond linear ones with integers."""
+
+    functions: tuple[str, ...] = ()  # with these, it takes products, ratios and powers too
+    convex_quadratic: bool = False  # as the objective, over continuous variables
+    sos: Literal["any", "not negative"] | None = None  # the members of special ordered sets
+    is_global: bool = True  # whether its bound holds on all that it takes, or only if convex
+    misjudges: tuple[str, ...] = ()  # our forms on which it has given false bounds
+    largest_m: float = 1e6  # in x ≤ M z; from 1e8 on, CBC and Bonmin give false bounds
+
+    @property
+    def is_global_and_curved(self) -> bool:
+        """Whether it proves optima of models that are not convex."""
+        return self.is_global and bool(self.functions)
+
+
+CUTS, LINEAR = {"cuts": Form()}, Takes()
+COMMON_FUNCTIONS = ("exp", "log", "log10", "sqrt", "abs", "sin", "cos")
+MORE_FUNCTIONS = (*COMMON_FUNCTIONS, "tan", "sinh", "cosh", "tanh")
+ALL_FUNCTIONS = (
+    *MORE_FUNCTIONS,
+    "asin",
+    "acos",
+    "atan",
+    "asinh",
+    "acosh",
+    "atanh",
+    "floor",
+    "ceil",
+)
 
 
 @dataclass(frozen=True)
@@ -47,6 +76,7 @@ class Solver:
     reads: Literal["lp", "nl"] = "lp"  # the file that it gets a linear model in
     tolerance: float = DEFAULT_TOLERANCE  # the finest gap that it proves reliably
     slack: float = 1e-8  # added to its bounds, for its own feasibility and pruning tolerances
+    takes: Takes = LINEAR
 
     def proves(self, form: str, policy: str) -> bool:
         """Whether its bound on this form is a bound on the global optimum."""
@@ -76,14 +106,35 @@ SOLVERS = {
     solver.name: solver
     for solver in (
         Solver("native", {}, "part of cfmodel", ""),
-        Solver("highs", CUTS, "MIT", "run `pip install highspy`"),
-        Solver("glpk", CUTS, "GPL-3.0", install_hint("glpk"), is_program=True),
-        Solver("cbc", CUTS, "EPL-2.0", install_hint("coin"), is_program=True),
+        Solver(
+            "highs",
+            CUTS,
+            "MIT",
+            "run `pip install highspy`",
+            takes=Takes(convex_quadratic=True, largest_m=math.inf),
+        ),
+        Solver(
+            "glpk",
+            CUTS,
+            "GPL-3.0",
+            install_hint("glpk"),
+            is_program=True,
+            takes=Takes(largest_m=math.inf),
+        ),
+        Solver(
+            "cbc",
+            CUTS,
+            "EPL-2.0",
+            install_hint("coin"),
+            is_program=True,
+            takes=Takes(sos="not negative"),
+        ),
         Solver(
             "scip",
             CUTS | {"conic": Form("always", 12, 30), "direct": Form("always", 12, 2)},
             "Apache-2.0",
             install_hint("scip"),
+            takes=Takes(COMMON_FUNCTIONS, sos="any", largest_m=math.inf),
         ),
         Solver(
             "bonmin",
@@ -98,6 +149,7 @@ SOLVERS = {
             is_program=True,
             reads="nl",
             slack=1e-7,
+            takes=Takes(ALL_FUNCTIONS, is_global=False),
         ),
         Solver(
             "couenne",
@@ -113,6 +165,7 @@ SOLVERS = {
             reads="nl",
             tolerance=1e-4,
             slack=1e-6,
+            takes=Takes(MORE_FUNCTIONS, misjudges=("conic", "perspective")),
         ),
     )
 }

@@ -53,9 +53,9 @@ def run(request: Request) -> Outcome:
         finished = ampl.run_ampl(request, options)
         values = ampl.read_values(request) if finished else None
         verdict = ampl.read_verdict(request) if finished else None
-    if verdict:
-        return Outcome(verdict=verdict)
     log = request.read_log()
+    if verdict:  # it also says "infeasible" when the solve of the root fails
+        return Outcome(verdict=verdict, doubt=doubt_about(log))
     bound = lower_bound(log, float(options["cutoff_decr"]))
     stopped = not finished or cbc_log.stopped_early(log)
     return Outcome(values, bound, stopped, doubt_about(log), nodes=cbc_log.nodes(log))

@@ -1,0 +1,1 @@
+"""What can be known about a user's Pyomo model without taking a solver's word."""

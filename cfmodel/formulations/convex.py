@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.formulations.scaling import FAINTEST, scaled_data
+from cfmodel.formulations.slack import KEPT_WITHIN, powers_that_keep
 from cfmodel.model.arrays import Floats, Indices
 from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
@@ -33,6 +34,7 @@ class Program(cp.Problem):  # type: ignore[misc]
     def __init__(self, objective: Any, named: Mapping[str, Any]) -> None:
         super().__init__(objective, list(named.values()))
         self.named_constraints = dict(named)
+        self.added: tuple[str, ...] = ()  # the names that came from `with_constraints`
 
     def bind(self, problem: Problem, support: Indices, units: Floats) -> Self:
         """Say which states the rows are, and what power one unit of the variable `power` is."""
@@ -46,7 +48,14 @@ class Program(cp.Problem):  # type: ignore[misc]
 
     def with_constraints(self, **constraints: Any) -> Program:
         """A new unsolved program, such as `program.with_constraints(peak=program.power <= 5)`."""
+        for name in constraints.keys() & self.named_constraints.keys() - {*self.added}:
+            raise InputError(
+                f"{name}: the program has a constraint of that name, and yours would replace it. "
+                "Choose another name. To change a limit, build the program from "
+                "problem.replace(...)."
+            )
         extended = Program(self.objective, self.named_constraints | constraints)
+        extended.added = tuple(dict.fromkeys((*self.added, *constraints)))
         return extended.bind(self.source, self.support, self.units)
 
     def powers(self) -> Floats:
@@ -55,13 +64,32 @@ class Program(cp.Problem):  # type: ignore[misc]
         if values["power"] is None:
             raise InputError("The program has no solution yet. Call its solve() first.")
         power = np.maximum(values["power"], 0)
-        if "amplitude" in values:  # slack in u² ≤ t p would misalign the users
-            needed = values["amplitude"] ** 2 / np.maximum(values["level"], FAINTEST)[:, None]
-            power = np.minimum(power, needed)
+        if "amplitude" not in values:
+            return self._as_table(power)
+        # Slack in u² ≤ t p would misalign the users.
+        needed = values["amplitude"] ** 2 / np.maximum(values["level"], FAINTEST)[:, None]
+        tables = self._as_table(np.minimum(power, needed)), self._as_table(power)
+        return powers_that_keep(self.source, *tables, self._first_broken)
+
+    def _as_table(self, power: Floats) -> Floats:
         table = np.zeros(self.source.discrete.states.shape)
         np.add.at(table, self.support, self.units * (power @ self.source.limits.spread))
         table /= np.maximum(np.bincount(self.support, minlength=len(table)), 1)[:, None]
         return table
+
+    def _first_broken(self, table: Floats) -> str | None:
+        """An added constraint that these powers keep less well than the solver's own."""
+        variable, senders = self.var_dict["power"], self.source.limits.senders
+        solved = variable.value
+        for name in self.added:
+            constraint = self.named_constraints[name]
+            size = max(np.abs(side.value).max() for side in constraint.args)
+            allowance = np.max(constraint.violation()) + KEPT_WITHIN * size
+            variable.value = table[self.support][:, senders] / self.units[:, senders].clip(FAINTEST)
+            violation, variable.value = np.max(constraint.violation()), solved
+            if not violation <= allowance:
+                return name
+        return None
 
     def prices(self) -> Floats:
         """What each user pays, from the dual variables, in bits per unit of power."""

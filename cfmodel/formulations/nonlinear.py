@@ -15,7 +15,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from cfmodel.formulations.activity import activity_model, add_budgets, add_shares, largest_shares
-from cfmodel.formulations.origin import signed
+from cfmodel.formulations.origin import parts_as_built, signed
+from cfmodel.formulations.slack import KEPT_WITHIN, powers_that_keep
 from cfmodel.model.arrays import Floats
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS, fixed_charge, geometry, squared_norm
@@ -146,6 +147,9 @@ def solved_powers(model: Any, problem: Problem) -> Floats:
     Returns:
         The powers, states × users.
 
+    Raises:
+        InputError: If they break a constraint of yours that holds an asymmetric `share` up.
+
     Example:
         >>> import cfmodel as cf
         >>> problem = cf.example("example1")
@@ -166,7 +170,38 @@ def solved_powers(model: Any, problem: Problem) -> Floats:
             shares[state, user] = min(needed, model.share[state, user].value)
         else:
             shares[state, user] = model.amplitude[state, user].value ** 2
-    return shares * problem.budgets / _occurring(problem)
+    units = problem.budgets / _occurring(problem)
+    if not hasattr(model, "level"):
+        return shares * units
+    allowed = np.zeros(shares.shape)
+    for key, share in model.share.items():
+        allowed[key] = max(share.value, 0)
+    return powers_that_keep(
+        problem,
+        shares * units,
+        allowed * units,
+        lambda powers: _first_broken(model, powers / units.clip(1e-300)),
+    )
+
+
+def _first_broken(model: Any, shares: Floats) -> str | None:
+    """A bound or an added constraint that these shares keep less well than the solver's own."""
+    for key, share in model.share.items():
+        least = share.value if share.fixed else share.lb or 0
+        if shares[key] < least * (1 - KEPT_WITHIN):
+            return f"the lower bound of {share.name}"
+    ours = {id(part) for part in parts_as_built(model)}
+    constraints = model.component_data_objects(pyo.Constraint, active=True)
+    added = [constraint for constraint in constraints if id(constraint) not in ours]
+    sizes = [max(abs(each.body()), abs(each.lb or 0), abs(each.ub or 0)) for each in added]
+    floors = [min(each.slack(), 0) - KEPT_WITHIN * s for each, s in zip(added, sizes, strict=True)]
+    solved = model.share.extract_values()
+    model.share.set_values({key: float(shares[key]) for key in solved}, skip_validation=True)
+    try:
+        broken = (each for each, floor in zip(added, floors, strict=True) if each.slack() < floor)
+        return next((str(constraint.name) for constraint in broken), None)
+    finally:
+        model.share.set_values(solved, skip_validation=True)
 
 
 def symmetric_gains(problem: Problem) -> tuple[list[float], list[float]]:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import cfmodel as cf
-from cfmodel.solvers.supports import SupportSolver
+from cfmodel.methods.supports import SupportSolver
 from tests.instances import rayleigh_problem
 from tests.support import both_policies, example
 

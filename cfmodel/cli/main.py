@@ -13,7 +13,7 @@ from cfmodel.cli import showing, solving, trials
 from cfmodel.cli.flags import CONFIG, JSON, PROBLEM, SOLVING, Group, with_flags, without
 from cfmodel.cli.help import TERMS, Command, Commands, epilog
 from cfmodel.cli.runner import run
-from cfmodel.search.interrupts import ENDINGS
+from cfmodel.model.interrupts import ENDINGS
 
 EVERYTHING = PROBLEM | SOLVING | CONFIG | JSON
 LIMITS = {name: PROBLEM[name] for name in ("total_power", "peak_power")}

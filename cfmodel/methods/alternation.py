@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from cfmodel.methods.supports import SupportSolver
 from cfmodel.model.job import OUT_OF_TIME, Job
 from cfmodel.model.rate import state_rates
 from cfmodel.model.solution import Claim
-from cfmodel.solvers.supports import SupportSolver
 
 LEAST_GAIN = 1e-13  # bits; equations that tie could otherwise take turns for ever
 

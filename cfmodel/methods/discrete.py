@@ -9,6 +9,7 @@ import numpy as np
 
 from cfmodel.methods.alternation import alternate
 from cfmodel.methods.orderings import order_states, profit_order
+from cfmodel.methods.supports import SupportSolver
 from cfmodel.model.arrays import Indices
 from cfmodel.model.errors import OutOfTimeError
 from cfmodel.model.job import OUT_OF_TIME, Job
@@ -17,7 +18,6 @@ from cfmodel.model.solution import Claim
 from cfmodel.pricing.analysis import relax_market
 from cfmodel.pricing.fixed_support import Optimum
 from cfmodel.pricing.incumbent import last_resort
-from cfmodel.solvers.supports import SupportSolver
 
 FALL = 1e-9  # a smaller drop in the rate does not stop A2
 STRIDES_ABOVE = 100  # states

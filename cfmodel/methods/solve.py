@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from cfmodel.methods import continuous
 from cfmodel.methods.matlab.function import MatlabFunction, MatlabLoader
+from cfmodel.methods.supports import SupportSolver
 from cfmodel.methods.table import METHODS, PATIENCE, obstacle, patience_for
 from cfmodel.methods.target import reach_target
 from cfmodel.methods.user import Heuristic, name_of, run_heuristic
@@ -24,7 +25,6 @@ from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Claim, Interrupted, Solution, make_solution
 from cfmodel.model.support import as_support
 from cfmodel.search.holding import with_equations_held
-from cfmodel.solvers.supports import SupportSolver
 from cfmodel.solvers.table import CONVEX_SOLVERS, DEFAULT_SOLVER, SOLVERS
 
 

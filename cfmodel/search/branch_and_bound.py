@@ -8,6 +8,7 @@ import numpy as np
 
 from cfmodel.certificate.tree import Node, Tree
 from cfmodel.model.arrays import Floats, Indices, Mask
+from cfmodel.model.interrupts import deferred_interrupt
 from cfmodel.model.job import Job, Progress
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.fixed_support import solve_support
@@ -25,7 +26,6 @@ from cfmodel.search.bounding import (
     starts_by_sorting,
 )
 from cfmodel.search.branching import WHOLE, is_fractional, most_at_stake, nested_split
-from cfmodel.search.interrupts import deferred_interrupt
 from cfmodel.search.local_search import LocalSearch
 from cfmodel.search.menu_search import MenuSearch
 from cfmodel.search.orbits import crossing_split, has_orbit

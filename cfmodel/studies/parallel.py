@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from cfmodel.model.arrays import as_count
 from cfmodel.model.errors import CfmodelError, InputError, SolverError
-from cfmodel.search.interrupts import ignored_interrupt
+from cfmodel.model.interrupts import ignored_interrupt
 from cfmodel.solvers.workspace import workspace
 from cfmodel.studies.cluster import cluster
 

@@ -319,3 +319,13 @@ def test_a_continuous_channel_agrees_with_a_fine_grid(policy, method):
     assert grid.rate(powers) == pytest.approx(found.rate, abs=2e-3)
     assert grid.spending(powers) == pytest.approx([5, 5], rel=1e-2)
     assert found.equations_at([[-1, 2], [0, 0]]).tolist()[0] == [-1, 2]
+
+
+def test_problems_that_are_equal_give_equal_rates():
+    problem = cf.example("example2").replace(coefficients="adaptive", policy="symmetric", power=50)
+    powers, states = np.full((9, 2), 50.0), problem.channel.states
+    ones, best = problem.holding(), problem.holding(problem.equations_at(states, powers))
+    assert ones.rate(powers) < best.rate(powers) == problem.rate(powers)
+    assert problem != ones != best
+    assert len({problem.fingerprint, ones.fingerprint, best.fingerprint}) == 3
+    assert (ones, ones.replace()) == (problem.holding(), problem)

@@ -9,11 +9,12 @@ from cfmodel.continuous.allocator import MOST_FINITE_ROWS, Allocator
 from cfmodel.continuous.balance import Filled
 from cfmodel.continuous.integration import Integration
 from cfmodel.continuous.proposal import Sample
-from cfmodel.continuous.rules import Domain, Equations, PricedRule
+from cfmodel.continuous.rules import Domain, Equations, PricedRule, Rule
 from cfmodel.model.arrays import Floats, Indices, Integers
 from cfmodel.model.job import Job
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS, state_rates
+from cfmodel.model.solution import Claim
 from cfmodel.model.staircase import signs_of
 from cfmodel.pricing.fixed_support import solve_support
 from cfmodel.pricing.menu import Menu
@@ -31,6 +32,10 @@ class MenuRule(PricedRule):
     def margin(self, gains: Floats) -> Floats:
         """Its domain. Being off is one of the options there, if `profitable_only`."""
         return self.domain(gains) if self.prices.any() else np.full(len(gains), -1.0)
+
+    def rates(self, gains: Floats) -> Floats:
+        """Those of the best equations."""
+        return Rule.rates(self, gains)
 
     def point(self, gains: Floats, price: float, weights: Floats | None = None) -> Point:
         """What the gains choose at any price."""
@@ -54,6 +59,20 @@ class MenuRule(PricedRule):
 class MenuAllocator(Allocator):
     """Fills domains with a `MenuRule`."""
 
+    def claim_water_filled(self) -> Claim:
+        """A1: the best equations and CP2, in turns."""
+        allocator, filled = self._fill_holding(Alternation.of(self._job))
+        return allocator.claim_filled(filled)
+
+    def fill_where_earning(self, rule: Callable[[Floats], Floats]) -> Filled:
+        """CP2 with the equations by which a rule's powers earn."""
+        return self._fill_holding(EarningEquations(self._problem, rule))[1]
+
+    def _fill_holding(self, equations: Equations) -> tuple[Allocator, Filled]:
+        """CP2 with these equations, on the gains at which they are not zero."""
+        allocator = Allocator(self._job, is_jagged=True, equations=equations)
+        return allocator, allocator.fill(Domain(self._problem, (_Where(equations),)))
+
     def _rule_for(self, sample: Sample, domain: Domain, profitable_only: bool) -> PricedRule:
         rule = MenuRule(self._problem, domain, np.zeros(1), profitable_only)
         inside = (domain(sample.states) > 0) & (sample.weights > 0) & self._problem.is_funded
@@ -69,15 +88,11 @@ class MenuAllocator(Allocator):
         return replace(rule, prices=np.array([valley.best.price]))
 
 
-def allocator_for(job: Job) -> Allocator:
-    """The allocator that suits a problem."""
-    return MenuAllocator(job, is_jagged=True) if job.problem.compares_equations else Allocator(job)
-
-
-def fill_holding(job: Job, equations: Equations) -> tuple[Allocator, Filled]:
-    """CP2 with these equations, on the gains at which they are not zero."""
-    allocator = Allocator(job, is_jagged=True, equations=equations)
-    return allocator, allocator.fill(Domain(job.problem, (_Where(equations),)))
+def allocator_for(job: Job, *, is_jagged: bool = False) -> Allocator:
+    """The allocator that suits a problem. See `Integration` for `is_jagged`."""
+    if job.problem.compares_equations:
+        return MenuAllocator(job, is_jagged=True)
+    return Allocator(job, is_jagged=is_jagged)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Water-filling over a density, CP2 and CP1, and its results."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -40,7 +41,7 @@ class Allocator:
         self._integration = Integration(job, MOST_FINITE_ROWS, is_jagged=is_jagged)
         self._default = SAMPLED_TOLERANCE if self._integration.is_sampled else DEFAULT_TOLERANCE
         self._tolerance = min(job.options.tolerance or self._default, self._default)
-        if is_jagged:
+        if self._integration.is_jagged:
             self._default = JAGGED_TOLERANCE
 
     def fill(self, domain: Domain, *, profitable_only: bool = False, fine: bool = True) -> Filled:
@@ -65,6 +66,19 @@ class Allocator:
     def refill(self, filled: Filled, *, fine: bool = True) -> Filled:
         """A1's second step: fill the part of a domain that earned a rate."""
         return self.fill(filled.rule.domain.narrowed(filled.rule.rates), fine=fine)
+
+    def claim_water_filled(self) -> Claim:
+        """A1: CP2 on the usable domain, and again where that earns a rate."""
+        return self.claim_filled(self.refill(self.fill(Domain(self._problem))))
+
+    def fill_where_earning(self, rule: Callable[[Floats], Floats]) -> Filled:
+        """CP2 on the gains at which a rule's powers earn a rate."""
+
+        def earned(gains: Floats) -> Floats:
+            rates = self._problem.rates_at(gains, rule(gains))
+            return np.where(rates > 0, rates, -1.0)
+
+        return self.fill(Domain(self._problem, (earned,)))
 
     def sample_for(self, rule: PricedRule, count: int) -> Sample:
         """States that show where a rule earns, loses and spends."""

@@ -35,7 +35,7 @@ class Integration:
     def __init__(
         self, job: Job, most_finite_rows: Mapping[int, int], *, is_jagged: bool = False
     ) -> None:
-        """`is_jagged` says that the best equation is sought at every point."""
+        """`is_jagged` says that, if the coefficients are adaptive, every point seeks its own."""
         assert isinstance(job.problem.channel, ContinuousChannel)
         users = marginals(job.problem.channel)
         _check_range(job.problem, users)
@@ -45,10 +45,11 @@ class Integration:
         self.is_sampled = rows > most_finite_rows.get(len(smooth), 0) or any(
             user.lost_mass > MOST_LOST_MASS for user in smooth
         )
+        self.is_jagged = False
         if job.problem.is_adaptive:  # quadrature follows one edge of one domain
             job.problem.check_adaptive_snr(np.array([_highest_gain(user) for user in users]))
             self.is_sampled |= is_jagged or any(user.breakpoints.min() < 0 for user in smooth)
-        self._is_jagged = is_jagged
+            self.is_jagged = is_jagged
         self.unseen_mass = UNSEEN_MASS * len(users)
 
     @cached_property
@@ -66,7 +67,7 @@ class Integration:
             most = 2 ** int(math.log2(SAMPLED_GAINS / max(len(self._users), 4)))
             if self._job.problem.limits.one_power:  # cheaper for each point, and noisier
                 most *= 2
-            if self._is_jagged:
+            if self.is_jagged:
                 most = min(most, self._jagged_points())
             count = {"fine": most, "coarse": most // 8, "rough": ROUGH_POINTS}[accuracy]
             return SamplingIntegrator(proposal, count)
@@ -76,7 +77,7 @@ class Integration:
     def _jagged_points(self) -> int:
         """Each is dear, so there are many only if the user asks for a finer tolerance."""
         asked = self._job.options.tolerance or JAGGED_TOLERANCE
-        if asked < JAGGED_TOLERANCE and self._job.problem.compares_equations:
+        if asked < JAGGED_TOLERANCE and self._job.problem.limits.one_power:
             return 8 * JAGGED_POINTS
         return JAGGED_POINTS if len(self._users) <= 2 else 2 * JAGGED_POINTS
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from cfmodel.model.arrays import Floats, Integers
 from cfmodel.model.problem import Problem
-from cfmodel.model.rate import geometry, squared_norm, state_rates
+from cfmodel.model.rate import state_rates
 from cfmodel.pricing.market import policy_for
 from cfmodel.pricing.policy import Policy
 
@@ -25,7 +25,7 @@ class Domain:
     margins: tuple[Margin, ...] = ()
 
     def __call__(self, gains: Floats) -> Floats:
-        margins = [self._usable, *self.margins]
+        margins = [self.problem.earning.usable_margin, *self.margins]
         if self.problem.limits.has_peaks and not self.problem.compares_equations:
             margins.append(self.problem.rates_at_peaks)
         return np.asarray(np.min([margin(gains) for margin in margins], axis=0))
@@ -33,21 +33,6 @@ class Domain:
     def narrowed(self, margin: Margin) -> "Domain":
         """The part of this domain where one more margin is positive."""
         return Domain(self.problem, (*self.margins, margin))
-
-    def _usable(self, gains: Floats) -> Floats:
-        """`can_earn`, as a continuous function on which a root search converges fast."""
-        coefficients = self.problem.vector
-        if self.problem.is_adaptive:
-            return np.asarray((np.abs(gains) * np.sqrt(self.problem.budgets)).min(axis=1))
-        if self.problem.limits.one_power:
-            strength, alignment, _ = geometry(gains, coefficients)
-            return alignment / np.where(strength > 0, strength, 1) - (
-                squared_norm(coefficients) - 1
-            )
-        signed = (gains * np.sqrt(self.problem.budgets) * np.sign(coefficients)).T[
-            coefficients != 0
-        ]
-        return np.asarray(np.maximum(signed.min(axis=0), -signed.max(axis=0)))
 
 
 @dataclass(frozen=True)
@@ -110,9 +95,10 @@ class PricedRule(Rule):
 
     def rates(self, gains: Floats) -> Floats:
         """The unclipped rates at the powers of `inside`."""
-        if self.problem.is_adaptive and not self.problem.compares_equations:
-            return state_rates(np.abs(gains), self.problem.vector, self.inside(gains))
-        return super().rates(gains)
+        if self.equations is not None:
+            return super().rates(gains)
+        facing = self.problem.earning.facing(gains)
+        return state_rates(facing, self.problem.vector, self.inside(gains))
 
     def margin(self, gains: Floats) -> Floats:
         """Where it transmits."""

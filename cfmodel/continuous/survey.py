@@ -20,7 +20,7 @@ def survey(job: Job, powers: Callable[[Floats], Floats]) -> tuple[Floats, Floats
     each jump instead. It can step over a narrow band, so a sample checks it.
     """
     problem = job.problem
-    integration = Integration(job, MOST_FINITE_ROWS, is_jagged=problem.is_adaptive)
+    integration = Integration(job, MOST_FINITE_ROWS, is_jagged=True)
     scales = np.concatenate([[1], np.where(problem.budgets > 0, problem.budgets, 1)])
 
     def ledger(gains: Floats) -> Floats:

@@ -7,7 +7,6 @@ whose own DP2 prices are in the list.
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -58,7 +57,7 @@ def cuts_model(
     states = problem.candidates if states is None else states
     pooled = states[:0] if pooled is None else pooled
     if not (problem.compares_equations and len(states)):
-        market = Market.of(problem.holding(), np.concatenate([states, pooled]))
+        market = Market.of(problem, np.concatenate([states, pooled]))
         own, held_on = np.split(np.arange(len(market)), [len(states)])
         return cuts_over(market, own, held_on, prices)
     if len(pooled):
@@ -83,8 +82,10 @@ def cuts_over(
     add_shares(model, problem)
     if POOL in places:
         model.on[POOL].fix(1)
-    if problem.compares_equations:
-        _add_choices(model)
+    rivals = {state: market.labels(members) for state, members in market.rivals(own).items()}
+    model.one_equation = pyo.Constraint(
+        list(rivals), rule=lambda m, state: sum(m.on[label] for label in rivals[state]) <= 1
+    )
     model.earning = pyo.Var(model.states, initialize=0)  # f R, in millibits
     model.cuts = pyo.ConstraintList()
     model.more = pyo.VarList(domain=pyo.Binary)  # see add_count
@@ -98,16 +99,6 @@ def cuts_over(
     for each in prices:
         add_cuts(model, problem, each)
     return signed(model, problem)
-
-
-def _add_choices(model: Any) -> None:
-    """Add `one_equation`: each state takes at most one."""
-    rivals = defaultdict(list)
-    for label in model.states:
-        if label != POOL:
-            rivals[model.members[label].item()].append(model.on[label])
-    choosing = [state for state in rivals if len(rivals[state]) > 1]
-    model.one_equation = pyo.Constraint(choosing, rule=lambda _, state: sum(rivals[state]) <= 1)
 
 
 def opening_cuts(problem: Problem, root_prices: Floats) -> list[Floats]:
@@ -136,7 +127,7 @@ def add_cuts(model: Any, problem: Problem, prices: ArrayLike) -> None:
     """
     users, prices = list(model.users), checked_prices(problem, prices)
     market, members = model.market, np.concatenate(list(model.places.values()))
-    if problem.compares_equations:  # at a lower price, an equation that is not listed could win
+    if market.lowest_price:  # at a lower price, an equation that is not listed could win
         prices = np.maximum(prices, market.lowest_price / problem.budgets[0])
     response = respond_to(market.policy.take(members), prices)
     per_budget, values = response.prices, market.weights[members] * response.profits
@@ -167,12 +158,7 @@ def _term(coefficient: float, variable: Any) -> Any:
     return coefficient * variable if abs(coefficient) > TINY else max(coefficient, 0.0)
 
 
-def chosen_states(model: Any) -> Indices:
-    """The states that a solved model has switched on."""
-    return np.sort(model.market.states[chosen_members(model)])
-
-
 def chosen_members(model: Any) -> Indices:
-    """The same, by their places in the model's market."""
+    """What a solved model has switched on, by their places in its market."""
     chosen = [model.places[label] for label in model.states if model.on[label].value > 0.5]
     return np.sort(np.concatenate([np.zeros(0, dtype=np.intp), *chosen]))

@@ -213,7 +213,7 @@ def symmetric_gains(problem: Problem) -> tuple[list[float], list[float]]:
 
 def full_amplitudes(problem: Problem) -> Floats:
     """The received amplitude of each user in each state, if that state took the whole budget."""
-    gains = np.abs(problem.discrete.states) if problem.is_adaptive else problem.discrete.states
+    gains = problem.earning.facing(problem.discrete.states)
     return gains * np.sqrt(problem.budgets / _occurring(problem))
 
 

@@ -9,6 +9,7 @@ from cfmodel.methods.supports import SupportSolver
 from cfmodel.model.job import OUT_OF_TIME, Job
 from cfmodel.model.rate import state_rates
 from cfmodel.model.solution import Claim
+from cfmodel.pricing.market import Market
 
 LEAST_GAIN = 1e-13  # bits; equations that tie could otherwise take turns for ever
 
@@ -32,8 +33,6 @@ def _until_stable(job: Job, claim: Claim) -> tuple[float, Claim]:
             return rate, claim
         if earlier is not None and job.remaining <= 0:
             return rate, replace(claim, notes=(*claim.notes, OUT_OF_TIME))
-        # Users with powers of their own do no worse with ±1, which is all that their DP2 takes.
-        held = problem.holding(equations if problem.compares_equations else None)
-        solver = SupportSolver(replace(job, problem=held), np.flatnonzero(earned))
+        solver = SupportSolver(job, Market.of(problem, np.flatnonzero(earned), equations))
         members = np.arange(len(solver.market))
         claim, previous_rate = solver.claim(members, solver.solve(members)), rate

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmodel.continuous.adaptive import Alternation, allocator_for, fill_holding
+from cfmodel.continuous.adaptive import allocator_for
 from cfmodel.continuous.allocator import Allocator
 from cfmodel.continuous.rules import Domain
 from cfmodel.methods.threshold import above_threshold, raise_threshold
@@ -23,16 +23,12 @@ _above = above_threshold  # pickled A4 results of format 1 name it here
 
 def constant(job: Job) -> Claim:
     """A0: the budget everywhere, or on the good domain if the policy is symmetric."""
-    return Allocator(job, is_jagged=job.problem.is_adaptive).claim_constant()
+    return Allocator(job, is_jagged=True).claim_constant()
 
 
 def waterfilling(job: Job) -> Claim:
     """A1: CP2 on the usable domain, and again where that earns a rate."""
-    allocator = _cp2_allocator(job)
-    if job.problem.compares_equations:
-        allocator, filled = fill_holding(job, Alternation.of(job))
-        return allocator.claim_filled(filled)
-    return allocator.claim_filled(allocator.refill(allocator.fill(Domain(job.problem))))
+    return _cp2_allocator(job).claim_water_filled()
 
 
 def ordered(job: Job) -> Claim:

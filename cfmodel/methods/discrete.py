@@ -41,7 +41,7 @@ def constant(job: Job) -> Claim:
 
 def waterfilling(job: Job) -> Claim:
     """A1: DP2 on the usable states, and again on those that then earn a rate."""
-    solver = SupportSolver(replace(job, problem=job.problem.holding()))
+    solver = SupportSolver(job)
     _, members, optimum, _ = _fill_twice(solver, np.arange(len(solver.market)))
     claim = solver.claim(members, optimum)
     if job.problem.is_adaptive and len(solver.market):

@@ -15,7 +15,7 @@ def local(job: Job) -> Claim:
     """SciPy's SLSQP on the clipped rate, from constant power."""
     from scipy import optimize
 
-    problem, market = job.problem, Market.of(job.problem.holding())
+    problem, market = job.problem, Market.of(job.problem)
     gains, shape = problem.discrete.states[market.states], (len(market.policy.budgets), len(market))
     # In variables √f · p the Hessian is near the identity, which is where SLSQP starts.
     scales = np.tile(np.sqrt(market.weights), shape[0])

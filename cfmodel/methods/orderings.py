@@ -26,9 +26,7 @@ def ordering_obstacle(problem: Problem, ordering: str | Scorer) -> str | None:
 
 def paper_scores(problem: Problem, gains: Floats) -> tuple[Floats, Floats]:
     """Ordering 1 is g − e. Ordering 2 is g / e, spelt −e / g so that e may be 0."""
-    strength, _, misalignment = geometry(
-        np.abs(gains) if problem.is_adaptive else gains, problem.vector
-    )
+    strength, _, misalignment = geometry(problem.earning.facing(gains), problem.vector)
     return strength - misalignment, -misalignment / np.where(strength > 0, strength, 1)
 
 

@@ -24,6 +24,7 @@ from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Claim, Interrupted, Solution, make_solution
 from cfmodel.model.support import as_support
+from cfmodel.pricing.market import Market
 from cfmodel.search.holding import with_equations_held
 from cfmodel.solvers.table import CONVEX_SOLVERS, DEFAULT_SOLVER, SOLVERS
 
@@ -124,7 +125,7 @@ def solve_support(
     if callable(support):
         raise InputError("support: for a discrete channel, give a list of state numbers.")
     states = as_support(problem, support)
-    solver = SupportSolver(replace(job, problem=with_equations_held(problem, states)), states)
+    solver = SupportSolver(job, Market.of(with_equations_held(problem, states), states))
     members = np.arange(len(solver.market))
     optimum = solver.solve(members)
     claim = solver.claim(members, optimum)

@@ -17,8 +17,8 @@ REUSED_UP_TO = 40  # states; with more, filling the spare slots costs more than 
 class SupportSolver:
     """Solves DP2 on members of a market, and keeps count of a conic solver's troubles."""
 
-    def __init__(self, job: Job, states: Indices | None = None, *, many: bool = False) -> None:
-        self.market = Market.of(job.problem, states)
+    def __init__(self, job: Job, market: Market | None = None, *, many: bool = False) -> None:
+        self.market = Market.of(job.problem) if market is None else market
         self.name = job.options.convex_solver or "kkt"
         self._job, self._conic = job, None
         self._recent: deque[tuple[int, Floats]] = deque(maxlen=32)  # supports' sizes and prices
@@ -31,7 +31,7 @@ class SupportSolver:
             from cfmodel.solvers.conic import ConicSolver
 
             slots = len(self.market) if many and len(self.market) <= REUSED_UP_TO else 0
-            self._conic = ConicSolver(job.problem, self.name, job.settings, slots)
+            self._conic = ConicSolver(self.market.problem, self.name, job.settings, slots)
 
     def solve(self, members: Indices) -> Optimum:
         """The optimum on these members, which are in ascending order."""

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from cfmodel.methods import continuous, discrete
 from cfmodel.methods.local import local
 from cfmodel.methods.optimal import optimal
-from cfmodel.methods.orderings import ONLY_ON_OR_OFF, ordering_obstacle
+from cfmodel.methods.orderings import ordering_obstacle
 from cfmodel.model.job import Job
 from cfmodel.model.options import Options
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Claim
 
 PATIENCE = 600  # seconds; with no time limit, `solve` refuses or stops what would take longer
+ON_OR_OFF = ("ordered", "exhaustive", "profit")  # these only choose a support
 
 
 @dataclass(frozen=True)
@@ -57,10 +58,9 @@ def obstacle(name: str, problem: Problem, options: Options, patience: float) -> 
     method = METHODS[name]
     if problem.is_continuous and not method.on_density:
         return "it needs finitely many states"
-    if name == "ordered" and (reason := ordering_obstacle(problem, options.ordering or "paper")):
+    ordering = options.ordering or "paper" if name == "ordered" else "profit"
+    if name in ON_OR_OFF and (reason := ordering_obstacle(problem, ordering)):
         return reason
-    if name in ("exhaustive", "profit") and problem.compares_equations:
-        return ONLY_ON_OR_OFF
     if problem.is_continuous:
         return None
     states = len(problem.candidates)

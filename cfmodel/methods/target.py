@@ -59,7 +59,7 @@ def ceiling(job: Job) -> float:
             return 0.0
         if problem.limits.has_peaks:
             return allocator.average(lambda gains: problem.rates_at_peaks(gains).clip(0), usable)
-        if not _saturates(problem) or problem.channel.users == 1:
+        if not problem.earning.saturates or problem.channel.users == 1:
             return math.inf
         return allocator.average(lambda gains: _saturated(problem, gains).clip(0, 60), usable)
     if not len(usable_states := problem.usable):
@@ -67,14 +67,9 @@ def ceiling(job: Job) -> float:
     gains, chances = problem.discrete.states[usable_states], problem.discrete.probabilities
     if problem.has_known_ceiling:
         return float(chances[usable_states] @ problem.rates_at_peaks(gains))
-    if not _saturates(problem):
+    if not problem.earning.saturates:
         return math.inf
     return float(chances[usable_states] @ _saturated(problem, gains))
-
-
-def _saturates(problem: Problem) -> bool:
-    """Powers of their own can align the users, and so can ever larger coefficients."""
-    return problem.limits.one_power and not problem.is_adaptive
 
 
 def _saturated(problem: Problem, gains: Floats) -> Floats:

@@ -17,7 +17,7 @@ def advice(problem: Problem) -> list[str]:
     stride = max(len(problem.discrete.states) // SAMPLE, 1)
     gains, chances = problem.discrete.states[::stride], problem.discrete.probabilities[::stride]
     notes = []
-    if not problem.is_adaptive and (gains * problem.vector).min() < 0:
+    if (problem.earning.facing(gains) * problem.vector).min() < 0:
         aligned = normalise_gains(gains, align_to=problem.vector)
         now, then = (
             chances @ can_earn(g, problem.vector, problem.policy) for g in (gains, aligned)

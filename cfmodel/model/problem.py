@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 import hashlib
 import math
@@ -17,13 +16,14 @@ from numpy.typing import ArrayLike
 from cfmodel.model.arrays import Floats, Indices, Integers, Mask, Record, as_floats
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.display import counted, numbers
+from cfmodel.model.earning import BestEquation, FixedEquation, GivenEquations
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.laws import ContinuousChannel
-from cfmodel.model.limits import MAX_ADAPTIVE_SNR, MAX_COEFFICIENT, MAX_MAGNITUDE, MAX_SNR
+from cfmodel.model.limits import MAX_COEFFICIENT, MAX_MAGNITUDE, MAX_SNR
 from cfmodel.model.options import Options
 from cfmodel.model.power_limits import PowerLimits
-from cfmodel.model.rate import best_rates_within, can_earn, geometry, state_rates
-from cfmodel.model.staircase import best_equations, signs_of
+from cfmodel.model.rate import best_rates_within, state_rates
+from cfmodel.model.staircase import signs_of
 from cfmodel.model.units import alignment_signs, as_levels, check_powers_scale
 
 POLICIES = ("symmetric", "asymmetric")
@@ -67,7 +67,6 @@ class Problem(Record):
     options: Options = field(compare=False)
     total_power: float | None = None
     peak_power: float | Floats | None = None
-    _held = None  # see `holding`
 
     def __init__(
         self,
@@ -105,18 +104,12 @@ class Problem(Record):
                 f"power: gain² × budget reaches {snr:.3g}, past the limit of "
                 f"{MAX_SNR:g}. Check the units of the gains, `noise` and `power`."
             )
-        if self.is_adaptive and not self.is_continuous:
-            self.check_adaptive_snr(np.abs(self.discrete.states).max(axis=0))
+        if not self.is_continuous:
+            self.earning.check_gains(self.discrete.states)
 
     def check_adaptive_snr(self, gains: Floats) -> None:
         """Refuse gains, one for each user, at which the candidate equations are too many."""
-        snr = (gains**2 * np.minimum(self.budgets, self.limits.peaks)).max()
-        if snr > MAX_ADAPTIVE_SNR * (1 + 1e-9):
-            raise InputError(
-                f"coefficients: adaptive takes a gain² × budget of up to "
-                f"{10 * math.log10(MAX_ADAPTIVE_SNR):g} dB, and here it is "
-                f"{10 * math.log10(snr):.1f} dB. Check the units, or fix the coefficients."
-            )
+        self.earning.check_gains(gains[None])
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other arguments, such as `problem.replace(power=4)`."""
@@ -138,7 +131,12 @@ class Problem(Record):
 
         Users with powers of their own need not: ±1 is best, since less power mimics the others.
         """
-        return self.is_adaptive and self.limits.one_power and self._held is None
+        return self.is_adaptive and self.limits.one_power
+
+    @cached_property
+    def earning(self) -> FixedEquation:
+        """How a state earns a rate."""
+        return (BestEquation if self.is_adaptive else FixedEquation)(self.vector, self.limits)
 
     @cached_property
     def vector(self) -> Integers:
@@ -147,26 +145,19 @@ class Problem(Record):
             return np.ones(self.channel.users, dtype=np.int64)
         return self.coefficients
 
-    def holding(self, equations: Integers | None = None) -> Self:
-        """A copy for DP2, whose adaptive equations (states × users; by default ±1) stay fixed."""
+    def holding(self, equations: Integers | None = None) -> Problem:
+        """The problem of DP2, whose adaptive equations (states × users; by default ±1) stay."""
         if not self.is_adaptive:
             return self
-        held = copy.copy(self)
-        held._set(_held=signs_of(self.discrete.states) if equations is None else equations)
-        return held
+        return HeldProblem(self, signs_of(self.discrete.states) if equations is None else equations)
 
     def equations_of(self, states: Indices) -> Integers:
         """The coefficients of DP2 on some states: one vector, or a row for each."""
-        if not self.is_adaptive:
-            return self.vector
-        assert not self.compares_equations, "DP2 needs the equations held"
-        return signs_of(self.discrete.states[states]) if self._held is None else self._held[states]
+        return self.earning.held_in(self.discrete.states, states)
 
     def equations_at(self, gains: Floats, powers: ArrayLike) -> Integers:
         """What the relay decodes from rows of gains and powers: one vector, or a row for each."""
-        if not self.is_adaptive:
-            return self.vector
-        return best_equations(gains, np.asarray(powers, dtype=float))
+        return self.earning.equations_at(gains, powers)
 
     def rates_at(self, gains: Floats, powers: ArrayLike) -> Floats:
         """The unclipped rates of rows of gains and powers."""
@@ -174,9 +165,7 @@ class Problem(Record):
 
     def can_earn(self, gains: Floats) -> Mask:
         """Whether some power, however high, gives each row of gains a positive rate."""
-        if self.is_adaptive:
-            return np.asarray((gains != 0).all(axis=1))
-        return can_earn(gains, self.vector, self.policy)
+        return self.earning.can_earn(gains)
 
     @property
     def budget_key(self) -> str:
@@ -186,7 +175,8 @@ class Problem(Record):
     @property
     def given_coefficients(self) -> list[int] | str:
         """The coefficients as a file has them."""
-        return ADAPTIVE if self.is_adaptive else list(self.vector.tolist())
+        given: list[int] | str = np.asarray(self.coefficients).tolist()
+        return given
 
     @property
     def given_limits(self) -> dict[str, Any]:
@@ -239,9 +229,9 @@ class Problem(Record):
     @cached_property
     def has_known_ceiling(self) -> bool:
         """Whether there are peaks, and not so high that their equations are too many to try."""
-        if not (self.limits.has_peaks and self.compares_equations) or self.is_continuous:
+        if self.is_continuous:
             return self.limits.has_peaks
-        return bool((self.discrete.states**2).max() * self.limits.peaks[0] <= MAX_ADAPTIVE_SNR)
+        return self.earning.knows_ceiling(self.discrete.states)
 
     @property
     def candidates(self) -> Indices:
@@ -256,9 +246,8 @@ class Problem(Record):
 
     def state_rates(self, powers: ArrayLike) -> Floats:
         """The rate of each state at `powers` (states × users), not clipped at zero."""
-        if self._held is not None:
-            return state_rates(self.discrete.states, self._held, powers)
-        return self.rates_at(self.discrete.states, powers)
+        states = self.discrete.states
+        return state_rates(states, self.earning.equations_in(states, powers), powers)
 
     def rate(self, powers: ArrayLike) -> float:
         """The average clipped rate at `powers`: the objective of DP1."""
@@ -285,12 +274,9 @@ class Problem(Record):
         average_powers = np.minimum(self.budgets, self.limits.peaks)
         snr = self._highest_snr(average_powers)
         exposure = math.sqrt(snr) if self.limits.one_power else 0.0
-        if exposure > 1e4 and not self.is_adaptive:
-            chances = self.discrete.probabilities
-            strength, _, misalignment = geometry(self.discrete.states, self.vector)
-            sharpness = np.sqrt(strength / np.where(misalignment > 0, misalignment, np.inf))
-            reach = np.sqrt(chances * strength * average_powers[0])
-            exposure = min(exposure, np.minimum(chances * sharpness, reach).sum())
+        if exposure > 1e4:
+            table = self.discrete.states, self.discrete.probabilities
+            exposure = min(exposure, self.earning.exposure(*table, average_powers[0]))
         if self.limits.has_peaks and not self.limits.one_power:
             exposure = math.sqrt(snr) + unit * snr**2  # users at their peaks cannot adjust
         return float(2e-12 + unit * exposure + unit**2 * snr)
@@ -324,10 +310,7 @@ class Problem(Record):
         """The problem in one line."""
         users = counted(self.channel.users, "user")
         size = "continuous" if self.is_continuous else counted(len(self.discrete.states), "state")
-        equation = f"coefficients ({numbers(self.vector)})"
-        if self.is_adaptive:
-            equation = "adaptive coefficients"
-        return f"{users}, {size}, {equation}, {self.limits_in_words()}, {self.policy} policy."
+        return f"{users}, {size}, {self.earning}, {self.limits_in_words()}, {self.policy} policy."
 
     def limits_in_words(self, digits: int = 6) -> str:
         """Such as `budget 2, peak 4, 6`."""
@@ -362,6 +345,37 @@ class Problem(Record):
             f"Problem({self.channel!r}, coefficients={self.given_coefficients!r}, "
             f"{limits}policy={self.policy!r})"
         )
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class HeldProblem(Problem):
+    """An adaptive problem whose relay has to decode these `equations`. It equals no `Problem`."""
+
+    equations: Integers = field(kw_only=True)
+
+    def __init__(self, source: Problem, equations: Integers) -> None:
+        self._set(**vars(source) | {"equations": np.array(equations)})  # with what it has cached
+        self._set(earning=GivenEquations(source.vector, source.limits, self.equations))
+        vars(self).pop("fingerprint", None)
+
+    @property
+    def compares_equations(self) -> bool:
+        return False
+
+    def holding(self, equations: Integers | None = None) -> Problem:
+        return self if equations is None else HeldProblem(self, equations)
+
+    def replace(self, **changes: Any) -> Any:
+        """The equations belong to these states and powers, so the copy picks its own again."""
+        return Problem(
+            **{f.name: getattr(self, f.name) for f in dataclasses.fields(Problem)} | changes
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(
+            self.replace().fingerprint.encode() + self.equations.tobytes()
+        ).hexdigest()
 
 
 def is_adaptive(coefficients: object) -> bool:

@@ -362,10 +362,10 @@ def make_solution(job: Job, claim: Claim, method: str) -> Solution:
 
 
 def _earned(problem: Problem, powers: Floats) -> tuple[float, Integers | None]:
-    """The rate, and the equations that earn it if they are adaptive."""
-    if not problem.is_adaptive:
-        return problem.rate(powers), None
+    """The rate, and the equations that earn it if each state has its own."""
     channel = problem.discrete
-    equations = problem.equations_at(channel.states, powers)
+    equations = problem.earning.equations_in(channel.states, powers)
     earned = state_rates(channel.states, equations, powers).clip(0) * channel.probabilities
+    if equations.ndim == 1:
+        return float(earned.sum()), None
     return float(earned.sum()), np.where(powers.any(axis=1, keepdims=True), equations, 0)

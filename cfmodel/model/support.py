@@ -28,13 +28,6 @@ def as_support(problem: Problem, support: ArrayLike | None) -> Indices:
     if problem.limits.one_power:
         return states
     if len(unusable := states[~problem.can_earn(channel.states[states])]):
-        if problem.is_adaptive:
-            raise InputError(
-                f"support: state {first_few(unusable, len(unusable))} has a gain of 0, so no "
-                "equation with every user earns a rate. Leave it out."
-            )
-        raise InputError(
-            f"support: the signs of state {first_few(unusable, len(unusable))} do not match the "
-            "coefficients, so no power gives it a rate. Leave it out, or set align_phase."
-        )
+        named = first_few(unusable, len(unusable))
+        raise InputError(f"support: {problem.earning.why_unusable.format(named)}")
     return states

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,8 +23,7 @@ from cfmodel.pricing.time_sharing import Relaxation, round_duty, time_share
 def policy_for(problem: Problem, gains: Floats, equations: Integers | None = None) -> Policy:
     """The problem's policy on any gains. One power for all needs adaptive `equations` given."""
     limits = problem.limits
-    if limits.one_power and problem.is_adaptive:
-        assert equations is not None
+    if limits.one_power and equations is not None and equations.ndim == 2:
         return SymmetricByState(geometry(gains, equations), squared_norms(equations), limits)
     if limits.one_power:
         return Symmetric(gains, problem.vector, limits)
@@ -73,11 +72,19 @@ class Market:
     states: Indices  # their numbers in the channel
     weights: Floats  # their probabilities
     policy: Policy
+    lowest_price: float = field(default=0.0, kw_only=True)  # below it, members may be missing
 
     @classmethod
-    def of(cls, problem: Problem, states: Indices | None = None) -> "Market":
-        """The market of some states; by default, of all that can earn a rate."""
+    def of(
+        cls, problem: Problem, states: Indices | None = None, equations: Integers | None = None
+    ) -> "Market":
+        """The market of some states; by default, of all that can earn a rate.
+
+        Adaptive `equations` are held, at ±1 by default. Users with powers of their own do no worse
+        with ±1, so that is all that their market takes.
+        """
         states = problem.candidates if states is None else states
+        problem = problem.holding(equations if problem.limits.one_power else None)
         channel = problem.discrete
         policy = policy_for(
             problem, channel.states.take(states, axis=0), problem.equations_of(states)
@@ -91,6 +98,12 @@ class Market:
     def is_on(self) -> Mask:
         """The members that transmit if they are chosen."""
         return np.ones(len(self), dtype=bool)
+
+    def rivals(self, members: Indices) -> dict[int, Indices]:
+        """For each state that has several of these members, those members."""
+        states, places = np.unique(self.states[members], return_inverse=True)
+        several = np.flatnonzero(np.bincount(places) > 1)
+        return {int(states[place]): members[places == place] for place in several}
 
     def labels(self, members: Indices) -> list[Any]:
         """What a model calls these members."""

@@ -33,7 +33,6 @@ class Menu(Market):
 
     sizes: Floats  # users × options: |a|, and 0 for being off
     starts: Floats  # the power from which each option is best, in budgets
-    lowest_price: float
 
     @classmethod
     def for_gains(
@@ -48,7 +47,7 @@ class Menu(Market):
         alignment = (strength * found.norms - misalignment) * (found.sizes[0] > 0)
         policy = SymmetricByState(Geometry(strength, alignment, misalignment), found.norms, limits)
         starts *= most / limits.budgets[0]
-        return cls(problem, found.states, np.ones(len(starts)), policy, found.sizes, starts, 0.0)
+        return cls(problem, found.states, np.ones(len(starts)), policy, found.sizes, starts)
 
     @classmethod
     def up_to(
@@ -167,7 +166,7 @@ def market_of(problem: Problem, *, whole_time: bool = True) -> Market:
     """The market of all that can earn: a menu that is deep enough, if equations compete."""
     states = problem.candidates
     if not (problem.compares_equations and len(states)):
-        return Market.of(problem.holding())
+        return Market.of(problem)
     depth = first_depth(problem, states)
     while True:
         menu = Menu.up_to(problem, states, depth, whole_time=whole_time)

@@ -108,12 +108,13 @@ class Explanation(Displayable):
             size = "It has {:,} continuous variables, {:,} binaries and {:,} constraints.".format(
                 *self.size
             )
-        if self.problem.is_adaptive:
-            orders = [f"The orderings are left out: {ordering_obstacle(self.problem, 'paper')}."]
+        table = _scores_table
+        if reason := ordering_obstacle(self.problem, "paper"):
+            orders, table = [f"The orderings are left out: {reason}."], _candidates_table
         symbols = equations.for_problem(self.formulation, self.problem).symbols
         return [
             self.problem.summary(),
-            self._table(),
+            table(self.problem),
             "\n".join([SCORES, *states]),
             "\n".join([*orders, self._theorem()]),
             f"The {self.formulation} form: {self.kind}.\n{size}",
@@ -130,27 +131,6 @@ class Explanation(Displayable):
             f"Theorem 2: above a budget of {self.threshold:.6g}, the symmetric optimum uses "
             f"the whole good set. This budget is {side} it."
         )
-
-    def _table(self) -> Table:
-        if self.problem.is_adaptive:
-            return _candidates_table(self.problem)
-        channel = self.problem.discrete
-        gains, usable = channel.states[:STATES_SHOWN], set(self.usable[:STATES_SHOWN])
-        first, second = paper_scores(self.problem, gains)
-        rows = [
-            [
-                str(state),
-                numbers(gains[state], 4),
-                f"{channel.probabilities[state]:.4g}",
-                f"{first[state]:z.4g}",
-                _ratio(second[state]) if gains[state].any() else "",
-                "yes" if state in usable else "no",
-            ]
-            for state in range(len(gains))
-        ]
-        if len(channel.states) > STATES_SHOWN:
-            rows.append(["…", "", "", "", "", ""])
-        return Table(["state", "gains", "probability", "g − e", "g / e", "usable"], rows)
 
 
 def explain(
@@ -176,7 +156,7 @@ def explain(
     check_form(name, problem)
     form = equations.for_problem(name, problem)
     first = second = ()
-    if not problem.is_adaptive:
+    if not ordering_obstacle(problem, "paper"):
         first, second = (tuple(order_states(problem, ordering).tolist()) for ordering in (1, 2))
     return Explanation(
         problem=problem,
@@ -189,6 +169,26 @@ def explain(
         size=_size(problem, name),
         equations=equations.as_latex(form) if latex else equations.as_text(form),
     )
+
+
+def _scores_table(problem: Problem) -> Table:
+    channel = problem.discrete
+    gains, usable = channel.states[:STATES_SHOWN], set(problem.usable[:STATES_SHOWN].tolist())
+    first, second = paper_scores(problem, gains)
+    rows = [
+        [
+            str(state),
+            numbers(gains[state], 4),
+            f"{channel.probabilities[state]:.4g}",
+            f"{first[state]:z.4g}",
+            _ratio(second[state]) if gains[state].any() else "",
+            "yes" if state in usable else "no",
+        ]
+        for state in range(len(gains))
+    ]
+    if len(channel.states) > STATES_SHOWN:
+        rows.append(["…", "", "", "", "", ""])
+    return Table(["state", "gains", "probability", "g − e", "g / e", "usable"], rows)
 
 
 def _ratio(second_score: float) -> str:
@@ -213,14 +213,14 @@ def _reasons(problem: Problem) -> tuple[tuple[str, tuple[int, ...]], ...]:
     channel = problem.discrete
     left = np.ones(len(channel.states), dtype=bool)
     left[problem.usable] = False
-    is_fixed = not problem.is_adaptive
+    facing = problem.earning.facing(channel.states)
     causes = {
         "the probability is 0": channel.probabilities == 0,
         "a user in the equation has gain 0": (channel.states[:, problem.vector != 0] == 0).any(
             axis=1
         ),
         "the signs of the gains do not match those of the coefficients": (
-            is_fixed & ~can_earn(channel.states, problem.vector, "asymmetric")
+            ~can_earn(facing, problem.vector, "asymmetric")
         ),
         "the gains point too far from the coefficients (g ≤ e)": ~problem.can_earn(channel.states),
         "the peak is too low for these gains": left.copy(),

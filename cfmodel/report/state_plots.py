@@ -110,8 +110,9 @@ def plot_policy(solution: Solution) -> Picture:
     if problem.channel.users != 2:
         raise InputError(f"channel: a plane needs 2 users, and there are {problem.channel.users}.")
     titles = ["both users"] if problem.limits.one_power else ["user 0", "user 1"]
-    columns = len(titles) + problem.is_adaptive
-    picture = Picture(1.5 + 4 * columns + problem.is_adaptive, 4.9)
+    shows_equations = problem.is_adaptive
+    columns = len(titles) + shows_equations
+    picture = Picture(1.5 + 4 * columns + shows_equations, 4.9)
     row = picture.subplots(1, columns, sharex=True, sharey=True, squeeze=False)[0]
     panels = row[: len(titles)]
     draw = _draw_density if problem.is_continuous else _draw_states
@@ -119,7 +120,7 @@ def plot_policy(solution: Solution) -> Picture:
     for panel, title in zip(panels, titles, strict=True):
         panel.set(title=f"power of {title}", xlabel="gain of user 0 (amplitude)")
     panels[0].set_ylabel("gain of user 1 (amplitude)")
-    if problem.is_adaptive:
+    if shows_equations:
         draw_equations(row[-1], solution, _plane(solution) if problem.is_continuous else None)
     picture.colorbar(shading, ax=panels, label="power (noise variance = 1)")
     picture.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)

@@ -66,7 +66,7 @@ def solve_natively(job: Job, most_nodes: float = np.inf) -> Claim:
 class _Search:
     def __init__(self, job: Job) -> None:
         self.job = job
-        self.market = Market.of(job.problem.holding())
+        self.market = Market.of(job.problem)
         self.incumbent = Incumbent(self.market)
         self.margin = job.problem.rounding_margin
         self.local_search = LocalSearch(self.market, self.incumbent, 0.1 * job.tolerance)

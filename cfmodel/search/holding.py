@@ -23,7 +23,7 @@ def with_equations_held(problem: Problem, support: Indices) -> Problem:
     search.run(lambda: True, MOST_NODES)
     equations = problem.equations_at(gains, search.incumbent.allocation())
     for _ in range(MOST_ROUNDS):
-        market = Market.of(problem.holding(equations), support)
+        market = Market.of(problem, support, equations)
         optimum = solve_support(market.policy, market.weights)
         powers = market.allocation(np.arange(len(support)), optimum.powers)
         equations, earlier = problem.equations_at(gains, powers), equations

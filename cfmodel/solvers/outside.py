@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from cfmodel.model.display import announce
 from cfmodel.model.job import Job
-from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.menu import market_of
 from cfmodel.search.branch_and_bound import solve_natively
@@ -15,7 +14,7 @@ def solve_outside(job: Job, solver: Solver, form: str) -> Claim:
     """Solve one form on one solver."""
     installation, finest = require(solver, job.settings), default_tolerance(solver, form)
     job = replace(job, options=replace(job.options, tolerance=job.options.tolerance or finest))
-    if not _can_earn(job.problem):
+    if not market_of(job.problem).is_on.any():
         note = f"No state can earn a rate, so {solver.name} had nothing to solve."
         return replace(solve_natively(job), tolerance=finest, notes=(note,))
 
@@ -34,10 +33,3 @@ def solve_outside(job: Job, solver: Solver, form: str) -> Claim:
     referee = Referee(job, solver, installation, form)
     claim = solve_by_cuts(referee) if form == "cuts" else solve_nonlinear(referee)
     return replace(claim, formulation=form, tolerance=finest)
-
-
-def _can_earn(problem: Problem) -> bool:
-    """A menu also knows the states whose equations need more power than the budget buys."""
-    if problem.compares_equations:
-        return bool(market_of(problem).is_on.any())
-    return bool(len(problem.candidates))

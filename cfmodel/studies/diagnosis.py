@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmodel.continuous.adaptive import EarningEquations, fill_holding
-from cfmodel.continuous.allocator import Allocator
-from cfmodel.continuous.rules import Domain
+from cfmodel.continuous.adaptive import allocator_for
 from cfmodel.methods.least_budget import PRECISION, BudgetCurve
 from cfmodel.methods.solve import solve
 from cfmodel.model.arrays import Floats, Indices
@@ -126,15 +124,8 @@ class Diagnoser:
         if rule is None:
             return None
 
-        def earned(gains: Floats) -> Floats:
-            rates = problem.rates_at(gains, rule(gains))
-            return np.where(rates > 0, rates, -1.0)
-
         job = Job(problem, Options(time_limit=problem.options.time_limit))
-        if problem.compares_equations:
-            _, filled = fill_holding(job, EarningEquations(problem, rule))
-        else:
-            filled = Allocator(job, is_jagged=problem.is_adaptive).fill(Domain(problem, (earned,)))
+        filled = allocator_for(job, is_jagged=True).fill_where_earning(rule)
         return min(filled.dual_value, self._baseline.rate) if job.remaining > 0 else None
 
     def _costly_states(
@@ -166,9 +157,7 @@ def allowance(problem: Problem, spent: float, time_limit: float | None) -> float
 
 def _solve_dp2(solution: Solution, states: Indices) -> tuple[Market, Optimum]:
     problem, prices = solution.problem, solution.prices
-    if problem.compares_equations:
-        problem = problem.holding(solution.equations)
-    market = Market.of(problem, states)
+    market = Market.of(problem, states, solution.equations)
     start = budget_prices(problem, prices) if prices is not None and prices.any() else None
     return market, solve_support(market.policy, market.weights, start)
 

@@ -33,9 +33,9 @@ default_role = "code"
 # What the reference lists is a promise, so it leaves out what only the package itself calls.
 internal = """
     bind budget_key budget_name can_earn candidates check_adaptive_snr compares_equations diagnosis
-    equations_of given given_coefficients given_limits has_known_ceiling headline holding identities
-    in_milliwatts is_funded label limits_in_words of rates_at_peaks rounding_margin sections table
-    unclipped_rate updated vector
+    earning equations_of given given_coefficients given_limits has_known_ceiling headline holding
+    identities in_milliwatts is_funded label limits_in_words of rates_at_peaks rounding_margin
+    sections table unclipped_rate updated vector
 """
 autodoc_default_options = {"members": True, "exclude-members": ",".join(internal.split())}
 autodoc_member_order = "bysource"

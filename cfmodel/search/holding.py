@@ -19,8 +19,8 @@ def with_equations_held(problem: Problem, support: Indices) -> Problem:
     """
     if not (problem.compares_equations and len(support)):
         return problem.holding()
-    search, gains = MenuSearch(Job(problem), support), problem.discrete.states
-    search.run(lambda: True, MOST_NODES)
+    search, gains = MenuSearch(Job(problem), support, lambda: True), problem.discrete.states
+    search.run(MOST_NODES)
     equations = problem.equations_at(gains, search.incumbent.allocation())
     for _ in range(MOST_ROUNDS):
         market = Market.of(problem, support, equations)

@@ -15,9 +15,10 @@ from cfmodel.files.settings import load_settings, settings_path
 from cfmodel.methods.matlab.function import is_matlab_file
 from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import InputError, excerpt
-from cfmodel.model.options import Settings
+from cfmodel.model.options import FORMULATIONS, Settings
 from cfmodel.model.problem import ADAPTIVE, Problem
 from cfmodel.report.terminal import tell
+from cfmodel.solvers.table import SOLVERS
 
 Group = dict[str, Any]  # from a parameter's name to its annotation
 
@@ -86,13 +87,12 @@ PROBLEM: Group = {
 SOLVING: Group = {
     "solver": _solve(
         str,
-        "Who proves the optimum: native (our own search, the default), highs, glpk, cbc, scip, "
-        "bonmin or couenne.",
+        f"Who proves the optimum: {', '.join(SOLVERS)}. The default, native, is our own search.",
         metavar="NAME",
     ),
     "formulation": _solve(
         str,
-        "The model that an outside solver gets: cuts, perspective, conic or direct.",
+        f"The model that an outside solver gets: {', '.join(FORMULATIONS)}.",
         metavar="NAME",
     ),
     "convex_solver": _solve(

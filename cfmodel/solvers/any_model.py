@@ -18,7 +18,7 @@ from cfmodel.solvers.exchange import Run
 from cfmodel.solvers.inspection import points, reach
 from cfmodel.solvers.inspection.algebra import degree, span, value_of
 from cfmodel.solvers.inspection.working_copy import WorkingCopy
-from cfmodel.solvers.table import SOLVERS, Solver, default_tolerance, require
+from cfmodel.solvers.table import DEFAULT_SOLVER, SOLVERS, Solver, default_tolerance, require
 from cfmodel.solvers.trust import RUNAWAY, Trust, unproved_parts
 
 ModelStatus = Literal["optimal", "limit", "feasible", "infeasible", "unbounded"]
@@ -77,7 +77,7 @@ def solve_model(
     Args:
         model: Yours, or one from `cfmodel.formulations`.
         solver: highs, glpk, cbc, scip, bonmin or couenne. The default is HiGHS for a linear model,
-            Bonmin for `perspective`, and else the first of SCIP, CBC and Bonmin that can take it.
+            Bonmin for `perspective`, and else SCIP, or the next installed one that can take it.
         time_limit: Seconds of wall time.
         tolerance: The gap to prove: absolute, or relative if the objective is above 1 in size.
         settings: From `load_settings`. Without them, no settings file is read.
@@ -104,7 +104,7 @@ def solve_model(
     settings, vouched = settings or Settings(), bool(convex)
     asked = {"solver": solver, "time_limit": time_limit, "tolerance": tolerance}
     options, copy = settings.defaults.updated(asked), WorkingCopy(model)
-    is_default = options.solver is None or (options.solver == "native" and solver is None)
+    is_default = options.solver is None or (options.solver == DEFAULT_SOLVER and solver is None)
     chosen = _default_solver(copy, settings) if is_default else _named_solver(options.solver, copy)
     gap = options.tolerance or default_tolerance(chosen, "direct" if copy.curved else "cuts")
     deadline = started + (options.time_limit or math.inf)
@@ -117,28 +117,28 @@ def solve_model(
 
 
 def _default_solver(copy: WorkingCopy, settings: Settings) -> Solver:
-    if copy.origin and copy.origin.form == "perspective" and not copy.sos:
-        return SOLVERS["bonmin"]
-    if not (copy.curved or copy.sos):
-        return SOLVERS["highs"]
-    able = [
-        SOLVERS[name] for name in ("scip", "cbc", "bonmin") if not _obstacle(SOLVERS[name], copy)
-    ]
-    installed = [solver for solver in able if solver.find(settings)]
-    return [*installed, *able][0] if able else _named_solver("scip", copy)
+    """The first that suits. A model that is not linear goes to one that takes more, if possible."""
+    able = _able_solvers(copy)
+    if not able:
+        return _named_solver(next(s.name for s in SOLVERS.values() if s.takes.functions), copy)
+    if copy.curved or copy.sos:
+        able.sort(key=lambda solver: not solver.takes.functions)
+    if copy.origin and (own := [solver for solver in able if copy.origin.form in solver.forms]):
+        able = own
+    return next((solver for solver in able if solver.find(settings)), able[0])
+
+
+def _able_solvers(copy: WorkingCopy) -> list[Solver]:
+    return [solver for solver in SOLVERS.values() if solver.forms and not _obstacle(solver, copy)]
 
 
 def _named_solver(name: str | None, copy: WorkingCopy) -> Solver:
     solver = SOLVERS[one_of("solver", name, SOLVERS)]
-    if solver.name == "native":
-        raise InputError("solver: native takes no model. Choose another, or use cfmodel.solve.")
+    if not solver.forms:
+        raise InputError(f"solver: {name} takes no model. Choose another, or use cfmodel.solve.")
     if obstacle := _obstacle(solver, copy):
-        able = [
-            other.name for other in SOLVERS.values() if other.forms and not _obstacle(other, copy)
-        ]
-        remedy = (
-            f"Choose from: {', '.join(able)}" if able else "No solver here takes it; rewrite it"
-        )
+        able = ", ".join(other.name for other in _able_solvers(copy))
+        remedy = f"Choose from: {able}" if able else "No solver here takes it; rewrite it"
         raise InputError(f"solver: {name} cannot take this model, since {obstacle}. {remedy}.")
     return solver
 

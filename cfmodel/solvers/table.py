@@ -1,6 +1,5 @@
-"""Every DP1 solver and what it can prove. Reading this table loads none of them."""
+"""Every DP1 solver and what it can prove. Reading this table loads only their adapters."""
 
-import importlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from cfmodel.formulations.scope import can_express, check_form
 from cfmodel.model.errors import InputError, SolverError, install_hint, one_of
 from cfmodel.model.options import DEFAULT_TOLERANCE, Settings
 from cfmodel.model.problem import Problem
+from cfmodel.solvers.adapters import bonmin, cbc, couenne, glpk, highs, native, scip
 from cfmodel.solvers.adapters.protocol import Adapter, Installation
 
 DEFAULT_SOLVER = "native"
@@ -18,7 +18,7 @@ CONVEX_SOLVERS = {"clarabel": 1e-6, "ecos": 1e-5, "scs": 1e-3}  # tolerances on 
 Proves = Literal["always", "if symmetric", "never"]
 
 
-class Form(NamedTuple):
+class Pairing(NamedTuple):
     """What a solver proves on one form, and up to how many states within about a minute."""
 
     proves: Proves = "always"
@@ -48,20 +48,11 @@ class Takes(NamedTuple):
         return self.is_global and bool(self.functions)
 
 
-CUTS, LINEAR = {"cuts": Form()}, Takes()
+CUTS, LINEAR = {"cuts": Pairing()}, Takes()
 COMMON_FUNCTIONS = ("exp", "log", "log10", "sqrt", "abs", "sin", "cos")
 MORE_FUNCTIONS = (*COMMON_FUNCTIONS, "tan", "sinh", "cosh", "tanh")
-ALL_FUNCTIONS = (
-    *MORE_FUNCTIONS,
-    "asin",
-    "acos",
-    "atan",
-    "asinh",
-    "acosh",
-    "atanh",
-    "floor",
-    "ceil",
-)
+INVERSE_FUNCTIONS = ("asin", "acos", "atan", "asinh", "acosh", "atanh")
+ALL_FUNCTIONS = (*MORE_FUNCTIONS, *INVERSE_FUNCTIONS, "floor", "ceil")
 
 
 @dataclass(frozen=True)
@@ -69,7 +60,8 @@ class Solver:
     """One row of the table."""
 
     name: str
-    forms: Mapping[str, Form]  # the default is the first that reaches far enough
+    adapter: Adapter
+    forms: Mapping[str, Pairing]  # the default is the first that reaches far enough
     licence: str
     install: str
     is_program: bool = False  # whether the settings may name its executable
@@ -93,82 +85,82 @@ class Solver:
         fitting = (form for form in self.forms if self.finishes(form, problem))
         return next((form for form in fitting if self.proves(form, problem.policy)), None)
 
-    def adapter(self) -> Adapter:
-        """The module that talks to it."""
-        return cast(Adapter, importlib.import_module(f"cfmodel.solvers.adapters.{self.name}"))
-
     def find(self, settings: Settings) -> Installation | None:
         """Where it is installed, if anywhere."""
-        return self.adapter().find(settings.of(self.name))
+        return self.adapter.find(settings.of(self.name))
 
 
-SOLVERS = {
-    solver.name: solver
-    for solver in (
-        Solver("native", {}, "part of cfmodel", ""),
-        Solver(
-            "highs",
-            CUTS,
-            "MIT",
-            "run `pip install highspy`",
-            takes=Takes(convex_quadratic=True, largest_m=math.inf),
-        ),
-        Solver(
-            "glpk",
-            CUTS,
-            "GPL-3.0",
-            install_hint("glpk"),
-            is_program=True,
-            takes=Takes(largest_m=math.inf),
-        ),
-        Solver(
-            "cbc",
-            CUTS,
-            "EPL-2.0",
-            install_hint("coin"),
-            is_program=True,
-            takes=Takes(sos="not negative"),
-        ),
-        Solver(
-            "scip",
-            CUTS | {"conic": Form("always", 12, 30), "direct": Form("always", 12, 2)},
-            "Apache-2.0",
-            install_hint("scip"),
-            takes=Takes(COMMON_FUNCTIONS, sos="any", largest_m=math.inf),
-        ),
-        Solver(
-            "bonmin",
-            {
-                "perspective": Form("always", 200, 120),
-                **CUTS,
-                "conic": Form("always", 20, 16),
-                "direct": Form("if symmetric", 20, 16),
-            },
-            "EPL-1.0",
-            install_hint("coin"),
-            is_program=True,
-            reads="nl",
-            slack=1e-7,
-            takes=Takes(ALL_FUNCTIONS, is_global=False),
-        ),
-        Solver(
-            "couenne",
-            {
-                "direct": Form("always", 6, 2),
-                **CUTS,
-                "conic": Form("never", 6, 4),  # it has completed its search below the optimum
-            },
-            "EPL-1.0",
-            "put a `couenne` program on the PATH, or set [solvers.couenne] executable in the "
-            "settings; PyPI and Debian do not carry it",
-            is_program=True,
-            reads="nl",
-            tolerance=1e-4,
-            slack=1e-6,
-            takes=Takes(MORE_FUNCTIONS, misjudges=("conic", "perspective")),
-        ),
-    )
-}
+_ROWS = (
+    Solver("native", cast(Adapter, native), {}, "part of cfmodel", ""),
+    Solver(
+        "highs",
+        highs,
+        CUTS,
+        "MIT",
+        "run `pip install highspy`",
+        takes=Takes(convex_quadratic=True, largest_m=math.inf),
+    ),
+    Solver(
+        "glpk",
+        glpk,
+        CUTS,
+        "GPL-3.0",
+        install_hint("glpk"),
+        is_program=True,
+        takes=Takes(largest_m=math.inf),
+    ),
+    Solver(
+        "cbc",
+        cbc,
+        CUTS,
+        "EPL-2.0",
+        install_hint("coin"),
+        is_program=True,
+        takes=Takes(sos="not negative"),
+    ),
+    Solver(
+        "scip",
+        scip,
+        CUTS | {"conic": Pairing("always", 12, 30), "direct": Pairing("always", 12, 2)},
+        "Apache-2.0",
+        install_hint("scip"),
+        takes=Takes(COMMON_FUNCTIONS, sos="any", largest_m=math.inf),
+    ),
+    Solver(
+        "bonmin",
+        bonmin,
+        {
+            "perspective": Pairing("always", 200, 120),
+            **CUTS,
+            "conic": Pairing("always", 20, 16),
+            "direct": Pairing("if symmetric", 20, 16),
+        },
+        "EPL-1.0",
+        install_hint("coin"),
+        is_program=True,
+        reads="nl",
+        slack=1e-7,
+        takes=Takes(ALL_FUNCTIONS, is_global=False),
+    ),
+    Solver(
+        "couenne",
+        couenne,
+        {
+            "direct": Pairing("always", 6, 2),
+            **CUTS,
+            "conic": Pairing("never", 6, 4),  # it has completed its search below the optimum
+        },
+        "EPL-1.0",
+        "put a `couenne` program on the PATH, or set [solvers.couenne] executable in the "
+        "settings; PyPI and Debian do not carry it",
+        is_program=True,
+        reads="nl",
+        tolerance=1e-4,
+        slack=1e-6,
+        takes=Takes(MORE_FUNCTIONS, misjudges=("conic", "perspective")),
+    ),
+)
+SOLVERS = {solver.name: solver for solver in _ROWS}  # a default is the first that can do the work
 NONLINEAR_TOLERANCE = 1e-5  # feasibility tolerances blur a nonlinear objective by nearly 1e-6
 
 
@@ -181,7 +173,7 @@ def default_tolerance(solver: Solver, form: str | None) -> float:
 def solver_name(name: str | None, form: str | None) -> str:
     """The solver that the user named, or else the one that goes with the form."""
     if name is None and form is not None:
-        return {"cuts": "highs", "perspective": "bonmin"}.get(form, "scip")
+        return next(solver.name for solver in SOLVERS.values() if form in solver.forms)
     return name or DEFAULT_SOLVER
 
 

@@ -133,7 +133,10 @@ def _signal_to_noise(problem: Problem) -> str:
 
 def example_path(name: str) -> Path:
     """The problem file of a bundled example."""
-    return Path(__file__).with_name("examples") / f"{one_of('example', name, EXAMPLES)}.toml"
+    folder = Path(__file__).with_name("examples")  # a wheel has copies here
+    if not folder.is_dir():
+        folder = Path(__file__).parents[2] / "examples"
+    return folder / f"{one_of('example', name, EXAMPLES)}.toml"
 
 
 def example(name: str) -> Problem:

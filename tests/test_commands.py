@@ -11,7 +11,8 @@ from matplotlib import mathtext
 
 import cfmodel as cf
 from cfmodel.cli.main import COMMANDS
-from cfmodel.report import equations, terminal
+from cfmodel.formulations import equations
+from cfmodel.report import terminal
 from tests.support import EXAMPLES, both_policies, example
 
 SOLVE_KEYS = {"format", "method", "policy", "solver", "status", "rate", "upper_bound", "gap"}

@@ -1,6 +1,6 @@
 from .convex import asymmetric_program as asymmetric_program, symmetric_program as symmetric_program
 from .cuts import add_cuts as add_cuts, cuts_model as cuts_model
-from .nonlinear import (
+from .direct import (
     conic_model as conic_model,
     direct_model as direct_model,
     solved_powers as solved_powers,

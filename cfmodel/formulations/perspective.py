@@ -15,7 +15,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from cfmodel.formulations.activity import activity_model, add_shares
-from cfmodel.formulations.nonlinear import full_amplitudes, symmetric_gains
+from cfmodel.formulations.direct import full_amplitudes, symmetric_gains
 from cfmodel.formulations.origin import signed
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS, fixed_charge, squared_norm

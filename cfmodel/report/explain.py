@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cfmodel import formulations
+from cfmodel.formulations import equations
 from cfmodel.formulations.scope import check_form
 from cfmodel.methods.orderings import order_states, ordering_obstacle, paper_scores
 from cfmodel.model.channel import DiscreteChannel
@@ -27,7 +28,6 @@ from cfmodel.model.rate import can_earn
 from cfmodel.model.staircase import signs_of
 from cfmodel.pricing.analysis import threshold, threshold_obstacle
 from cfmodel.pricing.menu import Menu, market_of
-from cfmodel.report import equations
 
 STATES_SHOWN = 30
 COUNTED_ON = 2, 3  # sizes are affine in the number of states, so two small models give them

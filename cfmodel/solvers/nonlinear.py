@@ -3,7 +3,7 @@
 import numpy as np
 
 from cfmodel import formulations
-from cfmodel.formulations.nonlinear import solved_powers
+from cfmodel.formulations.direct import solved_powers
 from cfmodel.model.solution import Claim, repair
 from cfmodel.pricing.incumbent import last_resort
 from cfmodel.solvers.referee import Referee

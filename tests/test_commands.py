@@ -11,7 +11,7 @@ from matplotlib import mathtext
 
 import cfmodel as cf
 from cfmodel.cli.main import COMMANDS
-from cfmodel.formulations import equations
+from cfmodel.formulations.record import form_named
 from cfmodel.report import terminal
 from tests.support import EXAMPLES, both_policies, example
 
@@ -117,14 +117,15 @@ def test_explain_describes_the_model_that_is_built(policy, form):
     )
     assert explanation.size == (model.nvariables() - 9, 9, model.nconstraints())
     assert explanation.threshold == pytest.approx(5.0189, abs=1e-4)
-    names = {line.name for line in equations.FORMULATIONS[form, policy].lines}
+    names = {line.name for line in form_named(form).equations[policy].lines}
     assert all(hasattr(model, name) for name in names)
     assert {part.name for part in model.component_objects(pyo.Constraint) if len(part)} <= names
 
 
-@pytest.mark.parametrize("key", equations.FORMULATIONS)
-def test_the_latex_parses(key):
-    for line in equations.FORMULATIONS[key].lines:
+@both_policies
+@pytest.mark.parametrize("form", ["direct", "conic", "perspective", "cuts", "convex"])
+def test_the_latex_parses(form, policy):
+    for line in form_named(form).equations[policy].lines:
         plain = line.latex.replace(r"\tfrac12", r"\frac{1}{2}").replace(r"\le ", r"\leq ")
         assert (
             mathtext.MathTextParser("path")

@@ -81,3 +81,13 @@ def test_a_model_gives_no_powers_that_break_an_edit(form, edit):
     else:
         with pytest.raises(cf.InputError, match=r"break (mine\[|the lower bound of share)"):
             cf.formulations.solved_powers(model, problem)
+
+
+@pytest.mark.parametrize("form", ["direct", "conic", "perspective", "cuts"])
+def test_the_total_has_one_name_and_keeps_its_released_one(form):
+    problem = example("example1").replace(total_power=3)
+    model = getattr(cf.formulations, f"{form}_model")(problem).clone()
+    assert model.total is model.component("total") is model.total_power
+    assert model.total_power.name in cf.formulations.asymmetric_program(problem).named_constraints
+    model.del_component("total")
+    assert not hasattr(model, "total_power") and not hasattr(model, "total")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cfmodel.files import states
 from cfmodel.files.atomic import checked_suffix, replacing
-from cfmodel.formulations.scope import can_express
+from cfmodel.formulations.record import can_express, form_named
 from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.options import FORMULATIONS
 from cfmodel.model.problem import Problem
@@ -34,8 +34,6 @@ def export(problem: Problem, path: str | os.PathLike[str], formulation: str | No
         >>> cf.export(cf.example("example1"), "model.lp")
         'cuts'
     """
-    from cfmodel import formulations
-
     target = Path(path)
     suffix = checked_suffix(target, SUFFIXES)
     if suffix in states.SUFFIXES:
@@ -47,12 +45,12 @@ def export(problem: Problem, path: str | os.PathLike[str], formulation: str | No
     form = one_of(
         "formulation", formulation or problem.options.formulation or default, FORMULATIONS
     )
-    if form != "cuts" and suffix != ".nl":
+    if not form_named(form).is_linear and suffix != ".nl":
         raise InputError(
             f"formulation: {suffix} holds linear models only. Write the {form} form as .nl, "
             "or choose cuts."
         )
-    model = getattr(formulations, f"{form}_model")(problem)
+    model = form_named(form).build(problem)
     options = {"symbolic_solver_labels": suffix != ".nl"}  # NL would put names in extra files
     if suffix == ".mps":  # not every reader knows OBJSENSE, and all minimise without it
         model.average_rate.set_value(-model.average_rate.expr)

@@ -1,64 +1,92 @@
-"""What the Pyomo forms of DP1 share: a binary per state, and a budget per price."""
+"""What the Pyomo forms of DP1 share: a binary for each state, and the limits on power.
 
-from collections.abc import Callable, Sequence
+A power p is held as its share s = f p / B of the user's budget. shares.py has the numbers for that.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
 
-from cfmodel.formulations.scope import check_form
+from cfmodel.formulations.record import check_form
 from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
+from cfmodel.model.rate import fixed_charge
+
+Limits = Mapping[tuple[Any, int], float]  # for each state and user
 
 
-def activity_model(problem: Problem, name: str, states: Sequence[Any]) -> Any:
-    """A model with the sets `states` and `users`, and the binaries `on` (z).
+class _Model(pyo.ConcreteModel):  # type: ignore[misc]
+    """`total` is the released name of `total_power`."""
 
-    Under the symmetric policy, user 0 stands for all of them.
-    """
+    def component(self, name: Any) -> Any:
+        found = super().component(name)
+        return super().component("total_power") if found is None and name == "total" else found
+
+    def __getattr__(self, name: str) -> Any:
+        return (
+            super().__getattribute__("total_power")
+            if name == "total"
+            else super().__getattr__(name)
+        )
+
+
+def activity_model(problem: Problem, name: str, states: Sequence[Any] | None = None) -> Any:
+    """The sets `states` and `users`, and the binaries `on`. With one power, user 0 is all."""
     check_form(name, problem)
+    states = problem.candidates.tolist() if states is None else states
     if not len(states):
         raise InputError("No state can earn a rate, so there is no model. The optimum is 0.")
-    model = pyo.ConcreteModel(name=name)
+    model = _Model(name=name)
     model.states = pyo.Set(initialize=states)
     model.users = pyo.Set(initialize=problem.limits.senders.tolist())
-    model.on = pyo.Var(model.states, domain=pyo.Binary, initialize=1)
+    model.on = pyo.Var(model.states, domain=pyo.Binary, initialize=1)  # z
     return model
 
 
-def add_shares(model: Any, problem: Problem) -> None:
-    """Add `share` (f p / B), the part of a user's budget that a state takes, and its limits."""
-    most, even = largest_shares(model, problem), 1 / len(model.states)
-    model.share = pyo.Var(
-        model.states,
-        model.users,
-        bounds=lambda _, state, user: (0, most[state, user]),
-        initialize=lambda _, state, user: min(even, most[state, user]),
-    )
+def add_shares(model: Any, problem: Problem, most: Limits) -> None:
+    """Add the variable `share`, with its budgets and its link to `on`."""
+    model.share = up_to(model, most, start=1 / len(model.states))
     add_budgets(model, problem, lambda state, user: model.share[state, user])
-    model.silent_when_off = pyo.Constraint(
-        model.states,
-        model.users,
-        rule=lambda m, state, user: m.share[state, user] <= most[state, user] * m.on[state],
-    )
+    add_switches(model, model.share, most)
+
+
+def up_to(model: Any, most: Limits, start: float) -> Any:
+    """A variable for each state and user, from 0 to `most`."""
+    bounds = {key: (0, limit) for key, limit in most.items()}
+    starts = {key: min(start, limit) for key, limit in most.items()}
+    return pyo.Var(model.states, model.users, bounds=bounds, initialize=starts)
 
 
 def add_budgets(model: Any, problem: Problem, share: Callable[[Any, int], Any]) -> None:
-    """Add each user's `budget`, and the `total` if the users share one."""
+    """Add each user's `budget`, and `total_power` if the users share one."""
     spent = {user: sum(share(state, user) for state in model.states) for user in model.users}
-    model.budget = pyo.Constraint(model.users, rule=lambda _, user: spent[user] <= 1)
+
+    @model.Constraint(model.users)
+    def budget(m: Any, user: int) -> Any:
+        return spent[user] <= 1
+
     if (limits := problem.limits).shares_total:
-        parts = (limits.budgets / limits.total).tolist()
-        model.total = pyo.Constraint(expr=sum(parts[user] * spent[user] for user in spent) <= 1)
+        part = (limits.budgets / limits.total).tolist()
+
+        @model.Constraint()
+        def total_power(m: Any) -> Any:
+            return sum(part[user] * spent[user] for user in m.users) <= 1
 
 
-def largest_shares(model: Any, problem: Problem) -> dict[tuple[Any, int], float]:
-    """The most of a user's budget that each state can take: all of it, or what a peak allows."""
-    limits, chances = problem.limits, problem.discrete.probabilities
-    members = getattr(model, "members", None) or {state: [state] for state in model.states}
-    return {
-        (key, user): min(
-            float(chances[states].sum() * limits.peaks[user] / limits.budgets[user]), 1
-        )
-        for key, states in members.items()
-        for user in model.users
-    }
+def add_switches(model: Any, sent: Any, most: Limits) -> None:
+    """A state that is off sends nothing. `most` is the big M, and holds the peaks too."""
+
+    @model.Constraint(model.states, model.users)
+    def silent_when_off(m: Any, state: Any, user: int) -> Any:
+        return sent[state, user] <= most[state, user] * m.on[state]
+
+
+def maximise_rate(model: Any, problem: Problem, time_when_off: float = 1.0) -> None:
+    """A state that is off earns R(0) = −½ log2 A. Handing that back does the work of the clip."""
+    refund = time_when_off * fixed_charge(problem.vector)
+    f = problem.discrete.probabilities.tolist()
+
+    @model.Objective(sense=pyo.maximize)
+    def average_rate(m: Any) -> Any:
+        return sum(f[state] * (m.rate[state] + refund * (1 - m.on[state])) for state in m.states)

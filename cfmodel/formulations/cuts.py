@@ -15,16 +15,28 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 from cfmodel.formulations.activity import activity_model, add_shares
+from cfmodel.formulations.equations import (
+    BINARY,
+    BUDGET,
+    BUDGETS,
+    SHARES,
+    SWITCH,
+    SWITCHES,
+    Equations,
+    Line,
+)
 from cfmodel.formulations.origin import signed
+from cfmodel.formulations.reading import from_shares
+from cfmodel.formulations.record import Form
+from cfmodel.formulations.shares import largest_shares, tangents, times
 from cfmodel.model.arrays import Floats, Indices
 from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
 from cfmodel.pricing.analysis import relax_market
-from cfmodel.pricing.market import Market, checked_prices, respond_to, user_prices
+from cfmodel.pricing.market import Market, checked_prices, user_prices
 from cfmodel.pricing.menu import market_of
 
 MILLIBITS = 1000  # LP tolerances are near the gap wanted, so earnings are counted in a finer unit
-TINY = 1e-9
 FINE = 1.0  # bits for each state miscounted; any fine above 0 keeps the model exact
 POOL = "pool"
 
@@ -76,29 +88,33 @@ def cuts_over(
     places = dict(zip(market.labels(own), own[:, None], strict=True))
     if len(pooled):
         places[POOL] = pooled
+    rivals = {state: market.labels(members) for state, members in market.rivals(own).items()}
     model = activity_model(problem, "cuts", list(places))
     model.market, model.places = market, places
     model.members = {label: market.states[members] for label, members in places.items()}
-    add_shares(model, problem)
+    add_shares(model, problem, largest_shares(problem, model.members))
     if POOL in places:
         model.on[POOL].fix(1)
-    rivals = {state: market.labels(members) for state, members in market.rivals(own).items()}
-    model.one_equation = pyo.Constraint(
-        list(rivals), rule=lambda m, state: sum(m.on[label] for label in rivals[state]) <= 1
-    )
-    model.earning = pyo.Var(model.states, initialize=0)  # f R, in millibits
-    model.cuts = pyo.ConstraintList()
-    model.more = pyo.VarList(domain=pyo.Binary)  # see add_count
+
+    @model.Constraint(list(rivals))
+    def one_equation(m: Any, state: int) -> Any:
+        return sum(m.on[option] for option in rivals[state]) <= 1
+
+    model.earning = pyo.Var(model.states, initialize=0)  # r = f R, in millibits
+    model.cuts = pyo.ConstraintList()  # see add_cuts
+    model.more = pyo.VarList(domain=pyo.Binary)  # this and the next two: see add_count
     model.miscount = pyo.VarList(domain=pyo.NonNegativeReals)
     model.counts = pyo.ConstraintList()
-    model.average_rate = pyo.Objective(
-        expr=sum(model.earning.values()) / MILLIBITS, sense=pyo.maximize
-    )
+
+    @model.Objective(sense=pyo.maximize)
+    def average_rate(m: Any) -> Any:
+        return sum(m.earning.values()) / MILLIBITS
+
     if prices is None:
         prices = opening_cuts(problem, relax_market(market_of(problem)).response.prices)
     for each in prices:
         add_cuts(model, problem, each)
-    return signed(model, problem)
+    return signed(model, is_convex=True)
 
 
 def opening_cuts(problem: Problem, root_prices: Floats) -> list[Floats]:
@@ -125,18 +141,11 @@ def add_cuts(model: Any, problem: Problem, prices: ArrayLike) -> None:
         >>> len(model.cuts)
         16
     """
-    users, prices = list(model.users), checked_prices(problem, prices)
-    market, members = model.market, np.concatenate(list(model.places.values()))
-    if market.lowest_price:  # at a lower price, an equation that is not listed could win
-        prices = np.maximum(prices, market.lowest_price / problem.budgets[0])
-    response = respond_to(market.policy.take(members), prices)
-    per_budget, values = response.prices, market.weights[members] * response.profits
-    # The pool comes last, so it takes the sum of all that remains.
-    profits = np.add.reduceat(values, np.arange(len(model.states))).tolist()
-    for state, profit in zip(model.states, profits, strict=True):
-        terms = [(profit, model.on[state])]
-        terms += zip(per_budget.tolist(), (model.share[state, user] for user in users), strict=True)
-        model.cuts.add(model.earning[state] <= MILLIBITS * sum(_term(*term) for term in terms))
+    profit, price = tangents(model.market, model.places, checked_prices(problem, prices))
+    for state in model.states:
+        paid = (times(price[user], model.share[state, user]) for user in model.users)
+        tangent = sum(paid, times(profit[state], model.on[state]))
+        model.cuts.add(model.earning[state] <= MILLIBITS * tangent)
 
 
 def add_count(model: Any, states: Iterable[Any], count: int) -> None:
@@ -153,12 +162,26 @@ def add_count(model: Any, states: Iterable[Any], count: int) -> None:
     model.average_rate.expr -= FINE * miscount
 
 
-def _term(coefficient: float, variable: Any) -> Any:
-    """A tiny coefficient ruins an LP's scaling, so its term gives way to its largest value."""
-    return coefficient * variable if abs(coefficient) > TINY else max(coefficient, 0.0)
-
-
 def chosen_members(model: Any) -> Indices:
     """What a solved model has switched on, by their places in its market."""
     chosen = [model.places[label] for label in model.states if model.on[label].value > 0.5]
     return np.sort(np.concatenate([np.zeros(0, dtype=np.intp), *chosen]))
+
+
+_OPENING = (
+    Line("average_rate", "maximise Σ_m r_m", r"\max\ \sum_m r_m"),
+    Line(
+        "cuts",
+        "r_m ≤ f_m φ_m(λ) z_m + λ·(f_m p_m), for each listed λ",
+        r"r_m \le f_m \varphi_m(\lambda) z_m + \lambda \cdot f_m p_m"
+        r" \quad \text{for each listed } \lambda",
+    ),
+)
+_PROFIT = "r is `earning`, and φ(λ) = max over p of R(p) − λ·p is a state's profit at prices λ."
+_EQUATIONS = {
+    policy: Equations(
+        "mixed-integer linear program", (*_OPENING, *limits, BINARY), f"{_PROFIT} {SHARES}"
+    )
+    for policy, limits in (("symmetric", (BUDGET, SWITCH)), ("asymmetric", (BUDGETS, SWITCHES)))
+}
+FORM = Form(cuts_model, from_shares, _EQUATIONS, is_linear=True, takes_any_equation=True)

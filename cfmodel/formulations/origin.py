@@ -5,28 +5,21 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
-from cfmodel.model.problem import Problem
-
 
 class Origin(NamedTuple):
     """A builder's record on its model."""
 
     form: str
-    policy: str
-    expressions: list[Any]
-    ranges: tuple[tuple[Any, float, float], ...] = ()  # each variable, with its bounds
-
-    @property
-    def is_convex(self) -> bool:
-        """Whether each `rate` is concave within those bounds. The constraints are always convex."""
-        return self.form != "direct" or self.policy == "symmetric"
+    is_convex: bool  # whether each `rate` is concave within the ranges; the constraints always are
+    parts: tuple[tuple[Any, Any], ...]  # each constraint and named expression, with its content
+    ranges: tuple[tuple[Any, float, float], ...]  # each variable, with its bounds
 
 
-def signed(model: Any, problem: Problem) -> Any:
+def signed(model: Any, *, is_convex: bool) -> Any:
     """The model, with a record of what it now holds."""
-    expressions = [part.expr for part in _parts(model)]
+    parts = model.component_data_objects((pyo.Constraint, pyo.Expression))
     ranges = tuple((each, *_range(each)) for each in model.component_data_objects(pyo.Var))
-    model.cfmodel_origin = Origin(model.name, problem.policy, expressions, ranges)
+    model.cfmodel_origin = Origin(model.name, is_convex, tuple((p, p.expr) for p in parts), ranges)
     return model
 
 
@@ -36,24 +29,20 @@ def origin_of(model: Any) -> Origin | None:
 
 
 def parts_as_built(model: Any) -> list[Any]:
-    """The active constraints and named expressions of which our builder's word still holds."""
+    """The constraints and named expressions of which our builder's word still holds."""
     origin = origin_of(model)
     if origin is None:
         return []
     for variable, low, high in origin.ranges:
         if _range(variable)[0] < low or _range(variable)[1] > high:
             return []
-    ours = {id(expression) for expression in origin.expressions}
-    times = model.time.values() if origin.form == "perspective" else ()
-    if any(id(time.expr) not in ours for time in times):  # `rate` is made of these
-        return []
-    return [part for part in _parts(model) if id(part.expr) in ours]
+    changed = [part for part, content in origin.parts if part.expr is not content]
+    inner = (part for part in changed if part.is_named_expression_type())
+    if any(part.parent_component() is not model.component("rate") for part in inner):
+        return []  # `rate` is made of these
+    return [part for part, content in origin.parts if part.expr is content]
 
 
 def _range(variable: Any) -> tuple[float, float]:
     low, high = variable.bounds
     return -math.inf if low is None else low, math.inf if high is None else high
-
-
-def _parts(model: Any) -> list[Any]:
-    return list(model.component_data_objects((pyo.Constraint, pyo.Expression), active=True))

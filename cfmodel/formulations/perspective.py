@@ -7,18 +7,29 @@ relaxation is at most the time-sharing rate, and a solver has little left to bra
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
-from cfmodel.formulations.activity import activity_model, add_shares
-from cfmodel.formulations.direct import full_amplitudes, symmetric_gains
+from cfmodel.formulations.activity import activity_model, add_shares, maximise_rate
+from cfmodel.formulations.conic import add_cone_variables, squared_mismatch
+from cfmodel.formulations.equations import (
+    BINARY,
+    BUDGET,
+    BUDGETS,
+    GEOMETRY,
+    SHARES,
+    SWITCH,
+    SWITCHES,
+    Equations,
+    Line,
+)
 from cfmodel.formulations.origin import signed
+from cfmodel.formulations.reading import from_cones
+from cfmodel.formulations.record import Form
+from cfmodel.formulations.shares import InShares
 from cfmodel.model.problem import Problem
-from cfmodel.model.rate import BITS, fixed_charge, squared_norm
+from cfmodel.model.rate import BITS
 
 LEAST_TIME = 1e-6  # ε: it keeps the perspective smooth at z = 0, and loosens the relaxation by less
 LEAST_LEVEL = 1e-9  # keeps u² / t finite, and adds less than itself to the rate
@@ -38,68 +49,75 @@ def perspective_model(problem: Problem) -> Any:
         >>> len(cf.formulations.perspective_model(cf.example("example3")).on)
         100
     """
-    model = activity_model(problem, "perspective", problem.candidates.tolist())
-    add_shares(model, problem)
-    model.time = pyo.Expression(  # w
-        model.states, rule=lambda m, state: (1 - LEAST_TIME) * m.on[state] + LEAST_TIME
-    )
-    is_symmetric = problem.limits.one_power
-    rate = _symmetric_rate(problem) if is_symmetric else _asymmetric_rate(model, problem)
-    model.rate = pyo.Expression(model.states, rule=rate)
-    # A state that is off still earns R(0) for the time ε, so that charge is handed back.
-    refund = LEAST_TIME * fixed_charge(problem.vector)
-    probability = problem.discrete.probabilities.tolist()
-    model.average_rate = pyo.Objective(
-        expr=sum(
-            probability[state] * (model.rate[state] + refund * (1 - model.on[state]))
-            for state in model.states
-        ),
-        sense=pyo.maximize,
-    )
-    return signed(model, problem)
+    model, n = activity_model(problem, "perspective"), InShares(problem)
+    add_shares(model, problem, n.most)
+
+    @model.Expression(model.states)
+    def time(m: Any, state: int) -> Any:  # w
+        return (1 - LEAST_TIME) * m.on[state] + LEAST_TIME
+
+    (_symmetric if problem.limits.one_power else _asymmetric)(model, n)
+    maximise_rate(model, problem, time_when_off=LEAST_TIME)
+    return signed(model, is_convex=True)
 
 
-def _symmetric_rate(problem: Problem) -> Callable[[Any, int], Any]:
-    norm, (strength, misalignment) = squared_norm(problem.vector), symmetric_gains(problem)
-
+def _symmetric(model: Any, n: InShares) -> None:
+    @model.Expression(model.states)
     def rate(m: Any, state: int) -> Any:
-        time, share = m.time[state], m.share[state, 0]
-        signal, noise = time + strength[state] * share, norm * time + misalignment[state] * share
-        return time * BITS * pyo.log(signal / noise)
-
-    return rate
+        w, p = m.time[state], m.share[state, 0]
+        return w * BITS * pyo.log((w + n.g[state] * p) / (n.A * w + n.e[state] * p))
 
 
-def _asymmetric_rate(model: Any, problem: Problem) -> Callable[[Any, int], Any]:
+def _asymmetric(model: Any, n: InShares) -> None:
     """The variables are those of `conic`, but the distortion is a cost and not a constraint.
 
     At the best y the two agree. Ipopt cannot follow a constraint that shrinks to the size of ε.
     """
-    reach, sizes = np.abs(full_amplitudes(problem)).tolist(), np.abs(problem.vector).tolist()
-    silent = 1 / math.sqrt(squared_norm(problem.vector))  # y at R(0)
+    add_cone_variables(model, n, lowest=1e-3 * LEAST_TIME, highest=2)  # too wide to bind
 
-    def quality_range(m: Any, state: int) -> tuple[float, float]:
-        highest = min(math.hypot(1, reach[state][user]) / sizes[user] for user in m.users)
-        return 1e-3 * LEAST_TIME * silent, 2 * highest  # wide enough never to bind
-
-    model.quality = pyo.Var(model.states, bounds=quality_range, initialize=silent)  # y
-    model.level = pyo.Var(model.states, bounds=(0, 1), initialize=0.5)  # t
-    model.amplitude = pyo.Var(model.states, model.users, bounds=(0, 1), initialize=0)  # u
-
+    @model.Constraint(model.states, model.users)
     def cone(m: Any, state: int, user: int) -> Any:
-        scale = max(reach[state][user] / sizes[user], 1) ** 2  # as in `conic`
-        power = scale * m.amplitude[state, user] ** 2 / (m.level[state] + LEAST_LEVEL)
-        return power <= scale * m.share[state, user]
+        scale = n.cone_scale(state, user)
+        u, t, p = m.amplitude[state, user], m.level[state], m.share[state, user]
+        return scale * u**2 / (t + LEAST_LEVEL) <= scale * p
 
-    model.cone = pyo.Constraint(model.states, model.users, rule=cone)
-
+    @model.Expression(model.states)
     def rate(m: Any, state: int) -> Any:
-        time, quality = m.time[state], m.quality[state]
-        mismatches = (
-            sizes[user] * quality - reach[state][user] * m.amplitude[state, user]
-            for user in m.users
-        )
-        distortion = m.level[state] + sum(mismatch**2 for mismatch in mismatches) / time
-        return BITS * (time * (1 + 2 * pyo.log(quality / time)) - distortion)
+        w, y = m.time[state], m.quality[state]
+        distortion = m.level[state] + squared_mismatch(m, n, state) / w
+        return BITS * (w * (1 + 2 * pyo.log(y / w)) - distortion)
 
-    return rate
+
+_KIND = "convex mixed-integer nonlinear program"
+_TIME_SHARE = "w is the part of its time that a state is on, and ε = 1e-6."
+_OPENING = (
+    Line(
+        "average_rate",
+        "maximise Σ_m f_m (R_m + ε (1 − z_m) ½ log2 A)",
+        r"\max\ \sum_m f_m \bigl(R_m + \epsilon (1 - z_m) \tfrac12 \log_2 A\bigr)",
+    ),
+    Line("time", "w_m = (1 − ε) z_m + ε", r"w_m = (1 - \epsilon) z_m + \epsilon"),
+)
+_SYMMETRIC_RATE = Line(
+    "rate",
+    "R_m = w_m ½ log2((w_m + g_m p_m) / (A w_m + e_m p_m))",
+    r"R_m = w_m \tfrac12 \log_2 \frac{w_m + g_m p_m}{A w_m + e_m p_m}",
+)
+_ASYMMETRIC_RATE = Line(
+    "rate",
+    "2 ln2 R_m = w_m (1 + 2 ln(y_m / w_m)) − t_m − Σ_l (|a_l| y_m − |h_ml| u_ml)² / w_m",
+    r"2 \ln 2 \, R_m = w_m \bigl(1 + 2 \ln (y_m / w_m)\bigr) - t_m"
+    r" - \sum_l (|a_l| y_m - |h_{ml}| u_{ml})^2 / w_m",
+)
+_CONE = Line("cone", "u_ml² / (t_m + δ) ≤ p_ml", r"u_{ml}^2 / (t_m + \delta) \le p_{ml}")
+_SYMMETRIC = Equations(
+    _KIND,
+    (*_OPENING, _SYMMETRIC_RATE, BUDGET, SWITCH, BINARY),
+    f"{GEOMETRY} {_TIME_SHARE} {SHARES}",
+)
+_ASYMMETRIC = Equations(
+    _KIND,
+    (*_OPENING, _ASYMMETRIC_RATE, _CONE, BUDGETS, SWITCHES, BINARY),
+    f"y is `quality`, t is `level`, u is `amplitude` and δ = 1e-9. {_TIME_SHARE} {SHARES}",
+)
+FORM = Form(perspective_model, from_cones, {"symmetric": _SYMMETRIC, "asymmetric": _ASYMMETRIC})

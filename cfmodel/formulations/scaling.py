@@ -1,4 +1,6 @@
-"""The numbers of the convex forms, scaled so that each variable is 1 at typical powers."""
+"""The numbers of the CVXPY programs, scaled so that each variable is 1 at typical powers."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,20 +13,40 @@ FAINTEST = 1e-30
 LEAST_RESCALING = 1e-2  # for states that an earlier answer left silent
 
 
-def scaled_data(
+class Numbers(NamedTuple):
+    """Arrays with a row for each state, or CVXPY parameters. A subscript 0 means typical."""
+
+    f: Any
+    share: Any  # of each user's budget, for one unit of its power
+    total_share: Any = None
+    peak_share: Any = None
+    # Symmetric:
+    typical_rate: Any = None
+    noise_part: Any = None  # 1 / (1 + gP₀)
+    signal_part: Any = None  # gP₀ / (1 + gP₀)
+    log_theta: Any = None
+    log_rest: Any = None  # ln(1 − θ)
+    # Asymmetric:
+    log_typical_y: Any = None
+    typical_t: Any = None
+    per_ay: Any = None  # 1 / (|a| y₀)
+    hu_per_ay: Any = None  # |h| u₀ / (|a| y₀)
+
+
+def scaled_numbers(
     problem: Problem, support: Indices, weights: Floats, earlier: Floats | None = None
-) -> tuple[dict[str, Floats], Floats]:
+) -> tuple[Numbers, Floats]:
     """The numbers of a form, and the power that one unit of its variable `power` stands for.
 
     Typical powers spread the budgets evenly, or follow the `earlier` answer of a solver.
     """
     gains = problem.discrete.states[support]
     units = np.tile(_even_spread(problem, weights.sum()), (len(support), 1))
-    limits, speakers = problem.limits, problem.limits.in_equation
+    limits, in_equation = problem.limits, problem.limits.in_equation
     if not limits.one_power:  # a strong user sends only enough to match the weakest
-        snr = (gains**2 * units)[:, speakers] / problem.vector[speakers] ** 2
-        units[:, speakers] *= (1 + snr.min(axis=1, keepdims=True)) / (1 + snr)
-        units[:, ~speakers] = 0
+        snr = (gains**2 * units)[:, in_equation] / problem.vector[in_equation] ** 2
+        units[:, in_equation] *= (1 + snr.min(axis=1, keepdims=True)) / (1 + snr)
+        units[:, ~in_equation] = 0
     if earlier is not None:
         units = np.maximum(earlier[support], LEAST_RESCALING * units)
     received = gains * np.sqrt(units)
@@ -38,7 +60,7 @@ def scaled_data(
         data["total_share"] = share * limits.charges[-1]
     if limits.has_peaks:
         data["peak_share"] = units[:, limits.senders] / limits.peaks[limits.senders]
-    return data | {"weight": weights, "share": share}, units
+    return Numbers(weights, share, **data), units
 
 
 def _even_spread(problem: Problem, probability: float) -> Floats:
@@ -59,7 +81,7 @@ def _symmetric(equations: Integers, received: Floats) -> dict[str, Floats]:
         "signal_part": strength / (1 + strength),
         "log_theta": np.log(theta),
         "log_rest": np.log(np.maximum(rest, FAINTEST)),  # 1 − θ, without the cancellation
-        "even_rate": received_rate(strength, misalignment, norm),
+        "typical_rate": received_rate(strength, misalignment, norm),
     }
 
 
@@ -69,8 +91,8 @@ def _asymmetric(problem: Problem, received: Floats) -> dict[str, Floats]:
     quality = 2 ** state_rates(received, sizes, 1.0)[:, None]  # y
     scale = (received @ sizes) / (1 + (received**2).sum(axis=1))  # the receiver's α
     return {
-        "log_quality": np.log(quality[:, 0]),
-        "tightness": 1 / (sizes * quality),
-        "gain": received * scale[:, None] / sizes,
-        "level": (scale * quality[:, 0]) ** 2,
+        "log_typical_y": np.log(quality[:, 0]),
+        "per_ay": 1 / (sizes * quality),
+        "hu_per_ay": received * scale[:, None] / sizes,
+        "typical_t": (scale * quality[:, 0]) ** 2,
     }

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from cfmodel import formulations
 from cfmodel.formulations import equations
-from cfmodel.formulations.scope import check_form
+from cfmodel.formulations.record import FIXED_SUPPORT, check_form, form_named
 from cfmodel.methods.orderings import order_states, ordering_obstacle, paper_scores
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.display import (
@@ -111,7 +110,9 @@ class Explanation(Displayable):
         table = _scores_table
         if reason := ordering_obstacle(self.problem, "paper"):
             orders, table = [f"The orderings are left out: {reason}."], _candidates_table
-        symbols = equations.for_problem(self.formulation, self.problem).symbols
+        symbols = equations.for_problem(
+            form_named(self.formulation).equations, self.problem
+        ).symbols
         return [
             self.problem.summary(),
             table(self.problem),
@@ -152,9 +153,9 @@ def explain(
         'mixed-integer linear program'
     """
     chosen = formulation or problem.options.formulation or "cuts"
-    name = one_of("formulation", chosen, (*FORMULATIONS, "convex"))
+    name = one_of("formulation", chosen, (*FORMULATIONS, FIXED_SUPPORT))
     check_form(name, problem)
-    form = equations.for_problem(name, problem)
+    form = equations.for_problem(form_named(name).equations, problem)
     first = second = ()
     if not ordering_obstacle(problem, "paper"):
         first, second = (tuple(order_states(problem, ordering).tolist()) for ordering in (1, 2))
@@ -237,7 +238,7 @@ def _size(problem: Problem, name: str) -> tuple[int, int, int] | None:
     """Counted on real models, and extended to all the states."""
     if not len(problem.candidates):
         return None
-    if problem.compares_equations and name == "cuts":
+    if problem.compares_equations and name != FIXED_SUPPORT:
         return _size_over_menu(problem)
     state = problem.discrete.states[problem.candidates[0]]
     copies = (problem.replace(channel=DiscreteChannel(np.tile(state, (n, 1)))) for n in COUNTED_ON)
@@ -257,13 +258,12 @@ def _size_over_menu(problem: Problem) -> tuple[int, int, int] | None:
 
 
 def _count(problem: Problem, name: str) -> tuple[int, int, int]:
-    if name == "convex":
-        program = getattr(formulations, f"{problem.policy}_program")(problem)
+    model = program = form_named(name).build(problem)
+    if name == FIXED_SUPPORT:
         # A cone counts as one constraint, whatever its dimension.
         rows = (c.num_cones() if hasattr(c, "num_cones") else c.size for c in program.constraints)
         return sum(variable.size for variable in program.variables()), 0, sum(rows)
     from pyomo.environ import Var
 
-    model = getattr(formulations, f"{name}_model")(problem)
     binaries = sum(variable.is_binary() for variable in model.component_data_objects(Var))
     return model.nvariables() - binaries, binaries, model.nconstraints()

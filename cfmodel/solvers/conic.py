@@ -11,8 +11,9 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 
-from cfmodel.formulations.convex import Program, form_for
-from cfmodel.formulations.scaling import scaled_data
+from cfmodel.formulations.convex import Program
+from cfmodel.formulations.fixed_support import program_with
+from cfmodel.formulations.scaling import Numbers, scaled_numbers
 from cfmodel.model.arrays import Floats, Indices
 from cfmodel.model.errors import (
     InputError,
@@ -93,7 +94,7 @@ class ConicSolver:
         self.problem, self.name = problem, checked_name(name)
         self.tolerance = CONVEX_SOLVERS.get(name, OTHER_TOLERANCE)
         self._settings, self._slots = settings, slots
-        self._compiled: tuple[Program, dict[str, Any]] | None = None
+        self._compiled: tuple[Program, Numbers] | None = None
 
     def solve(self, support: Indices, bound: float, seconds: float = math.inf) -> ConicAnswer:
         """Solve, and retry while the objective is short of `bound`. That is all it is used for."""
@@ -133,16 +134,19 @@ class ConicSolver:
     def _program(self, support: Indices, earlier: Floats | None, *, reuse: bool) -> Program:
         weights = self.problem.discrete.probabilities[support]
         if not reuse or len(support) > self._slots:
-            data, units = scaled_data(self.problem, support, weights, earlier)
-            return form_for(self.problem, data).bind(self.problem, support, units)
+            data, units = scaled_numbers(self.problem, support, weights, earlier)
+            return program_with(self.problem, data).bind(self.problem, support, units)
         rows = np.arange(self._slots) % len(support)
-        data, units = scaled_data(self.problem, support[rows], (weights / np.bincount(rows))[rows])
+        data, units = scaled_numbers(
+            self.problem, support[rows], (weights / np.bincount(rows))[rows]
+        )
         if self._compiled is None:
-            parameters = {name: cp.Parameter(value.shape) for name, value in data.items()}
-            self._compiled = form_for(self.problem, parameters), parameters
+            parameters = Numbers(*(None if n is None else cp.Parameter(n.shape) for n in data))
+            self._compiled = program_with(self.problem, parameters), parameters
         program, parameters = self._compiled
-        for name, value in data.items():
-            parameters[name].value = value
+        for parameter, value in zip(parameters, data, strict=True):
+            if value is not None:
+                parameter.value = value
         return program.bind(self.problem, support[rows], units)
 
     def _run(self, program: Program, options: dict[str, Any]) -> str | None:

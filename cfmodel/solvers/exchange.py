@@ -17,6 +17,7 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.repn.plugins.lp_writer import LPWriter
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from cfmodel.formulations.record import form_named
 from cfmodel.model.errors import SolverError
 from cfmodel.model.job import Job
 from cfmodel.model.options import Settings
@@ -49,7 +50,7 @@ def run_solver(
     """Minimise scale · (offset − average rate). An offset defuses relative tolerances."""
     run = Run(solver, installation, job.settings, gap * scale, lambda: job.remaining)
     loss = scale * (offset - model.average_rate.expr)
-    outcome = run.minimise(model, loss, is_linear=model.name == "cuts")
+    outcome = run.minimise(model, loss, is_linear=form_named(model.name).is_linear)
     if outcome.verdict:  # switching every state off is feasible, and no rate is infinite
         raise SolverError(
             f"{solver.name} wrongly called the model {outcome.verdict}. Check its settings, or "

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from cfmodel import formulations
-from cfmodel.formulations.direct import solved_powers
+from cfmodel.formulations.record import form_named
 from cfmodel.model.solution import Claim, repair
 from cfmodel.pricing.incumbent import last_resort
 from cfmodel.solvers.referee import Referee
@@ -11,12 +10,12 @@ from cfmodel.solvers.referee import Referee
 
 def solve_nonlinear(referee: Referee) -> Claim:
     """The allocation is the solver's own, so that it stays an independent check."""
-    problem, market = referee.job.problem, referee.market
+    problem, market, form = referee.job.problem, referee.market, form_named(referee.form)
     powers = np.zeros(problem.discrete.states.shape)
     if referee.has_time_to_build(len(market)):
-        model = getattr(formulations, f"{referee.form}_model")(problem)
+        model = form.build(problem)
         if referee.run(model).solved:
-            powers = repair(problem, solved_powers(model, problem))
+            powers = repair(problem, form.read(model, problem))
     reached = problem.rate(powers)
     if referee.stopped or not reached:
         best, origin = last_resort(market, referee.root)

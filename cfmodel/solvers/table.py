@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, cast
 
-from cfmodel.formulations.scope import can_express, check_form
+from cfmodel.formulations.record import can_express, check_form
 from cfmodel.model.errors import InputError, SolverError, install_hint, one_of
 from cfmodel.model.options import DEFAULT_TOLERANCE, Settings
 from cfmodel.model.problem import Problem
@@ -189,7 +189,8 @@ def choose_pair(name: str | None, form: str | None, problem: Problem) -> tuple[S
             f"formulation: {solver.name} cannot solve the {form} form. "
             f"{solver.name} {own}; {form} works with {others}."
         )
-    check_form(form or "cuts", problem)
+    if form is not None:
+        check_form(form, problem)
     return solver, "direct" if (form, problem.policy) == ("conic", "symmetric") else form
 
 

@@ -1,0 +1,45 @@
+"""All that the package knows about a form. Each form's module ends with its record, `FORM`."""
+
+import importlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cfmodel.formulations.equations import Equations
+from cfmodel.model.arrays import Floats
+from cfmodel.model.errors import InputError
+from cfmodel.model.problem import Problem
+
+FIXED_SUPPORT = "convex"  # the name of DP2's programs
+
+
+@dataclass(frozen=True)
+class Form:
+    """One way to write the problem for a solver."""
+
+    build: Callable[[Problem], Any]
+    read: Callable[[Any, Problem], Floats]  # the powers, from a solved model
+    equations: Mapping[str, Equations]  # for each policy, with the class of program
+    is_linear: bool = False
+    takes_any_equation: bool = False  # whether adaptive states may choose among equations
+
+
+def form_named(name: str) -> Form:
+    """Loads the form's module, and with it Pyomo or CVXPY."""
+    module = "fixed_support" if name == FIXED_SUPPORT else name
+    form: Form = importlib.import_module(f"cfmodel.formulations.{module}").FORM
+    return form
+
+
+def can_express(name: str, problem: Problem) -> bool:
+    """Whether the form covers the whole problem."""
+    return not problem.compares_equations or form_named(name).takes_any_equation
+
+
+def check_form(name: str, problem: Problem) -> None:
+    """Refuse a form that would ignore part of the problem."""
+    if not can_express(name, problem):
+        raise InputError(
+            f"formulation: the {name} form has one equation for each state, and under the "
+            "symmetric policy adaptive coefficients choose among several. Use cuts."
+        )

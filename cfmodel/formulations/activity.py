@@ -19,16 +19,18 @@ Limits = Mapping[tuple[Any, int], float]  # for each state and user
 class _Model(pyo.ConcreteModel):  # type: ignore[misc]
     """`total` is the released name of `total_power`."""
 
+    def _real(self, name: Any) -> Any:
+        is_alias = isinstance(name, str) and name == "total" and name not in vars(self)
+        return "total_power" if is_alias else name
+
     def component(self, name: Any) -> Any:
-        found = super().component(name)
-        return super().component("total_power") if found is None and name == "total" else found
+        return super().component(self._real(name))
+
+    def del_component(self, name: Any) -> None:
+        super().del_component(self._real(name))
 
     def __getattr__(self, name: str) -> Any:
-        return (
-            super().__getattribute__("total_power")
-            if name == "total"
-            else super().__getattr__(name)
-        )
+        return self.total_power if self._real(name) != name else super().__getattr__(name)
 
 
 def activity_model(problem: Problem, name: str, states: Sequence[Any] | None = None) -> Any:

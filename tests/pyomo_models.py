@@ -195,6 +195,30 @@ def far_reaching(rng):
     return Case(model, best)
 
 
+def physical_units(rng):
+    """Gains and powers in watts. The answers do not depend on the unit."""
+    model, unit, c = pyo.ConcreteModel(), 10.0 ** -rng.integers(3, 14), float(rng.uniform(1, 3))
+    model.x, model.y, model.t = x, y, t = [pyo.Var(bounds=(0, most)) for most in (1, 1, 100)]
+    sinr = [(c + 0.1) * unit * p >= t * (0.1 * unit + unit * q) for p, q in ((x, y), (y, x))]
+    goal, limits, best = [
+        (t, sinr, (c + 0.1) / 1.1),
+        (pyo.log(unit + c * unit * x) - math.log(unit), [], math.log(1 + c)),
+        (pyo.log(1 + c * unit * x / (unit + unit * y)), [y >= x], math.log(1 + c / 2)),
+        (pyo.sqrt(unit * x) / math.sqrt(unit) - c * x, [], 1 / (4 * c)),
+        (-x - y, [x + y <= unit, x >= (1 + c) * unit], None),
+        (x / unit + 2 * y / unit, [x + y <= c * unit], 2 * c),
+        (
+            pyo.log(1 + x / unit) + pyo.log(1 + y / unit),
+            [x + y <= c * unit],
+            2 * math.log(1 + c / 2),
+        ),
+    ][rng.integers(7)]
+    model.goal, model.limits = pyo.Objective(expr=goal, sense=pyo.maximize), pyo.ConstraintList()
+    for limit in limits:
+        model.limits.add(limit)
+    return Case(model, best)
+
+
 def edited_form(rng):
     """One of our forms with an equation on its binaries, against each support that keeps it."""
     policy, form = rng.choice(["symmetric", "asymmetric"]), rng.choice(["conic", "perspective"])
@@ -218,6 +242,7 @@ FAMILIES = {
     "large M": large_m,
     "far reaching": far_reaching,
     "our forms, edited": edited_form,
+    "physical units": physical_units,
 }
 
 
@@ -236,11 +261,15 @@ def fault_in(case, result):
         return None if best is not None and math.isinf(best) else "it is not unbounded"
     if result.objective is not None and (broken := _broken_part(model, goal, result.objective)):
         return f"the point breaks {broken}"
+    if best is None and result.status == "optimal" and not model.find_component("x3"):
+        return "it is infeasible"  # only a grid over a real variable can miss a point
     if best is None or result.bound is None:
         return "optimal with no bound" if result.status == "optimal" and best is not None else None
     if math.isinf(best) or sense * (result.bound - best) > 1e-6 * max(abs(best), 1):
         return f"the bound is {result.bound}, and {best} can be reached"
-    if result.status == "optimal" and sense * (result.objective - best) > 1e-4 * max(abs(best), 1):
+    shortfall = sense * ((result.objective or 0) - best)
+    shortfall = shortfall if model.find_component("x3") else abs(shortfall)
+    if result.status == "optimal" and shortfall > 1e-4 * max(abs(best), 1):
         return f"the objective is {result.objective}, and {best} can be reached"
     return None
 

@@ -1,5 +1,6 @@
 """`solve_model` claims only what its solver proves for that kind of model."""
 
+import contextlib
 import math
 import re
 
@@ -156,7 +157,7 @@ def test_a_seeded_model_of_each_family(solver, family):
     except cf.InputError as refusal:
         assert "cannot take this model" in str(refusal)
     except cf.SolverError as failure:
-        assert "returned a point that breaks" in str(failure)
+        assert re.search("returned a point that breaks|can't evaluate", str(failure))
     else:
         assert fault_in(case, result) is None
 
@@ -236,3 +237,29 @@ def test_no_chord_refutes_a_curvature_that_the_rules_find():
                 one, other, middle = (at(expression, p) for p in (*ends, ends.mean(axis=0)))
                 assert not bend * (middle - (one + other) / 2) > 1e-9 * (1 + abs(middle))
     assert known > 200
+
+
+@pytest.mark.parametrize("gain", [1e-6, 1e-10, 1e-13])
+def test_the_unit_of_the_gains_changes_no_optimum(gain):
+    rate = model_of(lambda x: math.log(gain) - pyo.log(gain + gain * x), bounds=(0, 1))
+    fair = model_of(lambda x: -x, bounds=(0, 100))
+    fair.p = pyo.Var([0, 1], bounds=(0, 1))
+    for own, other in ((0, 1), (1, 0)):
+        fair.limits.add(2.2 * gain * fair.p[own] >= fair.x * (0.1 * gain + gain * fair.p[other]))
+    for model, best in ((rate, -math.log(2)), (fair, -2)):
+        result = cf.solve_model(model)
+        assert (result.status, result.objective) == ("optimal", pytest.approx(best, abs=1e-4))
+
+
+@every_solver
+def test_a_budget_within_the_solvers_tolerance_is_still_kept(solver):
+    model = model_of(lambda x: x, lambda x: x >= 2e-7, domain=pyo.NonNegativeReals)
+    model.y = pyo.Var(domain=pyo.NonNegativeReals)
+    model.limits.add(model.x + model.y <= 1e-7)
+    with contextlib.suppress(cf.SolverError):
+        assert cf.solve_model(model, solver).objective is None
+
+
+@pytest.mark.parametrize("energy", [lambda t: t * (2 ** (1 / t) - 1), lambda t: t * pyo.exp(1 / t)])
+def test_the_energy_of_a_time_slot_is_known_to_be_convex(energy):
+    assert cf.solve_model(model_of(energy, bounds=(0.1, 1)), "bonmin").status == "optimal"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
 from dataclasses import dataclass, replace
@@ -23,6 +24,7 @@ from cfmodel.solvers.trust import RUNAWAY, Trust, unproved_parts
 
 ModelStatus = Literal["optimal", "limit", "feasible", "infeasible", "unbounded"]
 
+SECOND_RUN = 2.0  # seconds
 VOUCHED = "You vouched that the model is convex. Any claim here rests on your word."
 
 
@@ -178,7 +180,29 @@ class _Attempt:
             note = f"{self.copy.contradiction} So {name} had nothing to solve."
             return ModelResult("infeasible", name, notes=(note,))
         outcome = self._minimise(self.copy.goal.body)
+        if outcome.values is not None and not outcome.stopped:
+            points.tidy(self.copy)
+            if points.first_broken(self.copy) and self.copy.magnify_small_rows():
+                outcome = self._minimise(self.copy.goal.body)
+        if self.run.solver.takes.second_run and self._is_refuted(outcome):
+            outcome = replace(outcome, doubt="a second run, with other settings, got past it")
         return self._without_optimum(outcome) if outcome.verdict else self._judged(outcome)
+
+    def _is_refuted(self, outcome: Outcome) -> bool:
+        """Whether a short second run finds a point that the first one ruled out."""
+        claimed = math.inf if outcome.verdict == "infeasible" else outcome.lower_bound
+        if claimed is None or outcome.stopped:
+            return False
+        end = time.perf_counter() + min(SECOND_RUN, self.run.remaining())
+        options = self.run.solver.takes.second_run
+        run = replace(self.run, remaining=lambda: end - time.perf_counter(), own_options=options)
+        with points.values_kept(list(self.copy.names)), contextlib.suppress(SolverError):
+            if replace(self, run=run)._minimise(self.copy.goal.body).values is not None:
+                points.tidy(self.copy)
+                found = value_of(self.copy.goal.body)
+                is_better = found + points.FEASIBLE_WITHIN * (1 + abs(found)) < claimed
+                return is_better and not points.first_broken(self.copy)
+        return False
 
     def _without_optimum(self, outcome: Outcome) -> ModelResult:
         """Solvers mix up "infeasible" and "unbounded", so look for any point at all."""

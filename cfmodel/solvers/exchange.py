@@ -70,6 +70,7 @@ class Run:
     settings: Settings
     gap: float  # absolute
     remaining: Callable[[], float]  # seconds
+    own_options: tuple[tuple[str, str], ...] = ()  # ours, which need no vetting
 
     def minimise(self, model: Any, loss: Any, *, is_linear: bool) -> Outcome:
         """Run with `loss` in place of the objective, and load the best point into the variables."""
@@ -87,7 +88,7 @@ class Run:
                 labels=tuple(variables),
                 gap=self.gap,
                 seconds=max(self.remaining(), 0.01),
-                options=options,
+                options={**options, **dict(self.own_options)},
                 process_group=group,
                 form=model.name,
             )

@@ -41,6 +41,7 @@ class Takes(NamedTuple):
     is_global: bool = True  # whether its bound holds on all that it takes, or only if convex
     misjudges: tuple[str, ...] = ()  # our forms on which it has given false bounds
     largest_m: float = 1e6  # in x ≤ M z; from 1e8 on, CBC and Bonmin give false bounds
+    second_run: tuple[tuple[str, str], ...] = ()  # options under which it may refute its own claim
 
     @property
     def is_global_and_curved(self) -> bool:
@@ -157,7 +158,11 @@ _ROWS = (
         reads="nl",
         tolerance=1e-4,
         slack=1e-6,
-        takes=Takes(MORE_FUNCTIONS, misjudges=("conic", "perspective")),
+        takes=Takes(
+            MORE_FUNCTIONS,
+            misjudges=("conic", "perspective"),
+            second_run=(("feasibility_bt", "no"),),
+        ),
     ),
 )
 SOLVERS = {solver.name: solver for solver in _ROWS}  # a default is the first that can do the work

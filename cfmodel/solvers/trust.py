@@ -38,6 +38,7 @@ class Trust:
         self._unproved = unproved_parts(copy)
         self._refuted = [row for row in self._unproved if vouched and refuted_by_a_chord(copy, row)]
         self._is_convex = not self._unproved or (vouched and not self._refuted)
+        self._tiny = reach.first_tiny(copy)
         self._is_polynomial = all(math.isfinite(degree(row.body)) for row in copy.curved)
 
     def doubt_about_bound(self, outcome: Outcome, *, has_point: bool) -> str | None:
@@ -102,6 +103,10 @@ class Trust:
         copy = self._copy
         if faint := reach.first_faint(copy):
             return f"the coefficient of {faint[1]} in {faint[0]} is too small for it. Rescale them"
+        if self._tiny:
+            return f"{self._tiny} stays under {reach.TINY:g} in size. Give it a smaller unit"
+        if self._solver.takes.is_global and (row := reach.first_hidden(copy)):
+            return f"a coefficient inside {row} is too small for it. Rescale that term"
         largest = self._solver.takes.largest_m
         if row := reach.first_large_m(copy, largest):
             return f"{row} has a big M of over {largest:g}, where it can miss points. Shrink M"

@@ -19,6 +19,15 @@ class Sum(NamedTuple):
     terms: list[Term]
 
     @property
+    def largest(self) -> float:
+        """The largest size of its constant and its coefficients."""
+        return max([abs(self.constant), *(abs(weight) for weight, _ in self.terms)])
+
+    def times(self, factor: float) -> Any:
+        """As an expression, with the factor taken into each coefficient."""
+        return sum((factor * weight * node for weight, node in self.terms), factor * self.constant)
+
+    @property
     def curved(self) -> list[Term]:
         """The terms that are not linear."""
         return [term for term in self.terms if not term[1].is_variable_type()]

@@ -128,7 +128,7 @@ class Rules:
             case [(top, 1), (bottom, -1)] if self._ratio_bends(top, bottom, bend):
                 return True
             case [(first, 1), (second, 1)] if any(
-                _is_perspective_of_logarithms(time, rate, bend)
+                _is_perspective(time, rate, bend)
                 for time, rate in ((first, second), (second, first))
             ):
                 return True
@@ -246,8 +246,8 @@ def _logarithms_are_convex(terms: list[Term]) -> bool:
     return True
 
 
-def _is_perspective_of_logarithms(time: Any, rate: Any, bend: int) -> bool:
-    """Such as the concave t log(1 + p / t), and the convex t log t and t log(t / q)."""
+def _is_perspective(time: Any, rate: Any, bend: int) -> bool:
+    """Such as the concave t log(1 + p / t), and the convex t log(t / q) and t 2^(r / t)."""
     own = as_affine(time)
     if own is None or span(time)[0] < 0:
         return False
@@ -274,7 +274,13 @@ def _is_perspective_of_logarithms(time: Any, rate: Any, bend: int) -> bool:
                 return CONVEX if all(degree(each) <= 1 for each, _ in factors) else None
         return None
 
-    return all(
-        _is_call(node, "log", "log10") and bend_of(node.args[0]) == (bend if weight > 0 else -bend)
-        for weight, node in as_sum(rate).terms
-    )
+    def bend_of_term(node: Any) -> int | None:
+        if _is_call(node, "log", "log10"):
+            return bend_of(node.args[0])
+        is_power = isinstance(node, nodes.PowExpression) and is_number(node.args[0])
+        if _is_call(node, "exp") or (is_power and node.args[0] > 0):
+            return CONVEX if bend_of(node.args[-1]) == CONCAVE else None
+        return None
+
+    terms = as_sum(rate).terms
+    return all(bend_of_term(node) == (bend if weight > 0 else -bend) for weight, node in terms)

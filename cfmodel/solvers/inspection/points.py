@@ -48,7 +48,7 @@ def excess(row: Row) -> float:
 def first_broken(copy: WorkingCopy) -> str | None:
     """The name of a part that the point breaks."""
     for row in copy.rows:
-        if (over := excess(row)) <= FEASIBLE_WITHIN:
+        if (over := excess(row)) <= 0 or over <= FEASIBLE_WITHIN * min(10 * row.margin, 1):
             continue
         size = sum(abs(weight * value_of(node)) for weight, node in as_sum(row.body).terms)
         if not over <= FEASIBLE_WITHIN * size:

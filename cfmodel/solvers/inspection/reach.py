@@ -30,7 +30,7 @@ from cfmodel.solvers.inspection.working_copy import Row, WorkingCopy
 
 WIDE, FAR, HUGE = 1e3, 1e9, 1e15  # sizes that are probed, that count as no bound, that overflow
 FAINT_COST, FAINT_ENTRY = 1e-7, 1e-9  # solvers pass over smaller coefficients
-NOTICEABLE = 1e-6
+NOTICEABLE = TINY = 1e-6
 LEAPS = (1e2, 1e6, 1e30, 1e100)
 
 
@@ -88,6 +88,23 @@ def first_faint(copy: WorkingCopy) -> tuple[str, str] | None:
             if is_faint and abs(weight) * size_of(node) > NOTICEABLE:
                 return row.name, copy.names[node]
     return None
+
+
+def first_hidden(copy: WorkingCopy) -> str | None:
+    """A part with a coefficient inside a nonlinear term that a solver may take for 0."""
+    for row in (row for row in copy.curved if not row.is_ours):
+        terms = (term for _, term in as_sum(row.body).curved if not term.is_named_expression_type())
+        inner = (node for term in terms for node in operations(term))
+        if any(abs(weight) <= FAINT_ENTRY for node in inner for weight, _ in as_sum(node).terms):
+            return row.name
+    return None
+
+
+def first_tiny(copy: WorkingCopy) -> str | None:
+    """A variable whose whole range lies within a solver's tolerance of 0."""
+    has_small_side = any(row.margin < TINY for row in copy.rows)
+    with narrowed(copy, None) if has_small_side else contextlib.nullcontext():
+        return next((name for x, name in copy.names.items() if 1e-15 < size_of(x) < TINY), None)
 
 
 def first_large_m(copy: WorkingCopy, largest: float) -> str | None:

@@ -15,11 +15,11 @@ from pyomo.core import expr as nodes
 
 from cfmodel.formulations.origin import origin_of, parts_as_built
 from cfmodel.model.errors import InputError
+from cfmodel.solvers.inspection import units
 from cfmodel.solvers.inspection.algebra import as_sum, degree, is_number, value_of
 from cfmodel.solvers.inspection.vetting import only_objective, suffix_notes, unknown_kind
 
 ROUNDING = 1e-9
-SMALL = 1e-2  # solvers' tolerances are absolute, so a part with only smaller numbers is scaled up
 
 OPERATIONS: dict[type, Callable[..., Any]] = {
     nodes.SumExpression: lambda *terms: sum(terms),
@@ -38,6 +38,16 @@ class Row(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
     is_ours: bool = False  # a builder of ours made it, and it is unchanged
+
+    @property
+    def margin(self) -> float:
+        """The size of its right side, if that is the user's."""
+        return 1.0 if self.is_ours else units.margin_of(self.body, self.low, self.high)
+
+    def times(self, factor: float) -> "Row":
+        """The same constraint, in other units."""
+        body, low, high = units.scaled(self.body, factor), factor * self.low, factor * self.high
+        return self._replace(body=body, low=low, high=high)
 
 
 class WorkingCopy:
@@ -59,14 +69,22 @@ class WorkingCopy:
         self.model = pyo.ConcreteModel(name=self.origin.form if self.origin else "model")
         self.model.x, self.model.rates = pyo.VarList(), pyo.Expression(pyo.Any)
         loss = self._reading(self.objective, lambda: self._copy(self.objective.expr))
-        self.scale = _scale_for(loss, 0)
-        self.goal = Row(self.objective.name, int(self.objective.sense) * self.scale * loss)
+        self.scale = units.row_factor(loss, 0)
+        self.goal = Row(
+            self.objective.name, int(self.objective.sense) * units.scaled(loss, self.scale)
+        )
         for constraint in source.component_data_objects(pyo.Constraint, active=True):
             self._reading(constraint, self._add_constraint, constraint)
         for ordered_set in source.component_data_objects(pyo.SOSConstraint, active=True):
             self._reading(ordered_set, self._add_sos, ordered_set)
-        self.curved = [row for row in (self.goal, *self.rows) if degree(row.body) > 1]
         self._finish()
+
+    def magnify_small_rows(self) -> bool:
+        """Make each small right side about 1. That strains a solver, so it is a second resort."""
+        factors = [units.factor_for(row.margin) for row in self.rows]
+        self.rows = [row.times(factor) for row, factor in zip(self.rows, factors, strict=True)]
+        self._hand_over_rows()
+        return max(factors, default=1) > 1
 
     def load(self) -> None:
         """Give the user's variables the copy's values."""
@@ -90,9 +108,8 @@ class WorkingCopy:
             if low > high or not low - margin <= body <= high + margin:
                 self.contradiction = f"{self._part} cannot hold at any point."
         elif math.isfinite(low) or math.isfinite(high):
-            is_ours = id(constraint) in self._ours
-            scale = 1 if is_ours else _scale_for(body, low, high)
-            self.rows.append(Row(self._part, scale * body, scale * low, scale * high, is_ours))
+            row = Row(self._part, body, low, high, id(constraint) in self._ours)
+            self.rows.append(row if row.is_ours else row.times(units.row_factor(body, low, high)))
 
     def _add_sos(self, ordered_set: Any) -> None:
         if ordered_set.level not in (1, 2):
@@ -108,7 +125,7 @@ class WorkingCopy:
 
     def _finish(self) -> None:
         """Hand the rows to Pyomo. In a curved model a row such as x ≥ 1 becomes a bound."""
-        if self.curved:
+        if any(degree(row.body) > 1 for row in (self.goal, *self.rows)):
             self.rows = [row for row in self.rows if not self._became_bound(row)]
         for variable, name in self.names.items():
             low, high = _limits(variable)
@@ -117,17 +134,19 @@ class WorkingCopy:
             if low > high + ROUNDING * abs(high):
                 self.contradiction = f"No value of {name} is within its bounds and its domain."
             variable.bounds = low, max(low, high)
-        self.model.rows = pyo.ConstraintList()
-        for row in self.rows:
-            is_equation = row.low == row.high
-            self.model.rows.add(
-                (row.body, row.low) if is_equation else (row.low, row.body, row.high)
-            )
+        self._hand_over_rows()
         for number, (_, level, members) in enumerate(self.sos):
             weights = list(range(1, len(members) + 1))
             ordered_set = pyo.SOSConstraint(rule=lambda _, m=members, w=weights: (m, w), sos=level)
             self.model.add_component(f"sos_{number}", ordered_set)
         self.model.goal = pyo.Objective(expr=self.goal.body)
+
+    def _hand_over_rows(self) -> None:
+        self.curved = [row for row in (self.goal, *self.rows) if degree(row.body) > 1]
+        self.model.del_component("rows")
+        self.model.rows = pyo.ConstraintList()
+        for _, body, low, high, _ in self.rows:
+            self.model.rows.add((body, low) if low == high else (low, body, high))
 
     def _became_bound(self, row: Row) -> bool:
         whole = as_sum(row.body)
@@ -156,7 +175,9 @@ class WorkingCopy:
         if node.is_variable_type():
             self._twins[node] = self._twin_of(node)
             return False, self._twins[node]
-        if isinstance(node, nodes.Expr_ifExpression) and pyo.is_fixed(node.args[0]):
+        if isinstance(node, nodes.Expr_ifExpression):
+            if not pyo.is_fixed(node.args[0]):
+                raise ValueError("Expr_if depends on a variable, which needs a binary in its place")
             return False, self._copy(node.args[1 if pyo.value(node.args[0]) else 2])
         return True, None
 
@@ -170,11 +191,21 @@ class WorkingCopy:
             return copy
         if all(map(is_number, arguments)):
             return _number(node.create_node_with_local_data(tuple(arguments)))
-        for kind, operation in OPERATIONS.items():
-            if isinstance(node, kind):
-                return operation(*arguments)
-        if isinstance(node, nodes.UnaryFunctionExpression):
+        operation = next(
+            (does for kind, does in OPERATIONS.items() if isinstance(node, kind)), None
+        )
+        if is_function := isinstance(node, nodes.UnaryFunctionExpression):
             self.functions.setdefault(node.getname(), self._part)
+        is_linear = isinstance(node, nodes.SumExpression | nodes.NegationExpression) or (
+            isinstance(node, nodes.ProductExpression) and any(map(is_number, arguments))
+        )
+        if (operation or is_function) and not is_linear:
+            rescaled = units.with_units_outside(node, arguments)
+            if rescaled is not None:
+                return rescaled
+        if operation:
+            return operation(*arguments)
+        if is_function:
             return node.create_node_with_local_data(tuple(arguments))
         raise InputError(
             f"model: {self._part} uses {type(node).__name__.removesuffix('Expression')}, which "
@@ -242,13 +273,3 @@ def _number(constant: Any) -> float:
     if math.isnan(value):
         raise ValueError(f"{constant} has no finite value")
     return value
-
-
-def _scale_for(body: Any, *limits: float) -> float:
-    """A power of two, so that scaling rounds nothing."""
-    whole = as_sum(body)
-    sizes = [abs(weight) for weight, _ in whole.terms]
-    if whole.curved and any(limits):  # a small weight on a large function is not a small row
-        sizes += [abs(limit - whole.constant) for limit in limits if math.isfinite(limit)]
-    largest = max(sizes, default=1.0)
-    return 2.0 ** -math.floor(math.log2(largest)) if largest < SMALL else 1.0

@@ -56,6 +56,8 @@ PURE = frozenset(
 READERS = frozenset(
     [
         "__import__",
+        "__subclasses__",
+        "rvs",
         "DataPortal",
         "eval",
         "exec",
@@ -192,6 +194,7 @@ class _Walk:
             elif step.opname.startswith(("LOAD_", "IMPORT_FROM")) and step.opname != "LOAD_CONST":
                 name = step.argval
                 self.is_opaque |= name in READERS and not _opens_to_write(steps, place)
+                self.is_opaque |= name == "random" and _draws_globally(steps[place + 1])
                 is_global = step.opname in ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_NAME")
                 if is_global and name in scope and not _only_appends(scope[name], steps[place + 1]):
                     used[name] = scope[name]
@@ -241,6 +244,12 @@ def _opens_to_write(steps: list[dis.Instruction], place: int) -> bool:
     arguments = itertools.takewhile(lambda step: "CALL" not in step.opname, steps[place:])
     modes = [step.argval for step in arguments if step.opname == "LOAD_CONST"]
     return steps[place].argval == "open" and any(mode in WRITING_MODES for mode in modes)
+
+
+def _draws_globally(next_step: dis.Instruction) -> bool:
+    """Such as `np.random.rand()`, whose seed may be set anywhere."""
+    is_attribute = next_step.opname in ("LOAD_METHOD", "LOAD_ATTR")
+    return is_attribute and next_step.argval not in ("default_rng", "Generator", "RandomState")
 
 
 def _only_appends(value: Any, next_step: dis.Instruction) -> bool:

@@ -46,7 +46,9 @@ class Journal:
         if header.get("format") != FORMAT:
             raise InputError(f"{self._path} has another format than {FORMAT}. Upgrade cfmodel.")
         if differing:
-            raise self.differs(" and ".join(differing))
+            raise self.differs(
+                " and ".join(differing).replace(METHODS, f"{METHODS}, or their code")
+            )
         os.truncate(self._path, len(whole))
         return points
 

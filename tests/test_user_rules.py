@@ -143,3 +143,15 @@ def test_a_capped_or_a_mild_pole_settles(pole):
     users = marginals(fading(2).channel)
     assert unsettled_at(users, lambda h: np.minimum(0.05 / POLES[pole](h), 1e4) + 0 * h) is None
     assert unsettled_at(users, lambda h: 0.05 / POLES[pole](h) ** 0.5 + 0 * h) is None
+
+
+@pytest.mark.parametrize(
+    "power",
+    [
+        lambda h: h**2 / 2 + 1e-3 / np.abs(h - 0.3),
+        lambda h: np.where(h > 3, 0.05 / np.abs(h - 3.5), 1),
+    ],
+)
+def test_a_faint_or_a_remote_pole_is_found_where_integration_meets_it(power):
+    with pytest.raises(HeuristicError, match="does not settle"):
+        judged(fading(2), lambda h: power(h[:, :1]) + 0 * h)

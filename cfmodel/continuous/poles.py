@@ -13,18 +13,33 @@ from cfmodel.continuous.marginal import Marginal
 from cfmodel.model.arrays import Floats
 
 POINTS, KEPT, STEPS = 1000, 0.1, 8
-ROUNDS, COMPARED = 12, 4  # the last round is set against the one so many before it
+COMPARED = 4  # the last round is set against the one so many before it
 SETTLED = 0.1  # the most that its spending may be, as a part of that round's
 TAIL = 1e-4  # of each law, at either end; `extremes` looks there
+NEARBY = 1e-3  # of each gain
+
+Powers = Callable[[Floats], Floats]
 
 
-def unsettled_at(users: list[Marginal], powers: Callable[[Floats], Floats]) -> Floats | None:
-    """Gains near which the spending does not die away, if there are any."""
+def unsettled_at(users: list[Marginal], powers: Powers) -> Floats | None:
+    """Gains near which the spending does not die away, if a search of the laws finds any."""
     from scipy import special
 
     def gains(places: Floats) -> Floats:
         logits = special.logit(places).T
         return np.column_stack([u.quantiles(x) for u, x in zip(users, logits, strict=True)])
+
+    return _follow(gains, powers, len(users), rounds=12)
+
+
+def unsettled_near(users: list[Marginal], powers: Powers, suspect: Floats) -> Floats | None:
+    """The same around one state, for a pole that is too faint to stand out elsewhere."""
+    reach = NEARBY * suspect * [not user.is_finite for user in users]
+    return _follow(lambda places: suspect + reach * (2 * places - 1), powers, len(users), rounds=8)
+
+
+def _follow(gains: Powers, powers: Powers, users: int, rounds: int) -> Floats | None:
+    """`gains` maps the unit cube to the states that are searched."""
 
     def heights(places: Floats) -> Floats:
         with np.errstate(all="ignore"):  # a walk may land on the pole itself
@@ -32,9 +47,9 @@ def unsettled_at(users: list[Marginal], powers: Callable[[Floats], Floats]) -> F
         return np.asarray(np.nan_to_num(sent, nan=0, posinf=1e300).max(axis=1))
 
     rng, stride, levels = np.random.default_rng(0), 0.1, list[float]()
-    places = rng.uniform(TAIL, 1 - TAIL, (POINTS, len(users)))
+    places = rng.uniform(TAIL, 1 - TAIL, (POINTS, users))
     found = heights(places)
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         levels.append(float(np.quantile(found, 1 - KEPT)))
         if not (above := np.flatnonzero(found > levels[-1])).size:  # the power has a flat top
             return None

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from cfmodel.continuous.allocator import SAMPLED_TOLERANCE
 from cfmodel.continuous.extremes import fade_floors, unseen_spending
 from cfmodel.continuous.marginal import marginals
-from cfmodel.continuous.poles import unsettled_at
+from cfmodel.continuous.poles import unsettled_at, unsettled_near
 from cfmodel.continuous.survey import survey
 from cfmodel.methods.user import ROUNDING, Heuristic, check_powers, check_spending, name_of
 from cfmodel.model.arrays import Floats
@@ -25,6 +25,7 @@ from cfmodel.model.rate import BITS
 from cfmodel.model.solution import Claim, IntegratedRule
 
 ROUGH_SPENDING = 0.01  # of a budget; with a larger error, nobody can say that it is kept
+SUSPECT = 10  # budgets; a higher power may lie beside a pole
 UNSETTLED = 0.1  # of the spending; a larger error is too rough an estimate to rely on
 RETURN_A_RULE = (
     "For a continuous channel, return a function from gains (rows × users) to powers, or "
@@ -92,12 +93,21 @@ def run_rule(heuristic: Heuristic, job: Job) -> Claim:
             f"diverges {'in deep fades' if in_fades else 'at large gains'}. Cap the power, or "
             "stay silent beyond a threshold."
         )
-    if (pole := unsettled_at(users, rule.unchecked)) is not None:
-        raise HeuristicError(
-            f"{name} may overspend without limit: its power grows so fast {rule.place_of(pole)} "
-            "that its average does not settle. Cap the power."
-        )
-    means, errors = survey(job, rule)
+    _refuse_pole(rule, unsettled_at(users, rule.unchecked))
+    highest, suspect = SUSPECT * problem.budgets.max(), None
+    lowest_gains = 1e4 * rule.floors  # deep fades were judged above
+
+    def watched(gains: Floats) -> Floats:  # integration closes in on any pole that it notices
+        nonlocal highest, suspect
+        powers = rule(gains)
+        tops = powers.max(axis=1) * (np.abs(gains) >= lowest_gains).all(axis=1)
+        if tops.max(initial=0) > highest:
+            highest, suspect = tops.max(), gains[tops.argmax()].copy()
+        return powers
+
+    means, errors = survey(job, watched)
+    if suspect is not None:
+        _refuse_pole(rule, unsettled_near(users, rule.unchecked, suspect))
     # The part beyond the cut-offs is a rough estimate, so half of it counts as error.
     rate, spent, doubt = float(means[0]), means[1:] + unseen, errors[1:] + unseen / 2
     budgets = np.maximum(problem.budgets, 1e-300)
@@ -120,6 +130,14 @@ def run_rule(heuristic: Heuristic, job: Job) -> Claim:
         tolerance=DEFAULT_TOLERANCE if error < DEFAULT_TOLERANCE else SAMPLED_TOLERANCE,
         notes=(OUT_OF_TIME,) if job.remaining <= 0 else (),
     )
+
+
+def _refuse_pole(rule: UserRule, pole: Floats | None) -> None:
+    if pole is not None:
+        raise HeuristicError(
+            f"{rule.name} may overspend without limit: its power grows so fast "
+            f"{rule.place_of(pole)} that its average does not settle. Cap the power."
+        )
 
 
 def _function_from(heuristic: Heuristic, problem: Problem) -> Any:

@@ -211,3 +211,9 @@ def test_exported_states_are_not_questioned(cli, ending):
     assert cli("export", "p.toml", "--output", f"a.{ending}").status == 0
     keys = {"columns": ["gain_0", "gain_1"]} if ending == "csv" else {"variable": "states"}
     assert np.array_equal(load(f"a.{ending}", **keys).states, states)
+
+
+def test_the_losses_of_a_near_and_a_far_user_are_questioned(cli, write):
+    table = write("losses.csv", "a,b\n52.1,128.4\n47.9,135.0\n55.3,131.7\n49.6,126.2\n")
+    run = cli("solve", table, "--coefficients", "1,1", "--power", "1")
+    assert (run.status, "loss_db" in run.err) == (2, True)

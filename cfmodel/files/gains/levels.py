@@ -48,6 +48,11 @@ def doubt_unit(gains: NDArray[Any], titles: list[str], noise: float) -> Doubt | 
     elif low > 0 and size >= LARGE and is_close and (is_many or noise < 1e-3):
         cause = "are far from 0 and close to each other, like levels in dB"
         is_strong = typical / math.sqrt(noise) > 1e3
+    elif _is_each_close(sample / math.sqrt(max(noise, 1))):
+        cause, is_strong = (
+            "are far from 0 and close together in each column, like levels in dB",
+            False,
+        )
     elif _is_off_centre(sample, noise):
         cause, is_strong = "have both signs but are not centred on 0, like levels in dB", False
     else:
@@ -64,6 +69,15 @@ def doubt_unit(gains: NDArray[Any], titles: list[str], noise: float) -> Doubt | 
         'If they are amplitudes, set unit = "amplitude" (--unit amplitude).',
         bool(is_strong),
     )
+
+
+def _is_each_close(sample: Floats) -> bool:
+    """As with the path losses of a near user and a far one."""
+    ends = [
+        (c.min(), c.max()) for c in (c[np.isfinite(c)] for c in sample.T) if len(set(c)) >= FEWEST
+    ]
+    is_level = (max(3 * LARGE, 0.7 * high) <= low and high < HIGHEST for low, high in ends)
+    return len(ends) == sample.shape[1] and all(is_level)
 
 
 def _is_off_centre(sample: Floats, noise: float) -> bool:

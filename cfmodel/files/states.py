@@ -34,6 +34,7 @@ def save_allocation(solution: Solution, path: Path) -> None:
         return
     keys = (*JSON_KEYS, "equations")
     known = {key: getattr(solution, key) for key in keys if getattr(solution, key) is not None}
+    known |= {"notes": " ".join(solution.notes)} if solution.notes else {}
     _write_arrays(problem, path, known | {"state_rates": rates})
 
 

@@ -56,7 +56,7 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
             _axis(sweep, [budget_of(point) for point in points]),
             [point.baseline.rate for point in points],
             color="black",
-            marker="." if len(points) == 1 else "",
+            marker="." if len(points) <= MARKERS_PER_CURVE else "",
             label="certified optimum" if is_proved else "best found",
         )
         for method, series in sweep.trials(policy).items():
@@ -87,9 +87,8 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
     for panel in panels.flat:
         panel.grid(color="0.9")
     entries = {line.get_label(): line for panel in panels[0] for line in panel.lines}
-    picture.legend(
-        entries.values(), entries.keys(), loc="outside right center", frameon=False, handlelength=3
-    )
+    key: dict[str, Any] = {"loc": "outside right center", "frameon": False, "handlelength": 3}
+    picture.legend(entries.values(), entries.keys(), title="lines join the\nbudgets tried", **key)
     picture.add_heading(sweep.notes, title)
     return picture
 

@@ -23,7 +23,12 @@ from cfmodel.solvers.table import SOLVERS
 Group = dict[str, Any]  # from a parameter's name to its annotation
 
 
-def _flag(panel: str, kind: Any, text: str, *names: str, metavar: str = "") -> Any:
+def flag(metavar: str, text: str, *names: str) -> Any:
+    """A flag of one command, with the name of its value and its help."""
+    return typer.Option(*names, help=text, metavar=metavar)
+
+
+def _flag(panel: str, kind: Any, metavar: str, text: str, *names: str) -> Any:
     option = typer.Option(
         *names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False
     )
@@ -35,118 +40,83 @@ _solve, _other = functools.partial(_flag, "Solving"), functools.partial(_flag, "
 
 PROBLEM: Group = {
     "coefficients": _problem(
-        str,
-        "One integer per user, such as 1,1; or adaptive, for the best in each state.",
-        metavar="LIST",
+        str, "LIST", "One integer per user, such as 1,1; or adaptive, for the best in each state."
     ),
     "power": _problem(
-        str,
-        "The average power budget, or one per user: 2 or 0.2,5 or 3dB or 10dBm.",
-        metavar="LIST",
+        str, "LIST", "The average power budget, or one per user: 2 or 0.2,5 or 3dB or 10dBm."
     ),
-    "total_power": _problem(str, "A budget for the sum of the users' averages.", metavar="LEVEL"),
-    "peak_power": _problem(
-        str, "The most power in any one state, or one per user.", metavar="LIST"
-    ),
-    "policy": _problem(str, "asymmetric (the default) or symmetric.", metavar="NAME"),
-    "cells": _problem(int, "Discretise a continuous channel into N cells per user.", metavar="N"),
-    "noise": _table(str, "The noise variance, such as 1e-13, -130dB or -90dBm.", metavar="LEVEL"),
+    "total_power": _problem(str, "LEVEL", "A budget for the sum of the users' averages."),
+    "peak_power": _problem(str, "LIST", "The most power in any one state, or one per user."),
+    "policy": _problem(str, "NAME", "asymmetric (the default) or symmetric."),
+    "cells": _problem(int, "N", "Discretise a continuous channel into N cells per user."),
+    "noise": _table(str, "LEVEL", "The noise variance, such as 1e-13, -130dB or -90dBm."),
     "unit": _table(
-        str,
-        "What the gains are: amplitude (the default), power, db, loss_db or dbm.",
-        metavar="NAME",
+        str, "NAME", "What the gains are: amplitude (the default), power, db, loss_db or dbm."
     ),
-    "measured_at": _table(
-        str, "With --unit dbm, the power that was sent, such as 0dBm.", metavar="LIST"
-    ),
-    "align_phase": _table(bool, "Transmitters undo their sign or phase."),
-    "columns": _table(str, "The columns of the gains: names, or numbers from 1.", metavar="LIST"),
-    "imaginary_columns": _table(
-        str, "The imaginary parts, in the order of --columns.", metavar="LIST"
-    ),
-    "probability_column": _table(
-        str, "The column or variable of the probabilities.", metavar="NAME"
-    ),
-    "equally_likely": _table(bool, "Ignore any column or variable of weights."),
-    "variable": _table(str, "The variable, struct field, HDF5 path or sheet.", metavar="NAME"),
-    "user_axis": _table(int, "The axis, from 0, along which the users lie.", metavar="N"),
-    "complex_axis": _table(
-        int, "The axis, from 0, of an array's real and imaginary parts.", metavar="N"
-    ),
-    "header": _table(bool, "Whether a first row of numbers names the columns."),
-    "separator": _table(
-        str, "Between cells: comma, semicolon, tab, space or a character.", metavar="MARK"
-    ),
-    "decimal": _table(str, "The decimal mark: a point or a comma.", metavar="MARK"),
-    "no_signal": _table(
-        str, "The number that means 'not detected', such as 100; or none.", metavar="LIST"
-    ),
-    "drop_missing": _table(bool, "Leave out the rows in which a gain is missing."),
-    "drop_summary": _table(bool, "Whether to leave out rows of totals or means."),
+    "measured_at": _table(str, "LIST", "With --unit dbm, the power that was sent, such as 0dBm."),
+    "align_phase": _table(bool, "", "Transmitters undo their sign or phase."),
+    "columns": _table(str, "LIST", "The columns of the gains: names, or numbers from 1."),
+    "imaginary_columns": _table(str, "LIST", "The imaginary parts, in the order of --columns."),
+    "probability_column": _table(str, "NAME", "The column or variable of the probabilities."),
+    "equally_likely": _table(bool, "", "Ignore any column or variable of weights."),
+    "variable": _table(str, "NAME", "The variable, struct field, HDF5 path or sheet."),
+    "user_axis": _table(int, "N", "The axis, from 0, along which the users lie."),
+    "complex_axis": _table(int, "N", "The axis, from 0, of an array's real and imaginary parts."),
+    "header": _table(bool, "", "Whether a first row of numbers names the columns."),
+    "separator": _table(str, "MARK", "Between cells: comma, semicolon, tab, space or a character."),
+    "decimal": _table(str, "MARK", "The decimal mark: a point or a comma."),
+    "no_signal": _table(str, "LIST", "The number that means 'not detected', such as 100; or none."),
+    "drop_missing": _table(bool, "", "Leave out the rows in which a gain is missing."),
+    "drop_summary": _table(bool, "", "Whether to leave out rows of totals or means."),
 }
 SOLVING: Group = {
     "solver": _solve(
         str,
+        "NAME",
         f"Who proves the optimum: {', '.join(SOLVERS)}. The default, native, is our own search.",
-        metavar="NAME",
     ),
     "formulation": _solve(
-        str,
-        f"The model that an outside solver gets: {', '.join(FORMULATIONS)}.",
-        metavar="NAME",
+        str, "NAME", f"The model that an outside solver gets: {', '.join(FORMULATIONS)}."
     ),
     "convex_solver": _solve(
         str,
+        "NAME",
         "Who finds the powers on a fixed support: kkt (the closed form, and the default), "
         "clarabel, scs or ecos.",
-        metavar="NAME",
     ),
     "ordering": _solve(
         str,
+        "NAME",
         "How `ordered` ranks the states: 1 (by strength), 2 (by alignment), paper (the better of "
         "both, and the default), blend, profit or FILE.py:NAME.",
-        metavar="NAME",
     ),
-    "blend": _solve(float, "The weight of ordering 2 in blend; 0.5 by default.", metavar="W"),
+    "blend": _solve(float, "W", "The weight of ordering 2 in blend; 0.5 by default."),
     "step": _solve(
-        float,
-        "The step of the threshold that `ordered` raises on a density; 0.1 by default.",
-        metavar="S",
+        float, "S", "The step of the threshold that `ordered` raises on a density; 0.1 by default."
     ),
-    "tolerance": _solve(
-        float, "How near the optimum counts as optimal; 1e-6 by default.", metavar="BITS"
-    ),
-    "time_limit": _solve(
-        float, "Wall time for each solve; no limit by default.", metavar="SECONDS"
-    ),
-    "verbose": _solve(bool, "Copy the solvers' logs to standard error.", "--verbose"),
+    "tolerance": _solve(float, "BITS", "How near the optimum counts as optimal; 1e-6 by default."),
+    "time_limit": _solve(float, "SECONDS", "Wall time for each solve; no limit by default."),
+    "verbose": _solve(bool, "", "Copy the solvers' logs to standard error.", "--verbose"),
 }
-CONFIG: Group = {
-    "config": _other(Path, "The settings file, in place of $CFMODEL_CONFIG.", metavar="FILE")
-}
-JSON: Group = {"json": _other(bool, "Print one JSON document and nothing else.", "--json")}
+CONFIG: Group = {"config": _other(Path, "FILE", "The settings file, in place of $CFMODEL_CONFIG.")}
+JSON: Group = {"json": _other(bool, "", "Print one JSON document and nothing else.", "--json")}
 
 File = Annotated[
     Path,
     typer.Argument(help="A problem file, or a table of gains.", metavar="FILE", show_default=False),
 ]
-Jobs = Annotated[int, typer.Option(help="Run on so many local processes.", metavar="N")]
-Scheduler = Annotated[str | None, typer.Option(help="Run on this Dask cluster.", metavar="ADDRESS")]
+Jobs = Annotated[int, flag("N", "Run on so many local processes.")]
+Scheduler = Annotated[str | None, flag("ADDRESS", "Run on this Dask cluster.")]
 Methods = Annotated[
     list[str] | None,
-    typer.Option(
-        "--method",
-        "--methods",
-        help="Run only these methods, such as ordered,local.",
-        metavar="LIST",
-    ),
+    flag("LIST", "Run only these methods, such as ordered,local.", "--method", "--methods"),
 ]
 Heuristics = Annotated[
     list[str] | None,
-    typer.Option(
+    flag(
+        "FILE",
+        "Add a function of your own, as FILE.py:NAME or NAME.m; may be repeated.",
         "--heuristic",
-        help="Add a function of your own, as FILE.py:NAME or NAME.m; may be repeated.",
-        metavar="FILE",
     ),
 ]
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cfmodel.cli.flags import Context, File
+from cfmodel.cli.flags import Context, File, flag
 from cfmodel.files.atomic import write_text
 from cfmodel.files.models import STATES, SUFFIXES, export as export_model
 from cfmodel.files.problems import EXAMPLES, example_path
@@ -24,14 +24,11 @@ def explain(
     file: File,
     formulation: Annotated[
         str | None,
-        typer.Option(
-            help="cuts (the default), perspective, conic, direct, or convex for a fixed support.",
-            metavar="NAME",
+        flag(
+            "NAME", "cuts (the default), perspective, conic, direct, or convex for a fixed support."
         ),
     ] = None,
-    latex: Annotated[
-        bool, typer.Option("--latex", help="Write the formulation in LaTeX.", metavar="")
-    ] = False,
+    latex: Annotated[bool, flag("", "Write the formulation in LaTeX.", "--latex")] = False,
 ) -> Any:
     """Show which states can earn a rate, how they rank, and a model in equations."""
     from cfmodel.report.explain import explain as explain_problem
@@ -43,17 +40,11 @@ def export(
     context: Context,
     file: File,
     output: Annotated[
-        Path,
-        typer.Option(
-            help="A model (.lp, .mps, .nl) or the states (.csv, .npz, .mat).", metavar="OUT"
-        ),
+        Path, flag("OUT", "A model (.lp, .mps, .nl) or the states (.csv, .npz, .mat).")
     ],
     formulation: Annotated[
         str | None,
-        typer.Option(
-            help="cuts, perspective, conic or direct; by default cuts, or conic for .nl.",
-            metavar="NAME",
-        ),
+        flag("NAME", "cuts, perspective, conic or direct; by default cuts, or conic for .nl."),
     ] = None,
 ) -> Any:
     """Write a formulation as a solver's input file, or the states for your own code."""
@@ -73,16 +64,10 @@ def export(
 def plot(
     context: Context,
     file: File,
-    output: Annotated[Path, typer.Option(help="The picture: .png, .pdf or .svg.", metavar="OUT")],
-    kind: Annotated[
-        str, typer.Option(help=f"What to draw: {', '.join(KINDS)}.", metavar="NAME")
-    ] = "policy",
-    state: Annotated[
-        int, typer.Option(help="The state to draw, for --kind state.", metavar="N")
-    ] = 0,
-    method: Annotated[
-        str | None, typer.Option(help="Whose policy to draw.", metavar="NAME")
-    ] = None,
+    output: Annotated[Path, flag("OUT", "The picture: .png, .pdf or .svg.")],
+    kind: Annotated[str, flag("NAME", f"What to draw: {', '.join(KINDS)}.")] = "policy",
+    state: Annotated[int, flag("N", "The state to draw, for --kind state.")] = 0,
+    method: Annotated[str | None, flag("NAME", "Whose policy to draw.")] = None,
 ) -> Any:
     """Draw the powers, a state's rate curve, which states beat which, or the search tree."""
     from cfmodel.certificate.document import certify
@@ -116,12 +101,8 @@ def solvers(context: Context) -> Any:
 def init(
     context: Context,
     name: Annotated[str, typer.Argument(help=f"One of {', '.join(EXAMPLES)}.", metavar="NAME")],
-    output: Annotated[
-        Path | None, typer.Option(help="Where to write it; NAME.toml by default.", metavar="OUT")
-    ] = None,
-    force: Annotated[
-        bool, typer.Option("--force", help="Replace a file that is there.", metavar="")
-    ] = False,
+    output: Annotated[Path | None, flag("OUT", "Where to write it; NAME.toml by default.")] = None,
+    force: Annotated[bool, flag("", "Replace a file that is there.", "--force")] = False,
 ) -> Any:
     """Write one of the paper's examples as a problem file."""
     source = example_path(name.removesuffix(".toml"))

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from cfmodel.certificate.document import NEEDS_NATIVE, certify, verify as verify_certificate
-from cfmodel.cli.flags import Context, File, Heuristics, Methods, number_list
+from cfmodel.cli.flags import Context, File, Heuristics, Methods, flag, number_list
 from cfmodel.files.atomic import write_text
 from cfmodel.files.documents import read_document
 from cfmodel.files.results import COMPARISON_SUFFIXES, PICTURES, allocation_suffixes, as_json, save
@@ -27,19 +27,16 @@ def compare(
     heuristics: Heuristics = None,
     allocations: Annotated[
         list[str] | None,
-        typer.Option(
-            "--allocation",
-            help="Add powers from a file, with a row per state; may be repeated.",
-            metavar="FILE",
+        flag(
+            "FILE", "Add powers from a file, with a row per state; may be repeated.", "--allocation"
         ),
     ] = None,
     outputs: Annotated[
         list[Path] | None,
-        typer.Option(
+        flag(
+            "OUT",
+            "Write the table (.csv, .json, .tex) or a picture (.png, .pdf, .svg); may be repeated.",
             "--output",
-            help="Write the table (.csv, .json, .tex) or a picture (.png, .pdf, .svg); "
-            "may be repeated.",
-            metavar="OUT",
         ),
     ] = None,
 ) -> Any:
@@ -74,22 +71,19 @@ def solve(
     file: File,
     method: Annotated[
         str | None,
-        typer.Option(
-            help="optimal (the default), constant, waterfilling, ordered, profit, "
-            "exhaustive or local.",
-            metavar="NAME",
+        flag(
+            "NAME",
+            "optimal (the default), constant, waterfilling, ordered, profit, exhaustive or local.",
         ),
     ] = None,
     output: Annotated[
-        Path | None,
-        typer.Option(help="Write the allocation as .csv, .json, .npz or .mat.", metavar="OUT"),
+        Path | None, flag("OUT", "Write the allocation as .csv, .json, .npz or .mat.")
     ] = None,
     certificate: Annotated[
-        Path | None, typer.Option(help="Write a proof that `verify` can check.", metavar="OUT")
+        Path | None, flag("OUT", "Write a proof that `verify` can check.")
     ] = None,
     target_rate: Annotated[
-        float | None,
-        typer.Option(help="Find the least budget that reaches this rate.", metavar="BITS"),
+        float | None, flag("BITS", "Find the least budget that reaches this rate.")
     ] = None,
 ) -> Any:
     """Allocate power by one method."""
@@ -130,10 +124,7 @@ def check(
     context: Context,
     file: File,
     support: Annotated[
-        str | None,
-        typer.Option(
-            help="State numbers, such as 0,2; by default the usable states.", metavar="LIST"
-        ),
+        str | None, flag("LIST", "State numbers, such as 0,2; by default the usable states.")
     ] = None,
 ) -> Any:
     """Check the conic solvers against the closed form, on a fixed support."""
@@ -150,8 +141,7 @@ def verify(
         Path, typer.Argument(help="From `solve --certificate`.", metavar="CERTIFICATE")
     ],
     time_limit: Annotated[
-        float | None,
-        typer.Option(help="Give up after so long, with exit status 3.", metavar="SECONDS"),
+        float | None, flag("SECONDS", "Give up after so long, with exit status 3.")
     ] = None,
 ) -> Any:
     """Check a proof of optimality in interval arithmetic, with no solver."""
@@ -165,9 +155,9 @@ def verify(
 def coefficients(
     context: Context,
     file: File,
-    max_entry: Annotated[int, typer.Option(help="Search entries from -N to N.", metavar="N")] = 8,
+    max_entry: Annotated[int, flag("N", "Search entries from -N to N.")] = 8,
     nonzero: Annotated[
-        bool, typer.Option("--nonzero", "--no-zeros", help="Allow no entry to be 0.", metavar="")
+        bool, flag("", "Allow no entry to be 0.", "--nonzero", "--no-zeros")
     ] = False,
 ) -> Any:
     """Find the best fixed coefficients, up to a given size."""

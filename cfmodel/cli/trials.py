@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-import typer
 
 from cfmodel.cli.flags import (
     Context,
@@ -14,6 +13,7 @@ from cfmodel.cli.flags import (
     Methods,
     Scheduler,
     coefficient_list,
+    flag,
     split,
 )
 from cfmodel.files.results import PICTURES, save
@@ -24,9 +24,7 @@ from cfmodel.model.units import parse_level, split_level
 from cfmodel.report.terminal import task_progress, tell
 from cfmodel.studies.sweep import Sweep, sweep as sweep_budgets
 
-Policies = Annotated[
-    str | None, typer.Option(help="asymmetric, symmetric or both.", metavar="NAME")
-]
+Policies = Annotated[str | None, flag("NAME", "asymmetric, symmetric or both.")]
 
 
 def sweep(
@@ -34,9 +32,8 @@ def sweep(
     file: File,
     powers: Annotated[
         str,
-        typer.Option(
-            help="FIRST:LAST:COUNT or a list; add a unit such as dB or dBm, as in -5:20:11dB.",
-            metavar="RANGE",
+        flag(
+            "RANGE", "FIRST:LAST:COUNT or a list; add a unit such as dB or dBm, as in -5:20:11dB."
         ),
     ],
     policy: Policies = None,
@@ -44,19 +41,16 @@ def sweep(
     heuristics: Heuristics = None,
     outputs: Annotated[
         list[Path] | None,
-        typer.Option(
-            "--output",
-            "--plot",
-            help="Write .csv, .json, .png, .pdf or .svg; may be repeated.",
-            metavar="OUT",
+        flag(
+            "OUT", "Write .csv, .json, .png, .pdf or .svg; may be repeated.", "--output", "--plot"
         ),
     ] = None,
     checkpoint: Annotated[
         Path | None,
-        typer.Option(
-            help="Save points here as they finish, and resume from it. "
+        flag(
+            "FILE",
+            "Save points here as they finish, and resume from it. "
             "With --output, OUT.partial serves until the sweep ends.",
-            metavar="FILE",
         ),
     ] = None,
     jobs: Jobs = 1,
@@ -99,31 +93,16 @@ def sweep(
 def audit(
     context: Context,
     heuristic: Annotated[
-        str,
-        typer.Option(
-            "--heuristic",
-            "--method",
-            help="FILE.py:NAME, NAME.m or a built-in method.",
-            metavar="NAME",
-        ),
+        str, flag("NAME", "FILE.py:NAME, NAME.m or a built-in method.", "--heuristic", "--method")
     ] = "ordered",
     output: Annotated[
-        Path | None,
-        typer.Option(
-            help="Save the counterexample as a .toml or .json problem file.", metavar="OUT"
-        ),
+        Path | None, flag("OUT", "Save the counterexample as a .toml or .json problem file.")
     ] = None,
-    trials: Annotated[
-        int, typer.Option(help="How many random problems to try.", metavar="N")
-    ] = 200,
-    seed: Annotated[int, typer.Option(help="The same seed gives the same audit.", metavar="N")] = 0,
-    max_states: Annotated[int, typer.Option(help="The most states in a problem.", metavar="N")] = 6,
-    coefficients: Annotated[
-        str, typer.Option(help="One integer per user, or adaptive.", metavar="LIST")
-    ] = "1,1",
-    users: Annotated[
-        int | None, typer.Option(help="With adaptive coefficients; 2 by default.", metavar="N")
-    ] = None,
+    trials: Annotated[int, flag("N", "How many random problems to try.")] = 200,
+    seed: Annotated[int, flag("N", "The same seed gives the same audit.")] = 0,
+    max_states: Annotated[int, flag("N", "The most states in a problem.")] = 6,
+    coefficients: Annotated[str, flag("LIST", "One integer per user, or adaptive.")] = "1,1",
+    users: Annotated[int | None, flag("N", "With adaptive coefficients; 2 by default.")] = None,
     policy: Policies = "asymmetric",
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -160,9 +139,7 @@ def audit(
 
 def reproduce(
     context: Context,
-    output: Annotated[Path, typer.Option(help="The folder to write to.", metavar="DIR")] = Path(
-        "reproduction"
-    ),
+    output: Annotated[Path, flag("DIR", "The folder to write to.")] = Path("reproduction"),
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> Any:

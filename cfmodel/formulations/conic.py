@@ -6,18 +6,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from cfmodel.formulations import equations as shared
 from cfmodel.formulations.activity import activity_model, add_shares, maximise_rate
 from cfmodel.formulations.direct import SYMMETRIC, direct_model
-from cfmodel.formulations.equations import (
-    BINARY,
-    BUDGETS,
-    DISTORTION,
-    OBJECTIVE,
-    SHARES,
-    SWITCHES,
-    Equations,
-    Line,
-)
+from cfmodel.formulations.equations import Equations, Line
 from cfmodel.formulations.origin import signed
 from cfmodel.formulations.reading import from_cones
 from cfmodel.formulations.record import Form
@@ -91,20 +83,20 @@ def squared_mismatch(m: Any, n: InShares, state: int) -> Any:
 _ASYMMETRIC = Equations(
     "mixed-integer program over a convex set",
     (
-        OBJECTIVE,
+        shared.OBJECTIVE,
         Line("rate", "R_m = log2 y_m", r"R_m = \log_2 y_m"),
-        DISTORTION,
+        shared.DISTORTION,
         Line(
             "cone",
             "u_ml² ≤ t_m (p_ml + ρ_ml (1 − z_m))",
             r"u_{ml}^2 \le t_m (p_{ml} + \rho_{ml} (1 - z_m))",
         ),
         Line("still_when_off", "u_ml ≤ z_m √(B_l / f_m)", r"u_{ml} \le z_m \sqrt{B_l / f_m}"),
-        BUDGETS,
-        SWITCHES,
-        BINARY,
+        shared.BUDGETS,
+        shared.SWITCHES,
+        shared.BINARY,
     ),
     f"y is `quality`, t is `level` and u is `amplitude`. ρ = 0.01 min(B / f, a² / h²) only gives a "
-    f"state that is off an interior. {SHARES}",
+    f"state that is off an interior. {shared.SHARES}",
 )
 FORM = Form(conic_model, from_cones, {"symmetric": SYMMETRIC, "asymmetric": _ASYMMETRIC})

@@ -14,17 +14,9 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
+from cfmodel.formulations import equations as shared
 from cfmodel.formulations.activity import activity_model, add_shares
-from cfmodel.formulations.equations import (
-    BINARY,
-    BUDGET,
-    BUDGETS,
-    SHARES,
-    SWITCH,
-    SWITCHES,
-    Equations,
-    Line,
-)
+from cfmodel.formulations.equations import Equations, Line
 from cfmodel.formulations.origin import signed
 from cfmodel.formulations.reading import from_shares
 from cfmodel.formulations.record import Form
@@ -180,8 +172,13 @@ _OPENING = (
 _PROFIT = "r is `earning`, and φ(λ) = max over p of R(p) − λ·p is a state's profit at prices λ."
 _EQUATIONS = {
     policy: Equations(
-        "mixed-integer linear program", (*_OPENING, *limits, BINARY), f"{_PROFIT} {SHARES}"
+        "mixed-integer linear program",
+        (*_OPENING, *limits, shared.BINARY),
+        f"{_PROFIT} {shared.SHARES}",
     )
-    for policy, limits in (("symmetric", (BUDGET, SWITCH)), ("asymmetric", (BUDGETS, SWITCHES)))
+    for policy, limits in (
+        ("symmetric", (shared.BUDGET, shared.SWITCH)),
+        ("asymmetric", (shared.BUDGETS, shared.SWITCHES)),
+    )
 }
 FORM = Form(cuts_model, from_shares, _EQUATIONS, is_linear=True, takes_any_equation=True)

@@ -8,24 +8,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from cfmodel.formulations.activity import (
-    activity_model,
-    add_budgets,
-    add_shares,
-    add_switches,
-    maximise_rate,
-    up_to,
-)
-from cfmodel.formulations.equations import (
-    BINARY,
-    BUDGET,
-    GEOMETRY,
-    OBJECTIVE,
-    SHARES,
-    SWITCH,
-    Equations,
-    Line,
-)
+from cfmodel.formulations import activity, equations as shared
+from cfmodel.formulations.equations import Equations, Line
 from cfmodel.formulations.origin import signed
 from cfmodel.formulations.reading import from_amplitudes, from_shares
 from cfmodel.formulations.record import Form
@@ -51,14 +35,14 @@ def direct_model(problem: Problem) -> Any:
         >>> len(cf.formulations.direct_model(cf.example("example1")).budget)
         2
     """
-    model = activity_model(problem, "direct")
+    model = activity.activity_model(problem, "direct")
     (_symmetric if problem.limits.one_power else _asymmetric)(model, problem, InShares(problem))
-    maximise_rate(model, problem)
+    activity.maximise_rate(model, problem)
     return signed(model, is_convex=problem.limits.one_power)
 
 
 def _symmetric(model: Any, problem: Problem, n: InShares) -> None:
-    add_shares(model, problem, n.most)
+    activity.add_shares(model, problem, n.most)
 
     @model.Expression(model.states)
     def rate(m: Any, state: int) -> Any:
@@ -68,9 +52,11 @@ def _symmetric(model: Any, problem: Problem, n: InShares) -> None:
 
 def _asymmetric(model: Any, problem: Problem, n: InShares) -> None:
     most = {key: math.sqrt(share) for key, share in n.most.items()}
-    model.amplitude = up_to(model, most, start=1 / math.sqrt(len(model.states)))  # q = √share
-    add_budgets(model, problem, lambda state, user: model.amplitude[state, user] ** 2)
-    add_switches(model, model.amplitude, most)
+    model.amplitude = activity.up_to(
+        model, most, start=1 / math.sqrt(len(model.states))
+    )  # q = √share
+    activity.add_budgets(model, problem, lambda state, user: model.amplitude[state, user] ** 2)
+    activity.add_switches(model, model.amplitude, most)
 
     @model.Expression(model.states)
     def rate(m: Any, state: int) -> Any:
@@ -93,13 +79,13 @@ _SYMMETRIC_RATE = Line(
 )
 SYMMETRIC = Equations(
     "convex mixed-integer nonlinear program",
-    (OBJECTIVE, _SYMMETRIC_RATE, BUDGET, SWITCH, BINARY),
-    f"{GEOMETRY} {SHARES}",
+    (shared.OBJECTIVE, _SYMMETRIC_RATE, shared.BUDGET, shared.SWITCH, shared.BINARY),
+    f"{shared.GEOMETRY} {shared.SHARES}",
 )
 _ASYMMETRIC = Equations(
     "non-convex mixed-integer nonlinear program",
     (
-        OBJECTIVE,
+        shared.OBJECTIVE,
         Line(
             "rate",
             "R_m = ½ log2((1 + |x_m|²) / (A + Σ_i<j (a_i x_mj − a_j x_mi)²))",
@@ -107,7 +93,7 @@ _ASYMMETRIC = Equations(
         ),
         Line("budget", "Σ_m q_ml² ≤ 1", r"\sum_m q_{ml}^2 \le 1"),
         Line("silent_when_off", "0 ≤ q_ml ≤ z_m", r"0 \le q_{ml} \le z_m"),
-        BINARY,
+        shared.BINARY,
     ),
     "z is the binary `on`, q = √(f p / B) is `amplitude`, and x = h √p is what is received.",
 )

@@ -11,8 +11,9 @@ from typing import Any
 import cvxpy as cp
 from numpy.typing import ArrayLike
 
+from cfmodel.formulations import equations as shared
 from cfmodel.formulations.convex import Program
-from cfmodel.formulations.equations import BUDGET, BUDGETS, DISTORTION, GEOMETRY, Equations, Line
+from cfmodel.formulations.equations import Equations, Line
 from cfmodel.formulations.record import Form
 from cfmodel.formulations.scaling import Numbers, scaled_numbers
 from cfmodel.model.errors import InputError
@@ -131,12 +132,12 @@ _CONE = Line("cone", "u_ml² ≤ t_m p_ml", r"u_{ml}^2 \le t_m p_{ml}")
 _EQUATIONS = {
     "symmetric": Equations(
         "exponential-cone program, for a fixed support",
-        (_OBJECTIVE, _SYMMETRIC_RATE, BUDGET),
-        f"{GEOMETRY} N = (1 + g p) / (1 + g B), and θ = e (1 + g B) / (g (A + e B)).",
+        (_OBJECTIVE, _SYMMETRIC_RATE, shared.BUDGET),
+        f"{shared.GEOMETRY} N = (1 + g p) / (1 + g B), and θ = e (1 + g B) / (g (A + e B)).",
     ),
     "asymmetric": Equations(
         "exponential- and second-order-cone program, for a fixed support",
-        (_OBJECTIVE, _ASYMMETRIC_RATE, DISTORTION, _CONE, BUDGETS),
+        (_OBJECTIVE, _ASYMMETRIC_RATE, shared.DISTORTION, _CONE, shared.BUDGETS),
         "y is `quality`, t is `level` and u is `amplitude`.",
     ),
 }

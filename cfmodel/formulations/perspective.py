@@ -11,19 +11,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from cfmodel.formulations import equations as shared
 from cfmodel.formulations.activity import activity_model, add_shares, maximise_rate
 from cfmodel.formulations.conic import add_cone_variables, squared_mismatch
-from cfmodel.formulations.equations import (
-    BINARY,
-    BUDGET,
-    BUDGETS,
-    GEOMETRY,
-    SHARES,
-    SWITCH,
-    SWITCHES,
-    Equations,
-    Line,
-)
+from cfmodel.formulations.equations import Equations, Line
 from cfmodel.formulations.origin import signed
 from cfmodel.formulations.reading import from_cones
 from cfmodel.formulations.record import Form
@@ -112,12 +103,12 @@ _ASYMMETRIC_RATE = Line(
 _CONE = Line("cone", "u_ml² / (t_m + δ) ≤ p_ml", r"u_{ml}^2 / (t_m + \delta) \le p_{ml}")
 _SYMMETRIC = Equations(
     _KIND,
-    (*_OPENING, _SYMMETRIC_RATE, BUDGET, SWITCH, BINARY),
-    f"{GEOMETRY} {_TIME_SHARE} {SHARES}",
+    (*_OPENING, _SYMMETRIC_RATE, shared.BUDGET, shared.SWITCH, shared.BINARY),
+    f"{shared.GEOMETRY} {_TIME_SHARE} {shared.SHARES}",
 )
 _ASYMMETRIC = Equations(
     _KIND,
-    (*_OPENING, _ASYMMETRIC_RATE, _CONE, BUDGETS, SWITCHES, BINARY),
-    f"y is `quality`, t is `level`, u is `amplitude` and δ = 1e-9. {_TIME_SHARE} {SHARES}",
+    (*_OPENING, _ASYMMETRIC_RATE, _CONE, shared.BUDGETS, shared.SWITCHES, shared.BINARY),
+    f"y is `quality`, t is `level`, u is `amplitude` and δ = 1e-9. {_TIME_SHARE} {shared.SHARES}",
 )
 FORM = Form(perspective_model, from_cones, {"symmetric": _SYMMETRIC, "asymmetric": _ASYMMETRIC})

@@ -21,63 +21,16 @@ from cfmodel.methods.identity import INSTALLED
 from cfmodel.methods.matlab.function import MatlabFunction
 
 # These packages compute from their arguments alone, unless one of the READERS is called.
-PURE = frozenset(
-    [
-        "abc",
-        "bisect",
-        "builtins",
-        "cfmodel",
-        "cmath",
-        "collections",
-        "copy",
-        "copyreg",
-        "cvxpy",
-        "dataclasses",
-        "decimal",
-        "enum",
-        "fractions",
-        "functools",
-        "heapq",
-        "itertools",
-        "math",
-        "networkx",
-        "numbers",
-        "numpy",
-        "operator",
-        "pyomo",
-        "scipy",
-        "statistics",
-        "time",
-        "types",
-        "typing",
-        "warnings",
-    ]
-)
-READERS = frozenset(
-    [
-        "__import__",
-        "__subclasses__",
-        "rvs",
-        "DataPortal",
-        "eval",
-        "exec",
-        "fromfile",
-        "fromregex",
-        "genfromtxt",
-        "globals",
-        "input",
-        "io",
-        "load",
-        "load_npz",
-        "load_rule",
-        "load_settings",
-        "loadmat",
-        "loadtxt",
-        "memmap",
-        "open",
-        "open_memmap",
-    ]
-)
+_PURE = """
+    abc bisect builtins cfmodel cmath collections copy copyreg cvxpy dataclasses decimal enum
+    fractions functools heapq itertools math networkx numbers numpy operator pyomo scipy
+    statistics time types typing warnings
+"""
+_READERS = """
+    __import__ __subclasses__ DataPortal eval exec fromfile fromregex genfromtxt globals input io
+    load load_npz load_rule load_settings loadmat loadtxt memmap open open_memmap rvs
+"""
+PURE, READERS = frozenset(_PURE.split()), frozenset(_READERS.split())
 WRITING_MODES = ("a", "w", "ab", "wb", "at", "wt")
 BOOKKEEPING = ("__dict__", "__weakref__", "__doc__", "__module__", "__slotnames__", "_abc_impl")
 PLAIN = int | float | str | bytes | np.generic | None

@@ -84,14 +84,10 @@ _ASYMMETRIC = Equations(
     "mixed-integer program over a convex set",
     (
         shared.OBJECTIVE,
-        Line("rate", "R_m = log2 y_m", r"R_m = \log_2 y_m"),
+        Line("rate", r"R_m = \log_2 y_m"),
         shared.DISTORTION,
-        Line(
-            "cone",
-            "u_ml² ≤ t_m (p_ml + ρ_ml (1 − z_m))",
-            r"u_{ml}^2 \le t_m (p_{ml} + \rho_{ml} (1 - z_m))",
-        ),
-        Line("still_when_off", "u_ml ≤ z_m √(B_l / f_m)", r"u_{ml} \le z_m \sqrt{B_l / f_m}"),
+        Line("cone", r"u_{ml}^2 \le t_m (p_{ml} + \rho_{ml} (1 - z_m))"),
+        Line("still_when_off", r"u_{ml} \le z_m \sqrt{B_l / f_m}"),
         shared.BUDGETS,
         shared.SWITCHES,
         shared.BINARY,

@@ -161,11 +161,10 @@ def chosen_members(model: Any) -> Indices:
 
 
 _OPENING = (
-    Line("average_rate", "maximise Σ_m r_m", r"\max\ \sum_m r_m"),
+    Line("average_rate", r"\max\ \sum_m r_m"),
     Line(
         "cuts",
-        "r_m ≤ f_m φ_m(λ) z_m + λ·(f_m p_m), for each listed λ",
-        r"r_m \le f_m \varphi_m(\lambda) z_m + \lambda \cdot f_m p_m"
+        r"r_m \le f_m \varphi_m(\lambda) z_m + \lambda \cdot (f_m p_m),"
         r" \quad \text{for each listed } \lambda",
     ),
 )

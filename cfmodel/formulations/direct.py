@@ -72,11 +72,7 @@ def _read(model: Any, problem: Problem) -> Floats:
     return (from_shares if problem.limits.one_power else from_amplitudes)(model, problem)
 
 
-_SYMMETRIC_RATE = Line(
-    "rate",
-    "R_m = ½ log2((1 + g_m p_m) / (A + e_m p_m))",
-    r"R_m = \tfrac12 \log_2 \frac{1 + g_m p_m}{A + e_m p_m}",
-)
+_SYMMETRIC_RATE = Line("rate", r"R_m = \tfrac12 \log_2 \frac{1 + g_m p_m}{A + e_m p_m}")
 SYMMETRIC = Equations(
     "convex mixed-integer nonlinear program",
     (shared.OBJECTIVE, _SYMMETRIC_RATE, shared.BUDGET, shared.SWITCH, shared.BINARY),
@@ -88,11 +84,10 @@ _ASYMMETRIC = Equations(
         shared.OBJECTIVE,
         Line(
             "rate",
-            "R_m = ½ log2((1 + |x_m|²) / (A + Σ_i<j (a_i x_mj − a_j x_mi)²))",
             r"R_m = \tfrac12 \log_2 \frac{1 + |x_m|^2}{A + \sum_{i<j} (a_i x_{mj} - a_j x_{mi})^2}",
         ),
-        Line("budget", "Σ_m q_ml² ≤ 1", r"\sum_m q_{ml}^2 \le 1"),
-        Line("silent_when_off", "0 ≤ q_ml ≤ z_m", r"0 \le q_{ml} \le z_m"),
+        Line("budget", r"\sum_m q_{ml}^2 \le 1"),
+        Line("silent_when_off", r"0 \le q_{ml} \le z_m"),
         shared.BINARY,
     ),
     "z is the binary `on`, q = √(f p / B) is `amplitude`, and x = h √p is what is received.",

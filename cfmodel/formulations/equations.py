@@ -1,17 +1,34 @@
 """A form in symbols, line by line under the names that its model uses. These lines are shared."""
 
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from cfmodel.model.problem import Problem
+
+_PLAIN = {
+    **{r"\max\ ": "maximise ", r"\sum": "Σ", r"\tfrac12": "½", r"\log_2": "log2", r"\ln 2": "ln2"},
+    **{r"\ln": "ln", r"\le": "≤", r"\in": "∈", r" \cdot ": "·", "^2": "²", "-": "−", r"\{": "{"},
+    **{r"\}": "}", r"\bigl": "", r"\bigr": "", r"\,": "", r"\quad": "", r"\epsilon": "ε"},
+    **{r"\delta": "δ", r"\theta": "θ", r"\lambda": "λ", r"\rho": "ρ", r"\varphi": "φ"},
+}
 
 
 class Line(NamedTuple):
     """One line of a formulation."""
 
     name: str
-    text: str
     latex: str
+
+    @property
+    def text(self) -> str:
+        """The same for a terminal."""
+        text = re.sub(r"_\{(\S+?)\}", r"_\1", self.latex)
+        text = re.sub(r" \\frac\{(.*?)\}\{(.*?)\}", r"((\1) / (\2))", text)
+        text = re.sub(r"\\sqrt\{(.*?)\}", r"√(\1)", re.sub(r"\\text\{(.*?)\}", r"\1", text))
+        for command, plain in _PLAIN.items():
+            text = text.replace(command, plain)
+        return re.sub(r"(log2|ln) \(", r"\1(", " ".join(text.split()))
 
 
 class Equations(NamedTuple):
@@ -29,23 +46,15 @@ SHARED_SYMBOLS = (
 GEOMETRY = "g = |h|² and e = gA − (h·a)²."
 SHARES = "z is the binary `on`. The model holds each power p as its share f p / B of the budget."
 
-OBJECTIVE = Line(
-    "average_rate",
-    "maximise Σ_m f_m (R_m + (1 − z_m) ½ log2 A)",
-    r"\max\ \sum_m f_m \bigl(R_m + (1 - z_m) \tfrac12 \log_2 A\bigr)",
-)
-BINARY = Line("on", "z_m ∈ {0, 1}", r"z_m \in \{0, 1\}")
-BUDGETS = Line("budget", "Σ_m f_m p_ml ≤ B_l", r"\sum_m f_m p_{ml} \le B_l")
-BUDGET = Line("budget", "Σ_m f_m p_m ≤ B", r"\sum_m f_m p_m \le B")
-SWITCHES = Line("silent_when_off", "0 ≤ f_m p_ml ≤ B_l z_m", r"0 \le f_m p_{ml} \le B_l z_m")
-SWITCH = Line("silent_when_off", "0 ≤ f_m p_m ≤ B z_m", r"0 \le f_m p_m \le B z_m")
-DISTORTION = Line(
-    "distortion",
-    "t_m + Σ_l (|a_l| y_m − |h_ml| u_ml)² ≤ 1",
-    r"t_m + \sum_l (|a_l| y_m - |h_{ml}| u_{ml})^2 \le 1",
-)
-_TOTAL = Line("total_power", "Σ_l Σ_m f_m p_ml ≤ T", r"\sum_l \sum_m f_m p_{ml} \le T")
-_ONE_EQUATION = Line("one_equation", "Σ_{m of s} z_m ≤ 1", r"\sum_{m \in s} z_m \le 1")
+OBJECTIVE = Line("average_rate", r"\max\ \sum_m f_m \bigl(R_m + (1 - z_m) \tfrac12 \log_2 A\bigr)")
+BINARY = Line("on", r"z_m \in \{0, 1\}")
+BUDGETS = Line("budget", r"\sum_m f_m p_{ml} \le B_l")
+BUDGET = Line("budget", r"\sum_m f_m p_m \le B")
+SWITCHES = Line("silent_when_off", r"0 \le f_m p_{ml} \le B_l z_m")
+SWITCH = Line("silent_when_off", r"0 \le f_m p_m \le B z_m")
+DISTORTION = Line("distortion", r"t_m + \sum_l (|a_l| y_m - |h_{ml}| u_{ml})^2 \le 1")
+_TOTAL = Line("total_power", r"\sum_l \sum_m f_m p_{ml} \le T")
+_ONE_EQUATION = Line("one_equation", r"\sum_{m \in s} z_m \le 1")
 
 
 def for_problem(by_policy: Mapping[str, Equations], problem: Problem) -> Equations:
@@ -54,10 +63,9 @@ def for_problem(by_policy: Mapping[str, Equations], problem: Problem) -> Equatio
     lines, has_binaries = list(own), BINARY in own
     place = 1 + next(n for n, line in enumerate(lines) if line.name == "budget")
     if limits.has_peaks:
-        user = "" if limits.one_power else "l"
-        text, latex = f"p_m{user} ≤ K{user and '_l'}", rf"p_{{m{user}}} \le K{user and '_l'}"
-        switched = Line("silent_when_off", f"{text} z_m", f"{latex} z_m")
-        lines.insert(place, switched if has_binaries else Line("peak_power", text, latex))
+        latex = r"p_{m} \le K" if limits.one_power else r"p_{ml} \le K_l"
+        switched = Line("silent_when_off", f"{latex} z_m")
+        lines.insert(place, switched if has_binaries else Line("peak_power", latex))
         symbols += " K is the peak."
     if limits.shares_total:
         lines.insert(place, _TOTAL)

@@ -121,14 +121,12 @@ def _program(problem: Problem, support: ArrayLike | None = None) -> Program:
     return program_with(problem, numbers).bind(problem, states, units)
 
 
-_OBJECTIVE = Line("objective", "maximise Σ_m f_m R_m", r"\max\ \sum_m f_m R_m")
+_OBJECTIVE = Line("objective", r"\max\ \sum_m f_m R_m")
 _SYMMETRIC_RATE = Line(
-    "rate",
-    "R_m ≤ R_m(B) − ½ log2(θ_m + (1 − θ_m) / N_m)",
-    r"R_m \le R_m(B) - \tfrac12 \log_2 \bigl(\theta_m + (1 - \theta_m) / N_m\bigr)",
+    "rate", r"R_m \le R_m(B) - \tfrac12 \log_2 \bigl(\theta_m + (1 - \theta_m) / N_m\bigr)"
 )
-_ASYMMETRIC_RATE = Line("rate", "R_m ≤ log2 y_m", r"R_m \le \log_2 y_m")
-_CONE = Line("cone", "u_ml² ≤ t_m p_ml", r"u_{ml}^2 \le t_m p_{ml}")
+_ASYMMETRIC_RATE = Line("rate", r"R_m \le \log_2 y_m")
+_CONE = Line("cone", r"u_{ml}^2 \le t_m p_{ml}")
 _EQUATIONS = {
     "symmetric": Equations(
         "exponential-cone program, for a fixed support",

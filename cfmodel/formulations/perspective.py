@@ -83,24 +83,17 @@ _KIND = "convex mixed-integer nonlinear program"
 _TIME_SHARE = "w is the part of its time that a state is on, and ε = 1e-6."
 _OPENING = (
     Line(
-        "average_rate",
-        "maximise Σ_m f_m (R_m + ε (1 − z_m) ½ log2 A)",
-        r"\max\ \sum_m f_m \bigl(R_m + \epsilon (1 - z_m) \tfrac12 \log_2 A\bigr)",
+        "average_rate", r"\max\ \sum_m f_m \bigl(R_m + \epsilon (1 - z_m) \tfrac12 \log_2 A\bigr)"
     ),
-    Line("time", "w_m = (1 − ε) z_m + ε", r"w_m = (1 - \epsilon) z_m + \epsilon"),
+    Line("time", r"w_m = (1 - \epsilon) z_m + \epsilon"),
 )
-_SYMMETRIC_RATE = Line(
-    "rate",
-    "R_m = w_m ½ log2((w_m + g_m p_m) / (A w_m + e_m p_m))",
-    r"R_m = w_m \tfrac12 \log_2 \frac{w_m + g_m p_m}{A w_m + e_m p_m}",
-)
+_SYMMETRIC_RATE = Line("rate", r"R_m = w_m \tfrac12 \log_2 \frac{w_m + g_m p_m}{A w_m + e_m p_m}")
 _ASYMMETRIC_RATE = Line(
     "rate",
-    "2 ln2 R_m = w_m (1 + 2 ln(y_m / w_m)) − t_m − Σ_l (|a_l| y_m − |h_ml| u_ml)² / w_m",
     r"2 \ln 2 \, R_m = w_m \bigl(1 + 2 \ln (y_m / w_m)\bigr) - t_m"
     r" - \sum_l (|a_l| y_m - |h_{ml}| u_{ml})^2 / w_m",
 )
-_CONE = Line("cone", "u_ml² / (t_m + δ) ≤ p_ml", r"u_{ml}^2 / (t_m + \delta) \le p_{ml}")
+_CONE = Line("cone", r"u_{ml}^2 / (t_m + \delta) \le p_{ml}")
 _SYMMETRIC = Equations(
     _KIND,
     (*_OPENING, _SYMMETRIC_RATE, shared.BUDGET, shared.SWITCH, shared.BINARY),

@@ -75,6 +75,7 @@ class Run:
     def minimise(self, model: Any, loss: Any, *, is_linear: bool) -> Outcome:
         """Run with `loss` in place of the objective, and load the best point into the variables."""
         adapter = self.solver.adapter
+        assert adapter is not None
         options, suspicion = adapter.vet(self.settings.of(self.solver.name).options)
         with workspace() as (folder, group):
             path = folder / f"model.{self.solver.reads if is_linear else 'nl'}"

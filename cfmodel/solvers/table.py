@@ -3,13 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, cast
+from typing import Literal, NamedTuple
 
 from cfmodel.formulations.record import can_express, check_form
 from cfmodel.model.errors import InputError, SolverError, install_hint, one_of
 from cfmodel.model.options import DEFAULT_TOLERANCE, Settings
 from cfmodel.model.problem import Problem
-from cfmodel.solvers.adapters import bonmin, cbc, couenne, glpk, highs, native, scip
+from cfmodel.solvers.adapters import bonmin, cbc, couenne, glpk, highs, scip
 from cfmodel.solvers.adapters.protocol import Adapter, Installation
 
 DEFAULT_SOLVER = "native"
@@ -61,7 +61,7 @@ class Solver:
     """One row of the table."""
 
     name: str
-    adapter: Adapter
+    adapter: Adapter | None  # the native search needs none
     forms: Mapping[str, Pairing]  # the default is the first that reaches far enough
     licence: str
     install: str
@@ -88,11 +88,12 @@ class Solver:
 
     def find(self, settings: Settings) -> Installation | None:
         """Where it is installed, if anywhere."""
-        return self.adapter.find(settings.of(self.name))
+        own = Installation(package="cfmodel")
+        return self.adapter.find(settings.of(self.name)) if self.adapter else own
 
 
 _ROWS = (
-    Solver("native", cast(Adapter, native), {}, "part of cfmodel", ""),
+    Solver("native", None, {}, "part of cfmodel", ""),
     Solver(
         "highs",
         highs,

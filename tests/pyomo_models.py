@@ -261,14 +261,14 @@ def fault_in(case, result):
         return None if best is not None and math.isinf(best) else "it is not unbounded"
     if result.objective is not None and (broken := _broken_part(model, goal, result.objective)):
         return f"the point breaks {broken}"
-    if best is None and result.status == "optimal" and not model.find_component("x3"):
+    if best is None and result.status == "optimal" and not hasattr(model, "x3"):
         return "it is infeasible"  # only a grid over a real variable can miss a point
     if best is None or result.bound is None:
         return "optimal with no bound" if result.status == "optimal" and best is not None else None
     if math.isinf(best) or sense * (result.bound - best) > 1e-6 * max(abs(best), 1):
         return f"the bound is {result.bound}, and {best} can be reached"
     shortfall = sense * ((result.objective or 0) - best)
-    shortfall = shortfall if model.find_component("x3") else abs(shortfall)
+    shortfall = shortfall if hasattr(model, "x3") else abs(shortfall)
     if result.status == "optimal" and shortfall > 1e-4 * max(abs(best), 1):
         return f"the objective is {result.objective}, and {best} can be reached"
     return None

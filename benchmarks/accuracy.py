@@ -4,7 +4,7 @@ import numpy as np
 
 import cfmodel as cf
 from benchmarks.measure import Rows
-from tests.instances import POLICIES, convex_instance, search_instance
+from tests.helpers.instances import POLICIES, convex_instance, search_instance
 
 ORDERINGS = ("1", "2", "paper", "blend", "profit")
 

@@ -1,4 +1,4 @@
-"""Is any claim false? The long runs of what tests/test_claims.py samples."""
+"""Is any claim false? The long runs of what tests/solvers/test_true_bounds.py samples."""
 
 import itertools
 from collections import Counter
@@ -10,10 +10,10 @@ from scipy import stats
 import cfmodel as cf
 from benchmarks.measure import GOAL_HEADER, Rows, best_times, within
 from cfmodel.solvers.table import SOLVERS
-from tests.claims import judge_bounds, policies_proved
-from tests.instances import POLICIES, varied_instance
-from tests.pyomo_models import FAMILIES, fault_in, seeded_case
-from tests.spending import fading_instance, true_spending
+from tests.helpers.bounds import judge_bounds, policies_proved
+from tests.helpers.instances import POLICIES, varied_instance
+from tests.helpers.pyomo_models import FAMILIES, fault_in, seeded_case
+from tests.helpers.spending import fading_instance, true_spending
 
 BOUND_PROBLEMS, NATIVE_PROBLEMS, FADING_PROBLEMS = 300, 100_000, 60
 BUDGETS = [10.0**exponent for exponent in range(-3, 6)]

@@ -6,7 +6,7 @@ from functools import partial
 import cfmodel as cf
 from benchmarks.measure import GOAL_HEADER, Rows, best_time, under
 from cfmodel.model.display import duration
-from tests.instances import TIED_CASES, tied_instance, wide_instance
+from tests.helpers.instances import TIED_CASES, tied_instance, wide_instance
 
 TIED_PROBLEMS, TIED_LIMIT, WIDE_PROBLEMS = 420, 10, 200
 

@@ -6,9 +6,14 @@ from functools import partial
 import cfmodel as cf
 from benchmarks.measure import GOAL_HEADER, Rows, best_times, under, within
 from cfmodel.methods.matlab.session import Session, find_program
-from tests.instances import POLICIES, loss_by_bisection, near_a_change_of_support, rayleigh_problem
-from tests.reference import discrete_cases
-from tests.support import EXAMPLES, equal_shares
+from tests.helpers.instances import (
+    POLICIES,
+    loss_by_bisection,
+    near_a_change_of_support,
+    rayleigh_problem,
+)
+from tests.helpers.reference import discrete_cases
+from tests.helpers.support import EXAMPLES, equal_shares
 
 
 def cost_of_losses() -> Rows:

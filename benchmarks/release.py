@@ -10,8 +10,8 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.measure import GOAL_HEADER, Rows, within
-from tests.instances import POLICIES
-from tests.reference import discrete_cases
+from tests.helpers.instances import POLICIES
+from tests.helpers.reference import discrete_cases
 
 RELEASE, ROUNDS, GOAL = "c6f2314", 7, 1.25
 ROOT = Path(__file__).parents[1]
@@ -20,8 +20,8 @@ ROOT = Path(__file__).parents[1]
 WORKER = """
 import functools, os, sys, time
 import cfmodel
-from tests.instances import rayleigh_problem
-from tests.reference import discrete_cases
+from tests.helpers.instances import rayleigh_problem
+from tests.helpers.reference import discrete_cases
 assert os.path.samefile(os.path.dirname(cfmodel.__file__), "cfmodel")
 discrete_cases = functools.cache(discrete_cases)
 for line in sys.stdin:

@@ -19,7 +19,7 @@ from benchmarks.measure import (
     under,
     within,
 )
-from tests.instances import POLICIES, rayleigh_problem
+from tests.helpers.instances import POLICIES, rayleigh_problem
 
 MILLION = 1_000_000
 
@@ -56,7 +56,7 @@ def million_states() -> Rows:
         growth = peak_megabytes(whole) / peak_megabytes(tenth)
         yield under(f"1,000,000 against 100,000 states, {policy}: memory", growth, 12, "×")
         code = (
-            "import cfmodel, tests.instances as made\n"
+            "import cfmodel, tests.helpers.instances as made\n"
             f"cfmodel.solve(made.rayleigh_problem({MILLION}, {policy!r}))"
         )
         yield under(

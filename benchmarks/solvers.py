@@ -10,8 +10,8 @@ import cfmodel as cf
 from benchmarks.measure import GOAL_HEADER, Rows, best_time, faster, under, within
 from cfmodel.solvers.conic import ATTEMPTS, ConicSolver
 from cfmodel.solvers.table import SOLVERS
-from tests.instances import POLICIES, rayleigh_problem
-from tests.reference import discrete_cases
+from tests.helpers.instances import POLICIES, rayleigh_problem
+from tests.helpers.reference import discrete_cases
 
 PEER_LIMIT, PAIR_LIMIT = 60, 20
 PEER_ROUNDS = 20

@@ -8,7 +8,7 @@ import cfmodel as cf
 from benchmarks.measure import GOAL_HEADER, Rows, best_times, process_megabytes, under, within
 from cfmodel.model.display import duration
 from cfmodel.model.problem import POLICIES
-from tests.instances import rayleigh_problem, tied_instance
+from tests.helpers.instances import rayleigh_problem, tied_instance
 
 STATES = 100_000
 TIED_PROBLEMS = 150

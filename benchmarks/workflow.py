@@ -19,7 +19,7 @@ from benchmarks.measure import (
     under,
     within,
 )
-from tests.instances import POLICIES
+from tests.helpers.instances import POLICIES
 
 ACCURACY = 1e-6
 

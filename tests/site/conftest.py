@@ -6,7 +6,7 @@ import shutil
 import pytest
 from selenium import webdriver
 
-from tests.support import ROOT
+from tests.helpers.support import ROOT
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,7 @@ import jupytext
 from bs4 import BeautifulSoup
 
 import cfmodel as cf
-from tests.support import EXAMPLES
+from tests.helpers.support import EXAMPLES
 
 
 @cache

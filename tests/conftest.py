@@ -15,6 +15,8 @@ from typer.testing import CliRunner
 import cfmodel as cf
 from cfmodel.cli.main import app
 
+pytest.register_assert_rewrite("tests.helpers")
+
 settings.register_profile(
     "seeded",
     derandomize=True,

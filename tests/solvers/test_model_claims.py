@@ -15,9 +15,8 @@ from pyomo.solvers.tests.models import base as pyomo_models
 import cfmodel as cf
 from cfmodel.solvers.inspection.curvature import CONCAVE, CONVEX, Rules
 from tests.helpers.pyomo_models import FAMILIES, fault_in, seeded_case
+from tests.helpers.solvers import every_solver, marked, nonlinear_solvers
 from tests.helpers.support import example
-from tests.solvers.test_solve_model import every_solver, nonlinear_solvers
-from tests.solvers.test_solvers import marked
 
 
 def model_of(goal, *limits, sense=pyo.minimize, **variable):

@@ -9,8 +9,8 @@ import cfmodel as cf
 from cfmodel.solvers.conic import ConicSolver
 from tests.helpers.instances import search_instance
 from tests.helpers.reference import solver_trap
+from tests.helpers.solvers import ZERO_POINT, solve_with
 from tests.helpers.support import example, with_options
-from tests.solvers.test_solver_traps import ZERO_POINT, solve_with
 
 PROBLEM = example("example2", power=0.5)
 

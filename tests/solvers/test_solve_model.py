@@ -6,13 +6,8 @@ import pytest
 
 import cfmodel as cf
 from tests.helpers.reference import optimum_of
+from tests.helpers.solvers import every_solver, nonlinear_solvers
 from tests.helpers.support import both_policies, example, with_options
-from tests.solvers.test_solvers import OUTSIDE, marked
-
-every_solver = pytest.mark.parametrize(("solver",), marked([(name,) for name in OUTSIDE]))
-nonlinear_solvers = pytest.mark.parametrize(
-    ("solver",), marked([("scip",), ("bonmin",), ("couenne",)])
-)
 
 
 def two_variables(rule, domain=pyo.NonNegativeIntegers):

@@ -12,6 +12,7 @@ from cfmodel.solvers import referee
 from cfmodel.solvers.adapters import cbc_log, couenne, programs
 from tests.helpers.processes import assert_nothing_is_left, hanging
 from tests.helpers.reference import DATA
+from tests.helpers.solvers import ZERO_POINT, solve_with
 from tests.helpers.support import EXAMPLES, assert_feasible, example, wait_for
 
 RECORDED = DATA / "solver-output"
@@ -22,14 +23,8 @@ CASES = {
     "couenne-time-limit": (example("example2"), 1.204451414),
     "bonmin-time-limit": (example("example3", "symmetric"), 0.78314598),
 }
-ZERO_SOL = "Optimal\n\nOptions\n3 1 1 0\n5 0 8 8\n" + "0\n" * 8 + "objno 0 3"
-ZERO_POINT = f"Path('model.sol').write_text({ZERO_SOL!r})"
 # The shares of the support {3} alone, which earns 0.127 bits.
 LAST_STATE_SOL = "'Optimal\\nOptions\\n3 1 1 0\\n5 0 8 8\\n0 0 0 1 0 0 0 1\\nobjno 0 3'"
-
-
-def solve_with(settings, solver, problem=CASES["couenne-optimal"][0], **options):
-    return cf.solve(problem, solver=solver, settings=cf.load_settings(settings), **options)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -11,22 +11,14 @@ import cfmodel as cf
 from cfmodel.solvers.table import SOLVERS
 from tests.helpers.instances import rayleigh_problem
 from tests.helpers.reference import discrete_cases, optimum_of, solver_trap
+from tests.helpers.solvers import ALL_PAIRS, OUTSIDE, marked
 from tests.helpers.support import EXAMPLES, assert_feasible, both_policies, example
 
-needs_couenne = pytest.mark.skipif(
-    not SOLVERS["couenne"].find(cf.Settings()), reason="couenne is not on the PATH"
-)
-OUTSIDE = [name for name in SOLVERS if name != "native"]
 FAST_PAIRS = [(name, "cuts") for name in OUTSIDE] + [
     ("scip", "conic"),
     ("bonmin", "conic"),
     ("bonmin", "perspective"),
 ]
-ALL_PAIRS = [(name, form) for name in OUTSIDE for form in SOLVERS[name].forms]
-
-
-def marked(cases):
-    return [pytest.param(*case, marks=[needs_couenne] * (case[0] == "couenne")) for case in cases]
 
 
 def assert_proves(problem, solver, form):

@@ -7,9 +7,9 @@ import cfmodel as cf
 from cfmodel.solvers.table import SOLVERS
 from tests.helpers.bounds import judge_bounds, policies_proved
 from tests.helpers.instances import varied_instance
+from tests.helpers.solvers import ALL_PAIRS, marked
 from tests.helpers.spending import fading_instance, true_spending
 from tests.helpers.support import both_policies
-from tests.solvers.test_solvers import ALL_PAIRS, marked
 
 PROVING_PAIRS = [(name, form) for name, form in ALL_PAIRS if policies_proved(SOLVERS[name], form)]
 

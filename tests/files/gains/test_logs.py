@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 import cfmodel as cf
-from tests.files.gains.test_tables import GAINS, assert_holds, load, save_workbook
 from tests.helpers.reference import DATA
+from tests.helpers.tables import GAINS, assert_holds, load, save_workbook
 
 TABLES = DATA / "tables"
 REFERENCE, IN_DB = 1.0217129, 1.3777435

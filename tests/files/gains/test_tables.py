@@ -7,16 +7,14 @@ import zipfile
 
 import h5py
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import given, settings, strategies as st
 from scipy import io as matlab
 
 import cfmodel as cf
 from tests.helpers.support import ROOT
+from tests.helpers.tables import CHANCES, GAINS, assert_holds, load, save_workbook
 
-GAINS = np.array([[1.5, -0.5], [1.25, 2], [3, 0.5]])
-CHANCES = [0.5, 0.3, 0.2]
 CLEAN = "h1,h2,probability\n1.5,-0.5,0.5\n1.25,2,0.3\n3,0.5,0.2\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
@@ -109,24 +107,6 @@ REFUSED = {
     "h1,h2": "no rows of numbers",
     "": "no rows of numbers",
 }
-
-
-def load(path, **options):
-    return cf.load(path, **{"coefficients": [1, 1], "power": 2} | options).channel
-
-
-def assert_holds(channel, gains=GAINS, chances=CHANCES):
-    assert channel.states == pytest.approx(np.array(gains), rel=1e-15)
-    assert channel.probabilities == pytest.approx(chances or [1 / len(gains)] * len(gains))
-
-
-def save_workbook(path, **sheets):
-    book = openpyxl.Workbook()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(path)
 
 
 def save_v73(path, **arrays):

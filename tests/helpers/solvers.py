@@ -1,0 +1,31 @@
+"""The outside solvers as parameters of tests, and what stand-ins for them share."""
+
+import pytest
+
+import cfmodel as cf
+from cfmodel.solvers.table import SOLVERS
+from tests.helpers.support import example
+
+needs_couenne = pytest.mark.skipif(
+    not SOLVERS["couenne"].find(cf.Settings()), reason="couenne is not on the PATH"
+)
+OUTSIDE = [name for name in SOLVERS if name != "native"]
+ALL_PAIRS = [(name, form) for name in OUTSIDE for form in SOLVERS[name].forms]
+
+
+def marked(cases):
+    return [pytest.param(*case, marks=[needs_couenne] * (case[0] == "couenne")) for case in cases]
+
+
+every_solver = pytest.mark.parametrize(("solver",), marked([(name,) for name in OUTSIDE]))
+nonlinear_solvers = pytest.mark.parametrize(
+    ("solver",), marked([("scip",), ("bonmin",), ("couenne",)])
+)
+
+ZERO_SOL = "Optimal\n\nOptions\n3 1 1 0\n5 0 8 8\n" + "0\n" * 8 + "objno 0 3"
+ZERO_POINT = f"Path('model.sol').write_text({ZERO_SOL!r})"
+
+
+def solve_with(settings, solver, problem=None, **options):
+    problem = problem or example("example1", "symmetric", 0.9)
+    return cf.solve(problem, solver=solver, settings=cf.load_settings(settings), **options)

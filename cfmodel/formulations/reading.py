@@ -1,5 +1,7 @@
 """The powers in a solved Pyomo form."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 
@@ -59,7 +61,7 @@ def from_cones(model: Any, problem: Problem) -> Floats:
         share = model.amplitude[key].value ** 2 / max(model.level[key[0]].value, 1e-30)
         return min(share, model.share[key].value)
 
-    units, allowed = power_per_share(problem).clip(1e-300), from_shares(model, problem).clip(0)
+    units, allowed = power_per_share(problem).clip(1e-300), from_shares(model, problem)
     sent = _powers(model, problem, needed)
     return powers_that_keep(problem, sent, allowed, lambda p: _first_broken(model, p / units))
 
@@ -69,7 +71,7 @@ def _powers(model: Any, problem: Problem, share: Callable[[tuple[int, int]], flo
     for state in model.states:
         if model.on[state].value >= 0.5:
             shares[state] = [share((state, user)) for user in model.users]
-    return np.asarray(shares @ problem.limits.spread * power_per_share(problem))
+    return np.asarray(shares.clip(0) @ problem.limits.spread * power_per_share(problem))
 
 
 def _first_broken(model: Any, shares: Floats) -> str | None:

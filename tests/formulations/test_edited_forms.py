@@ -91,3 +91,9 @@ def test_the_total_has_one_name_and_keeps_its_released_one(form):
     assert model.total_power.name in cf.formulations.asymmetric_program(problem).named_constraints
     model.del_component("total")
     assert not hasattr(model, "total_power") and not hasattr(model, "total")
+
+
+def test_a_share_that_a_solver_left_just_below_zero_breaks_nothing():
+    model = cf.formulations.conic_model(problem := example("example1"))
+    model.share[0, 0].set_value(-1e-9, skip_validation=True)
+    assert cf.formulations.solved_powers(model, problem).min() == 0

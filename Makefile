@@ -13,7 +13,7 @@ test: .venv/dev
 	$(PYTEST) -m "not slow"
 
 test-slow: .venv/dev
-	$(PYTEST) -m slow
+	$(PYTEST) -m slow -n 3 # many of these wait for a clock or a process
 
 docs: .venv/docs
 	rm -rf build/site build/sphinx

@@ -1,6 +1,7 @@
 """This tree against the release of format 1, which is taken from git. They run in turns."""
 
 import contextlib
+import shutil
 import statistics
 import subprocess
 import sys
@@ -41,6 +42,8 @@ def against_release() -> Rows:
             ["git", "archive", RELEASE], cwd=ROOT, stdout=subprocess.PIPE, check=True
         )
         subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
+        shutil.rmtree(Path(folder, "tests"))  # the workers need today's helpers
+        Path(folder, "tests").symlink_to(ROOT / "tests")
         with _timer(ROOT) as ours, _timer(Path(folder)) as released:
             both = partial(_in_turns, ours, released)
             cases = [both(f"discrete_cases()[{n}].problem") for n in range(len(discrete_cases()))]

@@ -73,7 +73,11 @@ def test_every_public_name_is_in_the_manual():
 
 
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.stem)
-@pytest.mark.slow
-def test_a_lesson_runs_and_opens_as_a_notebook(lesson):
-    run(sys.executable, lesson)
+def test_a_lesson_opens_as_a_notebook(lesson):
+    """`make docs` runs each of them, and fails if one does."""
     assert {cell.cell_type for cell in jupytext.read(lesson).cells} == {"markdown", "code"}
+
+
+@pytest.mark.slow
+def test_a_lesson_runs_as_a_script_too():
+    assert run(sys.executable, LESSONS[0])

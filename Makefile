@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 # One thread for each worker: more only fight over the cores.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
+# pip would compile on one core, and the libraries' own tests too. A file that fails is never run.
+COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' .venv/lib || true
 
 .PHONY: demo test test-slow docs test-site lint wheel oldest benchmark clean
 
@@ -9,7 +12,7 @@ demo: .venv/base
 	$(BIN)/cfmodel compare examples/example3.toml
 
 test: .venv/dev
-	$(BIN)/python -m compileall -q cfmodel # once, not in each process that a test starts
+	$(BIN)/python -m compileall -q cfmodel tests/helpers # once, not in each process that a test starts
 	$(PYTEST) -m "not slow"
 
 test-slow: .venv/dev
@@ -47,13 +50,16 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/base: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) .
+	$(COMPILE)
 	touch $@
 
 .venv/dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(INSTALL) ".[dev]"
+	$(COMPILE)
 	touch $@ .venv/base
 
 .venv/docs: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	$(INSTALL) ".[docs]"
+	$(COMPILE)
 	touch $@ .venv/base

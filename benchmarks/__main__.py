@@ -46,6 +46,7 @@ BENCHMARKS = {
     "conic-accuracy": accuracy.conic_against_kkt,
     "native-accuracy": accuracy.native_against_highs,
     "bounds": claims.raw_bounds,
+    "reference": claims.reference_cases,
     "models": claims.users_models,
     "certificates": claims.certificates,
     "spending": claims.spending,

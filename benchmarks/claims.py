@@ -13,6 +13,7 @@ from cfmodel.solvers.table import SOLVERS
 from tests.helpers.bounds import judge_bounds, policies_proved
 from tests.helpers.instances import POLICIES, varied_instance
 from tests.helpers.pyomo_models import FAMILIES, fault_in, seeded_case
+from tests.helpers.reference import discrete_cases
 from tests.helpers.spending import fading_instance, true_spending
 
 BOUND_PROBLEMS, NATIVE_PROBLEMS, FADING_PROBLEMS = 300, 100_000, 60
@@ -32,6 +33,17 @@ def raw_bounds(*names: str) -> Rows:
                 for seed in range(BOUND_PROBLEMS)
             ]
             yield [solver.name, form, *(str(sum(column)) for column in zip(*runs, strict=True))]
+
+
+def reference_cases() -> Rows:
+    yield ["solver", "cases", "proved by it", "largest difference, bits"]
+    for solver in ("highs", "glpk"):
+        runs = [(cf.solve(case.problem, solver=solver), case.optimum) for case in discrete_cases()]
+        proved = sum(
+            (s.status, s.solver, s.bound_source) == ("optimal", solver, solver) for s, _ in runs
+        )
+        largest = max(abs(solution.rate - optimum) for solution, optimum in runs)
+        yield [solver, str(len(runs)), str(proved), f"{largest:.1e}"]
 
 
 def users_models() -> Rows:

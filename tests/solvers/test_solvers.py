@@ -32,9 +32,10 @@ def assert_proves(problem, solver, form):
 
 
 @pytest.mark.parametrize("solver", ["highs", "glpk"])
-@pytest.mark.parametrize("case", discrete_cases(), ids=lambda case: case.name)
+@pytest.mark.parametrize("case", discrete_cases()[::4], ids=lambda case: case.name)
 @pytest.mark.slow
-def test_every_reference_case(solver, case):
+def test_a_quarter_of_the_reference_cases(solver, case):
+    """`python -m benchmarks reference` runs them all."""
     solution = cf.solve(case.problem, solver=solver)
     assert (solution.status, solution.solver, solution.bound_source) == ("optimal", solver, solver)
     assert solution.rate == pytest.approx(case.optimum, abs=1e-6)

@@ -219,10 +219,8 @@ def _asymmetric_values(problem: Problem, prices: list[float], states: Any) -> di
     )
     may_send = most[:, users].all() and problem.total_power != 0
     states = states[(np.abs(signs.sum(axis=1)) == len(users)) & may_send]
-    gains, chances = (
-        problem.discrete.states[states][:, users],
-        problem.discrete.probabilities[states],
-    )
+    gains = problem.discrete.states[states][:, users]
+    chances = problem.discrete.probabilities[states]
     squares, values = (problem.vector[users] ** 2).tolist(), {}
     scaled_prices = [TWO_LN_2 * prices[user] for user in users]
     peaks = most[1, users]

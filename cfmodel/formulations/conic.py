@@ -1,7 +1,5 @@
 """DP1 with R = log2 y over a convex set. It shares no formula with the closed form."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pyomo.environ as pyo

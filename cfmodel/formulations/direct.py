@@ -1,7 +1,5 @@
 """DP1 with the rate as the paper writes it. It shares no formula with the closed form."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from typing import Any

@@ -18,7 +18,7 @@ class Origin(NamedTuple):
 def signed(model: Any, *, is_convex: bool) -> Any:
     """The model, with a record of what it now holds."""
     parts = model.component_data_objects((pyo.Constraint, pyo.Expression))
-    ranges = tuple((each, *_range(each)) for each in model.component_data_objects(pyo.Var))
+    ranges = tuple((each, *limits_of(each)) for each in model.component_data_objects(pyo.Var))
     model.cfmodel_origin = Origin(model.name, is_convex, tuple((p, p.expr) for p in parts), ranges)
     return model
 
@@ -34,7 +34,7 @@ def parts_as_built(model: Any) -> list[Any]:
     if origin is None:
         return []
     for variable, low, high in origin.ranges:
-        if _range(variable)[0] < low or _range(variable)[1] > high:
+        if limits_of(variable)[0] < low or limits_of(variable)[1] > high:
             return []
     changed = [part for part, content in origin.parts if part.expr is not content]
     inner = (part for part in changed if part.is_named_expression_type())
@@ -43,6 +43,7 @@ def parts_as_built(model: Any) -> list[Any]:
     return [part for part, content in origin.parts if part.expr is content]
 
 
-def _range(variable: Any) -> tuple[float, float]:
-    low, high = variable.bounds
-    return -math.inf if low is None else low, math.inf if high is None else high
+def limits_of(part: Any) -> tuple[float, float]:
+    """The bounds of a variable or a constraint, infinite where it has none."""
+    low, high = part.lb, part.ub
+    return -math.inf if low is None else float(low), math.inf if high is None else float(high)

@@ -5,8 +5,6 @@ keeps its whole rate. The perspective z R(p / z) makes z a part of the time inst
 relaxation is at most the time-sharing rate, and a solver has little left to branch on.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import pyomo.environ as pyo

@@ -21,11 +21,9 @@ class InShares:
     def __init__(self, problem: Problem) -> None:
         gains = problem.earning.facing(problem.discrete.states) * np.sqrt(power_per_share(problem))
         strength, _, misalignment = geometry(gains, problem.vector)
-        self.h, self.a, self.A = (
-            gains.tolist(),
-            problem.vector.tolist(),
-            squared_norm(problem.vector),
-        )
+        self.h = gains.tolist()
+        self.a = problem.vector.tolist()
+        self.A = squared_norm(problem.vector)
         self.g = strength.tolist()
         # Couenne calls a model infeasible if a collinear state leaves e as a rounding error.
         self.e = np.where(misalignment > NEGLIGIBLE, misalignment, 0).tolist()

@@ -68,10 +68,8 @@ def relax_inside(
     keep_going: Callable[[], bool] = lambda: True,
 ) -> Inside:
     """Lower the bound from a response and multipliers. The rest is as in `time_sharing.relax`."""
-    live, free = (
-        np.flatnonzero(restrictions.on | restrictions.free),
-        np.flatnonzero(restrictions.free),
-    )
+    live = np.flatnonzero(restrictions.on | restrictions.free)
+    free = np.flatnonzero(restrictions.free)
     kept = Restrictions(
         restrictions.on[live],
         restrictions.free[live],

@@ -26,11 +26,9 @@ def most_at_stake(region: Region, duty: Floats, payments: Floats) -> tuple[int, 
 
     `payments` (prices × states) is what each state pays for its power.
     """
-    fractions, totals, undecided = (
-        np.minimum(duty, 1 - duty),
-        payments.sum(axis=0),
-        region.undecided(),
-    )
+    fractions = np.minimum(duty, 1 - duty)
+    totals = payments.sum(axis=0)
+    undecided = region.undecided()
     stakes = np.maximum(fractions, 0) * (totals + WHOLE)
     pivot = int(np.where(undecided, stakes, -1).argmax())
     return pivot, undecided & (np.abs(totals - totals[pivot]) <= SIMILAR_PAYMENT * totals[pivot])
@@ -46,10 +44,8 @@ def nested_split(
     region: Region, duty: Floats, payments: Floats, pivot: int, similar: Mask
 ) -> tuple[Indices, int]:
     """States that cross no rule, and a count k such that between k and k + 1 of them are on."""
-    peers, fraction = (
-        np.flatnonzero(region.peers(pivot) & similar),
-        min(duty[pivot], 1 - duty[pivot]),
-    )
+    peers = np.flatnonzero(region.peers(pivot) & similar)
+    fraction = min(duty[pivot], 1 - duty[pivot])
     for cluster in clusters(payments, pivot, peers):
         group = peers[cluster]
         count = duty[group].sum()

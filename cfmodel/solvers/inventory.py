@@ -53,16 +53,7 @@ class Inventory(Displayable):
         return {"format": FORMAT, "solvers": [dict(vars(entry)) for entry in self.solvers]}
 
     def sections(self) -> list[Section]:
-        rows = [
-            [
-                e.name,
-                e.problem,
-                (e.version or "found") if e.available else "missing",
-                e.proves,
-                f"{e.tolerance:g}",
-            ]
-            for e in self.solvers
-        ]
+        rows = [[e.name, e.problem, _shown(e), e.proves, f"{e.tolerance:g}"] for e in self.solvers]
         missing = [f"For {e.name}, {e.install}." for e in self.solvers if not e.available]
         table = Table(["solver", "for", "version", "proves the optimum on", "tolerance"], rows)
         return [table, *(["\n".join(missing)] if missing else [])]
@@ -90,6 +81,10 @@ def installed_solvers(settings: Settings | None = None) -> Inventory:
             Entry(name, bool(version), version, "DP2", "a fixed support", tolerance, remedy)
         )
     return Inventory(tuple(entries))
+
+
+def _shown(entry: Entry) -> str:
+    return (entry.version or "found") if entry.available else "missing"
 
 
 def _entry(solver: Solver, found: Installation | None) -> Entry:

@@ -92,34 +92,13 @@ class Solver:
         return self.adapter.find(settings.of(self.name)) if self.adapter else own
 
 
+_ANY_M, _SOS = Takes(largest_m=math.inf), Takes(sos="not negative")
+_CONVEX_QUADRATIC = _ANY_M._replace(convex_quadratic=True)
 _ROWS = (
     Solver("native", None, {}, "part of cfmodel", ""),
-    Solver(
-        "highs",
-        highs,
-        CUTS,
-        "MIT",
-        "run `pip install highspy`",
-        takes=Takes(convex_quadratic=True, largest_m=math.inf),
-    ),
-    Solver(
-        "glpk",
-        glpk,
-        CUTS,
-        "GPL-3.0",
-        install_hint("glpk"),
-        is_program=True,
-        takes=Takes(largest_m=math.inf),
-    ),
-    Solver(
-        "cbc",
-        cbc,
-        CUTS,
-        "EPL-2.0",
-        install_hint("coin"),
-        is_program=True,
-        takes=Takes(sos="not negative"),
-    ),
+    Solver("highs", highs, CUTS, "MIT", "run `pip install highspy`", takes=_CONVEX_QUADRATIC),
+    Solver("glpk", glpk, CUTS, "GPL-3.0", install_hint("glpk"), is_program=True, takes=_ANY_M),
+    Solver("cbc", cbc, CUTS, "EPL-2.0", install_hint("coin"), is_program=True, takes=_SOS),
     Solver(
         "scip",
         scip,

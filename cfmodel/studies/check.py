@@ -88,10 +88,8 @@ class Check(Displayable):
             "notes": list(self.notes),
         }
         if self.integral is not None:
-            document["integral"], document["grid_error"] = (
-                self.integral,
-                self.objective - self.integral,
-            )
+            document["integral"] = self.integral
+            document["grid_error"] = self.objective - self.integral
             document["integration_error"] = self.integration_error
         return document
 
@@ -250,9 +248,5 @@ def _difference_row(answer: Answer) -> list[str]:
         return [answer.solver, "", "", "", "", f"{answer.tolerance:g}", "failed"]
     differences = answer.objective_difference, answer.power_difference, answer.price_difference
     cells = [f"{answer.objective:.8f}", *("" if d is None else f"{d:.1e}" for d in differences)]
-    return [
-        answer.solver,
-        *cells,
-        f"{answer.tolerance:g}",
-        "agrees" if answer.agrees else "differs",
-    ]
+    verdict = "agrees" if answer.agrees else "differs"
+    return [answer.solver, *cells, f"{answer.tolerance:g}", verdict]

@@ -89,11 +89,9 @@ def check_claims(examples: Mapping[str, Problem], figures: list[PaperFigure]) ->
 
 
 def _remark(problem: Problem) -> Iterator[Finding]:
-    best, first, second = (
-        solve(problem),
-        solve_support(problem, [1, 3]),
-        solve_support(problem, [2, 3]),
-    )
+    best = solve(problem)
+    first = solve_support(problem, [1, 3])
+    second = solve_support(problem, [2, 3])
     rates = np.array([best.rate, first.rate, second.rate])
     measured = f"optimum {best.rate:.7f}; the supports give {first.rate:.7f} and {second.rate:.7f}"
     yield Finding(

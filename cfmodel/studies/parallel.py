@@ -37,11 +37,9 @@ def run_tasks(
     pool = _local_pool(min(jobs, len(tasks))) if scheduler is None else cluster(scheduler)
     # A local pool cannot be stopped cleanly with a queue behind it, so it gets tasks as it goes.
     at_once = jobs + 1 if scheduler is None else len(tasks)
-    quiet, waiting, running = (
-        functools.partial(_quietly, function),
-        enumerate(tasks),
-        dict[Any, int](),
-    )
+    quiet = functools.partial(_quietly, function)
+    waiting = enumerate(tasks)
+    running = dict[Any, int]()
     with pool as (executor, check_workers):
         while True:
             for number, task in itertools.islice(waiting, at_once - len(running)):

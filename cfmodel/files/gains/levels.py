@@ -49,10 +49,8 @@ def doubt_unit(gains: NDArray[Any], titles: list[str], noise: float) -> Doubt | 
         cause = "are far from 0 and close to each other, like levels in dB"
         is_strong = typical / math.sqrt(noise) > 1e3
     elif _is_each_close(sample / math.sqrt(max(noise, 1))):
-        cause, is_strong = (
-            "are far from 0 and close together in each column, like levels in dB",
-            False,
-        )
+        cause = "are far from 0 and close together in each column, like levels in dB"
+        is_strong = False
     elif _is_off_centre(sample, noise):
         cause, is_strong = "have both signs but are not centred on 0, like levels in dB", False
     else:

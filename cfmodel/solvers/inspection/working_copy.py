@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from pyomo.core import expr as nodes
 
-from cfmodel.formulations.origin import origin_of, parts_as_built
+from cfmodel.formulations.origin import limits_of, origin_of, parts_as_built
 from cfmodel.model.errors import InputError
 from cfmodel.solvers.inspection import units
 from cfmodel.solvers.inspection.algebra import as_sum, degree, is_number, value_of
@@ -102,7 +102,7 @@ class WorkingCopy:
             raise InputError(f"model: {part.name} cannot be read: {error}. Correct it.") from None
 
     def _add_constraint(self, constraint: Any) -> None:
-        body, (low, high) = self._copy(constraint.body), _limits(constraint)
+        body, (low, high) = self._copy(constraint.body), limits_of(constraint)
         if is_number(body) or low > high:
             margin = ROUNDING * (1 + abs(body)) if is_number(body) else 0
             if low > high or not low - margin <= body <= high + margin:
@@ -118,7 +118,7 @@ class WorkingCopy:
         # Each member is a variable of its own: an NL file lets a variable be in one set only.
         for variable, _ in sorted(ordered_set.get_items(), key=lambda item: item[1]):
             twin = self._copy(variable)
-            low, high = (twin, twin) if is_number(twin) else _limits(twin)
+            low, high = (twin, twin) if is_number(twin) else limits_of(twin)
             members.append(self._new_variable(variable.name, low, high))
             self.rows.append(Row(self._part, members[-1] - twin, 0, 0))
         self.sos.append((self._part, ordered_set.level, members))
@@ -128,7 +128,7 @@ class WorkingCopy:
         if any(degree(row.body) > 1 for row in (self.goal, *self.rows)):
             self.rows = [row for row in self.rows if not self._became_bound(row)]
         for variable, name in self.names.items():
-            low, high = _limits(variable)
+            low, high = limits_of(variable)
             if variable.is_integer():
                 low, high = _whole(low - ROUNDING, math.ceil), _whole(high + ROUNDING, math.floor)
             if low > high + ROUNDING * abs(high):
@@ -154,7 +154,7 @@ class WorkingCopy:
             return False
         ((weight, variable),) = whole.terms
         low, high = sorted((limit - whole.constant) / weight for limit in (row.low, row.high))
-        variable.bounds = max(low, _limits(variable)[0]), min(high, _limits(variable)[1])
+        variable.bounds = max(low, limits_of(variable)[0]), min(high, limits_of(variable)[1])
         return True
 
     def _copy(self, expression: Any) -> Any:
@@ -213,7 +213,7 @@ class WorkingCopy:
         )
 
     def _twin_of(self, variable: Any) -> Any:
-        name, (low, high) = variable.name, _limits(variable)
+        name, (low, high) = variable.name, limits_of(variable)
         if variable.fixed:
             value = _number(variable)
             if not low - 1e-6 <= value <= high + 1e-6:
@@ -253,11 +253,6 @@ class WorkingCopy:
         variable = self.model.x.add()
         variable.bounds, self.names[variable] = (low, high), name
         return variable
-
-
-def _limits(part: Any) -> tuple[float, float]:
-    low, high = part.lb, part.ub
-    return -math.inf if low is None else float(low), math.inf if high is None else float(high)
 
 
 def _whole(limit: float, rounding: Callable[[float], int]) -> float:

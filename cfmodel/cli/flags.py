@@ -73,7 +73,8 @@ SOLVING: Group = {
     "solver": _solve(
         str,
         "NAME",
-        f"Who proves the optimum: {', '.join(SOLVERS)}. The default, native, is our own search.",
+        f"Who proves the optimum: {', '.join(SOLVERS)}, or one that the settings add. The default, "
+        "native, is our own search.",
     ),
     "formulation": _solve(
         str, "NAME", f"The model that an outside solver gets: {', '.join(FORMULATIONS)}."

@@ -10,10 +10,9 @@ from cfmodel.files.documents import as_table, read_document
 from cfmodel.files.problems import SOLVE_KEYS
 from cfmodel.model.errors import InputError, excerpt, suggestion
 from cfmodel.model.options import Options, Settings, SolverSettings
-from cfmodel.solvers.table import CONVEX_SOLVERS, SOLVERS
+from cfmodel.solvers.table import CONVEX_SOLVERS, INTERPRETERS, SOLVERS, added_solver
 
 VARIABLE = "CFMODEL_CONFIG"
-INTERPRETERS = ("octave", "matlab")  # they run .m heuristics, and are named as a solver is
 
 
 def default_settings_path() -> Path:
@@ -62,16 +61,20 @@ def load_settings(path: str | os.PathLike[str] | None = None) -> Settings:
 
 def _solver(name: str, table: Any, folder: Path) -> SolverSettings:
     known = [*(solver for solver in SOLVERS if solver != "native"), *CONVEX_SOLVERS, *INTERPRETERS]
-    if name not in known:
+    is_added = isinstance(table, dict) and "pyomo" in table
+    if name not in known and not is_added:
         from cfmodel.solvers.conic import capable_solvers
 
         if name not in capable_solvers():
             raise InputError(
-                f"solvers: {excerpt(name)} takes no settings. {suggestion(name, known)}"
+                f"solvers: {excerpt(name)} takes no settings. {suggestion(name, known)} To add a "
+                'solver, give its table a key such as pyomo = "appsi_highs".'
             )
     is_program = name in SOLVERS and SOLVERS[name].is_program
-    allowed = ("executable", "options") if is_program else ("options",)
-    keys = as_table(f"solvers.{name}", table, ("executable",) if name in INTERPRETERS else allowed)
+    allowed: tuple[str, ...] = ("executable", "options") if is_program else ("options",)
+    if is_added or name in INTERPRETERS:
+        allowed = ("pyomo", "trust_bound", "options", "executable") if is_added else ("executable",)
+    keys = as_table(f"solvers.{name}", table, allowed)
     options, executable = keys.get("options", {}), keys.get("executable")
     if not isinstance(options, dict) or not all(
         isinstance(v, int | float | str) for v in options.values()
@@ -87,4 +90,9 @@ def _solver(name: str, table: Any, folder: Path) -> SolverSettings:
         executable = (
             str(beside) if beside.is_file() or Path(executable).name != executable else executable
         )
-    return SolverSettings(executable, options)
+    settings = SolverSettings(
+        executable, options, keys.get("pyomo"), keys.get("trust_bound", False)
+    )
+    if is_added:
+        added_solver(name, settings)  # its faults should show with the file's name
+    return settings

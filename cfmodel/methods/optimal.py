@@ -9,5 +9,7 @@ from cfmodel.solvers.table import choose_pair
 
 def optimal(job: Job) -> Claim:
     """An allocation, and a bound that holds also at a time limit."""
-    solver, form = choose_pair(job.options.solver, job.options.formulation, job.problem)
+    solver, form = choose_pair(
+        job.options.solver, job.options.formulation, job.problem, job.settings
+    )
     return solve_natively(job) if form is None else solve_outside(job, solver, form)

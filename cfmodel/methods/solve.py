@@ -18,7 +18,7 @@ from cfmodel.methods.target import reach_target
 from cfmodel.methods.user import Heuristic, name_of, run_heuristic
 from cfmodel.methods.user_rule import run_rule
 from cfmodel.model.arrays import Floats, as_positive
-from cfmodel.model.errors import InputError, one_of
+from cfmodel.model.errors import InputError
 from cfmodel.model.job import Job, Watcher, options_in_force
 from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import Problem
@@ -26,7 +26,7 @@ from cfmodel.model.solution import Claim, Interrupted, Solution, make_solution
 from cfmodel.model.support import as_support
 from cfmodel.pricing.market import Market
 from cfmodel.search.holding import with_equations_held
-from cfmodel.solvers.table import CONVEX_SOLVERS, DEFAULT_SOLVER, SOLVERS
+from cfmodel.solvers.table import CONVEX_SOLVERS, DEFAULT_SOLVER, solver_named
 
 
 def solve(
@@ -141,13 +141,13 @@ def _job(
     watcher: Watcher | None,
 ) -> Job:
     options = options_in_force(problem, settings, arguments)
-    _check_solver_names(options)
+    _check_solver_names(options, settings or Settings())
     return Job(problem, options, settings or Settings(), watcher)
 
 
-def _check_solver_names(options: Options) -> None:
+def _check_solver_names(options: Options, settings: Settings) -> None:
     """Refuse a misspelt solver, also where the chosen method would not have used it."""
-    one_of("solver", options.solver or DEFAULT_SOLVER, SOLVERS)
+    solver_named(options.solver or DEFAULT_SOLVER, settings)
     if options.convex_solver not in (None, "kkt", *CONVEX_SOLVERS):
         from cfmodel.solvers.conic import checked_name
 

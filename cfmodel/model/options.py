@@ -42,8 +42,8 @@ class Options:
 
     Args:
         method: optimal (the default), constant, waterfilling, ordered, profit, exhaustive or local.
-        solver: Who proves the optimum: native (the default), highs, glpk, cbc, scip, bonmin or
-            couenne.
+        solver: Who proves the optimum: native (the default), highs, glpk, cbc, scip, bonmin,
+            couenne, gurobi, cplex, xpress, or one that the settings add.
         formulation: The model that an outside solver gets: cuts, perspective, conic or direct.
         convex_solver: Who finds the powers on a fixed support: kkt (the closed form, and the
             default), clarabel, scs or ecos.
@@ -97,6 +97,8 @@ class SolverSettings:
     Args:
         executable: The path of its program, if that is not on the PATH.
         options: Raw options to hand to it. One that may spoil its bound costs the proof.
+        pyomo: A name that Pyomo's `SolverFactory` knows. This adds a solver of your own.
+        trust_bound: Whether the bound of such a solver counts as a proof.
 
     Example:
         >>> import cfmodel as cf
@@ -107,6 +109,8 @@ class SolverSettings:
 
     executable: str | None = None
     options: Mapping[str, bool | int | float | str] = field(default_factory=dict)
+    pyomo: str | None = None
+    trust_bound: bool = False
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,21 @@ import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
 
 from cfmodel.model.display import FORMAT, Displayable, Section, duration
-from cfmodel.model.errors import InputError, SolverError, excerpt, one_of
+from cfmodel.model.errors import InputError, SolverError, excerpt
 from cfmodel.model.options import Settings
 from cfmodel.solvers.adapters.protocol import Outcome
 from cfmodel.solvers.exchange import Run
 from cfmodel.solvers.inspection import points, reach
 from cfmodel.solvers.inspection.algebra import degree, span, value_of
 from cfmodel.solvers.inspection.working_copy import WorkingCopy
-from cfmodel.solvers.table import DEFAULT_SOLVER, SOLVERS, Solver, default_tolerance, require
+from cfmodel.solvers.table import (
+    DEFAULT_SOLVER,
+    SOLVERS,
+    Solver,
+    default_tolerance,
+    require,
+    solver_named,
+)
 from cfmodel.solvers.trust import RUNAWAY, Trust, unproved_parts
 
 ModelStatus = Literal["optimal", "limit", "feasible", "infeasible", "unbounded"]
@@ -78,8 +85,8 @@ def solve_model(
 
     Args:
         model: Yours, or one from `cfmodel.formulations`.
-        solver: highs, glpk, cbc, scip, bonmin or couenne. The default is HiGHS for a linear model,
-            Bonmin for `perspective`, and else SCIP, or the next installed one that can take it.
+        solver: Any outside solver, or one that the settings add. The default is HiGHS for a linear
+            model, Bonmin for `perspective`, and else SCIP, or the next one that is installed.
         time_limit: Seconds of wall time.
         tolerance: The gap to prove: absolute, or relative if the objective is above 1 in size.
         settings: From `load_settings`. Without them, no settings file is read.
@@ -107,14 +114,20 @@ def solve_model(
     asked = {"solver": solver, "time_limit": time_limit, "tolerance": tolerance}
     options, copy = settings.defaults.updated(asked), WorkingCopy(model)
     is_default = options.solver is None or (options.solver == DEFAULT_SOLVER and solver is None)
-    chosen = _default_solver(copy, settings) if is_default else _named_solver(options.solver, copy)
+    chosen = (
+        _default_solver(copy, settings) if is_default else solver_named(options.solver, settings)
+    )
+    _check_able(chosen, copy)
     gap = options.tolerance or default_tolerance(chosen, "direct" if copy.curved else "cuts")
     deadline = started + (options.time_limit or math.inf)
     run = Run(
         chosen, require(chosen, settings), settings, gap / 4, lambda: deadline - time.perf_counter()
     )
     result = _Attempt(run, copy, Trust(chosen, copy, vouched=vouched), gap).result()
-    notes = (*result.notes, *[VOUCHED] * vouched, *copy.notes)
+    is_claim = result.bound is not None or (
+        result.status == "infeasible" and not copy.contradiction
+    )
+    notes = (*result.notes, *chosen.caveats * is_claim, *[VOUCHED] * vouched, *copy.notes)
     return replace(result, seconds=time.perf_counter() - started, notes=notes, vouched=vouched)
 
 
@@ -122,7 +135,7 @@ def _default_solver(copy: WorkingCopy, settings: Settings) -> Solver:
     """The first that suits. A model that is not linear goes to one that takes more, if possible."""
     able = _able_solvers(copy)
     if not able:
-        return _named_solver(next(s.name for s in SOLVERS.values() if s.takes.functions), copy)
+        return next(solver for solver in SOLVERS.values() if solver.takes.functions)
     if copy.curved or copy.sos:
         able.sort(key=lambda solver: not solver.takes.functions)
     if copy.origin and (own := [solver for solver in able if copy.origin.form in solver.forms]):
@@ -134,15 +147,14 @@ def _able_solvers(copy: WorkingCopy) -> list[Solver]:
     return [solver for solver in SOLVERS.values() if solver.forms and not _obstacle(solver, copy)]
 
 
-def _named_solver(name: str | None, copy: WorkingCopy) -> Solver:
-    solver = SOLVERS[one_of("solver", name, SOLVERS)]
+def _check_able(solver: Solver, copy: WorkingCopy) -> None:
+    name = solver.name
     if not solver.forms:
         raise InputError(f"solver: {name} takes no model. Choose another, or use cfmodel.solve.")
     if obstacle := _obstacle(solver, copy):
         able = ", ".join(other.name for other in _able_solvers(copy))
         remedy = f"Choose from: {able}" if able else "No solver here takes it; rewrite it"
         raise InputError(f"solver: {name} cannot take this model, since {obstacle}. {remedy}.")
-    return solver
 
 
 def _obstacle(solver: Solver, copy: WorkingCopy) -> str | None:

@@ -1,7 +1,7 @@
 """One run of an outside solver on a Pyomo model: write it, run it, read the answer back.
 
-Pyomo only writes the file. Its own solver interfaces drop time limits and bounds, and share
-temporary files between threads.
+For a built-in solver, Pyomo only writes the file. Its own solver interfaces drop time limits and
+bounds, and share temporary files between threads.
 """
 
 import math
@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import cloudpickle
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.repn.plugins.lp_writer import LPWriter
@@ -78,7 +79,8 @@ class Run:
         assert adapter is not None
         options, suspicion = adapter.vet(self.settings.of(self.solver.name).options)
         with workspace() as (folder, group):
-            path = folder / f"model.{self.solver.reads if is_linear else 'nl'}"
+            reads = self.solver.reads
+            path = folder / f"model.{'nl' if reads == 'lp' and not is_linear else reads}"
             variables = _write(model, path, loss)
             if self.remaining() <= 0:
                 return Outcome(stopped=True)
@@ -118,6 +120,10 @@ def _write(model: Any, path: Path, loss: Any) -> dict[str, Any]:
     model.add_component(unique_component_name(model, "loss"), stand_in)
     objective.deactivate()
     try:
+        if path.suffix == ".pickle":
+            variables = list(model.component_data_objects(pyo.Var))
+            path.write_bytes(cloudpickle.dumps((model, variables)))
+            return {f"x{index}": variable for index, variable in enumerate(variables)}
         with _WRITING, path.open("w", newline="") as file:
             if path.suffix == ".nl":
                 written = NLWriter().write(

@@ -9,14 +9,15 @@ from importlib import metadata
 from typing import Any
 
 from cfmodel.model.display import FORMAT, Displayable, Section, Table
-from cfmodel.model.errors import SolverError, install_hint
+from cfmodel.model.errors import InputError, SolverError, install_hint
 from cfmodel.model.options import Settings
 from cfmodel.solvers.adapters.programs import package_folders
 from cfmodel.solvers.adapters.protocol import Installation
-from cfmodel.solvers.table import CONVEX_SOLVERS, SOLVERS, Solver, default_tolerance
+from cfmodel.solvers.table import CONVEX_SOLVERS, Solver, default_tolerance, solvers_in
 from cfmodel.solvers.workspace import workspace
 
 VERSION_SECONDS = 3
+NATIVE = "its own search, with a certificate"
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,8 @@ def installed_solvers(settings: Settings | None = None) -> Inventory:
         >>> cf.installed_solvers()["highs"].available
         True
     """
-    entries = [_entry(solver, solver.find(settings or Settings())) for solver in SOLVERS.values()]
+    settings = settings or Settings()
+    entries = [_entry(solver, settings) for solver in solvers_in(settings).values()]
     for name, tolerance in CONVEX_SOLVERS.items():
         version = _package_version(name) if package_folders(name) else None
         remedy = install_hint(name) if name == "ecos" else f"run `pip install {name}`"
@@ -87,7 +89,11 @@ def _shown(entry: Entry) -> str:
     return (entry.version or "found") if entry.available else "missing"
 
 
-def _entry(solver: Solver, found: Installation | None) -> Entry:
+def _entry(solver: Solver, settings: Settings) -> Entry:
+    try:
+        found, install = solver.find(settings), solver.install
+    except InputError as error:  # one bad table should not hide the others
+        found, install = None, f"correct the settings: {str(error).rstrip('.')}"
     endings = {"always": "", "if symmetric": " (symmetric)"}
     forms = [name + endings[f.proves] for name, f in solver.forms.items() if f.proves in endings]
     return Entry(
@@ -95,9 +101,9 @@ def _entry(solver: Solver, found: Installation | None) -> Entry:
         available=found is not None,
         version=_version(found) if found else None,
         problem="DP1",
-        proves=", ".join(forms) or "its own search, with a certificate",
+        proves=", ".join(forms) or ("nothing, without trust_bound" if solver.forms else NATIVE),
         tolerance=default_tolerance(solver, next(iter(solver.forms), None)),
-        install=solver.install,
+        install=install,
         licence=solver.licence,
         location=found.command[0] if found and not found.package else None,
     )
@@ -106,7 +112,7 @@ def _entry(solver: Solver, found: Installation | None) -> Entry:
 def _version(found: Installation) -> str | None:
     if found.package:
         version = _package_version(found.package)
-        is_wrapper = found.package in ("casadi", "pyscipopt")  # with a version number of its own
+        is_wrapper = found.package in ("casadi", "pyscipopt", "pyomo")  # with a version of its own
         return f"{found.package} {version}" if is_wrapper else version
     try:
         with workspace() as (folder, group):

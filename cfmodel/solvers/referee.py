@@ -32,7 +32,9 @@ class Referee:
         self._known_rate = job.problem.rate(self.short_search.allocation)  # type: ignore[arg-type]
         self._installation = installation
         self._trusted = solver.proves(form, job.problem.policy)
-        if not self._trusted:
+        if solver.distrust:
+            self.notes.append(f"No bound is taken from {solver.name}: {solver.distrust}.")
+        elif not self._trusted:
             self.notes.append(
                 f"{solver.name} is only a heuristic on this problem's {form} form, so there is no "
                 f"bound. The {solver.default_form(job.problem)} form gives one."
@@ -59,6 +61,8 @@ class Referee:
             bound = answer.bound + self.job.problem.rounding_margin
             self.bound = bound if self.bound is None else min(self.bound, bound)
             self._confront(self._known_rate)
+        elif not self.stopped and self.solver.added:
+            self._distrust(f"{self.solver.name} gave Pyomo no bound.")
         elif not self.stopped:
             self._distrust(
                 f"This version of {self.solver.name} prints no bound that cfmodel can read. "
@@ -88,6 +92,8 @@ class Referee:
         if bound is None and self.solver.proves(self.form, problem.policy):
             bound, source = time_sharing, "time sharing"
             notes.append(f"{name} left no bound that stands; this is the time-sharing bound.")
+        elif bound is not None:
+            notes += self.solver.caveats
         gap = (bound or 0) - rate
         if gap <= self.job.tolerance and bound is not None and not self.answered:
             name = "kkt"  # the closed form did all the work, so it gets the credit

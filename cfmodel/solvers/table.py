@@ -7,13 +7,15 @@ from typing import Literal, NamedTuple
 
 from cfmodel.formulations.record import can_express, check_form
 from cfmodel.model.errors import InputError, SolverError, install_hint, one_of
-from cfmodel.model.options import DEFAULT_TOLERANCE, Settings
+from cfmodel.model.options import DEFAULT_TOLERANCE, FORMULATIONS, Settings, SolverSettings
 from cfmodel.model.problem import Problem
-from cfmodel.solvers.adapters import bonmin, cbc, couenne, glpk, highs, scip
+from cfmodel.solvers.adapters import bonmin, cbc, commercial, couenne, glpk, highs, scip
 from cfmodel.solvers.adapters.protocol import Adapter, Installation
+from cfmodel.solvers.adapters.through_pyomo import PyomoAdapter
 
 DEFAULT_SOLVER = "native"
 CONVEX_SOLVERS = {"clarabel": 1e-6, "ecos": 1e-5, "scs": 1e-3}  # tolerances on DP2, in bits
+INTERPRETERS = ("octave", "matlab")  # they run .m heuristics, and have settings as a solver has
 
 Proves = Literal["always", "if symmetric", "never"]
 
@@ -66,10 +68,11 @@ class Solver:
     licence: str
     install: str
     is_program: bool = False  # whether the settings may name its executable
-    reads: Literal["lp", "nl"] = "lp"  # the file that it gets a linear model in
+    reads: Literal["lp", "nl", "pickle"] = "lp"  # the file that it gets a linear model in
     tolerance: float = DEFAULT_TOLERANCE  # the finest gap that it proves reliably
     slack: float = 1e-8  # added to its bounds, for its own feasibility and pruning tolerances
     takes: Takes = LINEAR
+    added: SolverSettings | None = None  # its table, if the user's settings added it
 
     def proves(self, form: str, policy: str) -> bool:
         """Whether its bound on this form is a bound on the global optimum."""
@@ -84,7 +87,23 @@ class Solver:
     def default_form(self, problem: Problem) -> str | None:
         """The first form on which it proves this problem in good time."""
         fitting = (form for form in self.forms if self.finishes(form, problem))
-        return next((form for form in fitting if self.proves(form, problem.policy)), None)
+        proving = (form for form in fitting if self.proves(form, problem.policy))
+        return next(proving, "cuts" if "cuts" in self.forms else None)
+
+    @property
+    def distrust(self) -> str | None:
+        """Why no bound of its own counts, if none does."""
+        if self.added and not self.added.trust_bound:
+            return f"the settings do not say trust_bound = true under [solvers.{self.name}]"
+        return None
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """What a result must say if it rests on this solver's bound."""
+        if not self.added:
+            return ()
+        source = f"{self.name}, which is Pyomo's {self.added.pyomo}"
+        return (f"The bound rests on the word of {source}. Your settings say to trust it.",)
 
     def find(self, settings: Settings) -> Installation | None:
         """Where it is installed, if anywhere."""
@@ -132,8 +151,8 @@ _ROWS = (
             "conic": Pairing("never", 6, 4),  # it has completed its search below the optimum
         },
         "EPL-1.0",
-        "put a `couenne` program on the PATH, or set [solvers.couenne] executable in the "
-        "settings; PyPI and Debian do not carry it",
+        "run `pip install idaes-pse` and then `idaes get-extensions`, or `pip install amplpy` and "
+        "then `python -m amplpy.modules install coin`, or put a `couenne` program on the PATH",
         is_program=True,
         reads="nl",
         tolerance=1e-4,
@@ -144,9 +163,57 @@ _ROWS = (
             second_run=(("feasibility_bt", "no"),),
         ),
     ),
+    *(
+        Solver(each.name, each, CUTS, "commercial", install_hint(each.name))
+        for each in (commercial.GUROBI, commercial.CPLEX, commercial.XPRESS)
+    ),
 )
 SOLVERS = {solver.name: solver for solver in _ROWS}  # a default is the first that can do the work
 NONLINEAR_TOLERANCE = 1e-5  # feasibility tolerances blur a nonlinear objective by nearly 1e-6
+
+
+def solvers_in(settings: Settings) -> dict[str, Solver]:
+    """The built-in solvers, and those that the settings add."""
+    tables = settings.solvers.items()
+    return SOLVERS | {name: added_solver(name, each) for name, each in tables if each.pyomo}
+
+
+def solver_named(name: object, settings: Settings) -> Solver:
+    """The solver, or an error that lists them."""
+    solvers = solvers_in(settings)
+    return solvers[one_of("solver", name, solvers)]
+
+
+def added_solver(name: str, table: SolverSettings) -> Solver:
+    """Nothing is known of it, so it may try any form, and counts as a local solver."""
+    if name in (*SOLVERS, "kkt", *CONVEX_SOLVERS, *INTERPRETERS) or name != name.strip().lower():
+        raise InputError(
+            f"solvers.{name}: a solver that you add needs a name of its own, in lower case. "
+            f"Call it, say, my_{name.strip().lower()}."
+        )
+    if not (table.pyomo and isinstance(table.pyomo, str)):
+        raise InputError(f'solvers.{name}.pyomo: give a name in quotes, such as "appsi_highs".')
+    if not isinstance(table.trust_bound, bool):
+        raise InputError(f"solvers.{name}.trust_bound: give true or false, with no quotes.")
+    # The asymmetric `direct` is not convex, and nor are the functions of `conic`.
+    needs_more = ("direct", "conic")
+    proves: dict[str, Proves] = {
+        f: "if symmetric" if f in needs_more else "always" for f in FORMULATIONS
+    }
+    forms = {
+        form: Pairing(proves[form] if table.trust_bound else "never") for form in ("cuts", *proves)
+    }
+    return Solver(
+        name,
+        PyomoAdapter(name, table),
+        forms,
+        "its own",
+        f"install what Pyomo's {table.pyomo} needs, with its licence if it has one",
+        reads="pickle",
+        slack=1e-7,
+        takes=Takes(ALL_FUNCTIONS, sos="any", is_global=False),
+        added=table,
+    )
 
 
 def default_tolerance(solver: Solver, form: str | None) -> float:
@@ -162,9 +229,11 @@ def solver_name(name: str | None, form: str | None) -> str:
     return name or DEFAULT_SOLVER
 
 
-def choose_pair(name: str | None, form: str | None, problem: Problem) -> tuple[Solver, str | None]:
+def choose_pair(
+    name: str | None, form: str | None, problem: Problem, settings: Settings
+) -> tuple[Solver, str | None]:
     """The solver and the form to use, or an error that lists the pairs that work."""
-    solver = SOLVERS[one_of("solver", solver_name(name, form), SOLVERS)]
+    solver = solver_named(solver_name(name, form), settings)
     if form is None:
         form = solver.default_form(problem)
     elif form not in solver.forms:

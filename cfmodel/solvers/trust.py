@@ -78,6 +78,8 @@ class Trust:
 
     def _doubt_about_search(self, outcome: Outcome, *, is_verdict: bool = False) -> str | None:
         copy, takes, name = self._copy, self._solver.takes, self._solver.name
+        if self._solver.distrust:
+            return self._solver.distrust
         if copy.origin and copy.origin.form in takes.misjudges:
             return f"it is only a heuristic on the {copy.origin.form} form"
         if not (takes.is_global or self._is_convex):

@@ -111,7 +111,10 @@ def _identity(problem: Problem) -> str:
 def _raw_options(options: Options, settings: Settings) -> dict[str, dict[str, str]]:
     """Those of the solvers that will run. They are text, since JSON has no infinity."""
     solvers = solver_name(options.solver, options.formulation), options.convex_solver or "kkt"
-    given = {solver: settings.of(solver).options for solver in solvers}
+    given = {solver: dict(settings.of(solver).options) for solver in solvers}
+    for solver, raw in given.items():
+        if (table := settings.of(solver)).pyomo:
+            raw |= {"[pyomo]": table.pyomo, "[trust_bound]": table.trust_bound}
     return {
         solver: {name: repr(value) for name, value in raw.items()}
         for solver, raw in given.items()

@@ -6,15 +6,18 @@ import cfmodel as cf
 from cfmodel.solvers.table import SOLVERS
 from tests.helpers.support import example
 
-needs_couenne = pytest.mark.skipif(
-    not SOLVERS["couenne"].find(cf.Settings()), reason="couenne is not on the PATH"
-)
+OPTIONAL = ("couenne", "gurobi", "cplex", "xpress")  # `make test` does not install these
 OUTSIDE = [name for name in SOLVERS if name != "native"]
 ALL_PAIRS = [(name, form) for name in OUTSIDE for form in SOLVERS[name].forms]
 
 
 def marked(cases):
-    return [pytest.param(*case, marks=[needs_couenne] * (case[0] == "couenne")) for case in cases]
+    return [pytest.param(*case, marks=[needs(case[0])] * (case[0] in OPTIONAL)) for case in cases]
+
+
+def needs(solver):
+    is_missing = not SOLVERS[solver].find(cf.Settings())
+    return pytest.mark.skipif(is_missing, reason=f"{solver} is not installed")
 
 
 every_solver = pytest.mark.parametrize(("solver",), marked([(name,) for name in OUTSIDE]))

@@ -4,6 +4,7 @@ import importlib.util
 import json
 import math
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -14,10 +15,12 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from cfmodel.model.errors import LicenceError
 from cfmodel.model.options import SolverSettings
 from cfmodel.solvers.adapters.protocol import GLANCE, GRACE, Installation, Outcome, Request
 
 NUMBER = r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?"
+LICENCE = re.compile(r"(?i)(error|exception).*(licen[cs]|community edition|too many rows and col)")
 FOREVER = 1e6  # seconds; for solvers that want a number
 
 
@@ -51,6 +54,7 @@ def run_program(request: Request, arguments: Iterable[str]) -> bool:
     """Run the solver in the model's folder. False if it overran and had to be killed."""
     # AMPL programs take options from the environment, which would override the settings.
     environment = {k: v for k, v in os.environ.items() if k != f"{request.solver}_options"}
+    environment |= dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(request.model.parent))
     with request.log.open("wb") as log:
         try:
             process = subprocess.Popen(
@@ -73,9 +77,22 @@ def run_program(request: Request, arguments: Iterable[str]) -> bool:
             process.kill()
             process.wait()
     if status:
+        check_licence(request)
         cause = f"exit status {status}" if status > 0 else f"signal {-status}"
         raise request.failure(f"crashed with {cause}")
     return True
+
+
+def check_licence(request: Request) -> None:
+    """Say so if the last thing that a failed solver printed is about its licence."""
+    last = request.read_log().strip().rpartition("\nTraceback")[2].splitlines()[-4:]
+    if complaint := next((line for line in last if LICENCE.search(line)), None):
+        is_size = re.search(r"size|too (large|many)|limit", " ".join(last), re.IGNORECASE)
+        cause = "does not cover a model of this size" if is_size else "is missing or not valid"
+        raise LicenceError(
+            f"The licence of {request.solver} {cause}. Install a full one, or choose another "
+            f"--solver, such as highs. It says: {complaint.strip()[:300]}"
+        )
 
 
 def _status_within(process: "subprocess.Popen[bytes]", seconds: float) -> int | None:

@@ -1,0 +1,60 @@
+"""Solve a pickled Pyomo model through one of Pyomo's own solver interfaces."""
+
+import json
+import math
+import pickle
+import sys
+from pathlib import Path
+from typing import Any
+
+STOPS = ("maxTimeLimit", "maxIterations", "maxEvaluations", "userInterrupt", "resourceInterrupt")
+ORDERLY = ("optimal", "globallyOptimal", "feasible", *STOPS)  # after others, no bound is taken
+VERDICTS = {
+    "infeasible": "infeasible",
+    "unbounded": "infeasible or unbounded",
+    "infeasibleOrUnbounded": "infeasible or unbounded",
+}
+
+
+def solve(model_file: Path, request: dict[str, Any]) -> dict[str, object]:
+    sys.path += request["path"]  # where a user's own interface may be defined
+    import pyomo.environ  # noqa: F401  it registers the writers and the readers
+
+    model, variables = pickle.loads(model_file.read_bytes())
+    interface = pickle.loads(model_file.with_name("interface.pickle").read_bytes())()
+    starts = [variable.value for variable in variables]
+    results = _call(interface, model, request["options"], request["seconds"])
+    if not hasattr(results, "solver"):
+        sys.exit(f"Its solve() returned {results!r}, and not Pyomo's results.")
+    ending = str(results.solver.termination_condition)
+    if ending in VERDICTS:
+        return {"values": None, "verdict": VERDICTS[ending]}
+    if len(results.solution):
+        model.solutions.load_from(results)
+    values = [variable.value for variable in variables]
+    # Some interfaces write their point straight into the model.
+    has_point = len(results.solution) or values != starts
+    print(f"Pyomo reports {ending}: {results.solver.message}")
+    return {
+        "values": [value or 0.0 for value in values] if has_point else None,
+        "lower_bound": _finite(results.problem.lower_bound) if ending in ORDERLY else None,
+        "stopped": ending in STOPS,
+    }
+
+
+def _call(interface: Any, model: Any, options: dict[str, Any], seconds: float | None) -> Any:
+    """Pyomo's solvers take options in two ways."""
+    keys = getattr(interface, "CONFIG", ())
+    if "mip_solver" in keys or "nlp_solver" in keys:  # it directs other solvers, as MindtPy does
+        limit = {} if seconds is None else {"time_limit": math.ceil(seconds)}
+        return interface.solve(model, **limit | options)
+    limit = {} if seconds is None else {"timelimit": math.ceil(seconds)}
+    return interface.solve(model, options=options, load_solutions=False, tee=True, **limit)
+
+
+def _finite(bound: Any) -> float | None:
+    return float(bound) if isinstance(bound, int | float) and abs(bound) < 1e20 else None
+
+
+if __name__ == "__main__":
+    Path(sys.argv[2]).write_text(json.dumps(solve(Path(sys.argv[1]), json.loads(sys.argv[3]))))

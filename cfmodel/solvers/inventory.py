@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import re
-import subprocess
 from dataclasses import dataclass
 from importlib import metadata
 from typing import Any
 
 from cfmodel.model.display import FORMAT, Displayable, Section, Table
-from cfmodel.model.errors import InputError, SolverError, install_hint
+from cfmodel.model.errors import InputError, install_hint
 from cfmodel.model.options import Settings
-from cfmodel.solvers.adapters.programs import package_folders
+from cfmodel.solvers.adapters.programs import package_folders, printed_by
 from cfmodel.solvers.adapters.protocol import Installation
 from cfmodel.solvers.table import CONVEX_SOLVERS, Solver, default_tolerance, solvers_in
-from cfmodel.solvers.workspace import workspace
 
-VERSION_SECONDS = 3
 NATIVE = "its own search, with a certificate"
 
 
@@ -40,8 +37,8 @@ class Inventory(Displayable):
     """Every solver that cfmodel knows.
 
     Attributes:
-        solvers: Each has a `name`, `available`, `version`, what it `proves`, and how to `install`
-            it. Indexing by a name gives one.
+        solvers: Each has a `name`, `available`, `version`, what it `proves`, how to `install` it,
+            and the `location` of its program. Indexing by a name gives one.
     """
 
     solvers: tuple[Entry, ...]
@@ -55,9 +52,10 @@ class Inventory(Displayable):
 
     def sections(self) -> list[Section]:
         rows = [[e.name, e.problem, _shown(e), e.proves, f"{e.tolerance:g}"] for e in self.solvers]
+        places = [f"{e.name} is {e.location}" for e in self.solvers if e.location]
         missing = [f"For {e.name}, {e.install}." for e in self.solvers if not e.available]
         table = Table(["solver", "for", "version", "proves the optimum on", "tolerance"], rows)
-        return [table, *(["\n".join(missing)] if missing else [])]
+        return [table, *("\n".join(lines) for lines in (places, missing) if lines)]
 
 
 def installed_solvers(settings: Settings | None = None) -> Inventory:
@@ -114,20 +112,8 @@ def _version(found: Installation) -> str | None:
         version = _package_version(found.package)
         is_wrapper = found.package in ("casadi", "pyscipopt", "pyomo")  # with a version of its own
         return f"{found.package} {version}" if is_wrapper else version
-    try:
-        with workspace() as (folder, group):
-            printed = subprocess.run(
-                [*found.command, found.version_flag],
-                cwd=folder,
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                timeout=VERSION_SECONDS,
-                check=False,
-                process_group=group,
-            ).stdout
-    except (SolverError, subprocess.TimeoutExpired):
-        return None
-    match = re.search(rb"\d+(?:\.\d+)+", printed)
+    reply = printed_by([*found.command, found.version_flag])
+    match = re.search(rb"\d+(?:\.\d+)+", reply.stdout if reply else b"")
     return match and match[0].decode()
 
 

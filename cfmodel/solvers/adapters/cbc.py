@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from cfmodel.model.options import SolverSettings
@@ -27,7 +28,17 @@ HARMLESS = {spelling.replace("!", ""): kind for spelling, kind in _SPELLINGS.ite
 
 
 def find(settings: SolverSettings) -> Installation | None:
-    return programs.find_program("cbc", settings, "-quit", programs.package_folders("casadi"))
+    bundled = programs.package_folders("casadi")
+
+    def is_cbc(program: str) -> bool:
+        """AMPL has another driver of the same name, which takes none of CBC's flags."""
+        if Path(program).parent in bundled:
+            return True
+        is_ampls = "ampl_module_" in program
+        reply = None if is_ampls else programs.printed_by([str(Path(program).absolute()), "-quit"])
+        return reply is not None and not reply.returncode and b"AMPL/" not in reply.stdout
+
+    return programs.find_program("cbc", settings, "-quit", bundled, is_cbc)
 
 
 def vet(options: Mapping[str, Value]) -> Vetted:

@@ -10,31 +10,70 @@ import subprocess
 import sys
 import sysconfig
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from cfmodel.model.errors import LicenceError
+from cfmodel.model.errors import LicenceError, SolverError
 from cfmodel.model.options import SolverSettings
 from cfmodel.solvers.adapters.protocol import GLANCE, GRACE, Installation, Outcome, Request
+from cfmodel.solvers.workspace import workspace
 
 NUMBER = r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?"
 LICENCE = re.compile(r"(?i)(error|exception).*(licen[cs]|community edition|too many rows and col)")
+QUESTION_SECONDS = 3
 FOREVER = 1e6  # seconds; for solvers that want a number
 
 
 def find_program(
-    name: str, settings: SolverSettings, version_flag: str, elsewhere: Iterable[Path] = ()
+    name: str,
+    settings: SolverSettings,
+    version_flag: str,
+    elsewhere: Iterable[Path] = (),
+    is_right: Callable[[str], bool] = bool,
 ) -> Installation | None:
     """Look in the settings; else on the PATH, beside this Python, and in other folders."""
     if settings.executable:
         found = shutil.which(settings.executable)
     else:
-        folders = [*os.get_exec_path(), sysconfig.get_path("scripts"), *map(str, elsewhere)]
-        found = shutil.which(name, path=os.pathsep.join(folders))
+        folders = [
+            *os.get_exec_path(),
+            sysconfig.get_path("scripts"),
+            *installers_folders(),
+            *elsewhere,
+        ]
+        present = (shutil.which(name, path=str(folder)) for folder in folders if folder)
+        found = next((program for program in present if program and is_right(program)), None)
     # The program runs in another folder, so a relative path would not reach it.
     return Installation((str(Path(found).absolute()),), None, version_flag) if found else None
+
+
+def installers_folders() -> list[Path]:
+    """Where `idaes get-extensions`, AMPL's module `coin` and Pyomo itself keep programs."""
+    home = os.path.expanduser("~")  # noqa: PTH111  Path.home raises if there is none
+    idaes, pyomo = Path(home, ".idaes"), Path(home, ".pyomo")
+    if sys.platform == "win32" and (local := os.environ.get("LOCALAPPDATA")):
+        idaes, pyomo = Path(local, "idaes"), Path(local, "Pyomo")
+    roots = [os.environ.get("IDAES_DATA") or idaes, *package_folders("ampl_module_coin")]
+    return [Path(root, "bin") for root in (*roots, os.environ.get("PYOMO_CONFIG_DIR") or pyomo)]
+
+
+def printed_by(command: Iterable[str]) -> "subprocess.CompletedProcess[bytes] | None":
+    """Ask a program a quick question, such as its version. None if it does not answer."""
+    try:
+        with workspace() as (folder, group):
+            return subprocess.run(
+                [*command],
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=QUESTION_SECONDS,
+                check=False,
+                process_group=group,
+            )
+    except (SolverError, subprocess.TimeoutExpired):
+        return None
 
 
 def package_folders(package: str) -> list[Path]:

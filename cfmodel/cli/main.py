@@ -17,6 +17,7 @@ from cfmodel.model.interrupts import ENDINGS
 
 EVERYTHING = PROBLEM | SOLVING | CONFIG | JSON
 LIMITS = {name: PROBLEM[name] for name in ("total_power", "peak_power")}
+PROOF = {name: SOLVING[name] for name in ("tolerance", "time_limit")}
 COMMANDS: tuple[tuple[Callable[..., Any], Group], ...] = (
     (solving.compare, EVERYTHING),
     (solving.solve, EVERYTHING),
@@ -28,7 +29,7 @@ COMMANDS: tuple[tuple[Callable[..., Any], Group], ...] = (
     (trials.reproduce, JSON),
     (showing.explain, PROBLEM | CONFIG | JSON),
     (showing.plot, without(EVERYTHING, "json")),
-    (showing.export, PROBLEM | CONFIG),
+    (showing.export, PROBLEM | PROOF | CONFIG),
     (showing.solvers, CONFIG | JSON),
     (showing.init, {}),
 )

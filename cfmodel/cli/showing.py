@@ -46,16 +46,21 @@ def export(
         str | None,
         flag("NAME", "cuts, perspective, conic or direct; by default cuts, or conic for .nl."),
     ] = None,
+    exact: Annotated[
+        bool, flag("", "Add the cuts that make the optimum of cuts exact.", "--exact")
+    ] = False,
 ) -> Any:
     """Write a formulation as a solver's input file, or the states for your own code."""
     problem = _with_defaults(context, file)
     context.will_write(output, SUFFIXES)
-    form = export_model(problem, output, formulation)
+    form = export_model(problem, output, formulation, exact=exact)
     message = f"Wrote the {form} form to {output}."
     if form == STATES:
         message = f"Wrote the states to {output}. Keep their order, and use `compare --allocation`."
-    if form == "cuts":
-        message += " It has the opening cuts only, so its optimum is an upper bound."
+    if form == "cuts" and exact:
+        message += " Its optimum is the problem's own. Solve it with a relative gap of 0."
+    elif form == "cuts":
+        message += " It has the opening cuts only, so its optimum is an upper bound; see --exact."
     if output.suffix.lower() == ".mps":
         message += " It minimises the negated rate."
     return "\n".join([message, *grid_notes(problem.channel.notes)])
@@ -115,6 +120,7 @@ def init(
 
 
 def _with_defaults(context: Context, file: Path) -> Problem:
-    """The problem, with the settings' formulation if it names none."""
+    """The problem, with the options of the settings and the flags in force."""
     problem = context.problem(file)
-    return problem.replace(options=options_in_force(problem, context.settings(), {}))
+    flags = {key: context.flags.get(key) for key in ("tolerance", "time_limit")}
+    return problem.replace(options=options_in_force(problem, context.settings(), flags))

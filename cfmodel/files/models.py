@@ -9,6 +9,7 @@ from cfmodel.files import states
 from cfmodel.files.atomic import checked_suffix, replacing
 from cfmodel.formulations.record import can_express, form_named
 from cfmodel.model.errors import InputError, one_of
+from cfmodel.model.job import Job
 from cfmodel.model.options import FORMULATIONS
 from cfmodel.model.problem import Problem
 
@@ -16,15 +17,24 @@ SUFFIXES = (".lp", ".mps", ".nl", *states.SUFFIXES)
 STATES = "states"
 
 
-def export(problem: Problem, path: str | os.PathLike[str], formulation: str | None = None) -> str:
+def export(
+    problem: Problem,
+    path: str | os.PathLike[str],
+    formulation: str | None = None,
+    *,
+    exact: bool = False,
+) -> str:
     """Write the full problem (DP1) as a solver's input file, or the states for your own code.
 
-    The `cuts` form has its opening cuts only, so its optimum is an upper bound on DP1's.
+    The `cuts` form has its opening cuts only, so its optimum is an upper bound on DP1's, unless
+    you ask for it to be exact.
 
     Args:
         problem: A discrete problem.
         path: A model is .lp, .mps or .nl. The states, in their order, are .csv, .npz or .mat.
         formulation: cuts by default, or conic for .nl.
+        exact: Solve the `cuts` form first, and write it with the cuts that close it. Its optimum is
+            then DP1's, to the problem's `tolerance`.
 
     Returns:
         The name of the form that was written, or "states".
@@ -37,20 +47,25 @@ def export(problem: Problem, path: str | os.PathLike[str], formulation: str | No
     target = Path(path)
     suffix = checked_suffix(target, SUFFIXES)
     if suffix in states.SUFFIXES:
-        if formulation:
-            raise InputError(f"formulation: {suffix} holds data only. Write a model as .lp or .nl.")
+        if formulation or exact:
+            key = "formulation" if formulation else "exact"
+            raise InputError(f"{key}: {suffix} holds data only. Write a model as .lp or .nl.")
         states.save_states(problem, target)
         return STATES
     default = "conic" if suffix == ".nl" and can_express("conic", problem) else "cuts"
-    form = one_of(
-        "formulation", formulation or problem.options.formulation or default, FORMULATIONS
-    )
+    chosen = formulation or ("cuts" if exact else problem.options.formulation or default)
+    form = one_of("formulation", chosen, FORMULATIONS)
     if not form_named(form).is_linear and suffix != ".nl":
         raise InputError(
             f"formulation: {suffix} holds linear models only. Write the {form} form as .nl, "
             "or choose cuts."
         )
-    model = form_named(form).build(problem)
+    if exact and form == "cuts":  # the other forms are exact as they stand
+        from cfmodel.solvers.cutting import exact_cuts_model
+
+        model = exact_cuts_model(Job(problem, problem.options))
+    else:
+        model = form_named(form).build(problem)
     options = {"symbolic_solver_labels": suffix != ".nl"}  # NL would put names in extra files
     if suffix == ".mps":  # not every reader knows OBJSENSE, and all minimise without it
         model.average_rate.set_value(-model.average_rate.expr)

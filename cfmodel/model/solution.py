@@ -92,7 +92,7 @@ class Solution(Record, Displayable):
         prices: What more budget would earn, in bits per unit of power: one if the policy is
             symmetric, and else one per user.
         integration_error: An estimate of the rate's error, if the channel is continuous.
-        nodes: How many nodes the native search bounded.
+        nodes: How many nodes the solver searched, if it says.
         notes: Every warning about this result.
         seconds: The wall time.
         spending: Each user's average power, if the channel is continuous.

@@ -1,5 +1,6 @@
 """DP1 on the `cuts` form: solve, price the chosen support, add its cuts, and repeat."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,15 @@ from cfmodel.formulations.cuts import (
     opening_cuts,
 )
 from cfmodel.model.arrays import Indices
+from cfmodel.model.errors import InputError, SolverError
+from cfmodel.model.job import Job
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.fixed_support import solve_support
 from cfmodel.pricing.incumbent import ROUNDED, Incumbent
 from cfmodel.pricing.market import Market, user_prices
+from cfmodel.pricing.menu import market_of
 from cfmodel.solvers.referee import Referee
+from cfmodel.solvers.table import SOLVERS, require, solver_name
 
 FEW_BINARIES = 200  # so many states always get one; of the others, only those that are in doubt
 MOST_COUNTS = 30
@@ -51,6 +56,23 @@ def solve_by_cuts(referee: Referee) -> Claim:
     if rounded.rate > incumbent.rate and not referee.proves(incumbent.rate):
         return referee.claim_instead(rounded, ROUNDED, incumbent.rate)
     return referee.claim(incumbent.allocation(), incumbent.prices())
+
+
+def exact_cuts_model(job: Job) -> Any:
+    """The `cuts` form, with the cuts at which its optimum is the problem's own."""
+    if not market_of(job.problem).is_on.any():
+        raise InputError("No state can earn a rate, so there is no model. The optimum is 0.")
+    # The other half of the tolerance is for the solver that will read the model.
+    job = replace(job, options=replace(job.options, tolerance=job.tolerance / 2))
+    solver = SOLVERS[solver_name(None, "cuts")]
+    referee = Referee(job, solver, require(solver, job.settings), "cuts")
+    rate = job.problem.rate(np.asarray(solve_by_cuts(referee).allocation))
+    if referee.bound is None or referee.bound - rate > job.tolerance:
+        remedy = "the time limit" if referee.stopped else "the tolerance"
+        raise SolverError(
+            f"{solver.name} did not close the cuts form, so it is not exact. Raise {remedy}."
+        )
+    return referee.model
 
 
 def _groups_to_count(

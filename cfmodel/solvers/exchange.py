@@ -36,6 +36,7 @@ class Answer(NamedTuple):
     bound: float | None  # on the average rate, with the solver's slack added
     stopped: bool
     doubt: str | None = None  # why the bound is no proof
+    nodes: int | None = None
 
 
 def run_solver(
@@ -59,7 +60,7 @@ def run_solver(
         )
     lowest = outcome.lower_bound
     bound = None if lowest is None else offset - lowest / scale + solver.slack
-    return Answer(outcome.values is not None, bound, outcome.stopped, outcome.doubt)
+    return Answer(outcome.values is not None, bound, outcome.stopped, outcome.doubt, outcome.nodes)
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,8 @@ class Referee:
         self.bound: float | None = None
         self.notes: list[str] = []
         self.stopped = self.answered = False
+        self.model: Any = None  # of the last run
+        self.nodes: int | None = None  # of all runs
         self.short_search = _search_briefly(job)
         self._known_rate = job.problem.rate(self.short_search.allocation)  # type: ignore[arg-type]
         self._installation = installation
@@ -52,6 +54,9 @@ class Referee:
         gap = 0.25 * self.job.tolerance
         answer = run_solver(self.job, self.solver, self._installation, model, gap=gap, **objective)
         self.stopped = answer.stopped or self.job.remaining <= 0  # Couenne does not always say so
+        self.model = model
+        if answer.nodes is not None:
+            self.nodes = (self.nodes or 0) + answer.nodes
         self.answered |= answer.solved or answer.bound is not None
         if not self._trusted:
             return answer
@@ -111,7 +116,13 @@ class Referee:
                 f"{bound:.7f}, and leaves a gap of {time_sharing - rate:.1e}."
             )
         return Claim(
-            allocation, name, bound=bound, bound_source=source, prices=prices, notes=tuple(notes)
+            allocation,
+            name,
+            bound=bound,
+            bound_source=source,
+            prices=prices,
+            nodes=self.nodes,
+            notes=tuple(notes),
         )
 
     def _confront(self, rate: float) -> None:

@@ -35,6 +35,7 @@ from .report.graph_plots import (
     plot_search_tree as plot_search_tree,
 )
 from .report.reproduce import reproduce as reproduce
+from .report.solver_plot import plot_solvers as plot_solvers
 from .report.state_plots import plot_policy as plot_policy, plot_state as plot_state
 from .report.sweep_plot import plot_sweep as plot_sweep
 from .solvers.any_model import solve_model as solve_model
@@ -44,6 +45,7 @@ from .studies.check import check as check
 from .studies.coefficients import best_coefficients as best_coefficients
 from .studies.compare import Comparison as Comparison, compare as compare
 from .studies.graphs import dominance_graph as dominance_graph, search_tree as search_tree
+from .studies.solvers import compare_solvers as compare_solvers
 from .studies.sweep import Sweep as Sweep, sweep as sweep
 
 __version__: str

@@ -24,6 +24,10 @@ COMMANDS: tuple[tuple[Callable[..., Any], Group], ...] = (
     (solving.check, without(EVERYTHING, "solver", "formulation", "ordering", "blend", "step")),
     (solving.verify, PROBLEM | {"tolerance": SOLVING["tolerance"]} | JSON),
     (solving.coefficients, EVERYTHING),
+    (
+        solving.compare_solvers,
+        PROBLEM | {key: SOLVING[key] for key in ("tolerance", "verbose")} | CONFIG | JSON,
+    ),
     (trials.sweep, without(EVERYTHING, "power", "policy")),
     (trials.audit, LIMITS | SOLVING | CONFIG | JSON),
     (trials.reproduce, JSON),

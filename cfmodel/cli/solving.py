@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from cfmodel.certificate.document import NEEDS_NATIVE, certify, verify as verify_certificate
-from cfmodel.cli.flags import Context, File, Heuristics, Methods, flag, number_list
+from cfmodel.cli.flags import Context, File, Heuristics, Methods, flag, number_list, split
 from cfmodel.files.atomic import write_text
 from cfmodel.files.documents import read_document
 from cfmodel.files.results import COMPARISON_SUFFIXES, PICTURES, allocation_suffixes, as_json, save
@@ -18,6 +18,15 @@ from cfmodel.model.limits import MAX_TABLE_BYTES
 from cfmodel.model.solution import Interrupted, Solution
 from cfmodel.report.terminal import search_progress, task_progress, tell
 from cfmodel.studies.compare import Comparison, compare as compare_methods
+
+Outputs = Annotated[
+    list[Path] | None,
+    flag(
+        "OUT",
+        "Write the table (.csv, .json, .tex) or a picture (.png, .pdf, .svg); may be repeated.",
+        "--output",
+    ),
+]
 
 
 def compare(
@@ -31,14 +40,7 @@ def compare(
             "FILE", "Add powers from a file, with a row per state; may be repeated.", "--allocation"
         ),
     ] = None,
-    outputs: Annotated[
-        list[Path] | None,
-        flag(
-            "OUT",
-            "Write the table (.csv, .json, .tex) or a picture (.png, .pdf, .svg); may be repeated.",
-            "--output",
-        ),
-    ] = None,
+    outputs: Outputs = None,
 ) -> Any:
     """Set each heuristic beside the certified optimum."""
     problem, options = context.problem(file), context.options()
@@ -64,6 +66,57 @@ def _write(comparison: Comparison, path: Path) -> None:
         from cfmodel.report.figures import save_figure
 
         save_figure(plot_comparison(comparison), path)
+
+
+def compare_solvers(
+    context: Context,
+    file: File,
+    solvers: Annotated[
+        list[str] | None,
+        flag(
+            "LIST",
+            "Such as highs,scip; by default all that are installed.",
+            "--solver",
+            "--solvers",
+        ),
+    ] = None,
+    formulations: Annotated[
+        list[str] | None,
+        flag(
+            "LIST",
+            "Such as cuts,conic; by default all that each takes.",
+            "--formulation",
+            "--formulations",
+        ),
+    ] = None,
+    models: Annotated[
+        list[str] | None,
+        flag("FILE", "Add a Pyomo model of your own, as FILE.py:NAME; may be repeated.", "--model"),
+    ] = None,
+    time_limit: Annotated[
+        float | None, flag("SECONDS", "Wall time for each pair; 10 by default.")
+    ] = None,
+    outputs: Outputs = None,
+) -> Any:
+    """Set solvers and formulations side by side. Exits 1 if results contradict each other."""
+    from cfmodel.studies.solvers import compare_solvers as run_pairs
+
+    problem, settings = context.problem(file), context.settings()
+    own = [context.function(reference) for reference in models or ()]
+    for output in outputs or ():
+        context.will_write(output, (*COMPARISON_SUFFIXES, *PICTURES))
+    names, forms = (split(",".join(given)) if given else None for given in (solvers, formulations))
+    options = {"time_limit": time_limit, "tolerance": context.flags["tolerance"], "models": own}
+    with task_progress("Pairs") as progress:
+        result = run_pairs(problem, names, forms, settings=settings, progress=progress, **options)
+    for output in outputs or ():
+        if output.suffix.lower() in PICTURES:
+            from cfmodel.report import figures, solver_plot
+
+            figures.save_figure(solver_plot.plot_solvers(result), output)
+        else:
+            save(result, output)
+    return result
 
 
 def solve(

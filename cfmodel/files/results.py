@@ -17,6 +17,7 @@ from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Solution
 from cfmodel.studies.compare import Comparison
+from cfmodel.studies.solver_table import COLUMNS, SolverComparison
 from cfmodel.studies.sweep import Sweep, budget_of
 
 PICTURES = (".png", ".pdf", ".svg")
@@ -36,7 +37,8 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
     Args:
         result: What to write.
         path: Its ending chooses the format. Everything has .json. A problem also has .toml, a sweep
-            .csv, a comparison .csv and .tex, and a discrete solution .csv, .npz and .mat.
+            .csv, a comparison of methods or solvers .csv and .tex, and a discrete solution .csv,
+            .npz and .mat.
 
     Returns:
         Nothing. The file is written whole or not at all.
@@ -59,6 +61,11 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
         write_csv(target, SWEEP_COLUMNS, sweep_rows(result))
     elif isinstance(result, Comparison) and checked_suffix(target, COMPARISON_SUFFIXES) != ".json":
         _save_comparison(result, target)
+    elif (
+        isinstance(result, SolverComparison)
+        and checked_suffix(target, COMPARISON_SUFFIXES) != ".json"
+    ):
+        _save_solvers(result, target)
     elif isinstance(result, Mapping) or hasattr(result, "to_dict"):
         checked_suffix(target, (".json",))
         write_text(target, as_json(result))
@@ -82,8 +89,8 @@ def _save_comparison(comparison: Comparison, path: Path) -> None:
     best = comparison.baseline
     if path.suffix.lower() == ".tex":
         shown = comparison.table()
-        table = as_latex(Table(shown.header[:-1], [row[:-1] for row in shown.rows]))
-        write_text(path, "".join(f"% {note}\n" for note in grid_notes(best.notes)) + table)
+        timeless = Table(shown.header[:-1], [row[:-1] for row in shown.rows])
+        write_text(path, as_latex(timeless, grid_notes(best.notes)))
         return
     verdict = "optimal" if best.status == "optimal" else "undecided"
     rows = [["optimal", best.rate, 0.0, 0.0, 0.0, 0.0, 0.0, verdict, best.upper_bound, None]]
@@ -92,6 +99,14 @@ def _save_comparison(comparison: Comparison, path: Path) -> None:
         for trial in comparison.results
     ]
     write_csv(path, COMPARISON_COLUMNS, rows)
+
+
+def _save_solvers(comparison: SolverComparison, path: Path) -> None:
+    if path.suffix.lower() == ".tex":
+        remarks = (*comparison.notes, *comparison.contradictions)
+        write_text(path, as_latex(comparison.table(), remarks))
+    else:
+        write_csv(path, COLUMNS, (record.values() for record in comparison.to_records()))
 
 
 def sweep_rows(sweep: Sweep) -> Iterable[list[Any]]:

@@ -37,7 +37,7 @@ def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[Any]]) 
         writer.writerows(map(as_text, row) for row in rows)
 
 
-def as_latex(table: Table) -> str:
+def as_latex(table: Table, comments: Iterable[str] = ()) -> str:
     """A `tabular` that needs no package."""
 
     def line(cells: Iterable[str]) -> str:
@@ -45,7 +45,8 @@ def as_latex(table: Table) -> str:
 
     sides = "".join("r" if n and table.is_numeric(n) else "l" for n in range(len(table.header)))
     lines = [r"\hline", line(table.header), r"\hline", *map(line, table.rows), r"\hline"]
-    return "\n".join([rf"\begin{{tabular}}{{{sides}}}", *lines, "\\end{tabular}\n"])
+    above = (f"% {' '.join(comment.split())}" for comment in comments)
+    return "\n".join([*above, rf"\begin{{tabular}}{{{sides}}}", *lines, "\\end{tabular}\n"])
 
 
 def _escaped(text: str) -> str:

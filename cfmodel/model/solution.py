@@ -312,6 +312,11 @@ def void_bound(subject: str, bound: float, rate: float) -> str:
     )
 
 
+def is_void_bound(note: str) -> bool:
+    """Whether `void_bound` wrote this note."""
+    return "is void: a feasible allocation earns" in note
+
+
 def make_solution(job: Job, claim: Claim, method: str) -> Solution:
     """Restore feasibility, recompute the rate and decide the status, on nobody's word."""
     problem, tolerance = job.problem, job.options.tolerance or claim.tolerance or job.tolerance

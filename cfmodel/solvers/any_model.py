@@ -35,6 +35,10 @@ SECOND_RUN = 2.0  # seconds
 VOUCHED = "You vouched that the model is convex. Any claim here rests on your word."
 
 
+class UnsuitedError(InputError):
+    """The solver cannot take this kind of model."""
+
+
 @dataclass(frozen=True, repr=False)
 class ModelResult(Displayable):
     """What a solver made of a model. The values are in the model's own variables.
@@ -154,7 +158,7 @@ def _check_able(solver: Solver, copy: WorkingCopy) -> None:
     if obstacle := _obstacle(solver, copy):
         able = ", ".join(other.name for other in _able_solvers(copy))
         remedy = f"Choose from: {able}" if able else "No solver here takes it; rewrite it"
-        raise InputError(f"solver: {name} cannot take this model, since {obstacle}. {remedy}.")
+        raise UnsuitedError(f"solver: {name} cannot take this model, since {obstacle}. {remedy}.")
 
 
 def _obstacle(solver: Solver, copy: WorkingCopy) -> str | None:

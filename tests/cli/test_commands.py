@@ -19,7 +19,9 @@ SOLVE_KEYS = {"format", "method", "policy", "solver", "status", "rate", "upper_b
 SOLVE_KEYS |= {"tolerance", "powers", "active", "prices", "seconds"}
 
 
-@pytest.mark.parametrize("command", [function.__name__ for function, _ in COMMANDS])
+@pytest.mark.parametrize(
+    "command", [function.__name__.replace("_", "-") for function, _ in COMMANDS]
+)
 def test_help(cli, command):
     run = cli(command, "--help")
     assert run.status == 0

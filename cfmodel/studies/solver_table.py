@@ -1,0 +1,133 @@
+"""What `compare_solvers` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration, grid_notes
+from cfmodel.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class SolverRun:
+    """One solver on one form. What is not known is `None`.
+
+    Attributes:
+        solver: The solver's name.
+        formulation: The form, or the name of your model. The native search has none.
+        status: "optimal", "limit" or "feasible", as for a `Solution`; or "failed".
+        rate: The rate of its powers, recomputed by us.
+        upper_bound: No allocation earns more. For your model: no point of that model does.
+        bound_source: Where that bound comes from.
+        relaxation: The form's optimum with its binaries relaxed. The lower, the stronger.
+        nodes: How many nodes it searched.
+        seconds: The wall time, with building the model and starting the solver.
+        variables: How many the model has, as it was built.
+        constraints: The same.
+        error: Why it failed.
+        notes: Every warning about this run.
+    """
+
+    solver: str
+    formulation: str | None
+    status: str
+    rate: float | None = None
+    upper_bound: float | None = None
+    bound_source: str | None = None
+    relaxation: float | None = None
+    nodes: int | None = None
+    seconds: float | None = None
+    variables: int | None = None
+    constraints: int | None = None
+    error: str | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def label(self) -> str:
+        """Such as `highs on cuts`."""
+        return f"{self.solver} on {self.formulation}" if self.formulation else self.solver
+
+    @property
+    def gap(self) -> float | None:
+        """The bound less the rate."""
+        return None if None in (self.rate, self.upper_bound) else self.upper_bound - self.rate  # type: ignore[operator]
+
+
+COLUMNS = tuple(field.name for field in fields(SolverRun) if field.name != "notes")
+
+
+@dataclass(frozen=True, repr=False)
+class SolverComparison(Displayable):
+    """Solvers and forms side by side on one problem.
+
+    Attributes:
+        problem: The problem.
+        results: A `SolverRun` for each pair.
+        contradictions: A sentence for each claim that another result refutes.
+        time_limit: The seconds that each pair had.
+    """
+
+    problem: Problem
+    results: tuple[SolverRun, ...]
+    contradictions: tuple[str, ...]
+    time_limit: float
+
+    @property
+    def agrees(self) -> bool:
+        """Whether no result contradicts another."""
+        return not self.contradictions
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """That the problem is a grid over a density, if it is. Each run has its own notes."""
+        return grid_notes(self.problem.channel.notes)
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """A flat dictionary for each run, as `pandas.DataFrame` takes them."""
+        return [{key: getattr(run, key) for key in COLUMNS} for run in self.results]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document."""
+        return {
+            "format": FORMAT,
+            "agrees": self.agrees,
+            "contradictions": list(self.contradictions),
+            "time_limit": self.time_limit,
+            "results": [vars(run) | {"notes": list(run.notes)} for run in self.results],
+            "notes": list(self.notes),
+        }
+
+    def table(self) -> Table:
+        """A row for each pair."""
+        header = ["solver", "form", "status", "rate", "bound", "relaxation", "nodes", "time"]
+        return Table([*header, "variables", "constraints"], [*map(_row, self.results)])
+
+    def sections(self) -> list[Section]:
+        title = (
+            f"{self.problem.summary()}\nRates and bounds in bits. Each had {self.time_limit:g} s."
+        )
+        remarks = [f"{run.label} failed: {run.error}" for run in self.results if run.error]
+        remarks += [f"{run.label}: {' '.join(run.notes)}" for run in self.results if run.notes]
+        verdict = [f"Contradiction: {each}" for each in self.contradictions]
+        if any(run.bound_source not in (None, run.solver) for run in self.results):
+            remarks.insert(0, "* marks the time-sharing bound, where the solver gave no valid one.")
+        endings = remarks, verdict or ["No result contradicts another."]
+        return [title, self.table(), *("\n".join(lines) for lines in endings if lines)]
+
+
+def _row(run: SolverRun) -> list[str]:
+    def shown(value: float | None, style: str) -> str:
+        return "" if value is None else format(value, style)
+
+    mark = "*" * (run.bound_source not in (None, run.solver))
+    return [
+        *(run.solver, run.formulation or "", run.status, shown(run.rate, ".7f")),
+        *(
+            shown(run.upper_bound, ".7f") + mark,
+            shown(run.relaxation, ".7f"),
+            shown(run.nodes, ","),
+        ),
+        "" if run.seconds is None else duration(run.seconds),
+        *(shown(run.variables, ","), shown(run.constraints, ",")),
+    ]

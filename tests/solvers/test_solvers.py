@@ -198,9 +198,10 @@ def test_the_list_of_solvers(cli, write):
         entry["name"]: entry
         for entry in cli("solvers", "--json", "--config", settings).json["solvers"]
     }
-    assert {name for name, entry in listed.items() if not entry["available"]} == {"couenne"}
+    missing = {name for name, entry in listed.items() if not entry["available"]}
+    assert missing - {"gurobi", "cplex", "xpress"} == {"couenne"}  # those three are not in `all`
     assert all(entry["version"] for entry in listed.values() if entry["available"])
-    assert "For couenne, put" in cli("solvers", "--config", settings).out
+    assert "For couenne, run" in cli("solvers", "--config", settings).out
 
 
 @both_policies

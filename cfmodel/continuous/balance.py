@@ -60,7 +60,7 @@ class Filled:
         excess = np.where(
             self.surplus < 0, np.minimum(self.surplus + self._leeway, 0), self.surplus
         )
-        return imbalance(self.prices, excess * self.adjustable)
+        return float(imbalance(self.prices, excess * self.adjustable))
 
     @property
     def factor(self) -> float:

@@ -13,7 +13,7 @@ from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import SolverError
 from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.rate import BITS
-from cfmodel.pricing.policy import FAINTEST, Policy
+from cfmodel.pricing.policy import FAINTEST, Policy, diagonal, dot, gram, side_by_side
 
 SETTLED = 1e-8  # one more Newton step follows, which squares the error
 NEWTON_ROUNDS = 8  # after these, every other step halves the bracket, so nothing can cycle
@@ -36,34 +36,36 @@ class Asymmetric(Policy):
         # The prices sum to Σ f t / (2 ln2), and t is near snr / (1 + snr).
         amplitudes = np.sqrt(self._squares[:, None] / self._table)
         total = amplitudes.sum(axis=0)
-        snr = total**2 / (self._squares.sum() * weights.sum())
-        faint_share, even_share = amplitudes / total, 1 / len(self._squares)
-        shares = (faint_share + even_share * snr) / (1 + snr)
-        return np.asarray(BITS * shares @ (weights * snr / (1 + snr)))
+        snr = total**2 / (self._squares.sum() * weights.sum(axis=-1, keepdims=True))
+        paying = weights * snr / (1 + snr) ** 2
+        even_part = np.vecdot(paying, snr)[..., None] / len(self._squares)
+        return np.asarray(BITS * (paying @ (amplitudes / total).T + even_part))
 
     def _respond(
         self, table: Floats, prices: Floats, guess: Floats | None
     ) -> tuple[Floats, Floats, Floats]:
-        costs = table * (prices / BITS)[:, None]
-        levels = _best_levels(costs, self._squares, guess)
-        inverse = 1 / (levels + costs)
+        costs = table * (prices / BITS)[..., None]
+        levels = _best_levels(side_by_side(costs), self._squares, guess)
+        levels = levels.reshape(*prices.shape[:-1], table.shape[1])
+        inverse = 1 / (levels[..., None, :] + costs)
         distortion = self._squares @ (costs * inverse)
-        powers = self._squares[:, None] * table * inverse * inverse * (levels / distortion)
+        powers = self._squares[:, None] * table * inverse * inverse
+        powers *= (levels / distortion)[..., None, :]
         return powers, -BITS * (np.log(distortion) + levels), levels
 
     def _curvature(self, table: Floats, prices: Floats, levels: Floats, weights: Floats) -> Floats:
         # The second derivatives at a fixed t, plus the part that comes from t moving.
-        weights = weights * (levels > 0)
-        costs = table * (prices / BITS)[:, None]
+        weights, levels = weights * (levels > 0), levels[..., None, :]
+        costs = table * (prices / BITS)[..., None]
         inverse = 1 / (levels + costs)
         kept = costs * inverse
         parts = self._squares[:, None] * kept
-        slopes = parts * inverse / parts.sum(axis=0)
+        slopes = parts * inverse / parts.sum(axis=-2, keepdims=True)
         payments = slopes * levels
         pulls = slopes * (levels + 2 * kept - 1)
-        bends = np.maximum(2 * (slopes * inverse).sum(axis=0) - 1, 1)
-        hessian = (payments * weights) @ payments.T + (pulls * (weights / bends)) @ pulls.T
-        return np.asarray(BITS * (hessian + np.diag(2 * (payments * kept) @ weights)))
+        bends = np.maximum(2 * (slopes * inverse).sum(axis=-2) - 1, 1)
+        hessian = gram(payments, weights) + gram(pulls, weights / bends)
+        return BITS * (hessian + diagonal(2 * dot(weights, (payments * kept).mT)))
 
 
 def _best_levels(costs: Floats, squares: Floats, guess: Floats | None) -> Floats:
@@ -73,7 +75,7 @@ def _best_levels(costs: Floats, squares: Floats, guess: Floats | None) -> Floats
     costs, ratio_at_zero = costs.take(sending, axis=1), ratio_at_zero[sending]
     high = 1 - ratio_at_zero
     low = 0.5 * np.minimum(costs.min(axis=0) * (1 / np.sqrt(ratio_at_zero) - 1), high) + FAINTEST
-    start = high if guess is None else np.minimum(np.maximum(guess[sending], low), high)
+    start = high if guess is None else np.minimum(np.maximum(guess.take(sending), low), high)
     levels[sending] = _refine(costs, squares, start, low, high)
     return levels
 

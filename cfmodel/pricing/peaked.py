@@ -8,6 +8,7 @@ For a given t the best y and u have a closed form, so one scalar is left, as wit
 docs/formulations.md derives it.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from cfmodel.model.errors import SolverError
 from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.rate import BITS
 from cfmodel.pricing.asymmetric import Asymmetric
-from cfmodel.pricing.policy import FAINTEST
+from cfmodel.pricing.policy import FAINTEST, diagonal, dot, gram, side_by_side, stacked
 
 SETTLED = 1e-6  # one more Newton step follows, which squares the error
 FREE_ROUNDS, MOST_ROUNDS = 3, 600
@@ -55,14 +56,14 @@ class PeakedAsymmetric(Asymmetric):
     def _respond(
         self, table: Floats, prices: Floats, guess: Floats | None
     ) -> tuple[Floats, Floats, Floats]:
-        squares, costs = self._squares, table * (prices / BITS)[:, None]
-        count, ratio_at_zero = table.shape[1], squares.sum() / (squares @ (1 / costs))
-        powers, levels = np.zeros(table.shape), np.zeros(count)
-        profits = np.full(count, -self.fixed_charge)
+        squares, costs = self._squares, side_by_side(table * (prices / BITS)[..., None])
+        count, ratio_at_zero = costs.shape[1], squares.sum() / (squares @ (1 / costs))
+        powers, levels = np.zeros(costs.shape), np.zeros(count)
+        rates, layout = np.full(count, -self.fixed_charge), (*prices.shape[:-1], table.shape[1])
         sending = np.flatnonzero(ratio_at_zero < 1)
-        table, costs = table.take(sending, axis=1), costs.take(sending, axis=1)
+        table, costs = table.take(sending % layout[-1], axis=1), costs.take(sending, axis=1)
         reach, high = self._reach(table), 1 - ratio_at_zero[sending]
-        start = high if guess is None else np.where(guess[sending] > 0, guess[sending], high)
+        start = high if guess is None else np.where((near := guess.take(sending)) > 0, near, high)
         level = _refine(
             costs, reach, squares, start, np.full(len(high), FAINTEST**2), np.ones(len(high))
         )
@@ -70,23 +71,30 @@ class PeakedAsymmetric(Asymmetric):
         shape = _shape(costs, reach, squares, level)
         share = shape.quality * shape.inverse
         sent = np.minimum(squares[:, None] * table * share * share * level, self._peaks)
-        rates = BITS * (1 + 2 * np.log(shape.quality) - level - squares @ shape.left**2)
-        powers[:, sending], profits[sending], levels[sending] = sent, rates - prices @ sent, level
-        return powers, profits, levels
+        rates[sending] = BITS * (1 + 2 * np.log(shape.quality) - level - squares @ shape.left**2)
+        powers[:, sending], levels[sending] = sent, level
+        powers = stacked(powers, layout)
+        return powers, rates.reshape(layout) - dot(prices, powers), levels.reshape(layout)
 
     def _curvature(self, table: Floats, prices: Floats, levels: Floats, weights: Floats) -> Floats:
         # The second derivatives at fixed y and t, plus the parts that come from those moving.
-        sending = np.flatnonzero((levels > 0) & (weights > 0))
-        table, levels, weights = table.take(sending, axis=1), levels[sending], weights[sending]
-        costs = table * (prices / BITS)[:, None]
-        shape = _shape(costs, self._reach(table), self._squares, levels)
+        weights = weights * (levels > 0)
+        sending = np.flatnonzero(np.atleast_2d(weights).any(axis=0))
+        table, weights = table.take(sending, axis=1), weights.take(sending, axis=-1)
+        levels = np.where(weights > 0, levels.take(sending, axis=-1), 1).ravel()
+        costs = side_by_side(table * (prices / BITS)[..., None])
+        reach = np.tile(self._reach(table), math.prod(prices.shape[:-1]))
+        shape = _shape(costs, reach, self._squares, levels)
         at, quality, kept = _slopes(shape, self._squares, levels), shape.quality, shape.kept
         common = self._squares[:, None] * kept * shape.inverse * (1 - shape.at_peak)
         payments = common * (levels * quality)
         pulls = quality**2 * common * (1 - 2 * kept) - payments * (2 * at.cross / at.bend_y)
-        hessian = (payments * (4 * weights / at.bend_y)) @ payments.T
-        hessian += (pulls * (weights / at.bend)) @ pulls.T
-        return np.asarray(BITS * (hessian + np.diag(2 * (payments * kept) @ (weights * quality))))
+
+        layout = weights.shape
+        hessian = gram(stacked(payments, layout), 4 * weights / at.bend_y.reshape(layout))
+        hessian += gram(stacked(pulls, layout), weights / at.bend.reshape(layout))
+        own = dot(weights, stacked(payments * kept * quality, layout).mT)
+        return BITS * (hessian + diagonal(2 * own))
 
     def _reach(self, table: Floats) -> Floats:
         """|h| √K / |a|: the most amplitude that a user can deliver, for each unit of its own a."""

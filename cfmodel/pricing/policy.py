@@ -2,9 +2,12 @@
 
 Everything in this package counts power in budgets, so that each budget is 1 and a price is in
 bits per budget. That makes the answers the same at every scale of gains and budgets.
+
+Prices may have a row for each problem of a batch. Every answer then has that axis in front too.
 """
 
 import copy
+import functools
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple, Self
 
@@ -16,6 +19,34 @@ from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.rate import BLOCK, blocks, fixed_charge
 
 FAINTEST = 1e-40  # a weaker signal is raised to this, which keeps bounds valid and prices finite
+
+
+_identity = functools.cache(np.eye)
+
+
+def dot(vectors: Floats, matrices: Floats) -> Floats:
+    """Each problem's vector times its matrix."""
+    return (vectors[..., None, :] @ matrices)[..., 0, :]
+
+
+def gram(columns: Floats, weights: Floats) -> Floats:
+    """Σ weight · column · columnᵀ over the states."""
+    return (columns * weights[..., None, :]) @ columns.mT
+
+
+def diagonal(entries: Floats) -> Floats:
+    """Each problem's diagonal matrix."""
+    return entries[..., None] * _identity(entries.shape[-1])
+
+
+def side_by_side(table: Floats) -> Floats:
+    """The states of a whole batch as the columns of one matrix, with a row for each sender."""
+    return table.swapaxes(0, -2).reshape(table.shape[-2], -1)
+
+
+def stacked(columns: Floats, shape: tuple[int, ...]) -> Floats:
+    """The reverse of `side_by_side`, for a `shape` of problems × states."""
+    return columns.reshape(len(columns), *shape).swapaxes(0, -2)
 
 
 class Response(NamedTuple):
@@ -36,7 +67,7 @@ class Response(NamedTuple):
     @property
     def rates(self) -> Floats:
         """R at these powers."""
-        return self.profits + self.prices @ self.powers
+        return self.profits + dot(self.prices, self.powers)
 
 
 class Policy(ABC):
@@ -75,28 +106,28 @@ class Policy(ABC):
         if len(self) <= BLOCK:
             sent, profits, levels = self._respond(self._table, paid, guess)
         else:
-            sent, (profits, levels) = np.empty((len(paid), len(self))), np.empty((2, len(self)))
+            sent = np.empty((*paid.shape, len(self)))
+            profits, levels = np.empty((2, *paid.shape[:-1], len(self)))
             for block in blocks(len(self)):
-                sent[:, block], profits[block], levels[block] = self._respond(
-                    self._table[:, block], paid, None if guess is None else guess[block]
+                sent[..., block], profits[..., block], levels[..., block] = self._respond(
+                    self._table[:, block], paid, None if guess is None else guess[..., block]
                 )
         powers = self.limits.charges @ sent if self.limits.shares_total else sent
         return Response(prices, powers, profits, levels, sent)
 
     def curvature(self, response: Response, weights: Floats) -> Floats:
         """The Hessian of Σ weight · profit, for relative changes of the prices."""
-        payments = response.prices[:, None] * self.limits.charges
-        paid = payments.sum(axis=0)
+        prices, levels, limits = response.prices, response.levels, self.limits
+        paid = prices @ limits.charges if limits.shares_total else prices
         parts = [
-            self._curvature(self._table[:, part], paid, response.levels[part], weights[part])
+            self._curvature(self._table[:, part], paid, levels[..., part], weights[..., part])
             for part in blocks(len(self))
         ]
         hessian = sum(parts[1:], parts[0])
-        return (
-            (payments / paid) @ hessian @ (payments / paid).T
-            if self.limits.shares_total
-            else hessian
-        )
+        if not limits.shares_total:
+            return hessian
+        shares = prices[..., None] * limits.charges / paid[..., None, :]
+        return np.asarray(shares @ hessian @ shares.mT)
 
     def user_powers(self, sent: Floats) -> Floats:
         """Turn powers in budgets (senders × states) into the user's units (states × users)."""
@@ -108,8 +139,9 @@ class Policy(ABC):
         if not self.limits.shares_total:
             return paid
         own, total = self.limits.charges[:-1], self.limits.charges[-1]
-        common = paid.sum() / total.sum() * np.sqrt(total.sum())
-        return np.append(np.maximum(own @ (paid - common * total), 1e-3 * common), common)
+        common = paid.sum(axis=-1, keepdims=True) / np.sqrt(total.sum())
+        on_top = np.maximum((paid - common * total) @ own.T, 1e-3 * common)
+        return np.concatenate([on_top, common], axis=-1)
 
     @abstractmethod
     def _opening_prices(self, weights: Floats) -> Floats:

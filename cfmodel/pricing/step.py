@@ -3,6 +3,8 @@
 Near given prices, the dual function of one support is a plane plus a quadratic, and the bound
 over many supports is the highest of their planes plus that quadratic. The step minimises this
 model. Its variables are relative changes of the prices, so 0.1 means 10% dearer.
+
+What is for one support also takes a batch, with a row of prices for each problem.
 """
 
 from collections.abc import Callable
@@ -11,10 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmodel.model.arrays import Floats, Mask
+from cfmodel.pricing.policy import diagonal, dot
 
 LOWEST_PRICE = 1e-13  # of the total; stands in for zero, where a state's best power is unbounded
 DEEPEST_CUT = 0.99
 DAMPING = 1e-10  # keeps the model curved where no state responds
+ALL_AT_ONCE = 3
 
 
 class Plane(NamedTuple):
@@ -33,12 +37,13 @@ class Step(NamedTuple):
     blend: list[tuple[float, Mask]]  # the supports that share the time there, with their shares
 
 
-def imbalance(prices: Floats, slack: Floats) -> float:
+def imbalance(prices: Floats, slack: Floats) -> Floats:
     """How far spending is from the budgets. Slack counts only as far as it has a price."""
-    return float(np.maximum(-slack, slack * prices / (prices.sum() or 1)).max())
+    shares = prices / np.maximum(prices.sum(axis=-1, keepdims=True), 1e-300)
+    return np.asarray(np.maximum(-slack, slack * shares).max(axis=-1))
 
 
-def moved(prices: Floats, change: Floats, length: float = 1.0) -> tuple[Floats, Floats]:
+def moved(prices: Floats, change: Floats, length: float | Floats = 1.0) -> tuple[Floats, Floats]:
     """The prices part of the way along a step, and their derivative along it.
 
     Small changes are applied to the water level 1/λ. Spending is nearly linear in it, and at
@@ -50,12 +55,26 @@ def moved(prices: Floats, change: Floats, length: float = 1.0) -> tuple[Floats, 
 
 
 def smooth_step(prices: Floats, hessian: Floats, slope: Floats) -> Floats:
-    """The step for one fixed support."""
-    change = np.linalg.solve(_damped(hessian, prices), -slope)
-    if (change >= _lowest_change(prices)).all():
-        return np.asarray(change)
-    plane = Plane(0.0, slope, np.ones(0, dtype=bool))
-    return kinked_step(prices, hessian, plane, lambda _: plane, 0.0).change
+    """The step for one fixed support, in which no price falls too far.
+
+    Prices are held at their limits and released until none objects (Murty's principal pivoting).
+    """
+    if (size := prices.shape[-1]) == 1:
+        return np.maximum(-slope / (hessian[..., 0] + DAMPING * prices), -DEEPEST_CUT)
+    matrix, lowest = _damped(hessian, prices), _lowest_change(prices)
+    change = np.linalg.solve(matrix, -slope[..., None])[..., 0]
+    held, wrong = np.zeros(change.shape, dtype=bool), change < lowest
+    for rounds in range(ALL_AT_ONCE + 20 * size):
+        if not np.count_nonzero(wrong):
+            break
+        # Switching them all at once is quick, but only one at a time is sure to end.
+        held ^= wrong if rounds < ALL_AT_ONCE else wrong & (wrong.cumsum(axis=-1) == 1)
+        reduced = np.where(held[..., None] | held[..., None, :], np.eye(size), matrix)
+        target = np.where(held, lowest, -slope - dot(lowest * held, matrix))
+        change = np.linalg.solve(reduced, target[..., None])[..., 0]
+        pull = slope + dot(change, matrix)
+        wrong = np.where(held, pull < -1e-12 * np.abs(slope), change < lowest - 1e-12)
+    return np.asarray(np.maximum(change, lowest))
 
 
 def kinked_step(
@@ -91,11 +110,11 @@ def kinked_step(
 
 def _damped(hessian: Floats, prices: Floats) -> Floats:
     """The second term keeps a huge Hessian of low rank from rounding the first away."""
-    return np.asarray(hessian + np.diag(DAMPING * prices + 1e-13 * hessian.diagonal()))
+    return hessian + diagonal(DAMPING * prices + 1e-13 * hessian.diagonal(axis1=-2, axis2=-1))
 
 
 def _lowest_change(prices: Floats) -> Floats:
-    to_lowest: Floats = LOWEST_PRICE * prices.sum() / prices - 1
+    to_lowest: Floats = LOWEST_PRICE * prices.sum(axis=-1, keepdims=True) / prices - 1
     return np.minimum(np.maximum(to_lowest, -DEEPEST_CUT), 0)
 
 

@@ -30,9 +30,9 @@ class Symmetric(Policy):
 
     def _opening_prices(self, weights: Floats) -> Floats:
         strength, alignment, misalignment, norm = self._shapes(self._table)
-        power = 1 / weights.sum()
+        power = 1 / weights.sum(axis=-1, keepdims=True)
         slopes = alignment / ((1 + strength * power) * (norm + misalignment * power))
-        return np.array([BITS * power * (weights @ slopes)])
+        return np.asarray(BITS * power * np.vecdot(weights, slopes)[..., None])
 
     def _respond(
         self, table: Floats, prices: Floats, guess: Floats | None
@@ -40,7 +40,7 @@ class Symmetric(Policy):
         # R′(P) = λ is the quadratic (1 + gP)(A + eP) = c / (2 ln2 λ). This spelling of its root
         # has no cancellation, and holds for collinear states (e = 0) too.
         strength, alignment, misalignment, norm = self._shapes(table)
-        surplus = np.maximum(alignment * (BITS / prices[0]) - norm, 0)
+        surplus = np.maximum(alignment * (BITS / prices) - norm, 0)
         half_linear = 0.5 * (strength * norm + misalignment)
         power = surplus / (
             half_linear + np.sqrt(half_linear * half_linear + strength * misalignment * surplus)
@@ -48,14 +48,14 @@ class Symmetric(Policy):
         if self.limits.has_peaks:
             power = np.minimum(power, self.peaks[0])
         rate = received_rate(strength * power, misalignment * power, norm)
-        return power[None], rate - prices[0] * power, power
+        return power[..., None, :], rate - prices * power, power
 
     def _curvature(self, table: Floats, prices: Floats, levels: Floats, weights: Floats) -> Floats:
         strength, _, misalignment, norm = self._shapes(table)
         decay = strength / (1 + strength * levels)  # of the slope: −R″ / R′
         decay += misalignment / (norm + misalignment * levels)
         follows_price = (levels > 0) & (levels < self.peaks[0])
-        return np.array([[prices[0] * (weights @ (follows_price / decay))]])
+        return np.asarray(prices * np.vecdot(weights, follows_price / decay)[..., None])[..., None]
 
 
 class SymmetricByState(Symmetric):

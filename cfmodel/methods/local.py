@@ -23,16 +23,14 @@ def local(job: Job) -> Claim:
     even = limits.even_powers[limits.senders] / np.maximum(market.policy.budgets, 1e-300)
     reached = [scales * np.repeat(even, shape[1])]
 
-    def earnings(powers: Floats) -> Floats:
-        sent = market.policy.user_powers(np.maximum(powers, 0))
-        return market.weights * np.maximum(problem.rates_at(gains, sent), 0)
+    # States do not interact, so one difference per price gives the whole gradient.
+    nudges = DIFFERENCE * np.eye(shape[0], shape[0] + 1, 1)[..., None]  # the first is none
 
     def loss_and_gradient(flat: Floats) -> tuple[float, Floats]:
-        # States do not interact, so one difference per price gives the whole gradient.
-        powers = (flat / scales).reshape(shape)
-        base = earnings(powers)
-        nudged = [earnings(powers + DIFFERENCE * row[:, None]) for row in np.eye(shape[0])]
-        return -float(base.sum()), ((base - nudged) / DIFFERENCE).ravel() / scales
+        powers = np.maximum((flat / scales).reshape(shape)[:, None] + nudges, 0)
+        rates = problem.rates_at(copies, market.policy.user_powers(powers.reshape(shape[0], -1)))
+        earned = market.weights * np.maximum(rates, 0).reshape(-1, shape[1])
+        return -float(earned[0].sum()), ((earned[0] - earned[1:]) / DIFFERENCE).ravel() / scales
 
     def keep(flat: Floats) -> None:
         reached[0] = flat.copy()
@@ -43,6 +41,7 @@ def local(job: Job) -> Claim:
     if SECONDS_PER_STEP * scales.size**3 > max(job.remaining, 0) + 1:  # a step cannot be stopped
         notes = ("The time limit is too short for one step of SLSQP, so this is its start.",)
     elif len(market):
+        copies = np.tile(gains, (shape[0] + 1, 1))
         spending = np.kron(problem.limits.charges, np.sqrt(market.weights))
         budgets = {"type": "ineq", "fun": lambda x: 1 - spending @ x, "jac": lambda _: -spending}
         try:

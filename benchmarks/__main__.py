@@ -27,6 +27,7 @@ BENCHMARKS = {
     "decibels": judging.against_bisection,
     "octave": judging.audit_in_octave,
     "release": release.against_release,
+    "jobs": release.whole_jobs,
     "tied": hard_cases.tied_states,
     "decades": hard_cases.six_decades,
     "limits": variants.limits,

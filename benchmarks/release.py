@@ -1,76 +1,106 @@
-"""This tree against the release of format 1, which is taken from git. They run in turns."""
+"""This tree against earlier releases, which are taken from git. They run in turns."""
 
 import contextlib
+import json
 import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from benchmarks.measure import GOAL_HEADER, Rows, within
+from benchmarks.measure import GOAL_HEADER, Rows, faster, within
 from tests.helpers.instances import POLICIES
 from tests.helpers.reference import discrete_cases
 
-RELEASE, ROUNDS, GOAL = "c6f2314", 7, 1.25
+FORMAT_1, FORMAT_2, ROUNDS, GOAL = "c6f2314", "dea17e2", 7, 1.25
 ROOT = Path(__file__).parents[1]
 
-# Each line of its input is an expression for a problem. It answers with the seconds of a solve.
-WORKER = """
-import functools, os, sys, time
-import cfmodel
-from tests.helpers.instances import rayleigh_problem
-from tests.helpers.reference import discrete_cases
-assert os.path.samefile(os.path.dirname(cfmodel.__file__), "cfmodel")
-discrete_cases = functools.cache(discrete_cases)
-for line in sys.stdin:
-    problem = eval(line).replace()
-    start = time.perf_counter()
-    assert cfmodel.solve(problem).status == "optimal"
-    print(time.perf_counter() - start, flush=True)
-"""
 
-Timer = Callable[[str], float]
+class Run(NamedTuple):
+    """The cost of some work, and its rates and verdicts by name."""
+
+    cost: float
+    answers: dict[str, Any]
+
+
+Worker = Callable[[str], Run]  # from a call of a function in `jobs.py`
 
 
 def against_release() -> Rows:
     yield GOAL_HEADER
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(
-            ["git", "archive", RELEASE], cwd=ROOT, stdout=subprocess.PIPE, check=True
-        )
-        subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
-        shutil.rmtree(Path(folder, "tests"))  # the workers need today's helpers
-        Path(folder, "tests").symlink_to(ROOT / "tests")
-        with _timer(ROOT) as ours, _timer(Path(folder)) as released:
-            both = partial(_in_turns, ours, released)
-            cases = [both(f"discrete_cases()[{n}].problem") for n in range(len(discrete_cases()))]
-            title, (new, old) = f"{len(cases)} reference cases", zip(*cases, strict=True)
-            yield within(f"{title}, in all", sum(new), sum(old), GOAL)
-            means = statistics.geometric_mean(new), statistics.geometric_mean(old)
-            yield within(f"{title}, geometric mean", *means, GOAL)
-            yield within(f"{title}, worst ratio", *max(cases, key=lambda c: c[0] / c[1]), GOAL)
-            for policy in POLICIES:
-                times = both(f"rayleigh_problem(1_000_000, {policy!r})")
-                yield within(f"1,000,000 states, {policy}", *times, GOAL)
+    with _workers(FORMAT_1) as both:
+        cases = [_in_turns(both, f"reference_case({n})") for n in range(len(discrete_cases()))]
+        title, (new, old) = f"{len(cases)} reference cases", zip(*cases, strict=True)
+        yield within(f"{title}, in all", sum(new), sum(old), GOAL)
+        means = statistics.geometric_mean(new), statistics.geometric_mean(old)
+        yield within(f"{title}, geometric mean", *means, GOAL)
+        yield within(f"{title}, worst ratio", *max(cases, key=lambda c: c[0] / c[1]), GOAL)
+        for policy in POLICIES:
+            times = _in_turns(both, f"million_states({policy!r})")
+            yield within(f"1,000,000 states, {policy}", *times, GOAL)
 
 
-def _in_turns(ours: Timer, released: Timer, problem: str) -> tuple[float, float]:
-    new, old = zip(*((ours(problem), released(problem)) for _ in range(ROUNDS)), strict=True)
-    return min(new), min(old)
+def whole_jobs() -> Rows:
+    yield GOAL_HEADER
+    with _workers(FORMAT_2) as both:
+        for title, call, goal, rounds in (
+            ("`exhaustive` on Example 2, symmetric", "exhaustive('symmetric')", 50, ROUNDS),
+            ("`exhaustive` on Example 2, asymmetric", "exhaustive('asymmetric')", 20, ROUNDS),
+            ("`cfmodel sweep` of Example 2 over 40 budgets", "forty_budgets()", 15, 2),
+            ("`cfmodel reproduce`", "reproduce()", 5, 2),
+            ("`compare` on two Rayleigh users", "rayleigh_comparison()", 5, 2),
+            ("a sweep of them over 9 budgets", "rayleigh_sweep()", 8, 1),
+            ("the optimum for three Rayleigh users, symmetric", "three_users('symmetric')", 3, 2),
+            ("the same, asymmetric", "three_users('asymmetric')", 3, 2),
+        ):
+            yield faster(title, *_in_turns(both, call, rounds), goal)
+        search, sweep = both[0]("whole_range()").cost, both[1]("forty_budgets()").cost
+        yield within("A2 from 0.25 to 5 under both policies, against that sweep", search, sweep, 1)
+        for policy in POLICIES:
+            times = _in_turns(both, f"million_states({policy!r})")
+            yield within(f"1,000,000 states, {policy}", *times, 1)
+            new, old = _in_turns(both, f"million_states_megabytes({policy!r})", 1)
+            verdict = "yes" if round(new) <= round(old) else "**no**"
+            yield ["its memory", f"{new:.0f} MB against {old:.0f} MB", "no more", verdict]
+
+
+def _in_turns(both: tuple[Worker, Worker], call: str, rounds: int = ROUNDS) -> tuple[float, float]:
+    """The least cost of each side. A difference in their answers stops the benchmark."""
+    new, old = zip(*([worker(call) for worker in both] for _ in range(rounds)), strict=True)
+    for name, (theirs, allowed) in old[0].answers.items():
+        ours, error = new[0].answers[name]
+        is_number = isinstance(ours, float) and isinstance(theirs, float)
+        if not (abs(ours - theirs) <= allowed + error if is_number else ours == theirs):
+            raise AssertionError(f"{call}: {name} is {ours}, and was {theirs}")
+    return min(run.cost for run in new), min(run.cost for run in old)
 
 
 @contextlib.contextmanager
-def _timer(tree: Path) -> Iterator[Timer]:
-    pipe = subprocess.PIPE
-    command = [sys.executable, "-c", WORKER]
-    with subprocess.Popen(command, cwd=tree, stdin=pipe, stdout=pipe, text=True) as worker:
+def _workers(release: str) -> Iterator[tuple[Worker, Worker]]:
+    """One for this tree, and one for the release."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(
+            ["git", "archive", release], cwd=ROOT, stdout=subprocess.PIPE, check=True
+        )
+        subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
+        for todays in ("tests", "benchmarks"):
+            shutil.rmtree(Path(folder, todays))
+            Path(folder, todays).symlink_to(ROOT / todays)
+        with _worker(ROOT) as ours, _worker(Path(folder)) as released:
+            yield ours, released
 
-        def seconds(problem: str) -> float:
-            assert worker.stdout is not None
-            print(problem, file=worker.stdin, flush=True)
-            return float(worker.stdout.readline())
 
-        yield seconds
+@contextlib.contextmanager
+def _worker(tree: Path) -> Iterator[Worker]:
+    pipe, command = subprocess.PIPE, [sys.executable, "-m", "benchmarks.jobs"]
+    with subprocess.Popen(command, cwd=tree, stdin=pipe, stdout=pipe, text=True) as process:
+
+        def run(call: str) -> Run:
+            assert process.stdout is not None
+            print(call, file=process.stdin, flush=True)
+            return Run(*json.loads(process.stdout.readline()))
+
+        yield run

@@ -1,7 +1,6 @@
-"""The paper's algorithms A0 to A3 for a discrete channel."""
+"""The paper's algorithms A0 to A2 for a discrete channel."""
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,9 +14,7 @@ from cfmodel.model.errors import OutOfTimeError
 from cfmodel.model.job import OUT_OF_TIME, Job
 from cfmodel.model.options import Scorer
 from cfmodel.model.solution import Claim
-from cfmodel.pricing.analysis import relax_market
 from cfmodel.pricing.fixed_support import Optimum
-from cfmodel.pricing.incumbent import last_resort
 
 FALL = 1e-9  # a smaller drop in the rate does not stop A2
 STRIDES_ABOVE = 100  # states
@@ -55,11 +52,15 @@ def ordered(job: Job) -> Claim:
     if chosen == "profit":
         return profit(job)
     solver = SupportSolver(job, many=True)
+    orderings = ("1", "2") if chosen == "paper" else (chosen,)
+    orders = [_worst_first(job, solver, ordering) for ordering in orderings]
+    first_cuts = range(min(len(solver.market), solver.at_once // len(orders)))
+    _prepare(solver, [order[cut:] for order in orders for cut in first_cuts])
     best = first = _fill_twice(solver, np.arange(len(solver.market)))
     try:
-        for ordering in ("1", "2") if chosen == "paper" else (chosen,):
+        for order in orders:
             previous = first
-            for current in _rounds(job, solver, _worst_first(job, solver, ordering), first):
+            for current in _rounds(job, solver, order, first):
                 if current.rate < previous.rate - FALL:
                     break
                 best, previous = max(best, current, key=_rate), current
@@ -74,13 +75,16 @@ def profit(job: Job) -> Claim:
     if not len(solver.market):
         return waterfilling(job)
     order, cut = profit_order(solver.market)
-    best = start = _fill_twice(solver, np.sort(order[cut:]))
     nearby = CUTS_TIMES_STATES // len(order)
+    if solver.at_once > 1:
+        surely_tried = range(max(cut - nearby - 1, 0), min(cut + nearby + 2, len(order)))
+        _prepare(solver, [order[dropped:] for dropped in surely_tried])
+    best = start = _fill_twice(solver, np.sort(order[cut:]))
     try:
         for cuts in (range(cut + 1, len(order)), range(cut - 1, -1, -1)):
             previous = start
-            for dropped in cuts:
-                current = _run_a1(job, solver, order[dropped:])
+            for place, dropped in enumerate(cuts):
+                current = _run_a1(job, solver, order, cuts[place:])
                 best = max(best, current, key=_rate)
                 if current.rate <= previous.rate + FALL and abs(dropped - cut) > nearby:
                     break
@@ -103,7 +107,9 @@ def _rounds(job: Job, solver: SupportSolver, order: Indices, latest: _Round) -> 
     stride, differing = 1, len(order)  # the nearest cut that is known to end on another support
     while (cut := _next_cut(order, latest)) < len(order):
         probe = min(cut + stride - 1, max((cut + differing) // 2, cut), len(order) - 1)
-        current = _run_a1(job, solver, order[probe:])
+        current = _run_a1(
+            job, solver, order, range(probe, len(order) if stride == 1 else probe + 1)
+        )
         if np.array_equal(current.members, latest.members):
             latest, stride = current, 2 * stride if len(order) > STRIDES_ABOVE else 1
         elif probe > cut:
@@ -120,52 +126,33 @@ def _next_cut(order: Indices, previous: _Round) -> int:
     return int(is_powered[order].argmax()) + 1 if len(previous.powered) else len(order)
 
 
-def _run_a1(job: Job, solver: SupportSolver, members: Indices) -> _Round:
-    _check_clock(job)
+def _run_a1(job: Job, solver: SupportSolver, order: Indices, cuts: Sequence[int]) -> _Round:
+    """A1 after the first of these cuts. The next ones are likely to follow, and join its batch."""
+    job.check_clock()
+    members = _ascending(solver, order[cuts[0] :])
+    if solver.at_once > 1 and not solver.knows(members):
+        _prepare(solver, [order[cut:] for cut in cuts[: solver.at_once]])
+    return _fill_twice(solver, members)
+
+
+def _prepare(solver: SupportSolver, starts: list[Indices]) -> None:
+    """Solve in two batches all that A1 will ask for on each of these sets of states."""
+    if len(starts) > 1:
+        supports = [_ascending(solver, members) for members in starts]
+        firsts = zip(supports, solver.solve_all(supports), strict=True)
+        solver.solve_all([members[optimum.rates > 0] for members, optimum in firsts])
+
+
+def _ascending(solver: SupportSolver, members: Indices) -> Indices:
+    """Quicker than a sort, on many states."""
     kept = np.zeros(len(solver.market), dtype=bool)
     kept[members] = True
-    return _fill_twice(solver, np.flatnonzero(kept))
+    return np.flatnonzero(kept)
 
 
 def _stopped(solver: SupportSolver, best: _Round) -> Claim:
     claim = solver.claim(best.members, best.optimum)
     return replace(claim, notes=(*claim.notes, OUT_OF_TIME))
-
-
-def exhaustive(job: Job) -> Claim:
-    """A3: DP2 on every support. DP2 is solved globally, so this is exact for both policies."""
-    solver = SupportSolver(job, many=True)
-    best, highest = _solve(solver, np.zeros(0, dtype=np.intp)), 0.0
-    for mask in itertools.product((True, False), repeat=len(solver.market)):
-        try:
-            _check_clock(job)
-            current = _solve(solver, np.flatnonzero(mask))
-        except OutOfTimeError:
-            return _stopped_exhaustive(job, solver, best)
-        highest = max(highest, current.optimum.bound)
-        if current.rate > best.rate and (current.optimum.rates > 0).all():
-            best = current
-    claim, bound = solver.claim(best.members, best.optimum), highest + job.problem.rounding_margin
-    return replace(claim, bound=bound, bound_source="the duals of all supports")
-
-
-def _stopped_exhaustive(job: Job, solver: SupportSolver, best: _Round) -> Claim:
-    """The best support so far, under the time-sharing bound."""
-    claim, bound = solver.claim(best.members, best.optimum), job.problem.rounding_margin
-    notes = (*claim.notes, OUT_OF_TIME)
-    if len(solver.market):
-        relaxation = relax_market(solver.market)
-        bound += relaxation.bound
-        if not best.rate:
-            ours, origin = last_resort(solver.market, relaxation)
-            claim = Claim(ours.allocation(), "kkt", prices=ours.prices())
-            notes += (f"The allocation is {origin}, since no support had earned a rate yet.",)
-    return replace(claim, bound=bound, bound_source="time sharing", notes=notes)
-
-
-def _check_clock(job: Job) -> None:
-    if job.remaining <= 0:
-        raise OutOfTimeError(OUT_OF_TIME)
 
 
 def _rate(solved: _Round) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cfmodel.methods import continuous, discrete
+from cfmodel.methods.exhaustive import exhaustive
 from cfmodel.methods.local import local
 from cfmodel.methods.optimal import optimal
 from cfmodel.methods.orderings import ordering_obstacle
@@ -34,7 +35,7 @@ METHODS = {
     "waterfilling": Method(discrete.waterfilling, continuous.waterfilling),
     "ordered": Method(discrete.ordered, continuous.ordered, is_open_ended=True),
     "exhaustive": Method(
-        discrete.exhaustive,
+        exhaustive,
         seconds=lambda states, prices, one_solve: 2.0 ** min(states, 1000) * one_solve,
         work="try all 2^{states} choices of states",
     ),
@@ -65,7 +66,7 @@ def obstacle(name: str, problem: Problem, options: Options, patience: float) -> 
         return None
     states = len(problem.candidates)
     prices = len(problem.limits.senders)
-    fixed, per_power = (5e-4, 5e-7) if options.convex_solver in (None, "kkt") else (4e-3, 2e-4)
+    fixed, per_power = (5e-6, 2e-6) if options.convex_solver in (None, "kkt") else (4e-3, 2e-4)
     if method.seconds(states, prices, (fixed + per_power * states) * prices) <= patience:
         return None
     return f"it would {method.work.format(states=states)}, which takes too long"

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from cfmodel.model.errors import InputError, excerpt
+from cfmodel.model.errors import InputError, OutOfTimeError, excerpt
 from cfmodel.model.options import DEFAULT_TOLERANCE, Options, Settings
 from cfmodel.model.problem import Problem
 
@@ -48,6 +48,11 @@ class Job:
     def remaining(self) -> float:
         """Seconds until the time limit; infinite if there is none."""
         return (self.options.time_limit or math.inf) - self.elapsed
+
+    def check_clock(self) -> None:
+        """Raise `OutOfTimeError` once the time is up."""
+        if self.remaining <= 0:
+            raise OutOfTimeError(OUT_OF_TIME)
 
 
 def options_in_force(

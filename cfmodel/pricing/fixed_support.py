@@ -53,7 +53,7 @@ class Optima(NamedTuple):
     bounds: Floats
     slack: Floats
 
-    def of(self, row: int, states: Indices | slice = slice(None)) -> Optimum:
+    def of(self, row: int, states: Indices | Mask | slice = slice(None)) -> Optimum:
         """One problem's solution, on some of the states."""
         powers, rates, prices, bound, slack = (each[row] for each in self)
         return Optimum(powers[:, states], rates[states], prices, float(bound), slack)

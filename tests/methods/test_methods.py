@@ -1,8 +1,11 @@
+import itertools
+
 import numpy as np
 import pytest
 
 import cfmodel as cf
 from cfmodel.model.options import METHODS
+from tests.helpers.instances import search_instance, with_limits
 from tests.helpers.support import assert_feasible, both_policies, example
 
 TABLE = [
@@ -129,3 +132,27 @@ def test_an_ordering_of_your_own():
     assert (
         cf.compare(problem, ["ordered"], ordering=lambda _: [1, 2])["ordered"].verdict == "invalid"
     )
+
+
+@both_policies
+@pytest.mark.parametrize("seed", range(8))
+def test_exhaustive_ends_where_solving_each_support_does(policy, seed):
+    problem = with_limits(search_instance(seed, policy, most_states=6), seed)
+    supports = itertools.chain.from_iterable(
+        itertools.combinations(problem.usable, size) for size in range(1, 7)
+    )
+    best = max((cf.solve_support(problem, list(each)).rate for each in supports), default=0)
+    solution = cf.solve(problem, "exhaustive")
+    assert solution.rate == pytest.approx(best, abs=1e-10)
+    assert best <= solution.upper_bound <= best + 1e-9
+
+
+@both_policies
+@pytest.mark.parametrize("seed", range(7))
+def test_exhaustive_keeps_its_bound_over_many_lists_of_supports(policy, seed, monkeypatch):
+    monkeypatch.setattr("cfmodel.methods.exhaustive.LISTED_STATES", 3)
+    problem = search_instance(seed, policy, most_states=10)
+    solution, best = cf.solve(problem, "exhaustive"), cf.solve(problem, tolerance=1e-9)
+    assert solution.status == "optimal"
+    assert solution.rate == pytest.approx(best.rate, abs=1e-9)
+    assert solution.upper_bound >= best.rate

@@ -15,7 +15,8 @@ from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.rate import BITS
 from cfmodel.pricing.policy import FAINTEST, Policy, diagonal, dot, gram, side_by_side
 
-SETTLED = 1e-8  # one more Newton step follows, which squares the error
+SETTLED = 1e-7  # one more Newton step follows, which squares the error
+FREE_ROUNDS = 3  # only after these is the bracket narrowed, since most states never need it
 NEWTON_ROUNDS = 8  # after these, every other step halves the bracket, so nothing can cycle
 MOST_ROUNDS = 200
 WORTH_COMPRESSING = 256
@@ -75,7 +76,11 @@ def _best_levels(costs: Floats, squares: Floats, guess: Floats | None) -> Floats
     costs, ratio_at_zero = costs.take(sending, axis=1), ratio_at_zero[sending]
     high = 1 - ratio_at_zero
     low = 0.5 * np.minimum(costs.min(axis=0) * (1 / np.sqrt(ratio_at_zero) - 1), high) + FAINTEST
-    start = high if guess is None else np.minimum(np.maximum(guess.take(sending), low), high)
+    if guess is None:  # a Newton step from 0
+        start = high / (2 * (squares @ (ratio_at_zero / costs) ** 2) / squares.sum() - 1)
+    else:
+        start = guess.take(sending)
+    start = np.minimum(np.maximum(start, low), high)
     levels[sending] = _refine(costs, squares, start, low, high)
     return levels
 
@@ -98,10 +103,14 @@ def _refine(
         count = int(np.count_nonzero(pending))
         if not count:
             return np.maximum(stepped, low)
-        above = excess > 0
-        low, high = np.where(above, low, levels), np.where(above, levels, high)
-        stray = (stepped < low) | (stepped > high) | (rounds > NEWTON_ROUNDS and rounds % 2 == 1)
-        levels = np.where(stray & pending, np.sqrt(low * high), np.maximum(stepped, low))
+        if rounds > FREE_ROUNDS:
+            above = excess > 0
+            low, high = np.where(above, low, levels), np.where(above, levels, high)
+            stray = (
+                (stepped < low) | (stepped > high) | (rounds > NEWTON_ROUNDS and rounds % 2 == 1)
+            )
+            stepped = np.where(stray & pending, np.sqrt(low * high), stepped)
+        levels = np.minimum(np.maximum(stepped, low), high)
         if len(levels) > max(2 * count, WORTH_COMPRESSING):
             rest = np.flatnonzero(pending)
             levels[rest] = _refine(

@@ -37,6 +37,9 @@ class MenuRule(PricedRule):
         """Those of the best equations."""
         return Rule.rates(self, gains)
 
+    def curvature(self, gains: Floats, weights: Floats) -> None:
+        """Not known, since every change of equation is an edge."""
+
     def point(self, gains: Floats, price: float, weights: Floats | None = None) -> Point:
         """What the gains choose at any price."""
         menu = Menu.for_gains(self.problem, gains, BITS / price, with_off=self.profitable_only)

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
-from cfmodel.continuous.balance import Balancer, Filled, price_floor
-from cfmodel.continuous.integration import JAGGED_TOLERANCE, Integration, Integrator
+from cfmodel.continuous.balance import Aim, Balancer, Filled, price_floor
+from cfmodel.continuous.integration import JAGGED_TOLERANCE, Accuracy, Integration, Integrator
 from cfmodel.continuous.proposal import Proposal, Sample, sobol_points
 from cfmodel.continuous.rules import (
     ConstantRule,
@@ -28,7 +29,9 @@ from cfmodel.pricing.time_sharing import time_share
 MOST_FINITE_ROWS = {1: 5000, 2: 16}  # by the number of continuous users; beyond, states are sampled
 SAMPLED_TOLERANCE = 1e-4
 PILOT_ROUNDS = 2
-COARSE_IMBALANCE = 1e-3  # the dual value is off by about its square
+COARSE = Aim(1e-3, foreseen=0.02)  # the dual value is off by about the square of the imbalance
+COARSE_ERROR = 1e-6  # bits
+ESTIMATE = Aim(1e-4, foreseen=3e-3)
 
 
 class Allocator:
@@ -49,19 +52,34 @@ class Allocator:
 
         Without `fine`, it is only good enough to compare domains.
         """
-        rule, proposal = self._first_rule(domain, profitable_only)
+        return self._fill(
+            domain, profitable_only, "fine" if fine else "coarse", None if fine else COARSE
+        )
+
+    def estimate(
+        self, domain: Domain, tolerance: float, *, profitable_only: bool = False
+    ) -> Filled:
+        """`fill`, for its dual value and prices alone. The value is wanted to `tolerance` bits."""
+        is_coarse = tolerance >= COARSE_ERROR and not self._integration.is_sampled
+        return self._fill(domain, profitable_only, "coarse" if is_coarse else "fine", ESTIMATE)
+
+    def _fill(
+        self, domain: Domain, profitable_only: bool, accuracy: Accuracy, aim: Aim | None
+    ) -> Filled:
+        rule, sample, proposal = self._first_rule(domain, profitable_only)
         if not rule.prices.any():
             nothing = np.zeros(len(rule.prices))
             return Filled(rule, 0.0, 0.0, nothing, nothing, self._tolerance)
-        exact = self._integration.integrator(proposal, "fine" if fine else "coarse")
+        exact = self._integration.integrator(proposal, accuracy)
         balancer = Balancer(
             exact,
-            self._integration.integrator(proposal, "rough"),
-            self._tolerance if fine else SAMPLED_TOLERANCE,
+            cache(partial(self._integration.integrator, proposal, "rough")),
+            SAMPLED_TOLERANCE if aim is COARSE else self._tolerance,
             self._integration.unseen_mass,
             lambda: self._job.remaining > 0,
         )
-        return balancer.balance(rule, 20 * exact.tolerance if fine else COARSE_IMBALANCE)
+        hessian = rule.curvature(sample.states, sample.weights)
+        return balancer.balance(rule, hessian, aim or Aim(20 * exact.tolerance))
 
     def refill(self, filled: Filled, *, fine: bool = True) -> Filled:
         """A1's second step: fill the part of a domain that earned a rate."""
@@ -75,10 +93,12 @@ class Allocator:
         """CP2 on the gains at which a rule's powers earn a rate."""
 
         def earned(gains: Floats) -> Floats:
+            if isinstance(rule, Rule):  # its margin passes smoothly through 0, which is quicker
+                return np.minimum(rule.margin(gains), rule.rates(gains))
             rates = self._problem.rates_at(gains, rule(gains))
             return np.where(rates > 0, rates, -1.0)
 
-        return self.fill(Domain(self._problem, (earned,)))
+        return self.estimate(Domain(self._problem, (earned,)), COARSE_ERROR / 10)
 
     def sample_for(self, rule: PricedRule, count: int) -> Sample:
         """States that show where a rule earns, loses and spends."""
@@ -89,13 +109,14 @@ class Allocator:
         """Scale a filled rule to meet the budgets, and make it a result."""
         rule = replace(filled.rule, factor=filled.factor)
         # On the states that set the prices, the errors of the rate and of the spending cancel.
-        rate, error = self._clipped_rate(rule, filled.integrator)
+        rate, error = self._clipped_rate(rule, filled.rule.region, filled.integrator)
         spending = filled.factor * filled.spending
         if rule.profitable_only and self._integration.is_sampled:
             error = filled.dual_error
         else:
             error += filled.dual_error + float(filled.prices @ filled.spending_error)
         error += float(filled.prices @ (np.abs(1 - spending) * filled.adjustable))
+        rule = replace(rule, earns_throughout=rate - filled.dual_value <= min(error, COARSE_ERROR))
         limits = self._problem.limits
         sent = filled.sent or np.zeros((2, len(limits.senders)))
         by_user = filled.factor * np.array(sent) @ (limits.spread * limits.budgets)
@@ -112,7 +133,7 @@ class Allocator:
         if self._problem.limits.one_power:
             sending, blur = self._mass(Domain(self._problem))
         powers = self._problem.limits.even_powers
-        rate, error = self._clipped_rate(rule)
+        rate, error = self._clipped_rate(rule, rule.margin)
         return self._claim(IntegratedRule(rule, rate, error, sending * powers, blur * powers))
 
     def average(self, values: Margin, margin: Margin) -> float:
@@ -123,8 +144,10 @@ class Allocator:
         notes = (OUT_OF_TIME,) if self._job.remaining <= 0 else ()
         return Claim(integrated, tolerance=self._default, notes=notes)
 
-    def _clipped_rate(self, rule: Rule, on: Integrator | None = None) -> tuple[float, float]:
-        return self._mean(lambda gains: np.maximum(rule.rates(gains), 0)[None], rule.margin, on)
+    def _clipped_rate(
+        self, rule: Rule, margin: Margin, on: Integrator | None = None
+    ) -> tuple[float, float]:
+        return self._mean(lambda gains: np.maximum(rule.rates(gains), 0)[None], margin, on)
 
     def _mass(self, domain: Domain) -> tuple[float, float]:
         mass, error = self._mean(lambda gains: np.ones((1, len(gains))), domain)
@@ -143,7 +166,9 @@ class Allocator:
             proposal = proposal.fitted(self._integration.pilot(proposal), integrand, margin)
         return proposal
 
-    def _first_rule(self, domain: Domain, profitable_only: bool) -> tuple[PricedRule, Proposal]:
+    def _first_rule(
+        self, domain: Domain, profitable_only: bool
+    ) -> tuple[PricedRule, Sample, Proposal]:
         """Solve the discrete problem on pilot samples, each fitted to the last one's answer."""
         proposal = self._integration.broad
         for _ in range(PILOT_ROUNDS + self._integration.is_sampled):
@@ -154,7 +179,7 @@ class Allocator:
             if not prices.any():
                 break
             proposal = proposal.fitted(sample, rule.ledger, rule.margin)
-        return rule, proposal
+        return rule, sample, proposal
 
     def _rule_for(self, sample: Sample, domain: Domain, profitable_only: bool) -> PricedRule:
         """The rule that is best on a sample."""

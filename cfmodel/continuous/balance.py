@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,14 @@ LOWEST_FLOOR = 1e-10
 RESERVE_COST = 0.1  # of the tolerance: the most that holding back the error in spending takes
 MOST_AT_RISK = 3e-3  # of a budget; error beyond this is held back at any cost
 MOST_STEPS, MOST_HALVINGS = 40, 25
+MODEL_ERROR = 0.2  # of a change that is foreseen; a sample's curvature is good to a few percent
+
+
+class Aim(NamedTuple):
+    """When to stop moving the prices."""
+
+    enough: float  # the imbalance
+    foreseen: float = 0.0  # a last step this short is not integrated; no result may rest on one
 
 
 @dataclass(frozen=True)
@@ -91,35 +100,63 @@ def price_floor(rule: PricedRule, tolerance: float) -> float:
 
 @dataclass(frozen=True)
 class Balancer:
-    """Newton's method on the prices: `rough` integrals give directions, and `exact` ones values."""
+    """Newton's method on the prices: `exact` integrals give the values.
+
+    The first curvature comes from a sample, and each step corrects it. Where that fails, `rough`
+    integrals give it.
+    """
 
     exact: Integrator
-    rough: Integrator
+    rough: Callable[[], Integrator]
     tolerance: float  # in bits
     unseen_mass: float
     in_time: Callable[[], bool]
 
-    def balance(self, rule: PricedRule, enough: float) -> Filled:
-        """Move the rule's prices until the imbalance is `enough`."""
-        point, hessian = self._measure(self.exact, rule), None
+    def balance(self, rule: PricedRule, hessian: Floats | None, aim: Aim) -> Filled:
+        """Move the rule's prices until the imbalance is small enough."""
+        point = self._measure(self.exact, rule)
+        hessian = None if hessian is None else _firm(hessian, rule.prices)
         for _ in range(MOST_STEPS):
-            if point.imbalance <= enough or not self.in_time():
+            if point.imbalance <= aim.enough or not self.in_time():
                 break
             is_fresh = hessian is None
             hessian = self._hessian(point.rule) if hessian is None else hessian
             free, change = point.adjustable, np.zeros(len(point.prices))
             slope = (point.prices * point.surplus)[free]
             change[free] = smooth_step(point.prices[free], hessian[free][:, free], slope)
+            if max(point.imbalance, np.abs(change).max()) <= aim.foreseen:
+                return self._foreseen(point, change, hessian)
             found = self._search_line(point, change)
             if found is None and is_fresh:
                 break
             if found is None or found.imbalance > 0.2 * point.imbalance:
                 hessian = None
+            else:
+                hessian = _corrected(hessian, point, found)
             point = found or point
         return point
 
+    def _foreseen(self, start: Filled, change: Floats, hessian: Floats) -> Filled:
+        """The end of a short step by the quadratic model, with a part of each change as error."""
+        prices = self._moved(start, change)
+        change = prices / start.prices - 1
+        saved = hessian @ change / start.prices
+        gain = float((start.prices * change) @ (start.spending - 1 - saved / 2))
+        return replace(
+            start,
+            rule=replace(start.rule, prices=prices),
+            dual_value=start.dual_value - gain,
+            dual_error=start.dual_error + MODEL_ERROR * abs(gain),
+            spending=start.spending - saved,
+            spending_error=start.spending_error + MODEL_ERROR * np.abs(saved),
+        )
+
+    def _moved(self, start: Filled, change: Floats, length: float = 1.0) -> Floats:
+        prices, _ = moved(start.prices, change, length)
+        return np.maximum(prices, price_floor(replace(start.rule, prices=prices), self.tolerance))
+
     def _measure(self, integrator: Integrator, rule: PricedRule) -> Filled:
-        means, errors = integrator.average(rule.ledger, rule.margin)
+        means, errors = integrator.average(rule.ledger, rule.region)
         charges = rule.problem.limits.charges
         # No state sends more than 1 / (2 ln2 λ).
         unseen = self.unseen_mass * BITS / (rule.prices @ charges)
@@ -138,16 +175,13 @@ class Balancer:
 
     def _hessian(self, rule: PricedRule) -> Floats:
         """By differences, since the domain's edge moves with the prices."""
-        prices, step = rule.prices, self.rough.price_step
-        spending = self._measure(self.rough, rule).spending
+        rough = self.rough()
+        prices, step, spending = rule.prices, rough.price_step, self._measure(rough, rule).spending
         cheaper = (replace(rule, prices=prices * (1 - step * row)) for row in np.eye(len(prices)))
-        rises = [self._measure(self.rough, each).spending - spending for each in cheaper]
+        rises = [self._measure(rough, each).spending - spending for each in cheaper]
         rows = (prices * np.array(rises) / step).T
         # Of two equal entries, the one in the cheaper user's row has the smaller error.
-        hessian = np.where(prices[:, None] <= prices, rows, rows.T)
-        scale = np.sqrt(np.outer(prices, prices))
-        bends, axes = np.linalg.eigh(hessian / scale)
-        return np.asarray((axes * np.maximum(bends, 1e-3)) @ axes.T * scale)
+        return _firm(np.where(prices[:, None] <= prices, rows, rows.T), prices)
 
     def _search_line(self, start: Filled, change: Floats) -> Filled | None:
         """Halve the step until it lowers the dual value or, within its error, the imbalance."""
@@ -155,10 +189,7 @@ class Balancer:
         noise = min(2 * start.dual_error, 10 * self.exact.tolerance * scale)
         held_back = 1 - start.spending - start.surplus
         for halvings in range(MOST_HALVINGS):
-            prices, _ = moved(start.prices, change, 0.5**halvings)
-            prices = np.maximum(
-                prices, price_floor(replace(start.rule, prices=prices), self.tolerance)
-            )
+            prices = self._moved(start, change, 0.5**halvings)
             trial = self._measure(self.exact, replace(start.rule, prices=prices))
             gain = start.dual_value - trial.dual_value + held_back @ (prices - start.prices)
             if gain > noise or (gain > -noise and trial.imbalance < start.imbalance):
@@ -166,3 +197,20 @@ class Balancer:
             if not self.in_time() or (halvings and start.imbalance < 1e3 * self.exact.tolerance):
                 break
         return None
+
+
+def _firm(hessian: Floats, prices: Floats) -> Floats:
+    """The nearest Hessian that bends in every direction."""
+    scale = np.sqrt(np.outer(prices, prices))
+    bends, axes = np.linalg.eigh(hessian / scale)
+    return np.asarray((axes * np.maximum(bends, 1e-3)) @ axes.T * scale)
+
+
+def _corrected(hessian: Floats, start: Filled, end: Filled) -> Floats:
+    """The Hessian, made to agree with what one step did to the spending (BFGS)."""
+    step, seen = np.log(end.prices / start.prices), end.prices * (start.spending - end.spending)
+    expected = hessian @ step
+    if not 0.5 * (step @ expected) < step @ seen < 2 * (step @ expected):
+        return hessian
+    added, removed = (np.outer(each, each) / (step @ each) for each in (seen, expected))
+    return np.asarray(hessian + added - removed)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cfmodel.continuous.quadrature import integrate_panels
+from cfmodel.continuous.quadrature import Panels, integrate_panels
 from cfmodel.model.arrays import Floats, Indices
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.laws import ContinuousChannel, Law
@@ -43,10 +43,9 @@ class Marginal:
     def lost_mass(self) -> float:
         """What quadrature misses of the probability: far tails, and spikes too sharp for floats."""
         edges = self.breakpoints
-        mass, _ = integrate_panels(
+        mass, _, _ = integrate_panels(
             lambda gains, _: (self.density(gains)[None], None),
-            (edges[:-1], edges[1:]),
-            np.zeros(len(edges) - 1, dtype=np.intp),
+            Panels(edges[:-1], edges[1:], np.zeros(len(edges) - 1, dtype=np.intp)),
             count=1,
             tolerance=1e-13,
         )

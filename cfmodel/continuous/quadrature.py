@@ -5,6 +5,7 @@ The nodes include the ends of a panel, so no kink or jump can hide next to one.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -19,22 +20,38 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, DEGREE))
 _WEIGHTS = np.array([2 / (1 - k * k) if k % 2 == 0 else 0 for k in range(DEGREE + 1)]) @ _TO_SERIES
 
 
+class Panels(NamedTuple):
+    """Intervals, and the number of the integral to which each belongs."""
+
+    low: Floats
+    high: Floats
+    owners: Indices
+
+
+class Integrals(NamedTuple):
+    """Components × owners, and the panels that gave them. Those suit a similar function too."""
+
+    values: Floats
+    errors: Floats
+    panels: Panels
+
+
 def integrate_panels(
     function: Callable[[Floats, Indices], tuple[Floats, Floats | None]],
-    edges: tuple[Floats, Floats],
-    owners: Indices,
+    panels: Panels,
     count: int,
     tolerance: float,
     pieces: int = 2,
     keep_going: Callable[[], bool] = lambda: True,
-) -> tuple[Floats, Floats]:
-    """The integrals (components × `count`) over each owner's panels, and their errors.
+) -> Integrals:
+    """The integrals over the panels of each of `count` owners.
 
     `function(points, owners)` returns components × points, and their own errors if they have
     any. A panel is cut into `pieces` until the tail of its Chebyshev series is within `tolerance`,
     or within those errors.
     """
-    (low, high), totals, allowance = edges, np.zeros(1), EXTRA_PANELS * max(len(owners), 20)
+    (low, high, owners), totals, final = panels, np.zeros(1), []
+    allowance = EXTRA_PANELS * max(len(owners), 20)
     while True:
         radius = (high - low) / 2
         points = np.clip(low + radius * (1 + _NODES[:, None]), low, high).T
@@ -49,7 +66,9 @@ def integrate_panels(
         rough &= allowance >= 0 and keep_going()
         done = np.concatenate([integrals, errors + inherited])[:, ~rough]
         totals = totals + np.array([np.bincount(owners[~rough], row, count) for row in done])
+        final.append((low[~rough], high[~rough], owners[~rough]))
         if not rough.any():
-            return totals[: len(values)], totals[len(values) :]
+            panels = Panels(*map(np.concatenate, zip(*final, strict=True)))
+            return Integrals(totals[: len(values)], totals[len(values) :], panels)
         cuts = np.linspace(low[rough], high[rough], pieces + 1)
         low, high, owners = cuts[:-1].ravel(), cuts[1:].ravel(), np.tile(owners[rough], pieces)

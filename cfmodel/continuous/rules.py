@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from cfmodel.model.arrays import Floats, Integers
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import state_rates
 from cfmodel.pricing.market import policy_for
-from cfmodel.pricing.policy import Policy
+from cfmodel.pricing.policy import Policy, gram
 
 Margin = Callable[[Floats], Floats]  # of gains (rows × users); positive inside a domain
 Integrand = Callable[[Floats], Floats]  # of gains; components × rows
 Equations = Callable[[Floats], Integers]  # of gains; rows × users, with zeros where it is off
+
+EDGE_WIDTH = 0.15  # a state is near the edge if prices higher or lower by this share would move it
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,7 @@ class PricedRule(Rule):
     profitable_only: bool = False
     factor: float = 1.0  # takes out the last error in spending
     equations: Equations | None = None  # to hold, if the problem compares equations
+    earns_throughout: bool = False  # whether it is known to be CP2 on just the gains that earn
 
     def policy(self, gains: Floats) -> Policy:
         """How these gains respond to prices."""
@@ -106,6 +110,25 @@ class PricedRule(Rule):
             return np.full(len(gains), -1.0)
         margin = self.domain(gains)
         return np.minimum(margin, self.ledger(gains)[0]) if self.profitable_only else margin
+
+    @cached_property
+    def region(self) -> Margin:
+        """`margin`, as one object for all prices that leave it as it is."""
+        return self.margin if self.profitable_only or not self.prices.any() else self.domain
+
+    def curvature(self, gains: Floats, weights: Floats) -> Floats | None:
+        """The Hessian of the dual function, for relative changes of the prices, from a sample."""
+        inside = self.domain(gains) > 0
+        policy, weights = self.policy(gains[inside]), weights[inside]
+        response = policy.respond(self.prices)
+        if not (self.profitable_only and policy.fixed_charge):
+            return policy.curvature(response, weights)
+        # The edge moves too. A state crosses it when its payments change by its profit.
+        payments = self.prices[:, None] * response.powers
+        reach = EDGE_WIDTH * payments.sum(axis=0) + 1e-300
+        nearness = np.maximum(reach - np.abs(response.profits), 0) / reach / reach
+        on = weights * (response.profits > 0)
+        return policy.curvature(response, on) + gram(payments, weights * nearness)
 
     def ledger(self, gains: Floats) -> Floats:
         """The profit, then the spending at each price, and under a total each sender's too."""

@@ -16,7 +16,8 @@ from cfmodel.model.arrays import Floats
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.errors import HeuristicError, InputError
 from cfmodel.model.job import Job
-from cfmodel.model.solution import Claim
+from cfmodel.model.solution import Claim, IntegratedRule, Solution, make_solution
+from cfmodel.pricing.market import user_prices
 
 _above = above_threshold  # pickled A4 results of format 1 name it here
 
@@ -59,6 +60,14 @@ def optimal(job: Job) -> Claim:
     return replace(
         claim, solver="native", bound=filled.dual_value, bound_source="the profit threshold"
     )
+
+
+def estimate_optimum(job: Job, tolerance: float) -> Solution:
+    """The optimum's rate and prices, from the dual alone. Its rule is not checked for use."""
+    filled = allocator_for(job).estimate(Domain(job.problem), tolerance, profitable_only=True)
+    rule = IntegratedRule(filled.rule, filled.dual_value, filled.dual_error)
+    claim = Claim(rule, bound=filled.dual_value, prices=user_prices(job.problem, filled.prices))
+    return make_solution(job, claim, "optimal")
 
 
 def on_domain(job: Job, inside: Callable[[Floats], ArrayLike] | None) -> Claim:

@@ -22,6 +22,7 @@ SolveAt = Callable[[float, float], Solution]  # from a factor and a tolerance
 PRECISION = 1e-4  # of the factor, which is 4e-4 dB
 NEAR = 0.02  # of the factor; from this near, an allocation is rescaled to meet the rate
 LONGEST_STEP, BLIND_STEP = 1e3, 16.0
+SMOOTH = math.sqrt(PRECISION)  # on a smooth curve, a Newton step is off by about half its square
 NEWTON_SOLVES, MOST_SOLVES = 4, 100  # after the first, every other solve halves the bracket
 
 
@@ -89,10 +90,28 @@ class BudgetCurve:
             factor = self._next_factor(bracket, guess, width)
             if solves >= NEWTON_SOLVES and solves % 2:  # across a kink, Newton's method may creep
                 factor = self._middle(bracket)
-            tolerance = max(min(nearest.slope, rate) * PRECISION / 16, FINEST_TOLERANCE)
-            self._points.append(_point(factor, self._solve_at(factor, tolerance)))
-            _narrow(bracket, rate, self._points[-1])
+            _narrow(bracket, rate, self._solve(factor, nearest, rate))
         return bracket
+
+    def estimate(self, rate: float) -> Bracket:
+        """A bracket that need not be shown by solves on both sides.
+
+        With a density and no peak the curve has no kinks, so a short Newton step ends the search.
+        """
+        problem = self._points[0].solution.problem
+        for _ in range(NEWTON_SOLVES * (problem.is_continuous and not problem.limits.has_peaks)):
+            nearest = self._nearest(rate)
+            guess = _newton(nearest, rate)
+            if nearest.slope > 0 and abs(step := math.log(guess / nearest.factor)) < SMOOTH:
+                spread = math.exp(min(step**2 / 2 + nearest.blur / nearest.slope, 1))
+                return Bracket(low=guess / spread, high=guess * spread, estimate=guess)
+            self._solve(guess, nearest, rate)
+        return self.bracket(rate)
+
+    def _solve(self, factor: float, nearest: _Point, rate: float) -> _Point:
+        tolerance = max(min(nearest.slope, rate) * PRECISION / 16, FINEST_TOLERANCE)
+        self._points.append(_point(factor, self._solve_at(factor, tolerance)))
+        return self._points[-1]
 
     def _nearest(self, rate: float) -> _Point:
         earning = [point for point in self._points if point.rate > 0 and point.slope > 0]

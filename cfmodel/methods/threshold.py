@@ -1,12 +1,13 @@
 """A4: raise a threshold on an ordering in steps, for as long as CP2's objective gains.
 
-At a low budget that takes hundreds of rounds. A sample says which of them surely gain, so only
-those near the end are integrated.
+At a low budget that takes hundreds of rounds. A sample says which of them surely gain and which
+surely do not, so only the close ones are integrated.
 """
 
 import functools
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +20,22 @@ from cfmodel.model.arrays import Floats
 from cfmodel.model.job import Job
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Claim, IntegratedRule
-from cfmodel.pricing.fixed_support import solve_support
 from cfmodel.pricing.market import policy_for
+from cfmodel.pricing.tails import Tails
 
 DEFAULT_STEP = 0.1
 LEAST_GAIN = 1e-3  # the paper's ε, at its step; it shrinks with a finer step
 SURE_GAIN = 1.1  # times the least gain, on the sample
+SAMPLE_ERROR = 3e-4  # bits; far more than the sample misses of the difference of two like rates
 SCAN_POINTS = 2**15
 PEAK_TRIALS = 12
+
+
+class _End(NamedTuple):
+    """Where a walk ends, and the clipped rate there on the sample."""
+
+    domain: Domain
+    rate: float
 
 
 def raise_threshold(job: Job, allocator: Allocator, orderings: Sequence[str]) -> Claim:
@@ -35,14 +44,13 @@ def raise_threshold(job: Job, allocator: Allocator, orderings: Sequence[str]) ->
     if not usable.prices.any():
         return allocator.claim_filled(usable)
     earning = allocator.refill(usable, fine=False)
-    if job.problem.limits.one_power:
-        domains, notes = _papers_domains(job, allocator, usable, orderings)
-    else:
-        domains, notes = _domains_past_a1(job, allocator, usable, earning, orderings), ()
-    best = _best_claim(allocator, domains)
+    find_ends = _papers_ends if job.problem.limits.one_power else _ends_past_a1
+    ends, a1_rate, notes = find_ends(job, allocator, usable, earning, orderings)
+    best = _best_claim(allocator, ends)
     if best is not None:
         best = replace(best, notes=(*best.notes, *notes))
-        if _is_below(allocator.claim_filled(earning), best):
+        is_far_ahead = max(end.rate for end in ends) > a1_rate + 2 * SAMPLE_ERROR
+        if is_far_ahead or _is_below(allocator.claim_filled(earning), best):
             return best
 
     a1 = allocator.claim_filled(allocator.refill(allocator.fill(Domain(job.problem))))
@@ -57,36 +65,42 @@ def raise_threshold(job: Job, allocator: Allocator, orderings: Sequence[str]) ->
     return best
 
 
-def _papers_domains(
-    job: Job, allocator: Allocator, usable: Filled, orderings: Sequence[str]
-) -> tuple[list[Domain], tuple[str, ...]]:
-    """Where the paper's loop ends for each ordering, and a note if the step is too long."""
+def _papers_ends(
+    job: Job, allocator: Allocator, usable: Filled, earning: Filled, orderings: Sequence[str]
+) -> tuple[list[_End], float, tuple[str, ...]]:
+    """Where the paper's loop ends for each ordering, A1's rate, and a note on too long a step."""
     sample = allocator.sample_for(usable.rule, SCAN_POINTS)
     walks = [_Walk(job, allocator, usable, sample, each) for each in orderings]
-    ends = [(walk, walk.last_gaining(0)) for walk in walks]
-    domains = [walk.domain(last) for walk, last in ends if last]
-    if len(domains) < len(walks):
-        domains.append(usable.rule.domain)
+    lasts = [(walk, walk.last_gaining(0)) for walk in walks]
+    ends = [walk.end(last) for walk, last in lasts if last]
+    if len(ends) < len(walks):
+        ends.append(walks[0].end(None))
+    a1_rate = (
+        _Walk(job, allocator, earning, sample, "1").end(None).rate if earning.prices.any() else 0
+    )
     if all(walk.height <= walk.step for walk in walks):
-        step = walks[0].step
-        return domains, (f"One step of {step:g} empties the domain. Set `step` to suit the gains.",)
-    return domains, ()
+        note = f"One step of {walks[0].step:g} empties the domain. Set `step` to suit the gains."
+        return ends, a1_rate, (note,)
+    return ends, a1_rate, ()
 
 
-def _domains_past_a1(
+def _ends_past_a1(
     job: Job, allocator: Allocator, usable: Filled, earning: Filled, orderings: Sequence[str]
-) -> list[Domain]:
+) -> tuple[list[_End], float, tuple[str, ...]]:
     """An asymmetric domain holds gains that earn nothing, so thresholds also cut A1's domain."""
     starts = [start for start in (earning, usable) if start.prices.any()]
     sample = allocator.sample_for(starts[0].rule, SCAN_POINTS)
     walks = [_Walk(job, allocator, start, sample, each) for start in starts for each in orderings]
     to_beat = walks[0].untouched if earning.prices.any() else 0.0
-    ends = [(walk, walk.last_round_above(to_beat)) for walk in walks]
-    return [walk.domain(last) for walk, last in ends if last is not None]
+    lasts = [(walk, walk.last_round_above(to_beat)) for walk in walks]
+    ends = [walk.end(last) for walk, last in lasts if last is not None]
+    return ends, walks[0].end(None).rate if ends and earning.prices.any() else 0.0, ()
 
 
-def _best_claim(allocator: Allocator, domains: list[Domain]) -> Claim | None:
-    """Coarse integrals rule out what they can, and fine ones decide."""
+def _best_claim(allocator: Allocator, ends: list[_End]) -> Claim | None:
+    """The sample and then coarse integrals rule out what they can, and fine ones decide."""
+    highest = max((end.rate for end in ends), default=0)
+    domains = [end.domain for end in ends if end.rate > highest - SAMPLE_ERROR]
     if len(domains) > 1:
         coarse = [allocator.claim_filled(allocator.fill(each, fine=False)) for each in domains]
         leader = max(coarse, key=_rate)
@@ -121,16 +135,17 @@ class _Walk:
         inside = (start.rule.domain(sample.states) > 0) & (sample.weights > 0)
         heights = _heights(job.problem, ordering, sample.states[inside])
         order, self.height = np.argsort(heights), heights.max(initial=0)
-        self._heights, self._weights = heights[order], sample.weights[inside][order]
-        self._policy = policy_for(job.problem, sample.states[inside][order])
-        self._prices = start.prices
-        self._sampled = functools.cache(self._solve_sample)
+        policy, self._heights = (
+            policy_for(job.problem, sample.states[inside][order]),
+            heights[order],
+        )
+        self._tails = Tails(policy, sample.weights[inside][order], start.prices)
         self._objective = functools.cache(self._integrate)
 
     @property
     def untouched(self) -> float:
         """CP2's objective on the sample, before any round."""
-        return self._sampled(0)
+        return self._tails.value(0)
 
     def domain(self, number: int) -> Domain:
         """What one round keeps."""
@@ -138,6 +153,12 @@ class _Walk:
             above_threshold, self._job.problem, self._ordering, number * self.step
         )
         return self._start.rule.domain.narrowed(above)
+
+    def end(self, number: int | None) -> _End:
+        """The result of stopping after a round, or before all of them."""
+        if number is None:
+            return _End(self._start.rule.domain, self._tails.clipped_rate(0))
+        return _End(self.domain(number), self._tails.clipped_rate(self._dropped(number)))
 
     def last_gaining(self, first: int) -> int:
         """The paper's loop, from round `first`."""
@@ -176,29 +197,37 @@ class _Walk:
         trials = np.quantile(heights, np.linspace(0, 1, PEAK_TRIALS) ** 2 * 0.98) / self.step
         for _ in range(3):
             rounds = sorted({int(trial) for trial in np.floor(trials)})
-            best = max(range(len(rounds)), key=lambda index: self._estimate(rounds[index]))
+            best = rounds.index(self._best_of(rounds))
             low, high = rounds[max(best - 1, 0)], rounds[min(best + 1, len(rounds) - 1)]
             trials = np.append(np.linspace(low, high, PEAK_TRIALS // 2), rounds[best])
         return rounds[best]
 
+    def _best_of(self, rounds: list[int]) -> int:
+        """Only the round with the highest bound is worth working out, until that is a value."""
+        while True:
+            leader = max(rounds, key=lambda number: self._tails.bound(self._dropped(number)))
+            if self._tails.bound(self._dropped(leader)) == self._estimate(leader):
+                return leader
+
     def _gains(self, number: int) -> bool:
-        return self._objective(number) - self._objective(number - 1) > self._least
+        if abs((gain := self._sampled_gain(number)) - self._least) <= SAMPLE_ERROR:
+            gain = self._objective(number) - self._objective(number - 1)
+        return gain > self._least
 
     def _surely_gains(self, number: int) -> bool:
-        return self._estimate(number) - self._estimate(number - 1) > SURE_GAIN * self._least
+        return self._sampled_gain(number) > SURE_GAIN * self._least
+
+    def _sampled_gain(self, number: int) -> float:
+        return self._estimate(number) - self._estimate(number - 1)
 
     def _integrate(self, number: int) -> float:
         return self._allocator.fill(self.domain(number), fine=False).dual_value
 
     def _estimate(self, number: int) -> float:
-        return self._sampled(int(np.searchsorted(self._heights, number * self.step, "right")))
+        return self._tails.value(self._dropped(number))
 
-    def _solve_sample(self, dropped: int) -> float:
-        """CP2's objective on the sample, less its worst states."""
-        kept = slice(dropped, None)
-        optimum = solve_support(self._policy.take(kept), self._weights[kept], self._prices)
-        self._prices = optimum.prices
-        return optimum.bound
+    def _dropped(self, number: int) -> int:
+        return int(np.searchsorted(self._heights, number * self.step, "right"))
 
 
 def _heights(problem: Problem, ordering: str, gains: Floats) -> Floats:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmodel.continuous.adaptive import allocator_for
+from cfmodel.continuous.rules import PricedRule
+from cfmodel.methods.continuous import estimate_optimum
 from cfmodel.methods.least_budget import PRECISION, BudgetCurve
 from cfmodel.methods.solve import solve
 from cfmodel.model.arrays import Floats, Indices
@@ -85,7 +87,7 @@ class Diagnoser:
             return _decibels(self._curve.used), UNUSED  # integrals are too rough to search here
         try:
             # Under peaks the optimum levels off, and rounding must not put the rate above that.
-            bracket = self._curve.bracket(min(rate, best.rate * (1 - 1e-11)))
+            bracket = self._curve.estimate(min(rate, best.rate * (1 - 1e-11)))
         except OutOfTimeError:
             return None, "the loss in dB is left empty, since the optimum is slow to solve again."
         except InputError:
@@ -103,12 +105,15 @@ class Diagnoser:
         is_native = self._baseline.solver == "native"
         if self._seconds_left <= self._baseline.seconds * is_native:
             raise OutOfTimeError(OUT_OF_TIME)
+        problem, started = self._problem.scaled(factor), time.perf_counter()
         options = Options(time_limit=self._seconds_left)
-        if not self._problem.is_continuous:
-            options = replace(options, tolerance=tolerance)
-        started = time.perf_counter()
         try:
-            solution = solve(self._problem.scaled(factor).replace(options=options))
+            if problem.is_continuous and not problem.limits.has_peaks:
+                solution = estimate_optimum(Job(problem, options), tolerance)
+            elif problem.is_continuous:
+                solution = solve(problem.replace(options=options))
+            else:
+                solution = solve(problem.replace(options=replace(options, tolerance=tolerance)))
         except Interrupted:
             raise KeyboardInterrupt from None  # that allocation is for some other budget
         self._seconds_left -= time.perf_counter() - started
@@ -123,6 +128,8 @@ class Diagnoser:
             return solution.rate
         if rule is None:
             return None
+        if isinstance(rule, PricedRule) and rule.earns_throughout:
+            return solution.rate
 
         job = Job(problem, Options(time_limit=problem.options.time_limit))
         filled = allocator_for(job, is_jagged=True).fill_where_earning(rule)

@@ -18,6 +18,7 @@ from cfmodel.continuous.rules import (
     PricedRule,
     Rule,
 )
+from cfmodel.continuous.sampling import SamplingIntegrator
 from cfmodel.model.arrays import Floats
 from cfmodel.model.job import OUT_OF_TIME, Job
 from cfmodel.model.options import DEFAULT_TOLERANCE
@@ -30,6 +31,7 @@ MOST_FINITE_ROWS = {1: 5000, 2: 16}  # by the number of continuous users; beyond
 SAMPLED_TOLERANCE = 1e-4
 PILOT_ROUNDS = 2
 COARSE = Aim(1e-3, foreseen=0.02)  # the dual value is off by about the square of the imbalance
+APPROACH, SAMPLED_STEP = Aim(1e-4, foreseen=8e-3), 5e-4  # on a part of a sample, then on all of it
 COARSE_ERROR = 1e-6  # bits
 ESTIMATE = Aim(1e-4, foreseen=3e-3)
 
@@ -79,7 +81,14 @@ class Allocator:
             lambda: self._job.remaining > 0,
         )
         hessian = rule.curvature(sample.states, sample.weights)
-        return balancer.balance(rule, hessian, aim or Aim(20 * exact.tolerance))
+        if isinstance(exact, SamplingIntegrator) and accuracy == "fine":
+            rule = replace(balancer, exact=exact.thinned(8)).balance(rule, hessian, APPROACH).rule
+        return balancer.balance(rule, hessian, aim or self._final_aim(exact))
+
+    def _final_aim(self, exact: Integrator) -> Aim:
+        """A step that is lost in a sample's own error is not worth another pass."""
+        is_foreseeable = self._integration.is_sampled and not self._problem.limits.shares_total
+        return Aim(20 * exact.tolerance, foreseen=SAMPLED_STEP * is_foreseeable)
 
     def refill(self, filled: Filled, *, fine: bool = True) -> Filled:
         """A1's second step: fill the part of a domain that earned a rate."""
@@ -108,12 +117,12 @@ class Allocator:
     def claim_filled(self, filled: Filled) -> Claim:
         """Scale a filled rule to meet the budgets, and make it a result."""
         rule = replace(filled.rule, factor=filled.factor)
-        # On the states that set the prices, the errors of the rate and of the spending cancel.
-        rate, error = self._clipped_rate(rule, filled.rule.region, filled.integrator)
         spending = filled.factor * filled.spending
         if rule.profitable_only and self._integration.is_sampled:
-            error = filled.dual_error
+            # On the states that set the prices, the errors of the rate and of the spending cancel.
+            rate, error = self._rate_from_dual(rule, filled), filled.dual_error
         else:
+            rate, error = self._clipped_rate(rule, filled.rule.region, filled.integrator)
             error += filled.dual_error + float(filled.prices @ filled.spending_error)
         error += float(filled.prices @ (np.abs(1 - spending) * filled.adjustable))
         rule = replace(rule, earns_throughout=rate - filled.dual_value <= min(error, COARSE_ERROR))
@@ -148,6 +157,18 @@ class Allocator:
         self, rule: Rule, margin: Margin, on: Integrator | None = None
     ) -> tuple[float, float]:
         return self._mean(lambda gains: np.maximum(rule.rates(gains), 0)[None], margin, on)
+
+    def _rate_from_dual(self, rule: PricedRule, filled: Filled) -> float:
+        """Profit plus payments. The true rate differs by so little that a small sample tells it."""
+        if not isinstance(filled.integrator, SamplingIntegrator):  # the domain is empty
+            return 0.0
+
+        def difference(gains: Floats) -> Floats:
+            profits, *spending = rule.ledger(gains)[: 1 + len(rule.prices)]
+            return np.asarray(rule.rates(gains).clip(0) - profits - rule.prices @ spending)[None]
+
+        rest, _ = self._mean(difference, rule.margin, filled.integrator.thinned(64))
+        return filled.dual_value - float(filled.prices @ (1 - filled.spending)) + rest
 
     def _mass(self, domain: Domain) -> tuple[float, float]:
         mass, error = self._mean(lambda gains: np.ones((1, len(gains))), domain)
@@ -199,5 +220,5 @@ class Allocator:
             )
         policy, weights = policy.take(inside), weights[inside]
         if rule.profitable_only and policy.fixed_charge:
-            return time_share(policy, weights, 1e-8).response.prices
+            return time_share(policy, weights, 1e-7).response.prices
         return solve_support(policy, weights).prices

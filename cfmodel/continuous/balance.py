@@ -9,6 +9,7 @@ import numpy as np
 
 from cfmodel.continuous.integration import Integrator
 from cfmodel.continuous.rules import PricedRule
+from cfmodel.continuous.sampling import SamplingIntegrator
 from cfmodel.model.arrays import Floats, Mask
 from cfmodel.model.rate import BITS
 from cfmodel.pricing.step import imbalance, moved, smooth_step
@@ -26,7 +27,7 @@ class Aim(NamedTuple):
     """When to stop moving the prices."""
 
     enough: float  # the imbalance
-    foreseen: float = 0.0  # a last step this short is not integrated; no result may rest on one
+    foreseen: float = 0.0  # a last step this short is not integrated
 
 
 @dataclass(frozen=True)
@@ -142,13 +143,15 @@ class Balancer:
         change = prices / start.prices - 1
         saved = hessian @ change / start.prices
         gain = float((start.prices * change) @ (start.spending - 1 - saved / 2))
+        spending, error = start.spending - saved, start.spending_error + MODEL_ERROR * np.abs(saved)
         return replace(
             start,
             rule=replace(start.rule, prices=prices),
             dual_value=start.dual_value - gain,
             dual_error=start.dual_error + MODEL_ERROR * abs(gain),
-            spending=start.spending - saved,
-            spending_error=start.spending_error + MODEL_ERROR * np.abs(saved),
+            spending=spending,
+            spending_error=error,
+            sent=None if start.rule.problem.limits.shares_total else (spending, error),
         )
 
     def _moved(self, start: Filled, change: Floats, length: float = 1.0) -> Floats:
@@ -156,7 +159,10 @@ class Balancer:
         return np.maximum(prices, price_floor(replace(start.rule, prices=prices), self.tolerance))
 
     def _measure(self, integrator: Integrator, rule: PricedRule) -> Filled:
-        means, errors = integrator.average(rule.ledger, rule.region)
+        if isinstance(integrator, SamplingIntegrator):  # it needs no edge, so one response serves
+            means, errors = integrator.average(rule.ledger_sent, rule.domain)
+        else:
+            means, errors = integrator.average(rule.ledger, rule.region)
         charges = rule.problem.limits.charges
         # No state sends more than 1 / (2 ln2 λ).
         unseen = self.unseen_mass * BITS / (rule.prices @ charges)

@@ -53,13 +53,18 @@ class Proposal:
         """The states at these points of the unit cube."""
         states, weights = np.empty(points.shape), np.full(len(points), 1 / len(points))
         cells = np.empty(points.shape, dtype=np.intp)
-        for index, (user, chances) in enumerate(zip(self.users, self.chances, strict=True)):
-            starts = np.cumsum(chances) - chances
-            cells[:, index] = drawn = np.searchsorted(starts, points[:, index], "right") - 1
-            fractions = ((points[:, index] - starts[drawn]) / chances[drawn]).clip(0, 1)
-            states[:, index] = user.gains_in(drawn, fractions)
-            weights *= (user.cell_masses / chances)[drawn]
+        for user, column in enumerate(points.T):
+            states[:, user], own_weights, cells[:, user] = self.draw_user(user, column)
+            weights *= own_weights
         return Sample(states, weights, cells)
+
+    def draw_user(self, user: int, points: Floats) -> tuple[Floats, Floats, Indices]:
+        """One user's gains at these points of the unit interval, their weights and their cells."""
+        law, chances = self.users[user], self.chances[user]
+        starts = np.cumsum(chances) - chances
+        cells = np.searchsorted(starts, points, "right") - 1
+        fractions = ((points - starts[cells]) / chances[cells]).clip(0, 1)
+        return law.gains_in(cells, fractions), (law.cell_masses / chances)[cells], cells
 
     def fitted(self, sample: Sample, integrand: Integrand, margin: Margin) -> "Proposal":
         """Chances in proportion to what the cells add to an average, as far as `sample` shows."""

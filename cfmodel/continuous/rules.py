@@ -136,6 +136,11 @@ class PricedRule(Rule):
         senders = [response.sent] if self.problem.limits.shares_total else []
         return np.vstack([response.profits, response.powers, *senders])
 
+    def ledger_sent(self, gains: Floats) -> Floats:
+        """The ledger of gains in the domain, with zeros where they stay silent."""
+        ledger = self.ledger(gains)
+        return ledger * (ledger[0] > 0) if self.profitable_only else ledger
+
     def inside(self, gains: Floats) -> Floats:
         """The powers, as if all the gains lay in the domain."""
         if not self.prices.any():

@@ -63,7 +63,8 @@ class FixedEquation:
         if self.limits.one_power:
             strength, alignment, _ = geometry(gains, self.vector)
             return alignment / np.where(strength > 0, strength, 1) - (squared_norm(self.vector) - 1)
-        signed = (gains * np.sqrt(self.limits.budgets) * np.sign(self.vector)).T[self.vector != 0]
+        scales, senders = np.sqrt(self.limits.budgets) * np.sign(self.vector), self.limits.senders
+        signed = gains.T[senders] * scales[senders, None]
         return np.asarray(np.maximum(signed.min(axis=0), -signed.max(axis=0)))
 
     def knows_ceiling(self, states: Floats) -> bool:

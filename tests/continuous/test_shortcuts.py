@@ -1,0 +1,66 @@
+"""Each shortcut of the integration, against the long way."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import cfmodel as cf
+from cfmodel.continuous.edges import find_roots
+from cfmodel.continuous.marginal import marginals
+from cfmodel.continuous.proposal import Proposal
+from cfmodel.continuous.sampling import _GainTable
+from cfmodel.pricing.fixed_support import solve_support
+from cfmodel.pricing.market import Market
+from cfmodel.pricing.tails import Tails
+from tests.helpers.instances import rayleigh_problem
+from tests.helpers.spending import LAWS
+from tests.helpers.support import both_policies
+
+
+@pytest.mark.parametrize("shape", [np.tanh, np.cbrt, np.sign, lambda x: np.minimum(x, 0.01)])
+def test_roots_are_found_on_smooth_steep_and_jumping_functions(shape):
+    roots, rows = np.random.default_rng(0).uniform(0.1, 5, 200), np.arange(200)
+
+    def function(x, rows):
+        return shape(x - roots[rows]) - 1e-300
+
+    low, high = np.zeros(200), np.full(200, 9.0)
+    ends = low, high, function(low, rows), function(high, rows)
+    assert find_roots(function, rows, ends, 1e-11, 0) == pytest.approx(roots, rel=2e-11)
+
+
+@pytest.mark.parametrize("law", [*LAWS, stats.norm(1), cf.DiscreteChannel([[1], [2], [4]])])
+def test_the_table_of_gains_gives_the_quantiles(law):
+    channel = cf.ContinuousChannel([law, stats.rayleigh()], align_to=[1, 1])
+    proposal, points = Proposal.broad(marginals(channel)), np.random.default_rng(1).random(50_000)
+    gains, weights = _GainTable(proposal, 0, 2**15).draw(points)
+    exact = proposal.draw_user(0, points)
+    assert np.allclose(gains, exact[0], rtol=3e-7, atol=0)
+    assert np.array_equal(weights, exact[1])
+
+
+@both_policies
+@pytest.mark.parametrize("power", [0.1, 2, 100])
+def test_tails_give_the_value_of_each_cut_and_never_bound_below_it(policy, power):
+    market = Market.of(rayleigh_problem(3000, policy, power))
+    tails = Tails(
+        market.policy, market.weights, solve_support(market.policy, market.weights).prices
+    )
+    for dropped in (0, 3, 10, 500, 505, 2000, 100, len(market) - 1, len(market)):
+        exact = solve_support(market.policy.take(slice(dropped, None)), market.weights[dropped:])
+        assert tails.bound(dropped) >= exact.bound - 1e-12
+        assert tails.value(dropped) == pytest.approx(exact.bound, abs=1e-6)
+
+
+@both_policies
+@pytest.mark.parametrize("seed", range(2))
+def test_the_loss_in_decibels_on_a_density_is_that_of_a_root_search(policy, seed):
+    rng = np.random.default_rng([8, seed])
+    channel = cf.ContinuousChannel([LAWS[each] for each in rng.integers(len(LAWS), size=2)])
+    problem = cf.Problem(channel, [1, 1], 10 ** rng.uniform(0, 2, 2), policy)
+    for trial in cf.compare(problem, ["constant", "waterfilling"]).results:
+
+        def excess(decibels, rate=trial.rate):
+            return cf.solve(problem.scaled(10 ** (-decibels / 10))).rate - rate
+
+        assert excess(trial.loss_db - 5e-4) > 0 > excess(trial.loss_db + 5e-4)

@@ -44,8 +44,9 @@ from .studies.audit import audit as audit
 from .studies.check import check as check
 from .studies.coefficients import best_coefficients as best_coefficients
 from .studies.compare import Comparison as Comparison, compare as compare
+from .studies.curves import Sweep as Sweep
 from .studies.graphs import dominance_graph as dominance_graph, search_tree as search_tree
 from .studies.solvers import compare_solvers as compare_solvers
-from .studies.sweep import Sweep as Sweep, sweep as sweep
+from .studies.sweep import sweep as sweep
 
 __version__: str

@@ -22,7 +22,8 @@ from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.limits import MAX_SWEEP_POINTS
 from cfmodel.model.units import parse_level, split_level
 from cfmodel.report.terminal import task_progress, tell
-from cfmodel.studies.sweep import Sweep, sweep as sweep_budgets
+from cfmodel.studies.curves import Sweep
+from cfmodel.studies.sweep import sweep as sweep_budgets
 
 Policies = Annotated[str | None, flag("NAME", "asymmetric, symmetric or both.")]
 

@@ -15,9 +15,9 @@ from cfmodel.model.errors import InputError
 from cfmodel.report.figures import save_figure
 from cfmodel.report.sweep_plot import plot_sweep
 from cfmodel.studies.claims import Finding, check_claims
+from cfmodel.studies.curves import Sweep, budget_of
 from cfmodel.studies.paper import PLANS, PaperFigure, paper_figures
 from cfmodel.studies.parallel import Ticker
-from cfmodel.studies.sweep import Sweep, budget_of
 
 INTRODUCTION = """\
 # The paper, reproduced

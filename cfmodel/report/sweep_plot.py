@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cfmodel.report.figures import RATE_LABEL, Picture, literal
-from cfmodel.studies.sweep import Sweep, budget_of
+from cfmodel.studies.curves import Sweep, budget_of
 
 # Dashes and markers tell the methods apart in greyscale too.
 STYLES: dict[str, tuple[str, Any, str]] = {

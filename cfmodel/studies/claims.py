@@ -12,8 +12,9 @@ from cfmodel.model.display import numbers
 from cfmodel.model.options import DEFAULT_TOLERANCE
 from cfmodel.model.problem import POLICIES, Problem
 from cfmodel.pricing.analysis import threshold
+from cfmodel.studies.curves import BUDGETS_LISTED, Sweep, budget_of
 from cfmodel.studies.paper import PaperFigure
-from cfmodel.studies.sweep import BUDGETS_LISTED, Sweep, budget_of, sweep
+from cfmodel.studies.sweep import sweep
 
 REMARK_POWERS = np.array([[0, 0], [3.3896, 2.5853], [0, 0], [4.6105, 5.4145]])
 CONSTANT_WITHIN = 1.25  # a gap counts as constant if its largest is at most this times its least

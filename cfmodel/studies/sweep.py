@@ -4,169 +4,27 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from cfmodel.methods.user import Heuristic
-from cfmodel.model.arrays import Floats, Record
-from cfmodel.model.display import FORMAT, Displayable, Section, Table, first_few
+from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import options_in_force
 from cfmodel.model.options import OptionValues, Settings
-from cfmodel.model.problem import LIMIT_KEYS, POLICIES, Problem
+from cfmodel.model.problem import POLICIES, Problem
 from cfmodel.model.units import as_levels, check_same_scale, split_level
-from cfmodel.studies.compare import Comparison, Contest, Trial, diagnosed
+from cfmodel.studies.compare import Comparison, Contest, diagnosed
 from cfmodel.studies.contenders import Heuristics, line_up, load_files, name_methods
+from cfmodel.studies.curves import (
+    Standing as Standing,  # pickles of earlier releases name it here
+    Sweep,
+    point_document,
+)
 from cfmodel.studies.diagnosis import allowance
 from cfmodel.studies.parallel import Ticker, run_tasks
 from cfmodel.studies.resuming import Checkpoint
-
-BUDGETS_LISTED = 8
-
-
-class Standing(NamedTuple):
-    """How one method did under one policy."""
-
-    method: str
-    policy: str
-    optimal_at: tuple[float, ...]
-    worst_loss: float | None
-    worst_at: float | None
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Sweep(Record, Displayable):
-    """What `sweep` returns.
-
-    Attributes:
-        points: A `Comparison` at each budget, for one policy after the other.
-        decibels: Whether the budgets are shown in dB.
-        notes: Every warning about this result.
-
-    Example:
-        >>> import cfmodel as cf
-        >>> curves = cf.sweep(cf.example("example2"), [1, 2], ["constant"])
-        >>> [point.power for point in curves.points]
-        [1.0, 2.0]
-    """
-
-    points: tuple[Comparison, ...]
-    decibels: bool  # whether budgets are shown in dB
-    notes: tuple[str, ...]
-
-    @property
-    def policies(self) -> list[str]:
-        """The policies that were swept."""
-        return list(dict.fromkeys(point.policy for point in self.points))
-
-    @property
-    def in_milliwatts(self) -> bool:
-        """Whether the budgets are physical powers."""
-        return bool(self.points[0].baseline.problem.channel.in_milliwatts)
-
-    @property
-    def budget_name(self) -> str:
-        """What was swept."""
-        return LIMIT_KEYS[self.points[0].baseline.problem.budget_key]
-
-    def under(self, policy: str) -> list[Comparison]:
-        """The points of one policy."""
-        return [point for point in self.points if point.policy == policy]
-
-    def trials(self, policy: str) -> dict[str, list[tuple[float, Trial]]]:
-        """Each method's budgets and trials under one policy."""
-        series: dict[str, list[tuple[float, Trial]]] = {}
-        for point in self.under(policy):
-            for trial in point.results:
-                series.setdefault(trial.method, []).append((budget_of(point), trial))
-        return series
-
-    @property
-    def summary(self) -> list[Standing]:
-        """Among the budgets tried: where each method is optimal, and its worst loss."""
-        standings = []
-        for policy in self.policies:
-            for method, series in self.trials(policy).items():
-                optimal_at = tuple(power for power, trial in series if trial.verdict == "optimal")
-                losses = [(trial.loss, power) for power, trial in series if trial.loss is not None]
-                worst = max(losses, default=(None, None))
-                standings.append(Standing(method, policy, optimal_at, *worst))
-        return standings
-
-    def to_dict(self) -> dict[str, Any]:
-        """The JSON document."""
-        return {
-            "format": FORMAT,
-            "points": [_point_document(point) for point in self.points],
-            "summary": [s._asdict() | {"optimal_at": list(s.optimal_at)} for s in self.summary],
-            "notes": list(self.notes),
-        }
-
-    def sections(self) -> list[Section]:
-        parts: list[Section] = []
-        for policy in self.policies:
-            methods = list(self.trials(policy))
-            rows = [self._row(point, methods) for point in self.under(policy)]
-            standings = [self._standing_row(s) for s in self.summary if s.policy == policy]
-            parts += [
-                f"{policy.capitalize()} policy: the optimum, and each method's loss, in bits.",
-                Table([self.budget_name, "optimum", *methods], rows),
-                *self._in_decibels(policy, methods),
-                Table(
-                    ["method", "worst loss seen", "at budget", "optimal at these budgets"],
-                    standings,
-                ),
-            ]
-        remarks = [f"{m} is left out: {reason}." for p in self.points for m, reason in p.skipped]
-        errors = {t.method: t.error for p in reversed(self.points) for t in p.results if t.error}
-        remarks += [f"{method} is invalid: {error}" for method, error in errors.items()]
-        if any(point.baseline.status != "optimal" for point in self.points):
-            remarks.append("? marks an optimum that was not proved.")
-        if error := max(point.baseline.integration_error or 0 for point in self.points):
-            remarks.append(f"The optima hold up to an integration error of {error:.1e}.")
-        remarks.append("Only the listed budgets were tried. Between them, a method may lose more.")
-        return [*parts, "\n".join(dict.fromkeys(remarks))]
-
-    def label(self, power: float) -> str:
-        """A budget as the user gave it."""
-        if self.decibels:
-            return f"{10 * np.log10(power):z.4g} {'dBm' if self.in_milliwatts else 'dB'}"
-        return f"{power:.6g} mW" if self.in_milliwatts else f"{power:.6g}"
-
-    def _row(self, point: Comparison, methods: list[str]) -> list[str]:
-        cells = {
-            t.method: f"{t.loss:.6f}" if t.verdict == "suboptimal" else t.verdict
-            for t in point.results
-        }
-        optimum = f"{point.baseline.rate:.6f}"
-        if point.baseline.status != "optimal":
-            optimum += "?"
-        return [
-            self.label(budget_of(point)),
-            optimum,
-            *(cells.get(method, "") for method in methods),
-        ]
-
-    def _in_decibels(self, policy: str, methods: list[str]) -> list[Section]:
-        rows = []
-        for point in self.under(policy):
-            losses = {t.method: f"{t.loss_db:.3f}" for t in point.results if t.loss_db is not None}
-            rows.append([self.label(budget_of(point)), *(losses.get(m, "") for m in methods)])
-        has_losses = any(any(row[1:]) for row in rows)
-        return [Table(["loss in dB at", *methods], rows)] if has_losses else []
-
-    def _standing_row(self, standing: Standing) -> list[str]:
-        found, tried = sorted(standing.optimal_at), len(self.under(standing.policy))
-        optimal = f"{len(found):,} of {tried:,} tried"
-        if found:
-            optimal += f": {first_few(map(self.label, found), len(found), BUDGETS_LISTED)}"
-        worst = ["", ""]
-        if standing.worst_at is not None:
-            is_loss = standing.worst_at not in standing.optimal_at
-            worst = [f"{standing.worst_loss:z.6f}", self.label(standing.worst_at) * is_loss]
-        return [standing.method, *worst, optimal]
 
 
 def sweep(
@@ -238,7 +96,7 @@ def sweep(
     for index, point in run_tasks(contest.run, starts, jobs, scheduler):
         done[pending[index]] = point
         if file:
-            file.save(_point_document(point))
+            file.save(point_document(point))
         if progress:
             progress(len(done), len(tasks))
 
@@ -260,13 +118,3 @@ def policies_named(name: str) -> tuple[str, ...]:
     """One policy, or both."""
     chosen = one_of("policy", name, (*POLICIES, "both"))
     return POLICIES if chosen == "both" else (chosen,)
-
-
-def budget_of(point: Comparison) -> float:
-    """The one budget of a sweep's point."""
-    problem = point.baseline.problem
-    return float(getattr(problem, problem.budget_key))
-
-
-def _point_document(point: Comparison) -> dict[str, Any]:
-    return point.to_dict() | {"power": budget_of(point), "policy": point.policy}

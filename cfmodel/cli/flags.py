@@ -112,6 +112,9 @@ Methods = Annotated[
     list[str] | None,
     flag("LIST", "Run only these methods, such as ordered,local.", "--method", "--methods"),
 ]
+Diagnose = Annotated[
+    bool, flag("", "Whether to find each loss in dB and its causes, which takes more solves.")
+]
 Heuristics = Annotated[
     list[str] | None,
     flag(

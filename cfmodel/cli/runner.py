@@ -10,7 +10,7 @@ import typer
 
 from cfmodel.cli.flags import Context
 from cfmodel.files.results import as_json
-from cfmodel.model.display import FORMAT, ON_A_GRID
+from cfmodel.model.display import FORMAT, ON_A_GRID, Section
 from cfmodel.model.errors import CertificateError, InputError, SolverError
 from cfmodel.model.solution import Interrupted
 from cfmodel.report import terminal
@@ -54,25 +54,28 @@ def _run(context: Context, command: Callable[[], Any]) -> NoReturn:
         raise typer.Exit(BAD_INPUT) from None
 
     try:
-        _print(result, as_document=bool(wants_json))
+        shown = _print(result, as_document=bool(wants_json))
     except BrokenPipeError:
         raise  # Typer ends quietly, as a reader such as `head` expects
     except OSError as error:
         terminal.tell("Error", f"The result was not written: {error.strerror}.")
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try again at exit
         raise typer.Exit(BAD_INPUT) from None
-    context.tell_notes(note for note in getattr(result, "notes", ()) if note != ON_A_GRID)
+    context.tell_notes(note for note in getattr(result, "notes", ()) if note not in shown)
     raise typer.Exit(status)
 
 
-def _print(result: Any, *, as_document: bool) -> None:
+def _print(result: Any, *, as_document: bool) -> list[Section]:
+    """Returns what needs no note beside it."""
+    shown: list[Section] = [ON_A_GRID]
     if isinstance(result, str):
         print(terminal.printable(result))
     elif as_document:
         sys.stdout.write(as_json(result))
     else:
-        terminal.show(result)
+        shown += terminal.show(result)
     sys.stdout.flush()
+    return shown
 
 
 @contextlib.contextmanager

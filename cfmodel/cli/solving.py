@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from cfmodel.certificate.document import NEEDS_NATIVE, certify, verify as verify_certificate
-from cfmodel.cli.flags import Context, File, Heuristics, Methods, flag, number_list, split
+from cfmodel.cli.flags import Context, Diagnose, File, Heuristics, Methods, flag, number_list, split
 from cfmodel.files.atomic import write_text
 from cfmodel.files.documents import read_document
 from cfmodel.files.results import COMPARISON_SUFFIXES, PICTURES, allocation_suffixes, as_json, save
@@ -41,6 +41,7 @@ def compare(
         ),
     ] = None,
     outputs: Outputs = None,
+    diagnose: Diagnose = True,
 ) -> Any:
     """Set each heuristic beside the certified optimum."""
     problem, options = context.problem(file), context.options()
@@ -50,7 +51,7 @@ def compare(
     for output in outputs or ():
         context.will_write(output, (*COMPARISON_SUFFIXES, *PICTURES))
     with search_progress() as progress:
-        comparison = compare_methods(problem, progress=progress, **options)
+        comparison = compare_methods(problem, diagnose=diagnose, progress=progress, **options)
     for output in outputs or ():
         _write(comparison, output)
     return comparison

@@ -7,6 +7,7 @@ import numpy as np
 
 from cfmodel.cli.flags import (
     Context,
+    Diagnose,
     File,
     Heuristics,
     Jobs,
@@ -34,9 +35,14 @@ def sweep(
     powers: Annotated[
         str,
         flag(
-            "RANGE", "FIRST:LAST:COUNT or a list; add a unit such as dB or dBm, as in -5:20:11dB."
+            "RANGE",
+            "FIRST:LAST:COUNT or a list, with a unit such as dB or dBm if you like: -5:20:11dB. "
+            "FIRST:LAST, with no count, finds where each method's verdict changes.",
         ),
     ],
+    resolution: Annotated[
+        float | None, flag("DB", "The largest step from FIRST to LAST; 0.02 dB by default.")
+    ] = None,
     policy: Policies = None,
     methods: Methods = None,
     heuristics: Heuristics = None,
@@ -56,10 +62,11 @@ def sweep(
     ] = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
+    diagnose: Diagnose = True,
 ) -> Any:
     """Compare the methods over a range of budgets."""
     budgets, problem = _budgets(powers), context.problem(file, optional=("power",))
-    options = context.options() | context.contenders(methods, heuristics)
+    options = context.options() | context.contenders(methods, heuristics) | budgets
     for output in outputs or ():
         context.will_write(output, (".csv", ".json", *PICTURES))
     journal = checkpoint or (
@@ -71,7 +78,8 @@ def sweep(
         with task_progress("Budgets") as progress:
             result = sweep_budgets(
                 problem,
-                budgets,
+                resolution=resolution,
+                diagnose=diagnose,
                 policy=policy,
                 jobs=jobs,
                 scheduler=scheduler,
@@ -151,25 +159,35 @@ def reproduce(
         return write_reproduction(output, jobs=jobs, scheduler=scheduler, progress=progress)
 
 
-def _budgets(text: str) -> list[Any]:
-    """A unit anywhere in a range, or at the end of a list, holds for all of it."""
+def _budgets(text: str) -> dict[str, Any]:
+    """`powers` or `between`. A unit anywhere in a range, or at the end of a list, holds for all."""
     if ":" not in text:
         items = split(text)
-        last_unit = split_level(items[-1])[1]
-        return [item if split_level(item)[1] else f"{item} {last_unit}".strip() for item in items]
+        unit = split_level(items[-1])[1]
+        return {"powers": [x if split_level(x)[1] else f"{x} {unit}".strip() for x in items]}
     parts, units = zip(*map(split_level, text.split(":")), strict=True)
     unit, *others = sorted(set(units) - {""}) or [""]
     if others:
         raise InputError(f"powers: {excerpt(text)} has two units. Give one, as in 0:20:5dBm.")
+    if len(parts) == 2:
+        between = [f"{part} {unit}".strip() for part in parts]
+        ends = as_floats("powers", [parse_level("powers", end) for end in between])
+        if ends.min() <= 0 or ends[0] == ends[1]:
+            raise InputError(
+                f"powers: {excerpt(text)} cannot be searched in steps of dB. Give two different "
+                "budgets above 0, or add a count."
+            )
+        return {"between": between}
     count = parts[-1].strip()
     if len(parts) != 3 or not (count.isdecimal() and 1 <= float(count) <= MAX_SWEEP_POINTS):
         raise InputError(
-            f"powers: {excerpt(text)} is not a range. Write FIRST:LAST:COUNT, such as 0.5:3.5:13, "
+            f"powers: {excerpt(text)} is not a range. Write FIRST:LAST, or FIRST:LAST:COUNT "
             f"with a whole COUNT of at most {MAX_SWEEP_POINTS:,}."
         )
     ends = as_floats("powers", [parse_level("powers", part) for part in parts[:2]])
     # Rounding makes 0.1:0.3:3 give 0.2, not the float beside it.
-    return [f"{level:.12g} {unit}".strip() for level in np.linspace(ends[0], ends[1], int(count))]
+    levels = np.linspace(ends[0], ends[1], int(count))
+    return {"powers": [f"{level:.12g} {unit}".strip() for level in levels]}
 
 
 def _write(result: Sweep, path: Path) -> None:

@@ -55,16 +55,16 @@ Section = str | Table
 class Displayable(ABC):
     """A result that prints well in a terminal and in a notebook."""
 
-    @property
-    def _remarks(self) -> list[str]:
-        return [f"Note: {note}" for note in getattr(self, "notes", ())]
+    def _parts(self) -> list[Section]:
+        sections, notes = self.sections(), getattr(self, "notes", ())
+        return [*sections, *(f"Note: {note}" for note in notes if note not in sections)]
 
     @abstractmethod
     def sections(self) -> list[Section]:
         """The paragraphs and tables to show."""
 
     def __repr__(self) -> str:
-        parts = [*self.sections(), *self._remarks]
+        parts = self._parts()
         return "\n\n".join(part if isinstance(part, str) else part.text() for part in parts)
 
     def _repr_html_(self) -> str:
@@ -72,7 +72,7 @@ class Displayable(ABC):
             f'<p style="white-space: pre-wrap">{html.escape(part)}</p>'
             if isinstance(part, str)
             else part.html()
-            for part in [*self.sections(), *self._remarks]
+            for part in self._parts()
         )
 
 

@@ -6,6 +6,8 @@ import itertools
 from typing import Any
 
 import numpy as np
+from matplotlib import ticker
+from matplotlib.patches import Patch
 
 from cfmodel.report.figures import RATE_LABEL, Picture, literal
 from cfmodel.studies.curves import Sweep, budget_of
@@ -25,10 +27,13 @@ OWN_STYLES = (
     ("#17808A", (0, (7, 3)), "*"),
 )
 MARKERS_PER_CURVE = 45
+MOST_SHADED = 2  # methods; more shades behind the curves would only blur
 
 
 def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
     """Draw each policy's rates and losses against the budget.
+
+    After a search over a whole range, the intervals in which a method loses are shaded.
 
     Args:
         sweep: From `sweep`.
@@ -44,8 +49,11 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
     """
     has_decibels = any(t.loss_db is not None for point in sweep.points for t in point.results)
     rows = 3 if has_decibels else 2
-    picture = Picture(2.4 + 4.4 * len(sweep.policies), 1.4 + 2.4 * rows)
-    panels = picture.subplots(rows, len(sweep.policies), sharex=True, sharey="row", squeeze=False)
+    methods = list(dict.fromkeys(each.method for each in sweep.ranges))
+    heights = [2.4] * rows + [0.15 + 0.25 * len(methods)] * bool(methods)
+    picture = Picture(2.4 + 4.4 * len(sweep.policies), 1.4 + sum(heights))
+    layout: dict[str, Any] = {"sharex": True, "sharey": "row", "height_ratios": heights}
+    panels = picture.subplots(len(heights), len(sweep.policies), squeeze=False, **layout)
     is_total = sweep.points[0].power is None
     styles, spare = dict(STYLES), itertools.cycle(OWN_STYLES)
     for policy, column in zip(sweep.policies, panels.T, strict=True):
@@ -73,6 +81,8 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
             losses.plot(_axis(sweep, powers), np.maximum(values[:, 1], 0), **style)
             if has_decibels:
                 column[2].plot(_axis(sweep, powers), values[:, 2], **style)
+        if methods:
+            _shade_ranges(sweep, policy, {name: styles.get(name) for name in methods}, column)
         rates.set_title(f"{policy} policy")
         column[-1].set_xlabel(f"{'total' if is_total else 'power'} budget ({_unit(sweep)})")
     # Losses span decades and are often exactly 0.
@@ -88,9 +98,40 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
         panel.grid(color="0.9")
     entries = {line.get_label(): line for panel in panels[0] for line in panel.lines}
     key: dict[str, Any] = {"loc": "outside right center", "frameon": False, "handlelength": 3}
-    picture.legend(entries.values(), entries.keys(), title="lines join the\nbudgets tried", **key)
+    caption = "lines join the\nbudgets tried"
+    if methods:
+        caption = f"a search in steps of\nat most {sweep.resolution_db:g} dB"
+        entries["suboptimal"] = Patch(color="0.4", alpha=0.35, linewidth=0)
+        if any(each.verdict in ("undecided", "invalid") for each in sweep.ranges):
+            entries["undecided or invalid"] = Patch(fill=False, hatch="////", color="0.4")
+    picture.legend(entries.values(), entries.keys(), title=caption, **key)
     picture.add_heading(sweep.notes, title)
     return picture
+
+
+def _shade_ranges(sweep: Sweep, policy: str, styles: dict[str, Any], column: Any) -> None:
+    """A bar for each range in which a method is not optimal, and a shade behind its losses."""
+    strip, methods = column[-1], list(styles)
+    ranges = [each for each in sweep.ranges if each.policy == policy]
+    for each in (each for each in ranges if each.verdict != "optimal"):
+        first, last = _axis(sweep, np.array([each.first, each.last]))
+        colour, loses = styles[each.method][0], each.verdict == "suboptimal"
+        look = {"color": colour, "edgecolor": colour, "linewidth": 0.6}  # an edge shows a sliver
+        pattern = {"alpha": 0.6} if loses else {"fill": False, "hatch": "////"}
+        strip.barh(methods.index(each.method), last - first, 0.7, first, **look, **pattern)
+        if loses and len(methods) <= MOST_SHADED:
+            column[1].axvspan(first, last, color=colour, alpha=0.13, linewidth=0.6)
+    strip.set_yticks(range(len(methods)), map(literal, methods))
+    strip.set_ylim(len(methods) - 0.4, -0.6)
+    strip.set_axisbelow(True)
+    strip.use_sticky_edges = False
+    if not sweep.decibels:  # the steps are even in dB
+        strip.set_xscale("log")
+        low, high = ranges[0].first, max(each.last for each in ranges)
+        steps = (1,) if high > 300 * low else (1, 2, 5)
+        ticks = ticker.LogLocator(subs=steps) if high > 8 * low else ticker.MaxNLocator(6)
+        strip.xaxis.set(major_locator=ticks, minor_locator=ticker.NullLocator())
+        strip.xaxis.set_major_formatter("{x:g}")
 
 
 def _axis(sweep: Sweep, powers: Any) -> Any:

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from cfmodel.model.display import Displayable, Table, grid_notes
+from cfmodel.model.display import Displayable, Section, Table, grid_notes
 from cfmodel.model.job import Progress, Watcher
 from cfmodel.studies.parallel import Ticker
 
@@ -27,16 +27,17 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
-def show(result: Displayable) -> None:
-    """Print a result. A pipe gets plain text, with no cell cut or wrapped."""
+def show(result: Displayable) -> list[Section]:
+    """Print a result, and return what was shown. A pipe gets text with no cell cut or wrapped."""
     caveats = grid_notes(getattr(result, "notes", ()))  # these must survive `> result.txt`
-    for index, section in enumerate([*result.sections(), *caveats]):
+    for index, section in enumerate(shown := [*result.sections(), *caveats]):
         if index:
             print()
         if isinstance(section, Table) and sys.stdout.isatty() and _fits(section):
             _draw(section)
         else:
             print(printable(section if isinstance(section, str) else section.text()))
+    return shown
 
 
 def tell(label: str, message: str) -> None:
@@ -99,7 +100,7 @@ class _Meter(contextlib.ExitStack):
             )
             self._bar = self.enter_context(bar)
             self._bar.add_task(text, total=total, completed=done)
-        self._bar.update(self._bar.task_ids[0], description=text, completed=done)
+        self._bar.update(self._bar.task_ids[0], description=text, completed=done, total=total)
 
 
 def _fits(table: Table) -> bool:

@@ -23,7 +23,7 @@ from cfmodel.model.problem import Power, Problem, is_adaptive
 from cfmodel.studies.compare import Comparison, compare, diagnosed
 from cfmodel.studies.counterexamples import climb, random_problem, severity, shrink
 from cfmodel.studies.diagnosis import allowance
-from cfmodel.studies.parallel import Ticker, run_tasks
+from cfmodel.studies.parallel import Ticker, Workers
 from cfmodel.studies.sweep import policies_named
 
 PERCENTILES = {"median": 50, "90th percentile": 90, "largest": 100}
@@ -177,10 +177,11 @@ def audit(
     ]
     attempt = partial(_attempt, heuristic, settings, options)
     results = {}
-    for number, comparison in run_tasks(attempt, problems, jobs, scheduler):
-        results[number] = comparison
-        if progress:
-            progress(len(results), trials)
+    with Workers(jobs, scheduler) as workers:
+        for number, comparison in workers.run(attempt, problems):
+            results[number] = comparison
+            if progress:
+                progress(len(results), trials)
 
     comparisons = [results[number] for number in range(trials)]
     outcomes = [comparison.results[0] for comparison in comparisons]

@@ -25,6 +25,16 @@ class Standing(NamedTuple):
     worst_at: float | None
 
 
+class Range(NamedTuple):
+    """A method had this verdict at every budget that was tried from `first` to `last`."""
+
+    method: str
+    policy: str
+    first: float
+    last: float
+    verdict: str
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Record, Displayable):
     """What `sweep` returns.
@@ -33,6 +43,9 @@ class Sweep(Record, Displayable):
         points: A `Comparison` at each budget, for one policy after the other.
         decibels: Whether the budgets are shown in dB.
         notes: Every warning about this result.
+        resolution_db: With `between`: the largest step from one point to the next.
+        ranges: With `between`: each run of points at which a method had one verdict, with its
+            `method`, `policy`, `first`, `last` and `verdict`.
 
     Example:
         >>> import cfmodel as cf
@@ -44,6 +57,12 @@ class Sweep(Record, Displayable):
     points: tuple[Comparison, ...]
     decibels: bool  # whether budgets are shown in dB
     notes: tuple[str, ...]
+    resolution_db: float | None = None
+
+    @property
+    def ranges(self) -> tuple[Range, ...]:
+        """None, since listed budgets say nothing about those between them."""
+        return ()
 
     @property
     def policies(self) -> list[str]:
@@ -108,15 +127,23 @@ class Sweep(Record, Displayable):
                     standings,
                 ),
             ]
+        caveat = "Only the listed budgets were tried. Between them, a method may lose more."
+        return [*parts, "\n".join([*self.remarks(), caveat])]
+
+    def remarks(self) -> list[str]:
+        """What was left out, invalid or not proved."""
         remarks = [f"{m} is left out: {reason}." for p in self.points for m, reason in p.skipped]
         errors = {t.method: t.error for p in reversed(self.points) for t in p.results if t.error}
         remarks += [f"{method} is invalid: {error}" for method, error in errors.items()]
         if any(point.baseline.status != "optimal" for point in self.points):
-            remarks.append("? marks an optimum that was not proved.")
+            remarks.append(
+                "Some optima were not proved."
+                if self.resolution_db
+                else "? marks an optimum that was not proved."
+            )
         if error := max(point.baseline.integration_error or 0 for point in self.points):
             remarks.append(f"The optima hold up to an integration error of {error:.1e}.")
-        remarks.append("Only the listed budgets were tried. Between them, a method may lose more.")
-        return [*parts, "\n".join(dict.fromkeys(remarks))]
+        return list(dict.fromkeys(remarks))
 
     def label(self, power: float) -> str:
         """A budget as the user gave it."""

@@ -21,26 +21,35 @@ Result = TypeVar("Result")
 Ticker = Callable[[int, int], None]  # told how many of how many tasks are done
 
 PATIENCE = 1.0  # seconds without a result, after which the workers are checked
+CLUSTER_QUEUE = 1000  # tasks; each result is looked for among all that are waiting
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def run_tasks(
-    function: Callable[[Task], Result], tasks: Sequence[Task], jobs: int, scheduler: str | None
-) -> Iterator[tuple[int, Result]]:
-    """Yield each task's number and result, in the order in which they finish."""
-    jobs = as_count("jobs", jobs)
-    if scheduler is not None and jobs > 1:
-        raise InputError("jobs: a scheduler brings its own workers. Give one or the other.")
-    if not tasks or (scheduler is None and jobs == 1):
-        yield from enumerate(map(function, tasks))
-        return
-    pool = _local_pool(min(jobs, len(tasks))) if scheduler is None else cluster(scheduler)
-    # A local pool cannot be stopped cleanly with a queue behind it, so it gets tasks as it goes.
-    at_once = jobs + 1 if scheduler is None else len(tasks)
-    quiet = functools.partial(_quietly, function)
-    waiting = enumerate(tasks)
-    running = dict[Any, int]()
-    with pool as (executor, check_workers):
+class Workers(contextlib.ExitStack):
+    """They start with the first task, and stay until the `with` block ends."""
+
+    def __init__(self, jobs: int, scheduler: str | None) -> None:
+        super().__init__()
+        self._jobs, self._scheduler = as_count("jobs", jobs), scheduler
+        self._pool: tuple[Any, Callable[[], None]] | None = None
+        if scheduler is not None and self._jobs > 1:
+            raise InputError("jobs: a scheduler brings its own workers. Give one or the other.")
+
+    def run(
+        self, function: Callable[[Task], Result], tasks: Sequence[Task]
+    ) -> Iterator[tuple[int, Result]]:
+        """Yield each task's number and result, in the order in which they finish."""
+        jobs, scheduler = self._jobs, self._scheduler
+        if not tasks or (scheduler is None and jobs == 1):
+            yield from enumerate(map(function, tasks))
+            return
+        if self._pool is None:
+            pool = _local_pool(min(jobs, len(tasks))) if scheduler is None else cluster(scheduler)
+            self._pool = self.enter_context(pool)
+        # A local pool cannot be stopped cleanly with a queue behind it, so it gets few at a time.
+        at_once = jobs + 1 if scheduler is None else CLUSTER_QUEUE
+        (executor, check_workers), quiet = self._pool, functools.partial(_quietly, function)
+        waiting, running = enumerate(tasks), dict[Any, int]()
         while True:
             for number, task in itertools.islice(waiting, at_once - len(running)):
                 running[executor.submit(quiet, task)] = number

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from cfmodel.methods.fingerprint import Fingerprint, fingerprint
@@ -60,9 +61,8 @@ class Checkpoint:
 
     def restore(self, tasks: list[Problem]) -> dict[int, Comparison]:
         """The saved points by their task's number, less the rows that may be out of date."""
-        documents = self._journal.open()
+        saved = self._documents
         try:
-            saved = {(document["policy"], document["power"]): document for document in documents}
             keys = [(task.policy, getattr(task, task.budget_key)) for task in tasks]
             return {
                 number: self._read(tasks[number], saved[key])
@@ -72,6 +72,15 @@ class Checkpoint:
         except _Edited as edited:
             raise self._journal.differs(f"{METHODS}: {edited} has been edited") from None
         except (KeyError, TypeError, ValueError, AttributeError):
+            raise self._journal.damaged() from None
+
+    @cached_property
+    def _documents(self) -> dict[tuple[str, float], dict[str, Any]]:
+        """What the file held when the sweep began, by policy and budget."""
+        documents = self._journal.open()
+        try:
+            return {(document["policy"], document["power"]): document for document in documents}
+        except (KeyError, TypeError):
             raise self._journal.damaged() from None
 
     def _read(self, task: Problem, document: Mapping[str, Any]) -> Comparison:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
-from typing import Unpack
+from dataclasses import dataclass
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -20,18 +22,22 @@ from cfmodel.studies.contenders import Heuristics, line_up, load_files, name_met
 from cfmodel.studies.curves import (
     Standing as Standing,  # pickles of earlier releases name it here
     Sweep,
+    budget_of,
     point_document,
 )
 from cfmodel.studies.diagnosis import allowance
-from cfmodel.studies.parallel import Ticker, run_tasks
+from cfmodel.studies.parallel import Ticker, Workers
+from cfmodel.studies.ranges import RangeSearch, RangeSweep, caveat
 from cfmodel.studies.resuming import Checkpoint
 
 
 def sweep(
     problem: Problem,
-    powers: Sequence[float | str] | Floats,
+    powers: Sequence[float | str] | Floats | None = None,
     methods: Sequence[str | Heuristic] | None = None,
     *,
+    between: tuple[float | str, float | str] | None = None,
+    resolution: float | None = None,
     policy: str | None = None,
     heuristics: Heuristics = (),
     diagnose: bool = True,
@@ -42,13 +48,16 @@ def sweep(
     progress: Ticker | None = None,
     **options: Unpack[OptionValues],
 ) -> Sweep:
-    """Run `compare` at each of several budgets.
+    """Run `compare` at each of several budgets, or search a whole range of them.
 
     Args:
         problem: What to solve.
         powers: Numbers, or text such as "3 dB". Each replaces the problem's `power`, or its
             `total_power` if it has only that.
         methods: As in `compare`.
+        between: In place of `powers`, a first and a last budget. The result's `ranges` then show
+            where each method's verdict changes. This needs a table of states.
+        resolution: The largest step of that search, in dB; 0.02 by default.
         policy: The problem's by default; or "symmetric", "asymmetric" or "both".
         heuristics: As in `compare`.
         diagnose: As in `compare`.
@@ -67,51 +76,121 @@ def sweep(
         >>> curves = cf.sweep(cf.example("example2"), ["0 dB", "10 dB"], ["constant"])
         >>> [point["constant"].verdict for point in curves.points]
         ['suboptimal', 'suboptimal']
+        >>> found = cf.sweep(cf.example("example2"), between=(1.5, 1.7), methods=["ordered"])
+        >>> [(round(each.first, 2), each.verdict) for each in found.ranges]
+        [(1.5, 'optimal'), (1.61, 'suboptimal')]
     """
     in_force = options_in_force(problem, settings, options)
     methods, heuristics = load_files(methods, heuristics, settings)
-    listed = list(powers) if isinstance(powers, range) else powers
-    budgets = np.atleast_1d(as_levels("powers", listed))
-    check_same_scale("powers", listed, problem.channel.in_milliwatts)
-    if budgets.ndim != 1 or not budgets.size:
-        raise InputError("powers: give a flat list of at least one budget.")
-    tasks = [
-        problem.replace(**{problem.budget_key: budget}, policy=each)
-        for each in policies_named(policy or problem.policy)
-        for budget in budgets.tolist()
-    ]
-    named = line_up(problem, in_force, methods, heuristics)
-    contest = Contest(named, methods is None, diagnose, settings, options)
-    saved, file = dict[int, Comparison](), None
-    if checkpoint is not None:
-        file = Checkpoint(checkpoint, problem, contest, name_methods(methods, heuristics), in_force)
-        saved = file.restore(tasks)
-    done = {number: point for number, point in saved.items() if not contest.lacking(point)}
-    if diagnose:
-        seconds = allowance(problem, 0, in_force.time_limit)
-        done = {number: diagnosed(point, seconds) for number, point in done.items()}
-
-    pending = [number for number in range(len(tasks)) if number not in done]
-    starts = [saved.get(number, tasks[number]) for number in pending]
-    for index, point in run_tasks(contest.run, starts, jobs, scheduler):
-        done[pending[index]] = point
-        if file:
-            file.save(point_document(point))
-        if progress:
-            progress(len(done), len(tasks))
-
-    points = tuple(done[number] for number in range(len(tasks)))
-    notes = list(dict.fromkeys(note for point in points for note in point.notes))
-    notes += file.notes if file else []
-    if problem.power is not None and problem.total_power is not None:
-        notes.append("The sweep varies each user's budget, and the total stays as it is.")
-    if isinstance(problem.power, np.ndarray):
-        notes.append("Each point gives all users the same budget, in place of the problem's own.")
+    listed = _given_budgets(problem, powers, between, resolution)
     in_decibels = all(
         split_level(str(power))[1].startswith("db")
         for power in np.ravel(np.array(listed, dtype=object))
     )
-    return Sweep(points, in_decibels, tuple(notes))
+    search = None if between is None else RangeSearch.of(listed, resolution, decibels=in_decibels)
+    budgets = search.first_budgets() if search else _as_budgets(listed)
+    policies = policies_named(policy or problem.policy)
+    named = line_up(problem, in_force, methods, heuristics)
+    contest, file = Contest(named, methods is None, diagnose, settings, options), None
+    if checkpoint is not None:
+        file = Checkpoint(checkpoint, problem, contest, name_methods(methods, heuristics), in_force)
+
+    with Workers(jobs, scheduler) as workers:
+        run = _Run(problem, contest, workers, file, progress)
+        points = run.compare([(each, budget) for each in policies for budget in budgets])
+        points = run.refine(points, search, policies) if search else points
+    notes = _notes(problem, points, are_many=search is not None) + (file.notes if file else [])
+    if search is None:
+        return Sweep(tuple(points), in_decibels, tuple(notes))
+    notes.append(caveat(search.resolution))
+    return RangeSweep(tuple(points), in_decibels, tuple(notes), search.resolution)
+
+
+@dataclass
+class _Run:
+    """Gets each point from the checkpoint or from the workers."""
+
+    problem: Problem
+    contest: Contest
+    workers: Workers
+    file: Checkpoint | None
+    progress: Ticker | None
+    finished: int = 0
+
+    def compare(self, places: list[tuple[str, float]]) -> list[Comparison]:
+        """The point at each policy and budget."""
+        problem, contest = self.problem, self.contest
+        tasks = [problem.replace(**{problem.budget_key: b}, policy=policy) for policy, b in places]
+        saved = self.file.restore(tasks) if self.file else {}
+        done = {number: point for number, point in saved.items() if not contest.lacking(point)}
+        if contest.diagnose:
+            limit = options_in_force(problem, contest.settings, contest.options).time_limit
+            done = {n: diagnosed(point, allowance(problem, 0, limit)) for n, point in done.items()}
+
+        pending = [number for number in range(len(tasks)) if number not in done]
+        starts = [saved.get(number, tasks[number]) for number in pending]
+        for index, point in self.workers.run(contest.run, starts):
+            done[pending[index]] = point
+            if self.file:
+                self.file.save(point_document(point))
+            if self.progress:
+                self.progress(self.finished + len(done), self.finished + len(tasks))
+        self.finished += len(tasks)
+        return [done[number] for number in range(len(tasks))]
+
+    def refine(
+        self, points: list[Comparison], search: RangeSearch, policies: tuple[str, ...]
+    ) -> list[Comparison]:
+        """Add the points that the search asks for, until it asks for none."""
+        while places := [
+            (policy, budget)
+            for policy in policies
+            for budget in search.next_budgets([p for p in points if p.policy == policy])
+        ]:
+            points = points + self.compare(places)
+            points.sort(key=lambda point: (policies.index(point.policy), budget_of(point)))
+        return points
+
+
+def _given_budgets(problem: Problem, powers: Any, between: Any, resolution: float | None) -> Any:
+    """Whichever of the two arguments was given."""
+    if (powers is None) == (between is None):
+        raise InputError("powers: give either a list of budgets, or between=(first, last).")
+    if between is None and resolution is not None:
+        raise InputError(
+            "resolution: it is the step of a search over a whole range. Leave it out, or give the "
+            "range with no count: --powers FIRST:LAST, or between=(first, last)."
+        )
+    if between is not None and problem.is_continuous:
+        raise InputError(
+            "powers: a search over a whole range needs a table of states. Give a count or a list "
+            "of budgets, or discretise the channel with --cells N or cfmodel.discretise."
+        )
+    field, given = ("powers", powers) if between is None else ("between", between)
+    listed = list(given) if isinstance(given, range) else given
+    as_levels(field, listed)
+    check_same_scale(field, listed, problem.channel.in_milliwatts)
+    return listed
+
+
+def _as_budgets(listed: Any) -> list[float]:
+    budgets = np.atleast_1d(as_levels("powers", listed))
+    if budgets.ndim != 1 or not budgets.size:
+        raise InputError("powers: give a flat list of at least one budget.")
+    return list(budgets.tolist())
+
+
+def _notes(problem: Problem, points: list[Comparison], *, are_many: bool) -> list[str]:
+    """Among many points, one note stands for all that differ from it only in their figures."""
+    kinds: dict[str, str] = {}
+    for note in (note for point in points for note in point.notes):
+        kinds.setdefault(re.sub(r"(?<= )\d[\d.e+-]*", "", note) if are_many else note, note)
+    notes = list(kinds.values())
+    if problem.power is not None and problem.total_power is not None:
+        notes.append("The sweep varies each user's budget, and the total stays as it is.")
+    if isinstance(problem.power, np.ndarray):
+        notes.append("Each point gives all users the same budget, in place of the problem's own.")
+    return notes
 
 
 def policies_named(name: str) -> tuple[str, ...]:

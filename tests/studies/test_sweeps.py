@@ -68,7 +68,9 @@ def test_budgets_in_decibels_for_both_policies(cli, powers):
     ] * 3
 
 
-@pytest.mark.parametrize("powers", ["1:2", "1:2:0", "1:2:2.5", "a:2:3", "-1,2", "nan", ""])
+@pytest.mark.parametrize(
+    "powers", ["1:1", "0:2", "1:", "1:2:3:4", "1:2:0", "1:2:2.5", "a:2:3", "-1,2", "nan", ""]
+)
 def test_bad_budgets(cli, powers):
     assert cli("sweep", EXAMPLES / "remark.toml", "--powers", powers).status == 2
 

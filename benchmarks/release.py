@@ -1,7 +1,9 @@
 """This tree against earlier releases, which are taken from git. They run in turns."""
 
+import compileall
 import contextlib
 import json
+import os
 import shutil
 import statistics
 import subprocess
@@ -12,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks.measure import GOAL_HEADER, Rows, faster, within
+from cfmodel.studies.parallel import ONE_THREAD
 from tests.helpers.instances import POLICIES
 from tests.helpers.reference import discrete_cases
 
@@ -89,6 +92,8 @@ def _workers(release: str) -> Iterator[tuple[Worker, Worker]]:
         for todays in ("tests", "benchmarks"):
             shutil.rmtree(Path(folder, todays))
             Path(folder, todays).symlink_to(ROOT / todays)
+        for tree in (ROOT, Path(folder)):  # as an installed package is
+            compileall.compile_dir(tree / "cfmodel", quiet=1)
         with _worker(ROOT) as ours, _worker(Path(folder)) as released:
             yield ours, released
 
@@ -96,7 +101,10 @@ def _workers(release: str) -> Iterator[tuple[Worker, Worker]]:
 @contextlib.contextmanager
 def _worker(tree: Path) -> Iterator[Worker]:
     pipe, command = subprocess.PIPE, [sys.executable, "-m", "benchmarks.jobs"]
-    with subprocess.Popen(command, cwd=tree, stdin=pipe, stdout=pipe, text=True) as process:
+    env = os.environ | ONE_THREAD  # in earlier releases, the threads change where `local` ends
+    with subprocess.Popen(
+        command, cwd=tree, env=env, stdin=pipe, stdout=pipe, text=True
+    ) as process:
 
         def run(call: str) -> Run:
             assert process.stdout is not None

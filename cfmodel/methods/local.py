@@ -1,5 +1,8 @@
 """A local solver on DP1, in the role that MATLAB's `fmincon` has in the paper."""
 
+import functools
+from typing import Any
+
 import numpy as np
 
 from cfmodel.model.arrays import Floats
@@ -9,6 +12,9 @@ from cfmodel.pricing.market import Market
 
 DIFFERENCE = 1e-7
 SECONDS_PER_STEP = 1e-9  # times the cube of the number of variables
+# Up to here, threads in the linear algebra only slow it down. Their rounding also changes where
+# SLSQP ends, which would make the result depend on the machine and on `jobs`.
+FEW_VARIABLES = 500
 
 
 def local(job: Job) -> Claim:
@@ -45,16 +51,17 @@ def local(job: Job) -> Claim:
         spending = np.kron(problem.limits.charges, np.sqrt(market.weights))
         budgets = {"type": "ineq", "fun": lambda x: 1 - spending @ x, "jac": lambda _: -spending}
         try:
-            result = optimize.minimize(
-                loss_and_gradient,
-                reached[0],
-                jac=True,
-                method="SLSQP",
-                bounds=optimize.Bounds(0, scales * peaks),
-                constraints=budgets,
-                callback=keep,
-                options={"maxiter": 300, "ftol": 1e-10},
-            )
+            with _thread_pools().limit(limits=1 if scales.size <= FEW_VARIABLES else None):
+                result = optimize.minimize(
+                    loss_and_gradient,
+                    reached[0],
+                    jac=True,
+                    method="SLSQP",
+                    bounds=optimize.Bounds(0, scales * peaks),
+                    constraints=budgets,
+                    callback=keep,
+                    options={"maxiter": 300, "ftol": 1e-10},
+                )
             reached[0] = result.x if np.isfinite(result.x).all() else reached[0]
             notes = () if result.success else (f"SLSQP did not converge: {result.message}.",)
         except TimeoutError:
@@ -62,3 +69,10 @@ def local(job: Job) -> Claim:
     powers = (reached[0] / scales).reshape(shape)
     powers[powers < 1e-9] = 0  # SLSQP leaves dust at its bounds
     return Claim(market.allocation(np.arange(len(market)), powers), solver="slsqp", notes=notes)
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

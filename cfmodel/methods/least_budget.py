@@ -6,7 +6,7 @@ enough, and a bound shows that one is not.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,11 +18,13 @@ from cfmodel.model.rate import BITS
 from cfmodel.model.solution import Solution
 
 SolveAt = Callable[[float, float], Solution]  # from a factor and a tolerance
+SolveAll = Callable[[Sequence[float], float], Sequence[Solution | None]]
 
 PRECISION = 1e-4  # of the factor, which is 4e-4 dB
 NEAR = 0.02  # of the factor; from this near, an allocation is rescaled to meet the rate
 LONGEST_STEP, BLIND_STEP = 1e3, 16.0
 SMOOTH = math.sqrt(PRECISION)  # on a smooth curve, a Newton step is off by about half its square
+SHARED_STEPS = 3
 NEWTON_SOLVES, MOST_SOLVES = 4, 100  # after the first, every other solve halves the bracket
 
 
@@ -62,6 +64,7 @@ class BudgetCurve:
     def __init__(self, first: Solution, solve_at: SolveAt) -> None:
         self._solve_at = solve_at
         self._points = [_point(1.0, first)]
+        self._brackets: dict[float, tuple[Bracket, int]] = {}  # with how many points each has seen
 
     @property
     def slope(self) -> float:
@@ -73,24 +76,27 @@ class BudgetCurve:
         """At the factor 1: the part of the budgets that the peaks let the optimum spend."""
         return self._points[0].used
 
+    def prepare(self, rates: Sequence[float], solve_all: SolveAll) -> None:
+        """Take the first steps towards all these rates together, as far as `solve_all` can."""
+        for _ in range(SHARED_STEPS):
+            steps = {r: f for r in rates if (f := self._proposal(self._known(r), r)) is not None}
+            if not steps:
+                return
+            tolerance = min(_tolerance(self._nearest(rate), rate) for rate in steps)
+            found = zip(steps.items(), solve_all([*steps.values()], tolerance), strict=True)
+            points = {rate: _point(factor, each) for (rate, factor), each in found if each}
+            self._points += points.values()
+            rates = list(points)
+
     def bracket(self, rate: float) -> Bracket:
         """Close in on the least factor, as far as the solves' gaps and errors allow."""
-        bracket = Bracket()
-        for point in self._points:  # none is solved twice, so each must count for every rate
-            _narrow(bracket, rate, point)
+        bracket = self._known(rate)
         for solves in range(MOST_SOLVES):
-            nearest = self._nearest(rate)
-            guess = _newton(nearest, rate)
-            bracket.estimate = min(max(guess, bracket.low), bracket.high)
-            width = PRECISION
-            if nearest.slope > 0 and abs(math.log(guess / nearest.factor)) < 1:
-                width = min(max(width, 8 * nearest.blur / nearest.slope), 1)
-            if bracket.width <= width:
+            if (factor := self._proposal(bracket, rate)) is None:
                 break
-            factor = self._next_factor(bracket, guess, width)
             if solves >= NEWTON_SOLVES and solves % 2:  # across a kink, Newton's method may creep
                 factor = self._middle(bracket)
-            _narrow(bracket, rate, self._solve(factor, nearest, rate))
+            _narrow(bracket, rate, self._solve(factor, rate))
         return bracket
 
     def estimate(self, rate: float) -> Bracket:
@@ -105,12 +111,29 @@ class BudgetCurve:
             if nearest.slope > 0 and abs(step := math.log(guess / nearest.factor)) < SMOOTH:
                 spread = math.exp(min(step**2 / 2 + nearest.blur / nearest.slope, 1))
                 return Bracket(low=guess / spread, high=guess * spread, estimate=guess)
-            self._solve(guess, nearest, rate)
+            self._solve(guess, rate)
         return self.bracket(rate)
 
-    def _solve(self, factor: float, nearest: _Point, rate: float) -> _Point:
-        tolerance = max(min(nearest.slope, rate) * PRECISION / 16, FINEST_TOLERANCE)
-        self._points.append(_point(factor, self._solve_at(factor, tolerance)))
+    def _known(self, rate: float) -> Bracket:
+        """No factor is solved twice, so each point must count for every rate."""
+        bracket, seen = self._brackets.get(rate) or (Bracket(), 0)
+        for point in self._points[seen:]:
+            _narrow(bracket, rate, point)
+        self._brackets[rate] = bracket, len(self._points)
+        return bracket
+
+    def _proposal(self, bracket: Bracket, rate: float) -> float | None:
+        """Update the estimate. Returns the factor to solve at next, unless it is close enough."""
+        nearest = self._nearest(rate)
+        guess, width = _newton(nearest, rate), PRECISION
+        bracket.estimate = min(max(guess, bracket.low), bracket.high)
+        if nearest.slope > 0 and abs(math.log(guess / nearest.factor)) < 1:
+            width = min(max(width, 8 * nearest.blur / nearest.slope), 1)
+        return None if bracket.width <= width else self._next_factor(bracket, guess, width)
+
+    def _solve(self, factor: float, rate: float) -> _Point:
+        solution = self._solve_at(factor, _tolerance(self._nearest(rate), rate))
+        self._points.append(_point(factor, solution))
         return self._points[-1]
 
     def _nearest(self, rate: float) -> _Point:
@@ -157,6 +180,10 @@ def _point(factor: float, solution: Solution) -> _Point:
     gap = math.inf if solution.gap is None else solution.gap
     blur = gap + (solution.integration_error or 0)
     return _Point(factor, solution, slope, blur, used)
+
+
+def _tolerance(nearest: _Point, rate: float) -> float:
+    return max(min(nearest.slope, rate) * PRECISION / 16, FINEST_TOLERANCE)
 
 
 def _level(rate: float) -> float:

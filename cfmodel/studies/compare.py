@@ -307,6 +307,7 @@ def diagnosed(comparison: Comparison, seconds: float) -> Comparison:
     trials = list(comparison.results)
     pending = [n for n, t in enumerate(trials) if t.loss_db is None and t.loss_note is None]
     diagnoser = Diagnoser(comparison.baseline, seconds)
+    diagnoser.prepare(rate for number in pending if (rate := trials[number].rate))
     for number in reversed(pending):  # the user's own come last, and matter most
         if solution := trials[number].solution:
             trials[number] = replace(trials[number], **diagnoser.diagnose(solution)._asdict())

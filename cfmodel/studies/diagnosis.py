@@ -1,7 +1,10 @@
 """How much a heuristic loses in dB, and why it loses."""
 
+import contextlib
+import functools
 import math
 import time
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,6 +14,7 @@ from cfmodel.continuous.adaptive import allocator_for
 from cfmodel.continuous.rules import PricedRule
 from cfmodel.methods.continuous import estimate_optimum
 from cfmodel.methods.least_budget import PRECISION, BudgetCurve
+from cfmodel.methods.nearby import optima_nearby
 from cfmodel.methods.solve import solve
 from cfmodel.model.arrays import Floats, Indices
 from cfmodel.model.errors import InputError, OutOfTimeError
@@ -47,6 +51,14 @@ class Diagnoser:
         self._in_decibels: dict[float, tuple[float | None, str | None]] = {}
         self._optimum_net: tuple[Floats, Floats] | None = None
 
+    def prepare(self, rates: Iterable[float]) -> None:
+        """On a small table, most of the solves for all these rates can be made in a few batches."""
+        best = self._baseline
+        if best.status == "optimal" and not self._problem.is_continuous and self._has_time():
+            far = [rate for rate in rates if 0 < rate < best.rate and not self._is_near(rate)]
+            with contextlib.suppress(InputError):  # a budget out of range is reported later
+                self._curve.prepare(far, functools.partial(optima_nearby, best))
+
     def diagnose(self, solution: Solution) -> Diagnosis:
         """All that can be said of one method's solution."""
         problem, loss = self._problem, self._baseline.rate - solution.rate
@@ -80,7 +92,7 @@ class Diagnoser:
             return 0.0, None
         if rate <= 0:
             return None, "it earns nothing, so its loss in dB is infinite."
-        if best.upper_bound - rate < PRECISION * slope / 20:  # too near for a solve to tell more
+        if self._is_near(rate):
             return _decibels(math.exp((rate - best.rate) / slope)), None
         is_held_back = not slope and rate >= best.rate - best.tolerance
         if is_held_back and self._problem.is_continuous and self._curve.used < 1:
@@ -100,10 +112,16 @@ class Diagnoser:
             note = UNUSED
         return _decibels(bracket.estimate), note
 
+    def _is_near(self, rate: float) -> bool:
+        """Whether it is too near the optimum for a solve to tell more."""
+        return (self._baseline.upper_bound or 0) - rate < PRECISION * self._curve.slope / 20
+
+    def _has_time(self) -> bool:
+        return self._seconds_left > self._baseline.seconds * (self._baseline.solver == "native")
+
     def _solve_at(self, factor: float, tolerance: float) -> Solution:
         """Always natively, which is quickest and has the sharpest bound."""
-        is_native = self._baseline.solver == "native"
-        if self._seconds_left <= self._baseline.seconds * is_native:
+        if not self._has_time():
             raise OutOfTimeError(OUT_OF_TIME)
         problem, started = self._problem.scaled(factor), time.perf_counter()
         options = Options(time_limit=self._seconds_left)

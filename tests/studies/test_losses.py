@@ -8,8 +8,15 @@ import pytest
 
 import cfmodel as cf
 from cfmodel.methods.least_budget import PRECISION, BudgetCurve
+from cfmodel.methods.nearby import optima_nearby
 from cfmodel.studies.compare import diagnosed
-from tests.helpers.instances import loss_by_bisection, near_a_change_of_support, rayleigh_problem
+from tests.helpers.instances import (
+    loss_by_bisection,
+    near_a_change_of_support,
+    rayleigh_problem,
+    search_instance,
+    with_limits,
+)
 from tests.helpers.reference import discrete_cases
 from tests.helpers.support import both_policies, example, paper_rates, stubborn_problem
 
@@ -156,3 +163,21 @@ def test_budget_that_the_peaks_leave_unused_counts_for_a_density_too():
     least = problem.scaled(10 ** (-trial.loss_db / 10))
     assert cf.solve(least).rate == pytest.approx(trial.rate, abs=1e-6)
     assert cf.solve(least.scaled(0.9)).rate < trial.rate - 1e-5
+
+
+@both_policies
+@pytest.mark.parametrize("seed", range(10))
+def test_optima_from_one_batch_are_those_of_the_search(policy, seed):
+    problem = search_instance(seed, policy)
+    problem = with_limits(problem, seed) if seed % 2 else problem
+    factors = [0.999, 0.95, 0.8, 0.5]
+    for factor, found in zip(factors, optima_nearby(cf.solve(problem), factors, 1e-7), strict=True):
+        if found:
+            best = cf.solve(problem.scaled(factor), tolerance=1e-8)
+            assert best.rate - 1e-7 <= found.rate <= best.upper_bound
+            assert found.upper_bound >= best.rate
+
+
+def test_most_losses_on_a_small_table_need_no_search():
+    best = cf.solve(example("example2").replace(power=5))
+    assert all(optima_nearby(best, [0.99, 0.9, 0.8], 1e-7))

@@ -1,5 +1,7 @@
 """The `cfmodel` command."""
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -89,4 +91,7 @@ def main() -> None:
     for number in ENDINGS:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)
+    # Loading SciPy and Matplotlib makes many objects and no garbage, and the exit frees them all.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     app(prog_name="cfmodel")

@@ -30,10 +30,15 @@ from cfmodel.pricing.time_sharing import time_share
 MOST_FINITE_ROWS = {1: 5000, 2: 16}  # by the number of continuous users; beyond, states are sampled
 SAMPLED_TOLERANCE = 1e-4
 PILOT_ROUNDS = 2
-COARSE = Aim(1e-3, foreseen=0.02)  # the dual value is off by about the square of the imbalance
-APPROACH, SAMPLED_STEP = Aim(1e-4, foreseen=8e-3), 5e-4  # on a part of a sample, then on all of it
 COARSE_ERROR = 1e-6  # bits
-ESTIMATE = Aim(1e-4, foreseen=3e-3)
+
+# How near to bring the prices. The dual value is off by about the square of the imbalance.
+FOR_A_RESULT = Aim(0)  # as near as the integrals can tell
+FOR_A_DOMAIN = Aim(0, foreseen=2e-5)
+FOR_A_VALUE = Aim(1e-4, foreseen=3e-3)
+FOR_A_START = Aim(1e-4, foreseen=8e-3)
+FOR_A_RANKING = Aim(1e-3, foreseen=0.02)
+SAMPLED_STEP = 5e-4  # a shorter one is lost in a sample's own error, and not worth another pass
 
 
 class Allocator:
@@ -54,20 +59,18 @@ class Allocator:
 
         Without `fine`, it is only good enough to compare domains.
         """
-        return self._fill(
-            domain, profitable_only, "fine" if fine else "coarse", None if fine else COARSE
-        )
+        if fine:
+            return self._fill(domain, "fine", FOR_A_RESULT, profitable_only)
+        return self._fill(domain, "coarse", FOR_A_RANKING, profitable_only)
 
     def estimate(
         self, domain: Domain, tolerance: float, *, profitable_only: bool = False
     ) -> Filled:
         """`fill`, for its dual value and prices alone. The value is wanted to `tolerance` bits."""
         is_coarse = tolerance >= COARSE_ERROR and not self._integration.is_sampled
-        return self._fill(domain, profitable_only, "coarse" if is_coarse else "fine", ESTIMATE)
+        return self._fill(domain, "coarse" if is_coarse else "fine", FOR_A_VALUE, profitable_only)
 
-    def _fill(
-        self, domain: Domain, profitable_only: bool, accuracy: Accuracy, aim: Aim | None
-    ) -> Filled:
+    def _fill(self, domain: Domain, accuracy: Accuracy, aim: Aim, profitable_only: bool) -> Filled:
         rule, sample, proposal = self._first_rule(domain, profitable_only)
         if not rule.prices.any():
             nothing = np.zeros(len(rule.prices))
@@ -76,19 +79,17 @@ class Allocator:
         balancer = Balancer(
             exact,
             cache(partial(self._integration.integrator, proposal, "rough")),
-            SAMPLED_TOLERANCE if aim is COARSE else self._tolerance,
+            SAMPLED_TOLERANCE if aim is FOR_A_RANKING else self._tolerance,
             self._integration.unseen_mass,
             lambda: self._job.remaining > 0,
         )
         hessian = rule.curvature(sample.states, sample.weights)
         if isinstance(exact, SamplingIntegrator) and accuracy == "fine":
-            rule = replace(balancer, exact=exact.thinned(8)).balance(rule, hessian, APPROACH).rule
-        return balancer.balance(rule, hessian, aim or self._final_aim(exact))
-
-    def _final_aim(self, exact: Integrator) -> Aim:
-        """A step that is lost in a sample's own error is not worth another pass."""
-        is_foreseeable = self._integration.is_sampled and not self._problem.limits.shares_total
-        return Aim(20 * exact.tolerance, foreseen=SAMPLED_STEP * is_foreseeable)
+            on_a_part = replace(balancer, exact=exact.thinned(8))
+            rule = on_a_part.balance(rule, hessian, FOR_A_START).rule
+            if not self._problem.limits.shares_total:  # a total hides what each user would spend
+                aim = aim._replace(foreseen=max(aim.foreseen, SAMPLED_STEP))
+        return balancer.balance(rule, hessian, aim)
 
     def refill(self, filled: Filled, *, fine: bool = True) -> Filled:
         """A1's second step: fill the part of a domain that earned a rate."""
@@ -96,7 +97,8 @@ class Allocator:
 
     def claim_water_filled(self) -> Claim:
         """A1: CP2 on the usable domain, and again where that earns a rate."""
-        return self.claim_filled(self.refill(self.fill(Domain(self._problem))))
+        first = self._fill(Domain(self._problem), "fine", FOR_A_DOMAIN, profitable_only=False)
+        return self.claim_filled(self.refill(first))
 
     def fill_where_earning(self, rule: Callable[[Floats], Floats]) -> Filled:
         """CP2 on the gains at which a rule's powers earn a rate."""

@@ -118,7 +118,7 @@ class Balancer:
         point = self._measure(self.exact, rule)
         hessian = None if hessian is None else _firm(hessian, rule.prices)
         for _ in range(MOST_STEPS):
-            if point.imbalance <= aim.enough or not self.in_time():
+            if point.imbalance <= max(aim.enough, 20 * self.exact.tolerance) or not self.in_time():
                 break
             is_fresh = hessian is None
             hessian = self._hessian(point.rule) if hessian is None else hessian

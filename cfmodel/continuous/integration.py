@@ -59,7 +59,7 @@ class Integration:
 
     def pilot(self, proposal: Proposal) -> Sample:
         """A small sample, to fit a proposal and to find the first prices."""
-        return proposal.draw(self._pilot_points)
+        return self._broad_pilot if proposal is self.broad else proposal.draw(self._pilot_points)
 
     def integrator(self, proposal: Proposal, accuracy: Accuracy) -> Integrator:
         """`fine` is for results, `coarse` for comparing domains and `rough` for directions."""
@@ -80,6 +80,10 @@ class Integration:
         if asked < JAGGED_TOLERANCE and self._job.problem.limits.one_power:
             return 8 * JAGGED_POINTS
         return JAGGED_POINTS if len(self._users) <= 2 else 2 * JAGGED_POINTS
+
+    @cached_property
+    def _broad_pilot(self) -> Sample:
+        return self.broad.draw(self._pilot_points)
 
     @cached_property
     def _pilot_points(self) -> Floats:

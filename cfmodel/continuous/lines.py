@@ -61,7 +61,7 @@ class LineIntegrator:
         outer, count = self._outer[0], len(self._rows)
 
         def lines_at(gains: Floats, rows: Indices) -> tuple[Floats, Floats]:
-            means, errors = along(_placed(self._rows[rows], outer, gains))
+            means, errors = along(_placed(self._rows, rows, outer, gains))
             density = self._users[outer].density(gains)
             return means * density, errors * density
 
@@ -82,7 +82,7 @@ class LineIntegrator:
             return np.hstack(means), np.hstack(errors)
 
         def weighted(gains: Floats, rows: Indices) -> tuple[Floats, None]:
-            values = integrand(_placed(lines.take(rows, axis=0), self._inner, gains))
+            values = integrand(_placed(lines, rows, self._inner, gains))
             return values * self._users[self._inner].density(gains), None
 
         low, high = self._pieces_inside(margin, lines)
@@ -98,7 +98,7 @@ class LineIntegrator:
             edges, unknown = self._users[self._inner].breakpoints, lines[new]
             aligned = self._aligned_gain(unknown).clip(*edges[[0, -1]])
             found = pieces_inside(
-                lambda gains, rows: margin(_placed(unknown.take(rows, axis=0), self._inner, gains)),
+                lambda gains, rows: margin(_placed(unknown, rows, self._inner, gains)),
                 np.sort(np.column_stack([np.tile(edges, (len(new), 1)), aligned])),
                 EDGE_PRECISION * self.tolerance,
             )
@@ -112,6 +112,8 @@ class LineIntegrator:
         return np.asarray(self._coefficients[self._inner] * reach)
 
 
-def _placed(states: Floats, user: int, gains: Floats) -> Floats:
-    states[:, user] = gains
-    return states
+def _placed(lines: Floats, rows: Indices, user: int, gains: Floats) -> Floats:
+    """States on these lines. Each user's gains lie together in memory, as the formulas want."""
+    by_user = lines.T.take(rows, axis=1)
+    by_user[user] = gains
+    return by_user.T

@@ -1,6 +1,6 @@
 """One user's gain as the receiver sees it: over the noise, and with its sign undone if asked."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -125,6 +125,7 @@ class Marginal:
         return PchipInterpolator(logits[rising], gains[rising])
 
 
+@lru_cache(maxsize=2)  # their tables serve every method and budget
 def marginals(channel: ContinuousChannel) -> list[Marginal]:
     """The marginal of each user."""
     folded, signs = channel.align_to is not None, np.ones(channel.users)

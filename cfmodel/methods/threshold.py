@@ -53,7 +53,7 @@ def raise_threshold(job: Job, allocator: Allocator, orderings: Sequence[str]) ->
         if is_far_ahead or _is_below(allocator.claim_filled(earning), best):
             return best
 
-    a1 = allocator.claim_filled(allocator.refill(allocator.fill(Domain(job.problem))))
+    a1 = allocator.claim_water_filled()
     if best is None or (not job.problem.limits.one_power and _rate(best) <= _rate(a1)):
         return replace(a1, notes=(*a1.notes, "No threshold gains on A1, so this is A1's policy."))
     if _is_below(best, a1):

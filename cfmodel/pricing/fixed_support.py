@@ -22,7 +22,6 @@ from cfmodel.pricing.step import imbalance, moved, smooth_step
 BALANCED = 1e-11  # the error in spending, in budgets, at which the prices are final
 WORTHLESS = 1e-14  # bits; under peaks, budgets that are left over may all be free
 STEEPEST_RISE = 10
-SHORT_STEP = 1e-4  # after a shorter first step, the old curvature still serves
 PATIENT_STEPS = 15  # after these, a step must gain more than rounding
 MOST_STEPS = 200
 MOST_TRIALS = 100
@@ -149,7 +148,7 @@ def _evaluate(numbers: Indices, weights: Floats, response: Response) -> _Points:
 def _minimise(policy: Policy, points: _Points, cutoff: float) -> _Points:
     """Take Newton steps on all rows together."""
     has_peaks, done = policy.limits.has_peaks, []
-    is_stuck, hessians, may_reuse = np.zeros(len(points.values), dtype=bool), np.zeros(0), False
+    is_stuck, hessians, drift = np.zeros(len(points.values), dtype=bool), np.zeros(0), np.inf
     for steps in range(MOST_STEPS):
         errors = imbalance(points.response.prices, points.slack)
         is_done = is_stuck | (errors <= BALANCED) | (points.values <= cutoff)
@@ -160,16 +159,18 @@ def _minimise(policy: Policy, points: _Points, cutoff: float) -> _Points:
             break
         if finished:
             done.append(points.take(is_done))
-            points, may_reuse = points.take(~is_done), False
-        if not (may_reuse and errors.max() <= SHORT_STEP):
+            points, drift = points.take(~is_done), np.inf
+        if (
+            is_fresh := drift * errors.max() > BALANCED / 10
+        ):  # or else the old curvature will end it
             hessians = policy.curvature(points.response, points.weights)
         prices, before = points.response.prices, points.values
         changes = smooth_step(prices, hessians, prices * points.slack)
         if has_peaks:  # with every state at its peak, nothing bends the step
             changes *= STEEPEST_RISE / np.maximum(changes.max(axis=1, keepdims=True), STEEPEST_RISE)
         points = _search_line(policy, points, changes)
-        may_reuse = steps == 0 and np.abs(changes).max() <= SHORT_STEP
-        is_stuck = np.abs(points.response.prices / prices - 1).max(axis=1) < 1e-15
+        moves = np.abs(points.response.prices / prices - 1).max(axis=1)
+        is_stuck, drift = moves < 1e-15, moves.max() if is_fresh else np.inf
         if steps > PATIENT_STEPS:
             is_stuck |= before - points.values < 1e-14
     return _joined([*done, points])

@@ -28,6 +28,13 @@ class Picture(Figure):
         if lines:
             self.suptitle("\n".join(lines))
 
+    def fix_margins(self, left: float, right: float, bottom: float, top: float) -> None:
+        """Set them in inches. Finding them takes longer than the drawing itself."""
+        width, height = self.get_size_inches()
+        self.set_layout_engine(None)
+        edges = left / width, bottom / height, 1 - right / width, 1 - top / height
+        self.subplots_adjust(*edges, wspace=0.04, hspace=0.07)
+
     def show(self, warn: bool = True) -> None:
         """Open it in a window, or draw it in a notebook, as `pyplot.show` would."""
         from matplotlib import pyplot

@@ -72,7 +72,7 @@ def reproduce(
 ) -> Reproduction:
     """Redraw the paper's six figures with the proved optimum, and test its claims.
 
-    It takes a minute or so.
+    It takes some seconds.
 
     Args:
         folder: Where to write figure1.png and figure1.csv to figure6, and report.md.
@@ -100,7 +100,9 @@ def reproduce(
     figures = paper_figures(examples, jobs, scheduler, progress)
     for number, title, data in figures:
         save(data, target / f"figure{number}.csv")
-        save_figure(plot_sweep(data, f"Figure {number}. {title}"), target / f"figure{number}.png")
+        picture = plot_sweep(data, f"Figure {number}. {title}")
+        picture.fix_margins(left=0.8, right=2.05, bottom=0.55, top=0.65)
+        save_figure(picture, target / f"figure{number}.png")
     findings = check_claims(examples, figures)
     write_text(target / "report.md", _report(findings, figures))
     return Reproduction(target, tuple(findings))

@@ -29,6 +29,7 @@ BENCHMARKS = {
     "release": release.against_release,
     "jobs": release.whole_jobs,
     "tied": hard_cases.tied_states,
+    "tied-limits": hard_cases.peaks_and_totals,
     "decades": hard_cases.six_decades,
     "limits": variants.limits,
     "adaptive": variants.adaptive,

@@ -140,8 +140,9 @@ class _CentralPath:
         slack = self._primal[first : first + len(prices)].sum()
         slack += np.maximum(self._gradient[len(prices) :], 0).sum()
         # The gradient costs about its square, but a price near 0 hides overspending from it.
-        overspent = np.maximum(-self._gradient[: len(prices)] / prices, 0).sum()
-        residual = 0.05 * np.abs(self._gradient).sum() + 1e-5 * prices.sum() * overspent
+        overspent = np.maximum(-self._gradient[: len(prices)] / prices, 0)
+        hidden = prices.sum() * (1e-5 * overspent.sum() + overspent @ overspent / len(prices))
+        residual = 0.05 * np.abs(self._gradient).sum() + hidden
         return float(max(self.best.bound - at.bound + regret + slack, 0) + residual)
 
     def keeps_rules(self) -> bool:

@@ -16,6 +16,7 @@ from cfmodel.search.region import Multipliers, Region
 
 # The first nodes aim well inside the tolerance, so that easy problems get a sharp answer.
 SHARP_NODES, SHARP_GAP, FINAL_GAP = 50, 0.02, 0.95
+CLEAR_PROFIT = 0.2  # of a state's payments; rough prices explain no more
 MANY_PRICES = 5  # from here on, a small problem is quicker by the interior-point method
 
 
@@ -85,9 +86,12 @@ def bound_inside(
     """For any rules. `multipliers` has a first guess for each."""
     policy, weights = market.policy, market.weights
     first = start or policy.respond(policy.opening_prices(weights)), multipliers[region.counting()]
-    found = relax_inside(policy, weights, region.restrictions(), first, **aim._asdict())
-    return NodeBound(
-        Relaxation(found.bound, found.response, found.duty),
-        region.completed(weights * found.response.profits, found.multipliers),
-        found.stiffness,
-    )
+    restrictions = region.restrictions()
+    found = relax_inside(policy, weights, restrictions, first, **aim._asdict())
+    completed = region.completed(weights * found.response.profits, found.multipliers)
+    # A rare state is left half on only because it hardly counts. Its value still shows its side.
+    payments = weights * (found.response.prices @ found.response.powers)
+    is_clear = restrictions.free & ~restrictions.counts.any(axis=0)
+    is_clear &= np.abs(completed.reduced) > CLEAR_PROFIT * payments
+    duty = np.where(is_clear, completed.reduced > 0, found.duty)
+    return NodeBound(Relaxation(found.bound, found.response, duty), completed, found.stiffness)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from cfmodel.search.branching import WHOLE, is_fractional, most_at_stake, nested
 from cfmodel.search.driver import Search
 from cfmodel.search.local_search import LocalSearch
 from cfmodel.search.menu_search import MenuSearch
-from cfmodel.search.orbits import crossing_split, has_orbit
+from cfmodel.search.orbits import better_orbit, crossing_split, has_orbit, orbit_numbers
 from cfmodel.search.region import Region
 
 KEPT_RESPONSES = 10**7  # in numbers; past it, waiting nodes keep only their prices
@@ -82,6 +82,10 @@ class _SupportSearch(Search):
             self._relax(root, "", None, Aim(node_accuracy(self.job), None, lambda: True))
         while self._explore_next(most_nodes):
             pass
+
+    @cached_property
+    def _orbits(self) -> Indices:
+        return orbit_numbers(self.market)
 
     def _root_start(self) -> Floats | None:
         """With no fixed charge, switching on costs nothing, and DP1 is DP2 on all states."""
@@ -166,6 +170,8 @@ class _SupportSearch(Search):
             split = crossing_split(
                 market, undecided, duty, payments, pivot, similar, found.stiffness
             )
+            if market.policy.limits.shares_total or market.policy.limits.has_peaks:
+                split = better_orbit(self._orbits, undecided, duty, split, found.stiffness)
             return *split, False
-        must_balance = len(market.policy.budgets) > 2 and has_orbit(market, pivot, similar)
+        must_balance = market.policy.price_count > 2 and has_orbit(market, pivot, similar)
         return *nested_split(region, duty, payments, pivot, similar), not must_balance

@@ -46,9 +46,11 @@ def nested_split(
     """States that cross no rule, and a count k such that between k and k + 1 of them are on."""
     peers = np.flatnonzero(region.peers(pivot) & similar)
     fraction = min(duty[pivot], 1 - duty[pivot])
-    for cluster in clusters(payments, pivot, peers):
-        group = peers[cluster]
-        count = duty[group].sum()
-        if abs(count - round(count)) > max(0.1 * fraction, WHOLE * len(group)):
-            return group, math.floor(count)
+    groups = [peers[cluster] for cluster in clusters(payments, pivot, peers)]
+    # States that tie may each look half on, while only a small fraction of their sum matters.
+    for least_miss in (0.1 * fraction, 1e-4 * fraction):
+        for group in groups:
+            count = duty[group].sum()
+            if abs(count - round(count)) > max(least_miss, WHOLE * len(group)):
+                return group, math.floor(count)
     return np.array([pivot]), 0

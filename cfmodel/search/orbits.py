@@ -15,6 +15,7 @@ from cfmodel.search.branching import clusters
 
 # A group is split only if its count misses a whole number by this share of the pivot's own miss.
 WIDE_MISS, NARROW_MISS = 0.2, 0.05
+LEAST_MISS, CLEAR_LEAD = 1e-3, 10  # of a whole orbit's count, and of what its split promises
 MOST_LEVELS = 8  # of one user's gain; with more, the user has no "strong" states
 MOST_PAIRED, MOST_SINGLES = 24, 100
 
@@ -24,6 +25,34 @@ def has_orbit(market: Market, pivot: int, similar: Mask) -> bool:
     states = np.flatnonzero(similar)
     gains, place = _gains(market, states), int(np.searchsorted(states, pivot))
     return bool((gains[_orbit(gains, place)] != gains[place]).any())
+
+
+def orbit_numbers(market: Market) -> Indices:
+    """The same number for all states with equal probabilities, and the same gains in some order."""
+    gains = np.sort(_gains(market, np.arange(len(market))), axis=1)
+    keys = np.column_stack([gains, np.log(market.weights).round(9)])
+    return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+
+
+def better_orbit(
+    orbits: Indices, undecided: Mask, duty: Floats, split: tuple[Indices, int], stiffness: Stiffness
+) -> tuple[Indices, int]:
+    """The split of a whole orbit, if one promises more than the given split.
+
+    Under a total or at the peaks, an orbit's states stand in for each other at no cost. Their
+    fractions look large, yet what holds the bound up is a small fraction of a whole orbit.
+    """
+    states = np.flatnonzero(undecided)
+    orbits, duty = orbits[states], duty[states]
+    totals = np.bincount(orbits, duty)
+    misses = np.abs(totals - totals.round())
+    numbers = np.argsort(-misses)[: min(np.count_nonzero(misses > LEAST_MISS), MOST_SINGLES)]
+    groups = np.vstack([np.isin(states, split[0]), orbits == numbers[:, None]])
+    counts = groups @ duty
+    gains = stiffness(states, groups) * (counts - counts.round()) ** 2
+    gains[0] *= CLEAR_LEAD
+    best = gains.argmax()
+    return (states[groups[best]], int(counts[best])) if best else split
 
 
 def crossing_split(

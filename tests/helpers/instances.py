@@ -116,6 +116,28 @@ def tied_instance(seed):
     return cf.Problem(channel, [1] * users, 0.05 * 400 ** rng.random(), policy)
 
 
+def _limited(problem, total, peak):
+    return problem.replace(power=None, total_power=total, peak_power=peak)
+
+
+def limited_users(seed):
+    """6 to 10 independent users with two gains each, under a peak and a total.
+
+    One in five has users of two kinds, and one in four a budget for each user too.
+    """
+    rng, users = np.random.default_rng([9, seed]), 6 + seed % 5
+    kinds = []
+    for _ in range(1 + (seed // 5 % 5 == 0)):
+        weak = rng.choice([0.1, 0.2, 0.3, 0.4, 0.5, 0.5, 0.6, 0.7, 0.8, 0.9])
+        kinds.append((np.sort(rng.choice([0.5, 1, 1.5, 2, 3], 2, replace=False)), [weak, 1 - weak]))
+    marginals = [kinds[user % len(kinds)] for user in range(users)]
+    channel, each = cf.DiscreteChannel.independent(*zip(*marginals, strict=True)), 0.05
+    each *= 200 ** rng.random()
+    own = each * rng.uniform(1, 1.5) if seed % 4 == 0 else None
+    peak = each * 1.2 * 10 ** rng.random()
+    return cf.Problem(channel, [1] * users, own, total_power=each * users, peak_power=peak)
+
+
 # Users, gains, probabilities and budget, with the optimum where an outside trial found it.
 TIED_CASES = [
     (independent_users(6, [1, 3], [0.6, 0.4], 0.3), 0.2138953),
@@ -124,6 +146,14 @@ TIED_CASES = [
     (independent_users(8, [1, 3], [0.6, 0.4], 0.1), 0.0783922),
     (independent_users(8, [1, 3], [0.6, 0.4], 1), 0.5196364),
     (independent_users(8, [1, 2], [0.3, 0.7], 0.1), None),
+]
+
+
+# A peak and a total, and uneven marginals, with bounds on the optimum from an earlier search.
+LIMITED_CASES = [
+    (_limited(independent_users(7, [0.5, 2], [0.8, 0.2], 1), 21, 6), 0.2542092, 0.2542360),
+    (_limited(independent_users(8, [1, 3], [0.8, 0.2], 1), 0.8, 1), 0.0227369, 0.0227383),
+    (independent_users(8, [0.5, 1], [0.1, 0.9], 2), 0.4936276, 0.4936278),
 ]
 
 

@@ -11,7 +11,14 @@ from cfmodel.pricing.fixed_support import solve_support
 from cfmodel.pricing.market import Market
 from cfmodel.search.bounding import Aim, bound_inside
 from cfmodel.search.region import Region
-from tests.helpers.instances import TIED_CASES, independent_users, tied_instance, wide_instance
+from tests.helpers.instances import (
+    LIMITED_CASES,
+    TIED_CASES,
+    independent_users,
+    limited_users,
+    tied_instance,
+    wide_instance,
+)
 
 
 def assert_certified(solution):
@@ -74,3 +81,17 @@ def test_crossing_rules_bound_every_support_that_keeps_them(seed):
     assert found.value == pytest.approx(
         solve_support(market.policy, market.weights * duty).bound, abs=1e-7
     )
+
+
+@pytest.mark.parametrize(("problem", "least", "most"), LIMITED_CASES)
+def test_orbits_under_a_total_or_with_rare_states_take_few_nodes(problem, least, most):
+    solution = cf.solve(problem)
+    assert solution.status == "optimal" and least <= solution.rate <= most
+    assert solution.nodes < (50 if problem.total_power else 800)
+
+
+@pytest.mark.parametrize("seed", [106, 112, 245, 266, 380, 385])
+def test_independent_users_with_a_peak_and_a_total_are_proved(seed):
+    solution = cf.solve(problem := limited_users(seed))
+    assert solution.nodes < 100
+    assert cf.verify(problem, cf.certify(solution)).status == "optimal"

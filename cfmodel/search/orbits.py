@@ -15,7 +15,7 @@ from cfmodel.search.branching import clusters
 
 # A group is split only if its count misses a whole number by this share of the pivot's own miss.
 WIDE_MISS, NARROW_MISS = 0.2, 0.05
-LEAST_MISS, CLEAR_LEAD = 1e-3, 10  # of a whole orbit's count, and of what its split promises
+LEAST_MISS = 1e-3  # of a whole orbit's count
 MOST_LEVELS = 8  # of one user's gain; with more, the user has no "strong" states
 MOST_PAIRED, MOST_SINGLES = 24, 100
 
@@ -50,7 +50,6 @@ def better_orbit(
     groups = np.vstack([np.isin(states, split[0]), orbits == numbers[:, None]])
     counts = groups @ duty
     gains = stiffness(states, groups) * (counts - counts.round()) ** 2
-    gains[0] *= CLEAR_LEAD
     best = gains.argmax()
     return (states[groups[best]], int(counts[best])) if best else split
 

@@ -106,8 +106,7 @@ class Allocator:
         def earned(gains: Floats) -> Floats:
             if isinstance(rule, Rule):  # its margin passes smoothly through 0, which is quicker
                 return np.minimum(rule.margin(gains), rule.rates(gains))
-            rates = self._problem.rates_at(gains, rule(gains))
-            return np.where(rates > 0, rates, -1.0)
+            return self._problem.rates_at(gains, rule(gains))  # its slope leads to a thin domain
 
         return self.estimate(Domain(self._problem, (earned,)), COARSE_ERROR / 10)
 

@@ -191,7 +191,7 @@ class _Walk:
 
     def _best_round(self) -> int | None:
         """Zoom in on the best of some thresholds that cut the sample evenly."""
-        heights = self._heights[np.isfinite(self._heights)]
+        heights = self._heights[self._heights < 1e15 * self.step]  # beyond, they are collinear
         if not len(heights):
             return None
         trials = np.quantile(heights, np.linspace(0, 1, PEAK_TRIALS) ** 2 * 0.98) / self.step

@@ -22,7 +22,7 @@ from cfmodel.pricing.asymmetric import Asymmetric
 from cfmodel.pricing.policy import FAINTEST, diagonal, dot, gram, side_by_side, stacked
 
 SETTLED = 1e-6  # one more Newton step follows, which squares the error
-FREE_ROUNDS, MOST_ROUNDS = 3, 600
+FREE_ROUNDS, TRUSTED_ROUNDS, MOST_ROUNDS = 3, 16, 600  # past the second, every other one bisects
 HIGHEST_PEAK = 1e60  # in budgets; a higher one is never reached, and would overflow
 
 
@@ -161,7 +161,7 @@ def _refine(
         pending = (miss > SETTLED) & (high > low * (1 + 1e-14))
         stray = (stepped < low) | (stepped > high)
         if rounds > FREE_ROUNDS and rounds % 2:  # a step may cycle across a user's peak
-            stray |= pending & (miss > 0.1 * last_miss)
+            stray |= pending & ((miss > 0.1 * last_miss) | (rounds > TRUSTED_ROUNDS))
         if stray.any():
             middle = np.maximum(np.sqrt(low * high), 0.1 * high)
             stepped = np.where(stray, np.where(pending, middle, levels), stepped)

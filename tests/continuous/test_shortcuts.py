@@ -9,11 +9,12 @@ from cfmodel.continuous.edges import find_roots
 from cfmodel.continuous.marginal import marginals
 from cfmodel.continuous.proposal import Proposal
 from cfmodel.continuous.sampling import _GainTable
+from cfmodel.pricing import peaked
 from cfmodel.pricing.fixed_support import solve_support
 from cfmodel.pricing.market import Market
 from cfmodel.pricing.tails import Tails
 from tests.helpers.instances import rayleigh_problem
-from tests.helpers.spending import LAWS
+from tests.helpers.spending import LAWS, fading_instance
 from tests.helpers.support import both_policies
 
 
@@ -64,3 +65,31 @@ def test_the_loss_in_decibels_on_a_density_is_that_of_a_root_search(policy, seed
             return cf.solve(problem.scaled(10 ** (-decibels / 10))).rate - rate
 
         assert excess(trial.loss_db - 5e-4) > 0 > excess(trial.loss_db + 5e-4)
+
+
+def test_the_loss_from_powers_counts_a_thin_domain_whole():
+    problem = fading_instance(77)
+    points = stats.qmc.Sobol(2, rng=0).random(2**16).T
+    gains = [law.ppf(each) for law, each in zip(problem.channel.laws, points, strict=True)]
+    table = problem.replace(channel=cf.DiscreteChannel(np.transpose(gains)))
+    expected = cf.compare(table, ["constant"])["constant"].loss_from_powers
+    own = {"own": lambda _: lambda gains: np.tile(problem.budgets, (len(gains), 1))}
+    for trial in cf.compare(problem, ["constant"], heuristics=own).results:
+        assert trial.loss_from_powers == pytest.approx(expected, abs=1e-3)
+
+
+def test_a4_takes_a_single_user_whose_gains_are_collinear_only_to_rounding():
+    problem = cf.Problem(cf.ContinuousChannel([stats.halfnorm()]), [5], 12.5)
+    assert cf.solve(problem, "ordered").rate >= cf.solve(problem, "waterfilling").rate - 1e-7
+
+
+def test_a_level_settles_where_newton_steps_would_cycle_across_a_peak():
+    costs, reach = (
+        np.array([[2637.05291], [2.80057953e-7]]),
+        np.array([[8.47582662e-7], [883.7935]]),
+    )
+    known = np.array([[0.529351163357022], [1e-80], [1]])
+    for parity in (17, 18):
+        level = peaked._refine(costs, reach, np.array([4.0, 9.0]), *known, np.inf, parity)
+        shape = peaked._shape(costs, reach, np.array([4.0, 9.0]), level)
+        assert peaked._slopes(shape, np.array([4.0, 9.0]), level).slope == pytest.approx(1)

@@ -24,6 +24,7 @@ Accuracy = Literal["fine", "coarse", "rough"]
 MOST_LOST_MASS = 2e-8  # a density that quadrature follows less well is sampled
 SAMPLED_GAINS = 2**23  # points × users
 ROUGH_POINTS, JAGGED_POINTS = 2**15, 2**19
+HEAP_FLOATS = 4_000_000
 JAGGED_TOLERANCE = 1e-3
 ONE_IN_A_MILLION = np.array([-14.0, 14.0])  # logits
 FARTHEST_TAIL = 1e50  # of gain × √budget; beyond it, fourth powers overflow
@@ -37,6 +38,8 @@ class Integration:
     ) -> None:
         """`is_jagged` says that, if the coefficients are adaptive, every point seeks its own."""
         assert isinstance(job.problem.channel, ContinuousChannel)
+        # Once glibc has freed so large a block, it reuses smaller ones and does not map them anew.
+        np.empty(HEAP_FLOATS)
         users = marginals(job.problem.channel)
         _check_range(job.problem, users)
         smooth = [user for user in users if not user.is_finite]

@@ -132,14 +132,23 @@ class PricedRule(Rule):
 
     def ledger(self, gains: Floats) -> Floats:
         """The profit, then the spending at each price, and under a total each sender's too."""
-        response = self.policy(gains).respond(self.prices)
-        senders = [response.sent] if self.problem.limits.shares_total else []
-        return np.vstack([response.profits, response.powers, *senders])
+        return self._ledger_of(self.policy(gains))
 
     def ledger_sent(self, gains: Floats) -> Floats:
         """The ledger of gains in the domain, with zeros where they stay silent."""
-        ledger = self.ledger(gains)
-        return ledger * (ledger[0] > 0) if self.profitable_only else ledger
+        if not self.profitable_only or self.problem.compares_equations:
+            return self.ledger(gains)
+        policy = self.policy(gains)
+        hopeful = np.flatnonzero(policy.may_profit(self.prices))
+        found = self._ledger_of(policy.take(hopeful))
+        ledger = np.zeros((len(found), len(gains)))
+        ledger[:, hopeful] = found * (found[0] > 0)
+        return ledger
+
+    def _ledger_of(self, policy: Policy) -> Floats:
+        response = policy.respond(self.prices)
+        senders = [response.sent] if self.problem.limits.shares_total else []
+        return np.vstack([response.profits, response.powers, *senders])
 
     def inside(self, gains: Floats) -> Floats:
         """The powers, as if all the gains lay in the domain."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cfmodel.model.arrays import Floats
+from cfmodel.model.arrays import Floats, Mask
 from cfmodel.model.errors import SolverError
 from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.rate import BITS
@@ -32,6 +32,12 @@ class Asymmetric(Policy):
         self._table = np.empty((len(speakers), len(gains)))  # 1 / h², at one budget
         for row, user in zip(self._table, speakers, strict=True):
             row[:] = 1 / np.maximum(gains[:, user] ** 2 * budgets[user], FAINTEST)
+
+    def may_profit(self, prices: Floats) -> Mask:
+        # The concave function lies under its tangent at 0, and peaks before t = 1 − ratio.
+        paid = prices @ self.limits.charges / BITS
+        ratio = self._squares.sum() / ((self._squares / paid) @ (1 / self._table))
+        return np.asarray((ratio < 1) & (BITS * (1 - ratio) ** 2 > ratio * self.fixed_charge))
 
     def _opening_prices(self, weights: Floats) -> Floats:
         # The prices sum to Σ f t / (2 ln2), and t is near snr / (1 + snr).

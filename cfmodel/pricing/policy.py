@@ -129,6 +129,10 @@ class Policy(ABC):
         shares = prices[..., None] * limits.charges / paid[..., None, :]
         return np.asarray(shares @ hessian @ shares.mT)
 
+    def may_profit(self, prices: Floats) -> Mask:
+        """False where a quick look shows that a state has no profit."""
+        return np.ones(len(self), dtype=bool)
+
     def user_powers(self, sent: Floats) -> Floats:
         """Turn powers in budgets (senders × states) into the user's units (states × users)."""
         return sent.T @ (self.limits.spread * self.limits.budgets)

@@ -72,3 +72,12 @@ def test_steps_that_meet_a_limit_agree_with_bounded_least_squares():
         target = -np.linalg.solve(root.T, slope)
         best = optimize.lsq_linear(root, target, (-DEEPEST_CUT, np.inf), method="bvls")
         assert step == pytest.approx(best.x, rel=1e-4, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_state_that_profits_is_ruled_out_by_the_quick_look(seed):
+    problem = convex_instance(seed, "asymmetric")
+    market = Market.of(with_limits(problem, seed) if seed % 2 else problem)
+    for factor in (0.1, 1, 3, 30) if len(market) else ():
+        prices = factor * market.policy.opening_prices(market.weights)
+        assert market.policy.may_profit(prices)[market.policy.respond(prices).profits > 1e-14].all()

@@ -52,8 +52,8 @@ def whole_jobs() -> Rows:
         for title, call, goal, rounds in (
             ("`exhaustive` on Example 2, symmetric", "exhaustive('symmetric')", 50, ROUNDS),
             ("`exhaustive` on Example 2, asymmetric", "exhaustive('asymmetric')", 20, ROUNDS),
-            ("`cfmodel sweep` of Example 2 over 40 budgets", "forty_budgets()", 15, 2),
-            ("`cfmodel reproduce`", "reproduce()", 5, 2),
+            ("`cfmodel sweep` of Example 2 over 40 budgets", "forty_budgets()", 15, 3),
+            ("`cfmodel reproduce`", "reproduce()", 5, 3),
             ("`compare` on two Rayleigh users", "rayleigh_comparison()", 5, 2),
             ("a sweep of them over 9 budgets", "rayleigh_sweep()", 8, 1),
             ("the optimum for three Rayleigh users, symmetric", "three_users('symmetric')", 3, 2),

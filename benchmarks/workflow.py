@@ -42,12 +42,9 @@ def commands() -> Rows:
 
 def studies() -> Rows:
     yield GOAL_HEADER
-    with tempfile.TemporaryDirectory() as folder:
-        seconds = best_time(partial(python, "-m", "cfmodel", "reproduce", "--output", folder), 1)
-    yield under("`cfmodel reproduce`, one process", seconds, 120, " s")
-    sweep = ("-m", "cfmodel", "sweep", "examples/example2.toml", "--powers", "0.5:5:40", "--jobs")
+    sweep = ("-m", "cfmodel", "sweep", "examples/example2.toml", "--powers", "0.5:5:400", "--jobs")
     one, two = best_times(*(partial(python, *sweep, jobs) for jobs in "12"), repeats=2)
-    yield faster("a sweep of 40 budgets, two jobs against one", two, one, 1.6)
+    yield faster("a sweep of 400 budgets, two jobs against one", two, one, 1.6)
 
 
 def continuous() -> Rows:

@@ -17,7 +17,7 @@ from tests.helpers.reference import discrete_cases
 from tests.helpers.spending import fading_instance, true_spending
 
 BOUND_PROBLEMS, NATIVE_PROBLEMS, FADING_PROBLEMS = 300, 100_000, 60
-BUDGETS = [10.0**exponent for exponent in range(-3, 6)]
+BUDGETS = [1e-3, 0.1, 1, 100, 1e5]
 SECONDS_EACH, MODELS_PER_FAMILY = 1.5, 40
 
 

@@ -1,7 +1,6 @@
 """Whole commands and studies, as a user meets them."""
 
 import math
-import tempfile
 import time
 from functools import partial
 

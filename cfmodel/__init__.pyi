@@ -46,6 +46,7 @@ from .studies.coefficients import best_coefficients as best_coefficients
 from .studies.compare import Comparison as Comparison, compare as compare
 from .studies.curves import Sweep as Sweep
 from .studies.graphs import dominance_graph as dominance_graph, search_tree as search_tree
+from .studies.model_check.check import check_model as check_model
 from .studies.solvers import compare_solvers as compare_solvers
 from .studies.sweep import sweep as sweep
 

@@ -1,4 +1,4 @@
-"""A model of your own, for `cfmodel compare-solvers --policy symmetric --model`."""
+"""A model of your own, for `--policy symmetric --model` in `check` and `compare-solvers`."""
 
 import math
 

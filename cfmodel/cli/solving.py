@@ -180,12 +180,52 @@ def check(
     support: Annotated[
         str | None, flag("LIST", "State numbers, such as 0,2; by default the usable states.")
     ] = None,
+    model: Annotated[
+        str | None, flag("FILE", "Judge a Pyomo or CVXPY model of your own, as FILE.py:NAME.")
+    ] = None,
+    solver: Annotated[str | None, flag("NAME", "With --model: the solver that runs it.")] = None,
+    trials: Annotated[
+        int | None, flag("N", "With --model: how many variations to try too; 20 by default.")
+    ] = None,
+    seed: Annotated[
+        int | None, flag("N", "With --model: the same seed gives the same variations.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        flag("OUT", "With --model: save the problem on which it fails, as .toml or .json."),
+    ] = None,
 ) -> Any:
-    """Check the conic solvers against the closed form, on a fixed support."""
+    """Judge a model of your own, or the conic solvers on a fixed support. Exits 1 on a fault."""
+    given: dict[str, Any] = {"solver": solver, "trials": trials, "seed": seed, "output": output}
+    for_model = {name: value for name, value in given.items() if value is not None}
+    if model is not None:
+        if support is not None:
+            raise InputError("support: a model is judged on all usable states. Leave it out.")
+        return _check_model(context, file, model, **for_model)
+    if for_model:
+        raise InputError(f"{min(for_model)}: it goes with --model. Give that, or leave it out.")
     from cfmodel.studies.check import check as check_support
 
     problem, states = context.problem(file, cells=None), number_list("support", support)
     return check_support(problem, states, cells=context.flags["cells"], **context.options())
+
+
+def _check_model(
+    context: Context, file: Path, model: str, output: Path | None = None, **choices: Any
+) -> Any:
+    from cfmodel.studies.model_check.check import check_model
+
+    problem, build, settings = context.problem(file), context.function(model), context.settings()
+    choices |= {name: context.flags[name] for name in ("time_limit", "tolerance")}
+    choices.setdefault("solver", context.flags["convex_solver"])
+    if output:
+        context.will_write(output, (".toml", ".json"))
+    with task_progress("Problems") as progress:
+        report = check_model(build, problem, settings=settings, progress=progress, **choices)
+    if output and report.problem:
+        save(report.problem, output)
+        tell("Saved", str(output))
+    return report
 
 
 def verify(

@@ -62,6 +62,10 @@ class SolverError(CfmodelError, RuntimeError):
     """
 
 
+class MissingSolverError(SolverError):
+    """A solver is not installed."""
+
+
 class OutOfTimeError(SolverError):
     """The time limit left one step without an answer. A method may have an earlier one."""
 

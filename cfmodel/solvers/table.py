@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from cfmodel.formulations.record import can_express, check_form
-from cfmodel.model.errors import InputError, SolverError, install_hint, one_of
+from cfmodel.model.errors import InputError, MissingSolverError, install_hint, one_of
 from cfmodel.model.options import DEFAULT_TOLERANCE, FORMULATIONS, Settings, SolverSettings
 from cfmodel.model.problem import Problem
 from cfmodel.solvers.adapters import bonmin, cbc, commercial, couenne, glpk, highs, scip
@@ -259,4 +259,6 @@ def require(solver: Solver, settings: Settings) -> Installation:
         if named
         else f"To get it, {solver.install}"
     )
-    raise SolverError(f"{solver.name} is not installed. {remedy}. Installed solvers: {found}.")
+    raise MissingSolverError(
+        f"{solver.name} is not installed. {remedy}. Installed solvers: {found}."
+    )

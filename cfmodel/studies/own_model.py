@@ -1,4 +1,4 @@
-"""A model that a user wrote: a function from a `Problem` to a Pyomo model and its powers."""
+"""A model that a user wrote: a function from a `Problem` to a model and its powers."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,7 +12,7 @@ from cfmodel.model.problem import Problem
 Builder = Callable[[Problem], tuple[Any, Any]]
 
 SHAPE = (
-    "Return (model, powers): a Pyomo model, and its expressions for the powers, states × users or "
+    "Return (model, powers): the model, and its expressions for the powers, states × users or "
     "one for each state."
 )
 
@@ -22,50 +22,62 @@ class OwnModel:
 
     def __init__(self, name: str, build: Builder, problem: Problem) -> None:
         self._name = name
-        with HeuristicError.from_failures(name):
-            returned: Any = build(problem)
-        if not (isinstance(returned, tuple | list) and len(returned) == 2):
-            raise HeuristicError(f"{name} returned {excerpt(returned)}. {SHAPE}")
-        self.model, powers = returned
+        self.model, powers = built(name, build, problem)
         if not hasattr(self.model, "component_data_objects"):
             raise HeuristicError(f"{name} returned a {type(self.model).__name__}. {SHAPE}")
         self._shape = problem.discrete.states.shape
-        self._powers = self._by_place(powers)
+        self.places = by_place(name, powers, problem)
 
     def powers(self) -> Floats:
         """The values of its powers, states × users. A state that it leaves out is silent."""
         from pyomo.environ import value
 
         table = np.zeros(self._shape)
-        for place, expression in self._powers.items():
+        for place, expression in self.places.items():
             with HeuristicError.from_failures(f"the powers of {self._name}"):
                 # A variable that is in no constraint has no value, and earns nothing.
                 table[place] = value(expression, exception=False) or 0.0
         return table
 
-    def _by_place(self, powers: Any) -> dict[tuple[int, ...], Any]:
-        """From an indexed component, a dictionary, or lists with an entry for every state."""
-        (states, users), fault = self._shape, None
-        if isinstance(powers, Mapping) or hasattr(powers, "index_set"):
-            entries = {key if isinstance(key, tuple) else (key,): e for key, e in powers.items()}
-        elif isinstance(powers, list | tuple | np.ndarray) and len(powers) == states:
-            entries = {(state,): row for state, row in enumerate(powers)}
+
+def built(name: str, build: Builder, problem: Problem) -> tuple[Any, Any]:
+    """What the user's function returns for a problem: a model and its powers."""
+    with HeuristicError.from_failures(name):
+        returned: Any = build(problem)
+    if not (isinstance(returned, tuple | list) and len(returned) == 2):
+        raise HeuristicError(f"{name} returned {excerpt(returned)}. {SHAPE}")
+    return returned[0], returned[1]
+
+
+def rows_for(count: int, problem: Problem) -> list[int] | None:
+    """The states that so many rows of powers stand for: all of them, or the usable ones."""
+    if count == len(problem.discrete.states):
+        return list(range(count))
+    return problem.usable.tolist() if count == len(problem.usable) else None
+
+
+def by_place(name: str, powers: Any, problem: Problem) -> dict[tuple[int, ...], Any]:
+    """From an indexed component, a dictionary, or lists with an entry for each state."""
+    states, users = shape = problem.discrete.states.shape
+    fault, is_list = None, isinstance(powers, list | tuple | np.ndarray)
+    if isinstance(powers, Mapping) or hasattr(powers, "index_set"):
+        entries = {key if isinstance(key, tuple) else (key,): e for key, e in powers.items()}
+    elif is_list and (rows := rows_for(len(powers), problem)) is not None:
+        entries = {(state,): row for state, row in zip(rows, powers, strict=True)}
+    else:
+        entries, fault = {}, f"{excerpt(powers)} as the powers of {states} states"
+    places: dict[tuple[Any, ...], Any] = {}
+    for key, entry in entries.items():
+        is_row = isinstance(entry, list | tuple | np.ndarray)
+        if is_row and len(entry) not in (1, users):
+            fault = f"{len(entry)} powers for {users} users"
+        elif is_row and len(entry) == users:
+            places |= {(*key, user): each for user, each in enumerate(entry)}
         else:
-            entries, fault = {}, f"{excerpt(powers)} as the powers of {states} states"
-        places: dict[tuple[Any, ...], Any] = {}
-        for key, entry in entries.items():
-            is_row = isinstance(entry, list | tuple | np.ndarray)
-            if is_row and len(entry) not in (1, users):
-                fault = f"{len(entry)} powers for {users} users"
-            elif is_row and len(entry) == users:
-                places |= {(*key, user): each for user, each in enumerate(entry)}
-            else:
-                places[key] = entry[0] if is_row else entry
-        for key in places:
-            if len(key) > 2 or not all(
-                n in range(size) for n, size in zip(key, self._shape, strict=False)
-            ):
-                fault = f"a power with the index {excerpt(key)}; count states and users from 0"
-        if fault:
-            raise HeuristicError(f"{self._name} returned {fault}. {SHAPE}")
-        return {tuple(map(int, key)): expression for key, expression in places.items()}
+            places[key] = entry[0] if is_row else entry
+    for key in places:
+        if len(key) > 2 or not all(n in range(size) for n, size in zip(key, shape, strict=False)):
+            fault = f"a power with the index {excerpt(key)}; count states and users from 0"
+    if fault:
+        raise HeuristicError(f"{name} returned {fault}. {SHAPE}")
+    return {tuple(map(int, key)): expression for key, expression in places.items()}

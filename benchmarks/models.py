@@ -1,0 +1,29 @@
+"""`check_model` with its defaults, on every model whose verdict is known."""
+
+import statistics
+import time
+
+import cfmodel as cf
+from benchmarks.measure import Rows
+from cfmodel.model.display import duration
+from tests.helpers import blind_models
+from tests.helpers.student_models import RIGHT, WRONG
+
+
+def known_models() -> Rows:
+    yield ["models", "count", "judged as labelled", "median", "slowest", "the others"]
+    blind = {
+        f"{number} {case.build.__name__}": (case.build, case.problem, case.fault or case.verdict)
+        for number, case in enumerate(blind_models.CASES)
+    }
+    for title, cases in (("right", RIGHT), ("wrong", WRONG), ("written blind", blind)):
+        seconds, missed = [], []
+        for name, (build, problem, label, *_) in cases.items():
+            start = time.perf_counter()
+            report = cf.check_model(build, problem)
+            seconds.append(time.perf_counter() - start)
+            if (got := report.fault or report.verdict) != label:
+                missed.append(f"{name}: {got}")
+        times = map(duration, (statistics.median(seconds), max(seconds)))
+        counts = str(len(cases)), str(len(cases) - len(missed))
+        yield [title, *counts, *times, ", ".join(missed) or "none"]

@@ -1,0 +1,175 @@
+"""What one problem shows about a model.
+
+A point that the model allows shows a fault by arithmetic alone: it breaks a limit, or its objective
+is above its true rate. That the model allows nothing better takes the solver's proof.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from cfmodel.studies.model_check.subject import Changes, Run, Subject
+from cfmodel.studies.model_check.truth import Truth
+
+Kind = Literal["exact", "objective", "levels", "too_tight", "too_loose", "not_dcp", "undecided"]
+
+NARROW, WIDE = 1e-6, 2e-3  # how closely the powers are held at the optimum
+LEVELS = 0.1  # the same, for a model that can only send certain levels
+FAR_OUT = 100  # times the most that any limit allows
+
+
+class Miss(NamedTuple):
+    """An objective that is not the true rate of its powers."""
+
+    where: str
+    objective: float
+    rate: float
+
+    @property
+    def size(self) -> float:
+        """In bits, and above 0 if the model claims too much."""
+        return self.objective - self.rate
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The result of one problem. "objective" may yet turn out to be a coarse model."""
+
+    subject: Subject
+    truth: Truth
+    free: Run  # of the model as it was written
+    kind: Kind = "undecided"
+    reason: str = ""
+    misses: tuple[Miss, ...] = ()
+    constraint: str | None = None
+    timed_out: bool = False
+
+    @property
+    def tolerance(self) -> float:
+        """In bits."""
+        return self.subject.tolerance * max(abs(self.truth.optimum), 1)
+
+    @property
+    def scale(self) -> float:
+        """The rate against which an error is large or small."""
+        return max(abs(self.truth.optimum), 0.1)
+
+    @property
+    def error(self) -> float:
+        """The most by which its objective missed the rate or the optimum."""
+        gap = abs(self.free.objective - self.truth.optimum) if self.free.powers is not None else 0
+        return max([gap, *(abs(miss.size) for miss in self.misses)])
+
+    def miss(self, run: Run, where: str) -> tuple[Miss, ...]:
+        """What a run shows to be wrong with the objective at its powers, if anything."""
+        if run.powers is None:
+            return ()
+        rate, most = self.truth.rate(run.powers), self.truth.rate_within(run.powers)
+        if run.objective > most + self.tolerance:
+            return (Miss(where, run.objective, rate),)
+        return (Miss(where, run.objective, rate),) if run.bound < rate - self.tolerance else ()
+
+
+def examine(subject: Subject, truth: Truth, *, push: bool = False) -> Evidence:
+    """Solve the model. Unless that settles it, hold its powers at the optimum too.
+
+    With `push`, also drive its powers against their limits, where its own solution need not go.
+    """
+    if broken := subject.broken_rule():
+        return Evidence(subject, truth, Run("unknown"), "not_dcp", broken[1], constraint=broken[0])
+    found = Evidence(subject, truth, subject.run())
+    if loose := _looseness(found, push=push):
+        return loose
+    free, optimum, tolerance = found.free, truth.optimum, found.tolerance
+    if free.outcome == "unbounded":
+        reason = "Its objective can grow without end, and no rate does."
+        return replace(found, kind="objective", misses=(Miss(reason, math.inf, optimum),))
+    misses = found.miss(free, "At its own solution")
+    if not truth.is_proved and not misses:
+        return replace(found, reason="Our own search did not prove the optimum in time.")
+    is_reached = not misses and free.objective >= optimum - tolerance
+    if is_reached and free.bound <= optimum + tolerance:
+        return replace(found, kind="exact")
+    if is_reached:
+        return _undecided(
+            found, free, "The model reaches the optimum, but nothing higher is ruled out."
+        )
+    if free.timed_out and free.powers is None:
+        return _undecided(found, free, "")
+    return _at_the_optimum(replace(found, misses=misses))
+
+
+def _looseness(found: Evidence, *, push: bool) -> Evidence | None:
+    subject = found.subject
+    for run in _runs_to_the_limits(found, push=push):
+        share = max(subject.tolerance, 1e-4)
+        if run.powers is not None and (breach := found.truth.breach(run.powers, share)):
+            reason = f"It allows powers that break a limit: {breach.text}."
+            variable = subject.variable_of(*breach.below_zero) if breach.below_zero else None
+            return replace(found, free=run, kind="too_loose", reason=reason, constraint=variable)
+    return None
+
+
+def _runs_to_the_limits(found: Evidence, *, push: bool) -> Iterator[Run]:
+    yield (free := found.free)
+    problem, chances = found.truth.problem, np.zeros((len(found.truth.powers), 1))
+    chances[problem.usable, 0] = problem.discrete.probabilities[problem.usable]
+    most = FAR_OUT * (chances > 0) * problem.budgets / np.maximum(chances, 1e-3)
+    if free.outcome in ("unbounded", "unknown") and not free.timed_out:
+        yield found.subject.run(Changes(box=(-most, most)))  # shows which way it runs
+    elif push and free.outcome == "point" and not free.timed_out:
+        charges = FAR_OUT * chances / np.maximum(problem.budgets, 1e-300) * (problem.budgets > 0)
+        for direction in (1, -1):
+            yield found.subject.run(Changes(box=(-most, most), charges=direction * charges))
+
+
+def _at_the_optimum(found: Evidence) -> Evidence:
+    subject, truth, free = found.subject, found.truth, found.free
+    falls_short = free.outcome == "infeasible" or free.bound < truth.optimum - found.tolerance
+    held = subject.run(Changes(box=truth.box(truth.powers, NARROW)))
+    is_sure = falls_short and subject.has_logarithm and not found.misses
+    if held.outcome == "infeasible" and not is_sure:  # it may only keep a power just off 0
+        held = subject.run(Changes(box=truth.box(truth.powers, WIDE)))
+    if held.outcome == "infeasible" and (falls_short or not truth.may_tie):
+        if _spans(found) and has_levels(found):
+            return replace(found, kind="objective" if found.misses else "levels")
+        return replace(found, kind="too_tight", reason="It forbids the optimal powers.")
+    misses = found.misses + found.miss(held, "With the powers held at the optimum")
+    if misses:
+        return replace(found, kind="objective", misses=misses)
+    if held.powers is not None and falls_short and held.objective > free.bound + found.tolerance:
+        reason = f"{subject.solver} gave a bound that a point of the model refutes."
+        return replace(found, reason=reason)
+    if held.powers is not None and held.objective >= truth.optimum - found.tolerance:
+        return _undecided(found, free, "It allows the optimum, but the solver did not find that.")
+    if falls_short and not held.timed_out and free.powers is not None:
+        reason = "Its objective is right at its own solution, but it cannot reach the optimum."
+        return replace(found, kind="too_tight", reason=reason)
+    return _undecided(found, free if free.doubt else held, "")
+
+
+def _undecided(found: Evidence, run: Run, seen: str) -> Evidence:
+    doubt = run.doubt or f"{found.subject.solver} left the gap open."
+    return replace(found, reason=f"{seen} {doubt}".strip(), timed_out=run.timed_out)
+
+
+def _spans(found: Evidence) -> bool:
+    """Whether a mix of the model's choices comes near the optimal powers."""
+    between = Changes(box=found.truth.box(found.truth.powers, LEVELS), integers="relaxed")
+    return found.subject.has_integers and found.subject.run(between).outcome == "point"
+
+
+def has_levels(found: Evidence) -> bool:
+    """Whether its integers alone set its powers."""
+    subject, truth = found.subject, found.truth
+    if not (subject.has_integers and subject.chooses_states) or found.free.powers is None:
+        return False
+    charges = 1e3 * truth.problem.discrete.probabilities[:, None] / truth.problem.budgets
+    most = subject.run(Changes(charges=-charges)).powers
+    least = subject.run(Changes(charges=charges, integers="fixed")).powers
+    if most is None or least is None:
+        return False
+    return bool(most.any() and np.allclose(most, least, 1e-5))

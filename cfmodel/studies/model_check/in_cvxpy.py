@@ -1,0 +1,175 @@
+"""A CVXPY problem under examination."""
+
+import math
+import warnings
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from cfmodel.model.errors import HeuristicError, InputError, excerpt
+from cfmodel.model.options import Options
+from cfmodel.model.problem import Problem
+from cfmodel.solvers.conic import ATTEMPTS, TIME_LIMITS, checked_name
+from cfmodel.solvers.table import CONVEX_SOLVERS, SOLVERS
+from cfmodel.studies.model_check.dcp import first_broken_rule, shown
+from cfmodel.studies.model_check.subject import AS_WRITTEN, Changes, Part, Run
+from cfmodel.studies.own_model import SHAPE, by_place, rows_for
+
+TOLERANCE = 1e-4  # an unscaled program is good to about a tenth of this
+LOGARITHMS = ("log", "exp", "entr", "kl_div", "rel_entr", "xexp", "perspective")
+
+
+class CvxpySubject:
+    """See `Subject`."""
+
+    chooses_states = False
+
+    def __init__(
+        self, name: str, program: Any, powers: Any, problem: Problem, options: Options
+    ) -> None:
+        _refuse_adaptive(problem)
+        self._program, self._shape = program, problem.discrete.states.shape
+        self._places, self._powers = _as_vector(name, powers, problem)
+        self._seconds = options.time_limit or math.inf
+        self._sense = 1 if isinstance(program.objective, cp.Maximize) else -1
+        if unset := [each.name() for each in program.parameters() if each.value is None]:
+            raise HeuristicError(f"{name} leaves the parameter {unset[0]} with no value. Set it.")
+        atoms = (atom.__name__ for atom in program.atoms())
+        self.has_logarithm = any(atom.startswith(LOGARITHMS) for atom in atoms) or any(
+            isinstance(each, cp.constraints.ExpCone) for each in program.constraints
+        )
+        self.has_integers = program.is_mixed_integer()
+        self.solver = _solver_for(options, has_integers=self.has_integers)
+        least = 10 * CONVEX_SOLVERS.get(self.solver, 1e-5)
+        self.tolerance = max(options.tolerance or TOLERANCE, least)
+
+    def run(self, changes: Changes = AS_WRITTEN) -> Run:
+        if (changes.box or changes.charges is not None) and not self._powers.is_affine():
+            return Run("unknown", doubt="Its powers are not affine, so they cannot be held.")
+        left_out = {id(member) for part in changes.without for member in part.members}
+        constraints = [each for each in self._program.constraints if id(each) not in left_out]
+        goal = self._sense * self._program.objective.expr
+        if changes.box:
+            least, most = changes.box
+            is_kept = least <= 0  # by a power that is left out
+            for place in self._places:
+                is_kept[place] = True
+            if not is_kept.all():
+                return Run("infeasible")
+            constraints.append(self._powers >= [np.max(least[place]) for place in self._places])
+            constraints.append(self._powers <= [np.min(most[place]) for place in self._places])
+        paid = 0
+        if changes.charges is not None:
+            paid = np.array([changes.charges[place].sum() for place in self._places]) @ self._powers
+        return self._solve(cp.Problem(cp.Maximize(goal - paid), constraints), goal)
+
+    def parts(self) -> list[Part]:
+        rows = list(enumerate(self._program.constraints))
+        rows.sort(key=lambda row: not isinstance(row[1], cp.constraints.Equality))
+        return [Part(self._name_of(number), "the constraint", [row]) for number, row in rows]
+
+    def describe(self, part: Part, member: Any) -> str:
+        return f"{part.name}, which says {shown(member)}"
+
+    def variable_of(self, state: int, user: int) -> str | None:
+        found = self._powers.variables()
+        return str(found[0].name()) if len(found) == 1 else None
+
+    def broken_rule(self) -> tuple[str | None, str] | None:
+        if self._program.is_dcp():
+            return None
+        number, reason = first_broken_rule(self._program)
+        name = None if number is None else self._name_of(number)
+        return name, f"CVXPY cannot take {name or 'the objective'}. {reason}"
+
+    def _name_of(self, number: int) -> str:
+        row = self._program.constraints[number]
+        ours = {
+            id(each): name for name, each in getattr(self._program, "named_constraints", {}).items()
+        }
+        return str(getattr(row, "label", None) or ours.get(id(row), f"constraints[{number}]"))
+
+    def _solve(self, program: Any, goal: Any) -> Run:
+        """Only an answer that the solver stands by, and that keeps the constraints, counts."""
+        doubt = ""
+        for attempt in ATTEMPTS.get(self.solver, [{}]):
+            is_timed = self.solver in TIME_LIMITS and self._seconds < math.inf
+            limit = {TIME_LIMITS[self.solver]: self._seconds} if is_timed else {}
+            try:
+                with warnings.catch_warnings():  # the status tells of an inaccurate answer
+                    warnings.simplefilter("ignore")
+                    program.solve(solver=self.solver.upper(), warm_start=False, **attempt, **limit)
+                    slack = [
+                        np.max(each.violation())
+                        for each in program.constraints
+                        if program.status == cp.OPTIMAL
+                    ]
+            except (cp.SolverError, ValueError) as error:
+                doubt = f"{self.solver} failed: {str(error).splitlines()[0]}"
+                continue
+            if program.status in (cp.INFEASIBLE, cp.UNBOUNDED):
+                return Run("infeasible" if program.status == cp.INFEASIBLE else "unbounded")
+            doubt = f"{self.solver} ended with the status {program.status}."
+            if (
+                program.status == cp.USER_LIMIT
+                and (program.solver_stats.solve_time or 0) >= self._seconds
+            ):
+                return Run(
+                    "unknown", doubt=f"{self.solver} was stopped at the time limit.", timed_out=True
+                )
+            if program.status == cp.OPTIMAL:
+                if (point := self._point(goal)) and not max(slack, default=0) > self.tolerance / 10:
+                    return point
+                doubt = f"{self.solver}'s answer misses a constraint or a function's domain."
+        return Run("unknown", doubt=doubt)
+
+    def _point(self, goal: Any) -> Run | None:
+        with np.errstate(all="ignore"):
+            values, objective = self._powers.value, goal.value
+        if values is None:
+            raise HeuristicError(f"The powers hold a variable that the problem lacks. {SHAPE}")
+        if objective is None or not np.isfinite([objective, *values]).all():
+            return None
+        powers = np.zeros(self._shape)
+        for place, value in zip(self._places, values, strict=True):
+            powers[place] = value
+        return Run("point", powers, float(objective), float(objective))
+
+
+def _solver_for(options: Options, *, has_integers: bool) -> str:
+    """`solver` may name a conic solver. One that is for Pyomo's models is passed by."""
+    named = [each for each in (options.convex_solver, options.solver) if each not in (None, "kkt")]
+    if conic := [str(each) for each in named if each not in SOLVERS]:
+        return checked_name(conic[0])
+    return "highs" if has_integers else "clarabel"
+
+
+def _as_vector(name: str, powers: Any, problem: Problem) -> tuple[list[tuple[int, ...]], Any]:
+    """The place of each power in the table of states × users, and all of them as one vector."""
+    if not isinstance(powers, cp.Expression):
+        places = by_place(name, powers, problem)
+        try:
+            entries = [cp.reshape(each, (1,), order="C") for each in places.values()]
+            return list(places), cp.hstack(entries)
+        except (ValueError, TypeError):
+            raise HeuristicError(f"{name} returned {excerpt(powers)}. {SHAPE}") from None
+    count, *columns = powers.shape or (1,)
+    rows, users = rows_for(count, problem), problem.channel.users
+    if rows is None or columns not in ([], [1], [users]):
+        states = len(problem.discrete.states)
+        raise HeuristicError(
+            f"{name} returned powers of shape {powers.shape}, for {states} states and {users} "
+            f"users. {SHAPE}"
+        )
+    ends = [(user,) for user in range(users)] if columns == [users] else [()]
+    return [(row, *end) for row in rows for end in ends], cp.vec(powers, order="C")
+
+
+def _refuse_adaptive(problem: Problem) -> None:
+    """DP2 needs its equations given, and the user's function could not know ours."""
+    if problem.compares_equations:
+        raise InputError(
+            "coefficients: a CVXPY problem is held against DP2, which needs one given equation in "
+            "each state. Fix the coefficients."
+        )

@@ -1,0 +1,243 @@
+"""Models as students write them. Each builder has switches for the usual mistakes."""
+
+import math
+from functools import partial
+
+import cvxpy as cp
+import numpy as np
+import pyomo.environ as pyo
+
+import cfmodel as cf
+from cfmodel.formulations.shares import power_per_share
+
+BITS = 1 / math.log(4)
+
+
+def shapes(problem):
+    h, a = problem.channel.states, problem.coefficients
+    g = (h**2).sum(axis=1)
+    return g.tolist(), (g * (a @ a) - (h @ a) ** 2).clip(0).tolist(), float(a @ a)
+
+
+def switched(problem, big_m=None, spare=1.0, weighted=True, domain=pyo.Binary, peaks=True):
+    """Binaries, powers and limits. One power for all has one column."""
+    f, limits, m = problem.channel.probabilities.tolist(), problem.limits, pyo.ConcreteModel()
+    m.states = pyo.Set(initialize=problem.usable.tolist())
+    m.users = pyo.RangeSet(0, limits.price_count - 1)
+    m.on, m.p = pyo.Var(m.states, domain=domain), pyo.Var(m.states, m.users, bounds=(0, None))
+    budgets = problem.budgets.tolist()
+
+    @m.Constraint(m.users)
+    def budget(m, user):
+        spent = sum((f[s] if weighted else 1) * m.p[s, user] for s in m.states)
+        return spent <= spare * budgets[user]
+
+    @m.Constraint(m.states, m.users)
+    def link(m, s, user):
+        most = min(big_m or spare * budgets[user] / f[s], limits.peaks[user] if peaks else np.inf)
+        return m.p[s, user] <= float(most) * m.on[s]
+
+    return m, f
+
+
+def powers_of(m):
+    return m.p if len(m.users) > 1 else {s: m.p[s, 0] for s in m.states}
+
+
+def tangents(problem, count=9, scale=1.0, extra=None, charge=True, **switches):
+    m, f = switched(problem, **switches)
+    m.r, m.cuts = pyo.Var(m.states), pyo.ConstraintList()
+    middle = 0.3 / problem.budgets[: len(m.users)] / len(m.users)
+    for factor in np.geomspace(0.1, 10, count):
+        for tilt in ([1], [[1, 1], [1, 0.5], [0.5, 1]])[len(m.users) > 1]:
+            prices = middle * factor * tilt
+            profits = cf.profits(problem.replace(peak_power=None), prices) + 0.5 * (not charge)
+            for s in m.states:
+                paid = sum(float(price) * m.p[s, user] for user, price in enumerate(prices))
+                m.cuts.add(m.r[s] <= float(profits[s]) * m.on[s] + paid)
+    m.goal = pyo.Objective(expr=scale * sum(f[s] * m.r[s] for s in m.states), sense=pyo.maximize)
+    if extra:
+        extra(m, problem)
+    return m, powers_of(m)
+
+
+def chords(problem, count=8, clip=True, aligned=False, levels=False):
+    """The rate at a few powers, joined by lines or chosen from."""
+    (g, e, norm), f, m = shapes(problem), problem.channel.probabilities, pyo.ConcreteModel()
+    states, budget = problem.usable.tolist(), float(problem.budgets[0])
+    grid = {s: [budget / f[s] * (k / count) ** 2 for k in range(count + 1)] for s in states}
+    m.on = pyo.Var(states, domain=pyo.Binary)
+    m.w = pyo.Var(states, range(count + 1), domain=pyo.Binary if levels else pyo.NonNegativeReals)
+    m.mix = pyo.Constraint(states, rule=lambda m, s: sum(m.w[s, :]) == (m.on[s] if clip else 1))
+    powers = {s: sum(p * m.w[s, k] for k, p in enumerate(grid[s])) for s in states}
+    m.budget = pyo.Constraint(expr=sum(f[s] * powers[s] for s in states) <= budget)
+    earned = (
+        f[s] * m.w[s, k] * BITS * math.log((1 + g[s] * p) / (norm + e[s] * p * (not aligned)))
+        for s in states
+        for k, p in enumerate(grid[s])
+    )
+    m.loss = pyo.Objective(expr=-sum(earned))
+    return m, powers
+
+
+def logarithms(problem, refund=True, extra=None, **switches):
+    (m, f), (g, e, norm) = switched(problem, **switches), shapes(problem)
+
+    def nats(s):
+        rate = pyo.log(1 + g[s] * m.p[s, 0]) - pyo.log(norm + e[s] * m.p[s, 0])
+        return rate + math.log(norm) * (1 - m.on[s]) * int(refund)
+
+    m.goal = pyo.Objective(expr=BITS * sum(f[s] * nats(s) for s in m.states), sense=pyo.maximize)
+    if extra:
+        extra(m, problem)
+    return m, powers_of(m)
+
+
+def one_power(problem, form="sound", extra=lambda p: [], budget=1.0, **attributes):
+    (g, e, norm), usable = shapes(problem), problem.usable
+    g, e, f = np.array(g)[usable], np.array(e)[usable], problem.channel.probabilities[usable]
+    p = cp.Variable(len(usable), name="p", **attributes or {"nonneg": True})
+    signal, theta = 1 + cp.multiply(g, p), np.maximum(e / g / norm, 1e-30)
+    rates = {
+        "difference": lambda: cp.log(signal) - cp.log(norm + cp.multiply(e, p)),
+        "ratio": lambda: cp.log(signal / (norm + cp.multiply(e, p))),
+        "clipped": lambda: cp.pos(cp.log(signal) - np.log(norm)),
+        "aligned": lambda: cp.log(signal) - np.log(norm),
+        "sound": lambda: (
+            -np.log(norm)
+            - cp.log_sum_exp(cp.vstack([np.log(theta), np.log1p(-theta) - cp.log(signal)]), axis=0)
+        ),
+    }
+    limits = [f @ p <= budget * problem.budgets[0]] if budget else []
+    return cp.Problem(cp.Maximize(BITS * f @ rates[form]()), limits + extra(p)), p
+
+
+def own_powers(problem, pooled=False, equal=False, total=True):
+    usable, a = problem.usable, np.abs(problem.coefficients)
+    h, f = np.abs(problem.channel.states[usable]), problem.channel.probabilities[usable]
+    p, u = cp.Variable(h.shape, name="p"), cp.Variable(h.shape)
+    t, y = cp.Variable(len(f)), cp.Variable(len(f))
+    rows = [cp.sum(f @ p) <= problem.budgets.sum() if pooled else f @ p <= problem.budgets]
+    if total and problem.total_power:
+        rows.append(cp.sum(f @ p) <= problem.total_power)
+    rows += [p[:, 0] == p[:, 1]] * equal
+    for s in range(len(f)):
+        rows.append(t[s] + cp.sum_squares(a * y[s] - cp.multiply(h[s], u[s])) <= 1)
+        rows += [cp.quad_over_lin(u[s, user], t[s]) <= p[s, user] for user in range(len(a))]
+    return cp.Problem(cp.Minimize(-2 * BITS * f @ cp.log(y)), rows), p
+
+
+def our_form(name, problem):
+    model, units = getattr(cf.formulations, f"{name}_model")(problem), power_per_share(problem)
+    if problem.limits.one_power:
+        return model, {s: model.share[s, 0] * units[s, 0] for s in model.states}
+    if name == "direct":
+        return model, {key: q**2 * units[key] for key, q in model.amplitude.items()}
+    return model, {key: share * units[key] for key, share in model.share.items()}
+
+
+def our_program(problem):
+    program = getattr(cf.formulations, f"{problem.policy}_program")(problem)
+    return program, program.power
+
+
+def few_states(m, _):
+    m.few = pyo.Constraint(expr=sum(m.on.values()) <= 2)
+
+
+def capped(m, _):
+    m.p.setub(6)
+
+
+def least_power(m, problem):
+    m.least = pyo.Constraint(m.states, rule=lambda m, s: m.p[s, 0] >= problem.power * m.on[s])
+
+
+def first_always_on(m, _):
+    m.on[m.states.first()].fix(1)
+
+
+def unlinked(m, _):
+    m.link.deactivate()
+
+
+def one_budget(m, _):
+    m.budget[1].deactivate()
+
+
+def signed(m, _):
+    m.p.setlb(None)
+
+
+def low_ceiling(m, _):
+    m.ceiling = pyo.Constraint(m.states, rule=lambda m, s: m.r[s] <= 1.5)
+
+
+def minimised(m, _):
+    m.goal.sense = pyo.minimize
+
+
+def no_cuts(m, _):
+    m.cuts.deactivate()
+
+
+ONE, TWO = cf.example("example1"), cf.example("example2")
+SHARED, SMALL = TWO.replace(policy="symmetric"), ONE.replace(policy="symmetric", power=1)
+UNEVEN = SHARED.replace(coefficients=[1, 2])
+TOTAL = ONE.replace(power=[2, 3], total_power=4)
+
+# The model, the problem, and the verdict or the fault, with the guilty part.
+RIGHT = {
+    "tangents": (tangents, SHARED, "approximate"),
+    "two tangents": (partial(tangents, count=2), UNEVEN, "approximate"),
+    "tangent planes": (partial(tangents, count=3), TWO, "approximate"),
+    "tangents under a peak": (tangents, SHARED.replace(peak_power=3), "approximate"),
+    "chords": (chords, SHARED, "approximate"),
+    "three chords": (partial(chords, count=3), UNEVEN, "approximate"),
+    "levels": (partial(chords, levels=True), SMALL, "approximate"),
+    "logarithms": (logarithms, SMALL, "exact"),
+    "log-sum-exp": (one_power, SHARED, "exact"),
+    "log-sum-exp with bad states": (one_power, UNEVEN, "exact"),
+    "cones": (own_powers, ONE, "exact"),
+    "cones under a total": (own_powers, TOTAL, "exact"),
+}
+WRONG = {
+    "small M": (partial(tangents, big_m=3), SHARED, "too_tight", "link"),
+    "M for one budget": (partial(tangents, big_m=20), TWO, "too_tight", "link"),
+    "small M with logarithms": (partial(logarithms, big_m=8), SMALL, "too_tight", "link"),
+    "bound": (partial(tangents, extra=capped), TWO, "too_tight", "p"),
+    "few states": (partial(tangents, extra=few_states), SHARED, "too_tight", "few"),
+    "least power": (partial(tangents, extra=least_power), SHARED, "too_tight", "least"),
+    "unweighted budget": (partial(tangents, weighted=False), SHARED, "too_tight", "budget"),
+    "loose budget": (partial(tangents, spare=1.02), SHARED, "too_loose", "budget"),
+    "one budget": (partial(tangents, extra=one_budget), TWO, "too_loose", None),
+    "negative powers": (partial(tangents, extra=signed), SHARED, "too_loose", "p"),
+    "no peak": (partial(tangents, peaks=False), SHARED.replace(peak_power=9), "too_loose", None),
+    "nats": (partial(tangents, scale=math.log(2)), SHARED, "objective", None),
+    "no half": (partial(tangents, scale=2), TWO, "objective", None),
+    "no charge": (partial(tangents, charge=False), SHARED, "objective", None),
+    "no binaries": (partial(tangents, domain=pyo.UnitInterval), SHARED, "objective", None),
+    "ceiling on the rate": (partial(tangents, extra=low_ceiling), SHARED, "objective", "ceiling"),
+    "minimised": (partial(tangents, extra=minimised), SHARED, "objective", None),
+    "no rate": (partial(tangents, extra=no_cuts), SHARED, "objective", None),
+    "no clip": (partial(chords, clip=False), SHARED, "objective", None),
+    "no self-noise": (partial(chords, aligned=True), SHARED, "objective", None),
+    "no clip with logarithms": (partial(logarithms, refund=False), SMALL, "objective", None),
+    "no link": (partial(logarithms, extra=unlinked), SMALL, "objective", None),
+    "relaxed": (partial(logarithms, domain=pyo.UnitInterval), SMALL, "objective", None),
+    "difference of logs": (partial(one_power, form="difference"), SHARED, "not_dcp", None),
+    "ratio": (partial(one_power, form="ratio"), SHARED, "not_dcp", None),
+    "clip in CVXPY": (partial(one_power, form="clipped"), SHARED, "not_dcp", None),
+    "curved equality": (
+        partial(one_power, extra=lambda p: [cp.sum_squares(p) == 9]),
+        *(SHARED, "not_dcp", "constraints[1]"),
+    ),
+    "plain water-filling": (partial(one_power, form="aligned"), SHARED, "objective", None),
+    "no budget": (partial(one_power, budget=0), SHARED, "too_loose", None),
+    "free sign": (partial(one_power, nonneg=False), SHARED, "too_loose", "p"),
+    "cap": (partial(one_power, extra=lambda p: [p <= 10]), SHARED, "too_tight", "constraints[1]"),
+    "cap on the variable": (partial(one_power, bounds=[0, 10]), SHARED, "too_tight", "p"),
+    "pooled budgets": (partial(own_powers, pooled=True), ONE, "too_loose", "constraints[0]"),
+    "no total": (partial(own_powers, total=False), TOTAL, "too_loose", None),
+    "equal powers": (partial(own_powers, equal=True), ONE, "too_tight", "constraints[1]"),
+}

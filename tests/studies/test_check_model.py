@@ -1,0 +1,171 @@
+"""Judging a formulation that someone else wrote."""
+
+import json
+from functools import partial
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import cfmodel as cf
+from tests.helpers import blind_models, student_models as models
+from tests.helpers.student_models import ONE, RIGHT, SHARED, SMALL, WRONG
+from tests.helpers.support import EXAMPLES, both_policies
+
+
+def slow_if(is_slow, *values, **keys):
+    return pytest.param(*values, marks=[pytest.mark.slow] * is_slow, **keys)
+
+
+def is_nonlinear(build):
+    return getattr(build, "func", build) is models.logarithms
+
+
+@pytest.mark.parametrize("name", [slow_if(is_nonlinear(RIGHT[n][0]), n) for n in RIGHT])
+def test_no_right_model_is_called_wrong(name):
+    build, problem, verdict = RIGHT[name]
+    report = cf.check_model(build, problem, trials=3 if is_nonlinear(build) else 8)
+    assert (report.verdict, report.fault, report.problem) == (verdict, None, None)
+    assert report.rate <= report.optimum + 1e-4
+    assert (report.error is not None) == (verdict == "approximate")
+    assert f"on all {report.tried} problems tried" in repr(report)
+
+
+@pytest.mark.parametrize("name", [slow_if(n % 2 == 0 and n < 23, k) for n, k in enumerate(WRONG)])
+def test_each_wrong_model_has_the_right_fault(name, monkeypatch):
+    monkeypatch.setattr("cfmodel.studies.model_check.check.MOST_SHRINKING_STEPS", 3)
+    build, problem, *fault = WRONG[name]
+    report = cf.check_model(
+        build, problem, trials=8, solver="bonmin" if is_nonlinear(build) else None
+    )
+    assert [report.verdict, report.fault, report.constraint] == ["wrong", *fault]
+    assert report.problem.policy == problem.policy and not report.passed
+    json.dumps(report.to_dict(), allow_nan=False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "case", blind_models.CASES[2:7] + blind_models.CASES[19:], ids=lambda case: case.build.__name__
+)
+def test_models_written_without_sight_of_the_checker(case, monkeypatch):
+    """The benchmark `check-model` has the slower ones."""
+    monkeypatch.setattr("cfmodel.studies.model_check.check.MOST_SHRINKING_STEPS", 0)
+    report = cf.check_model(case.build, case.problem, trials=2)
+    assert (report.verdict, report.fault) == (case.verdict, case.fault)
+    assert case.constraint in (None, report.constraint)
+
+
+@both_policies
+@pytest.mark.parametrize(
+    "form", ["cuts", "perspective", slow_if(True, "conic"), slow_if(True, "direct")]
+)
+def test_our_own_forms(policy, form):
+    problem = ONE.replace(policy=policy)
+    if form == "direct":  # under the asymmetric policy, no solver proves much more in good time
+        problem = problem.replace(channel=cf.DiscreteChannel([[1, 2]]))
+    report = cf.check_model(partial(models.our_form, form), problem, trials=1)
+    assert report.verdict == ("approximate" if form == "cuts" else "exact")
+    if form in ("cuts", "perspective"):
+        assert report.relaxation == pytest.approx(report.strongest, abs=1e-5)
+
+
+@both_policies
+def test_our_own_programs(policy):
+    problem = SHARED.replace(policy=policy, power=[1, 30])
+    assert cf.check_model(models.our_program, problem).verdict == "exact"
+
+
+def test_a_failure_is_reduced_to_a_problem_that_shows_it_again():
+    build = partial(models.tangents, big_m=20)
+    assert cf.check_model(build, SHARED, trials=0).verdict == "approximate"
+    report = cf.check_model(build, SHARED)
+    assert len(report.problem.channel.states) <= 2 and report.optimal_powers.max() > 20
+    assert report.optimum == pytest.approx(cf.solve(report.problem).rate, abs=1e-6)
+    assert cf.check_model(build, report.problem, trials=0).fault == "too_tight"
+    assert "<= 20*on" in repr(report) and "<table>" in report._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("form", "part", "rule"),
+    [
+        ("difference", "log(1.0 + […] * p) + -(log(2.0 + […] * p))", "only concave terms"),
+        ("ratio", "(1.0 + […] * p) / (2.0 + […] * p)", "denominator"),
+        ("clipped", "maximum(", "argument must be convex"),
+    ],
+)
+def test_not_dcp_shows_the_smallest_part_and_the_rule(form, part, rule):
+    reason = cf.check_model(partial(models.one_power, form=form), SHARED).reason
+    assert f"breaks a rule is {part}" in reason and rule in reason
+
+
+@pytest.mark.slow
+def test_a_local_solver_and_a_time_limit_are_no_fault_of_the_model():
+    direct = partial(models.our_form, "direct")
+    local = cf.check_model(direct, ONE, solver="bonmin", trials=1)
+    hurried = cf.check_model(direct, SHARED.replace(policy="asymmetric"), time_limit=0.2, trials=0)
+    for report in (local, hurried):
+        assert (report.verdict, report.fault, report.passed) == ("undecided", None, True)
+
+
+def test_a_rough_solver_is_no_fault_of_the_model():
+    assert cf.check_model(models.one_power, SHARED, solver="scs").verdict in ("exact", "undecided")
+
+
+def test_a_model_may_choose_among_optima_that_tie():
+    problem = SMALL.replace(channel=cf.DiscreteChannel([[1, 2], [2, 1]]), power=0.3)
+    (used,) = cf.solve(problem).active
+
+    def other_optimum(m, problem):
+        m.on[int(used)].fix(0)
+
+    build = partial(models.tangents, count=40, extra=other_optimum)
+    assert cf.check_model(build, problem, trials=0).verdict != "wrong"
+
+
+def test_a_function_that_needs_its_own_number_of_states_still_gets_variations():
+    def nine_states(problem):
+        np.ones(9) @ problem.channel.probabilities
+        return models.one_power(problem)
+
+    report = cf.check_model(nine_states, SHARED, trials=3)
+    assert (report.verdict, report.tried) == ("exact", 4) and "as many states" in report.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("returned", "cause"),
+    [
+        (lambda program, p: program, "Return .model, powers"),
+        (lambda program, p: (program, p[:4]), "shape"),
+        (lambda program, p: (program, cp.Variable(9)), "lacks"),
+        (lambda program, p: ("model", p), "returned a str"),
+    ],
+)
+def test_a_wrong_shape_is_refused(returned, cause):
+    with pytest.raises(cf.InputError, match=cause):
+        cf.check_model(lambda problem: returned(*models.one_power(problem)), SHARED)
+
+
+def test_the_command_marks_files_and_saves_the_failure(cli, write):
+    file = write(
+        "answer.py",
+        """
+        from tests.helpers import student_models
+
+        def right(problem):
+            return student_models.one_power(problem)
+
+        def capped(problem):
+            return student_models.one_power(problem, bounds=[0, 10])
+
+        def broken(problem):
+            return 1 / 0
+        """,
+    )
+    check = partial(cli, "check", EXAMPLES / "example2.toml", "--policy", "symmetric", "--model")
+    run = check(f"{file}:right", "--trials", "3", "--json")
+    assert (run.status, run.json["verdict"], run.json["tried"]) == (0, "exact", 4)
+    run = check(f"{file}:capped", "--output", "small.toml")
+    assert run.status == 1 and "too_tight" in run.out and cf.load("small.toml").power > 5
+    run = check(f"{file}:broken")
+    assert run.status == 2 and "ZeroDivisionError at answer.py:1" in run.err
+    assert "--model" in cli("check", EXAMPLES / "example2.toml", "--trials", "3").err

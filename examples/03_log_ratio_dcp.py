@@ -117,3 +117,21 @@ cost = program.solve("CLARABEL") - capped.solve("CLARABEL")
 print(f"The peak limit costs {cost:.4f} bits.")
 assert cost > 0.01
 assert capped.powers().max() < 150.001
+
+# %% [markdown]
+# ## Exercise 3
+#
+# Write the whole program with the third form. Is it right at other budgets and gains too?
+#
+# **Answer.** `cf.check_model` tries it on seeded variations, against the closed form. It needs to
+# know which expression is the power.
+
+
+# %%
+def whole_program(problem):
+    program = build(sound, problem)
+    return program, problem.power * program.variables()[0]
+
+
+print(report := cf.check_model(whole_program, channel_problem(0.5).replace(power=2)))
+assert report.verdict == "exact"

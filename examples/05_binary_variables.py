@@ -177,3 +177,27 @@ for solver in solvers:
     proved = cf.solve(problem, solver=solver)
     assert proved.status == "optimal"
     assert np.isclose(proved.rate, best.rate, atol=1e-6)
+
+# %% [markdown]
+# ## Exercise 4
+#
+# Write the weak form with $U = 1$ in place of 10. Is it still right?
+#
+# **Answer.** No. The constraint $r \le U z$ then caps every state's rate at 1 bit. `cf.check_model`
+# judges a model against the proved optimum. The strong form needs no such number, and is only
+# coarse.
+
+
+# %%
+def judged(form):
+    def build(problem):
+        model = form(problem, prices)
+        return model, model.power
+
+    return cf.check_model(build, problem, trials=5)
+
+
+BIG = 1
+print(report := judged(weak))
+assert report.verdict == "wrong"
+assert judged(strong).verdict == "approximate"

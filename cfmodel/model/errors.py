@@ -58,7 +58,7 @@ class SolverError(CfmodelError, RuntimeError):
         >>> settings = cf.Settings(solvers={"glpk": cf.SolverSettings(executable="nowhere")})
         >>> cf.solve(cf.example("example1"), solver="glpk", settings=settings)
         Traceback (most recent call last):
-        cfmodel.model.errors.SolverError: glpk is not installed...
+        cfmodel.model.errors.MissingSolverError: glpk is not installed...
     """
 
 

@@ -44,8 +44,9 @@ class Sweep(Record, Displayable):
         decibels: Whether the budgets are shown in dB.
         notes: Every warning about this result.
         resolution_db: With `between`: the largest step from one point to the next.
-        ranges: With `between`: each run of points at which a method had one verdict, with its
-            `method`, `policy`, `first`, `last` and `verdict`.
+
+    With `between`, `ranges` holds each run of points at which a method had one verdict. A run has
+    a `method`, a `policy`, a `verdict`, and its `first` and `last` budgets.
 
     Example:
         >>> import cfmodel as cf

@@ -52,7 +52,8 @@ def test_each_lesson_has_a_picture_folded_answers_and_its_notebook(site):
         assert page.select(".cell_output img")
         assert not page.select(".stderr")
         answers = page.select("details.answer:not([open])")
-        assert len(answers) == lesson.read_text().count("## Exercise")
+        text = lesson.read_text()
+        assert len(answers) == text.count("## Exercise") + text.count("## Step ")
         assert all(answer.select(".cell_input") for answer in answers)
         notebook = jupytext.read(site / "examples" / page.select_one("a[download]")["href"])
         assert [c.source for c in notebook.cells] == [c.source for c in jupytext.read(lesson).cells]

@@ -11,6 +11,7 @@ from .model.channel import DiscreteChannel as DiscreteChannel
 from .model.errors import (
     CertificateError as CertificateError,
     CfmodelError as CfmodelError,
+    InfeasibleError as InfeasibleError,
     InputError as InputError,
     SolverError as SolverError,
 )

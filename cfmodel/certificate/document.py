@@ -22,6 +22,10 @@ from cfmodel.model.solution import Solution
 
 LATEST_FORMAT = 2  # only for problems that format 1 cannot describe
 LABELS = ("policy", "coefficients", *LIMIT_KEYS)  # the keys that tell a reader what was proved
+NOT_WITH_CONSTRAINTS = (
+    "under constraints of your own the bound is an outside solver's, and has no proof that could "
+    "be checked. Leave the certificate out."
+)
 NEEDS_NATIVE = (
     "A certificate comes from the native search on a discrete channel. "
     "Use method optimal and solver native, and discretise a continuous channel with --cells N."
@@ -92,6 +96,8 @@ def certify(solution: Solution) -> dict[str, Any]:
         >>> cf.certify(cf.solve(cf.example("example3")))["status"]
         'optimal'
     """
+    if solution.constraints:
+        raise InputError(f"certificate: {NOT_WITH_CONSTRAINTS}")
     if solution._proof is None or solution.powers is None or solution.upper_bound is None:
         raise InputError(f"certificate: this solution has none. {NEEDS_NATIVE}")
     problem = solution.problem

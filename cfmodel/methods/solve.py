@@ -19,7 +19,7 @@ from cfmodel.methods.user import Heuristic, name_of, run_heuristic
 from cfmodel.methods.user_rule import run_rule
 from cfmodel.model.arrays import Floats, as_positive
 from cfmodel.model.errors import InputError
-from cfmodel.model.job import Job, Watcher, options_in_force
+from cfmodel.model.job import Constraints, Job, Watcher, named_constraints, options_in_force
 from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Claim, Interrupted, Solution, make_solution
@@ -34,6 +34,7 @@ def solve(
     method: str | Heuristic | None = None,
     *,
     target_rate: float | None = None,
+    constraints: Constraints = (),
     settings: Settings | None = None,
     progress: Watcher | None = None,
     **options: Unpack[OptionValues],
@@ -45,6 +46,8 @@ def solve(
         method: "optimal", unless the options name another. It may also be a function from a
             `Problem` to powers (states × users), or the path of a .m file.
         target_rate: Scale the average budgets by the least factor that reaches this rate.
+        constraints: Functions that add constraints of your own. Each gets a Pyomo block with `on`,
+            `power` and `rate` for every state, and the `Problem`. A dictionary gives them names.
         settings: From `load_settings`. Without them, no settings file is read.
         progress: A function that is told the `nodes`, `rate` and `upper_bound` of a search.
         **options: The keys of `Options`, such as `solver`, `tolerance` and `time_limit`.
@@ -54,6 +57,7 @@ def solve(
 
     Raises:
         Interrupted: On Ctrl-C in the native search, with the best solution so far.
+        InfeasibleError: If it is proved that no allocation keeps the constraints.
 
     Example:
         >>> import cfmodel as cf
@@ -64,17 +68,38 @@ def solve(
     method = MatlabLoader(settings)(method)
     named = {} if callable(method) else {"method": method}
     job = _job(problem, settings, {**options, **named}, progress)
+    job = replace(job, constraints=named_constraints(constraints))
+    is_optimum = not callable(method) and job.options.method in (None, "optimal")
+    if job.constraints:
+        return _under_constraints(job, None if is_optimum else method or "", target_rate)
     if target_rate is not None:
-        if callable(method) or job.options.method not in (None, "optimal"):
+        if not is_optimum:
             raise InputError(
                 "target_rate: only the optimum has a bound to prove a budget least. "
                 "Use method optimal."
             )
         return reach_target(job, as_positive("target_rate", target_rate), _run_method)
-    if callable(method):
-        is_rule = problem.is_continuous and not isinstance(method, MatlabFunction)
-        return _finish(job, (run_rule if is_rule else run_heuristic)(method, job), name_of(method))
-    return _run_method(job)
+    return _run_own(job, method) if callable(method) else _run_method(job)
+
+
+def _under_constraints(
+    job: Job, method: str | Heuristic | None, target_rate: float | None
+) -> Solution:
+    """The optimum if there is no method. Any other knows nothing of them, and is only checked."""
+    from cfmodel.constraints.solving import constrained_optimum, held_to_constraints
+
+    if target_rate is not None:
+        raise InputError("target_rate: it cannot go with constraints. Sweep the budget instead.")
+    if method is None:
+        return constrained_optimum(job)
+    return held_to_constraints(
+        job, lambda: _run_own(job, method) if callable(method) else _run_method(job)
+    )
+
+
+def _run_own(job: Job, method: Heuristic) -> Solution:
+    is_rule = job.problem.is_continuous and not isinstance(method, MatlabFunction)
+    return _finish(job, (run_rule if is_rule else run_heuristic)(method, job), name_of(method))
 
 
 def _run_method(job: Job) -> Solution:

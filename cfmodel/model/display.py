@@ -81,6 +81,11 @@ def grid_notes(notes: Iterable[str]) -> tuple[str, ...]:
     return (ON_A_GRID,) if ON_A_GRID in notes else ()
 
 
+def under(constraints: Sequence[str]) -> list[str]:
+    """A sentence that names a user's constraints, if there are any."""
+    return [f"Under the constraints: {', '.join(constraints)}."] if constraints else []
+
+
 def numbers(values: ArrayLike, digits: int = 6) -> str:
     """Numbers with commas between them."""
     return ", ".join(f"{value:.{digits}g}" for value in np.atleast_1d(values))

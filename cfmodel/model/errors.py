@@ -74,6 +74,19 @@ class LicenceError(SolverError):
     """A solver is installed, but its licence is missing or does not cover the model."""
 
 
+class InfeasibleError(CfmodelError):
+    """It is proved that no allocation keeps your constraints. The message names them.
+
+    Example:
+        >>> import cfmodel as cf
+        >>> def high_rate(m, problem):
+        ...     m.rate[0].setlb(9)
+        >>> cf.solve(cf.example("example1"), constraints=[high_rate])
+        Traceback (most recent call last):
+        cfmodel.model.errors.InfeasibleError: No allocation keeps high_rate...
+    """
+
+
 class CertificateError(CfmodelError):
     """A certificate does not prove what it states. The message names the first check that failed.
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -22,6 +22,40 @@ class Progress(NamedTuple):
 
 
 Watcher = Callable[[Progress], None]
+Adder = Callable[[Any, Problem], object]
+Constraints = Adder | Sequence[Adder] | Mapping[str, Adder] | None
+
+
+class Constraint(NamedTuple):
+    """A user's function that adds constraints to a Pyomo block, for a problem."""
+
+    name: str
+    function: Adder
+
+
+def named_constraints(given: Constraints) -> tuple[Constraint, ...]:
+    """Give each function a name of its own."""
+    listed = [given] if callable(given) or isinstance(given, str) else given or ()
+    pairs = (
+        listed.items() if isinstance(listed, Mapping) else ((_name(each), each) for each in listed)
+    )
+    named: dict[str, Constraint] = {}
+    for name, function in pairs:
+        if not callable(function):
+            raise InputError(
+                f"constraints: {excerpt(function)} is not a function. Give one that takes a Pyomo "
+                "block and a Problem."
+            )
+        free = next(
+            n for n in (name, *(f"{name}_{k}" for k in range(2, len(named) + 3))) if n not in named
+        )
+        named[free] = Constraint(free, function)
+    return tuple(named.values())
+
+
+def _name(function: Any) -> str:
+    inner = getattr(function, "func", function)  # of a `partial`
+    return str(getattr(inner, "__name__", type(inner).__name__))
 
 
 @dataclass(frozen=True)
@@ -33,6 +67,7 @@ class Job:
     settings: Settings = field(default_factory=Settings)
     watcher: Watcher | None = None
     started: float = field(default_factory=time.perf_counter)
+    constraints: tuple[Constraint, ...] = ()
 
     @property
     def tolerance(self) -> float:

@@ -107,12 +107,17 @@ def best_rates_within(gains: Floats, coefficients: NDArray[Any], peaks: Floats) 
     sizes, rates = np.abs(coefficients[coefficients != 0]).astype(float), np.empty(len(gains))
     for block in blocks(len(gains)):
         received = (np.abs(gains[block]) * np.sqrt(peaks)).T[coefficients != 0].clip(max=1e100)
-        short = np.ones(received.shape, dtype=bool)
-        for _ in sizes:
-            limited = received * short
-            scale = sizes @ limited / (1 + (limited * limited).sum(axis=0))  # α
-            weakest = received / sizes[:, None] == (received / sizes[:, None]).min(axis=0)
-            short &= (scale * received < sizes[:, None]) | weakest
+        scale = best_scales(received, sizes)
         missed = (sizes[:, None] - scale * received).clip(0)
         rates[block] = -BITS * np.log(scale * scale + (missed * missed).sum(axis=0))
     return rates
+
+
+def best_scales(received: Floats, sizes: Floats) -> Floats:
+    """The α for received amplitudes (users × states) of at most these, and coefficients' sizes."""
+    short, ratios = np.ones(received.shape, dtype=bool), received / sizes[:, None]
+    for _ in sizes:
+        limited = received * short
+        scale = sizes @ limited / (1 + (limited * limited).sum(axis=0))
+        short &= (scale * received < sizes[:, None]) | (ratios == ratios.min(axis=0))
+    return np.asarray(scale)

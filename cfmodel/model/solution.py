@@ -19,7 +19,7 @@ from cfmodel.model.problem import Problem
 from cfmodel.model.rate import state_rates
 from cfmodel.model.units import normalise_gains
 
-Status = Literal["optimal", "limit", "feasible"]
+Status = Literal["optimal", "limit", "feasible", "infeasible"]
 
 BUDGET_RESERVE = 1e-13  # left unspent, so that budgets hold in exact arithmetic too
 LAST_DIGITS = 1e-13  # bits by which two sums of the same rate may differ
@@ -28,6 +28,7 @@ JSON_KEYS = (
     *("method", "policy", "solver", "formulation", "status", "rate", "upper_bound", "bound_source"),
     *("gap", "tolerance", "powers", "active", "prices", "nodes", "seconds"),
 )
+CONSTRAINT_KEYS = ("constraints", "slacks", "constraint_cost")
 INTEGRATION_KEYS = ("integration_error", "spending", "spending_error")
 
 
@@ -82,7 +83,8 @@ class Solution(Record, Displayable):
         solver: The solver that really produced it.
         formulation: The model that this solver got.
         status: "optimal" if the rate is within `tolerance` of the bound, "limit" if the gap is
-            still open, and "feasible" if there is no bound.
+            still open, and "feasible" if there is no bound. In a sweep, a point at which no
+            allocation keeps your constraints is "infeasible", and has no rate.
         rate: The average rate in bits per channel use, recomputed from the powers.
         objective: From `solve_support`: the average rate without clipping at 0.
         upper_bound: No allocation earns more.
@@ -99,6 +101,9 @@ class Solution(Record, Displayable):
         spending_error: An estimate of its error.
         target: With a `target_rate`: the factor on the budgets, and the bound just below it.
         equations: States × users, if the coefficients are adaptive; zeros for a state that is off.
+        constraints: The names of your own constraints, which it keeps.
+        slacks: The least room in each of those, in its own unit, by names such as "outage.floor".
+        constraint_cost: How far the optimum under them lies below the free one, in bits.
 
     Example:
         >>> import cfmodel as cf
@@ -129,6 +134,9 @@ class Solution(Record, Displayable):
     spending_error: Floats | None = None
     target: Target | None = None  # if the budget was found from a `target_rate`
     equations: Integers | None = None  # states × users if adaptive; zeros for a state that is off
+    constraints: tuple[str, ...] = ()
+    slacks: Mapping[str, float] | None = field(default=None, compare=False)
+    constraint_cost: float | None = None
 
     @property
     def power(self) -> float | Floats | None:
@@ -181,6 +189,8 @@ class Solution(Record, Displayable):
             names += INTEGRATION_KEYS
         if self.problem.is_adaptive:
             names.append("equations")
+        if self.constraints:
+            names += CONSTRAINT_KEYS
         values = {name: np.asarray(getattr(self, name)).tolist() for name in names}
         if self.target:
             values |= {
@@ -198,13 +208,18 @@ class Solution(Record, Displayable):
             values[name] = None if values[name] is None else as_floats(name, values[name])
         if values["equations"] is not None:
             values["equations"] = as_floats("equations", values["equations"]).astype(np.int64)
+        values["constraints"] = tuple(values["constraints"] or ())
         values["target"] = Target(**values["target"]) if values["target"] else None
         notes = tuple(dict.fromkeys([*grid_notes(problem.channel.notes), *document["notes"]]))
         return cls(**values | {"problem": problem, "notes": notes})  # type: ignore[arg-type]
 
     def headline(self) -> str:
         """The rate, and what is proved about it."""
+        if self.status == "infeasible":
+            return f"No allocation keeps {' and '.join(self.constraints)}."
         text = f"Rate {self.rate:.7f} bits per channel use"
+        if self.constraints:
+            text += f", under {' and '.join(self.constraints)}"
         if self.upper_bound is None:
             text += ": feasible, with no bound."
         else:
@@ -232,7 +247,15 @@ class Solution(Record, Displayable):
                 f"\nAverage power: {numbers(self.spending)}, "
                 f"with integration errors of {numbers(self.spending_error, 2)}."
             )
-        return [*self._budget_found(), text, *self._allocation()]
+        return [*self._budget_found(), text, *self.constraint_sections(), *self._allocation()]
+
+    def constraint_sections(self) -> list[Section]:
+        """What the user's constraints cost, and how much room each has."""
+        rows = [[name, f"{slack:z.6f}"] for name, slack in (self.slacks or {}).items()]
+        parts: list[Section] = [Table(["constraint", "least slack"], rows)] if rows else []
+        if (cost := self.constraint_cost) is None:
+            return parts
+        return [f"The constraints cost {cost:.7f} bits, against the free optimum.", *parts]
 
     def _budget_found(self) -> list[Section]:
         if (target := self.target) is None:
@@ -302,6 +325,13 @@ def repair(problem: Problem, powers: Floats) -> Floats:
         # One factor for all users keeps their alignment, which counts for most at high power.
         powers *= (1 - BUDGET_RESERVE) / load
     return powers
+
+
+def no_allocation(problem: Problem, constraints: tuple[str, ...]) -> Solution:
+    """What stands for the optimum at a point of a sweep where none exists. It has no rate."""
+    document = {"method": "optimal", "status": "infeasible", "constraints": constraints}
+    usual = {"tolerance": Job(problem).tolerance, "seconds": 0.0, "notes": ()}
+    return Solution.from_dict(problem, document | usual)
 
 
 def void_bound(subject: str, bound: float, rate: float) -> str:

@@ -1,0 +1,216 @@
+"""A user's function as linear rows, if they are monotone. Anything else is refused by name.
+
+A row is monotone if sending less, switching a state off and earning more can each never break it.
+Then a state's rate may be replaced by the most that it can earn with at most its powers, which is
+concave. Without that, a bound on the cuts form need not be a bound on the problem.
+"""
+
+import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr import identify_variables
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from cfmodel.formulations.origin import limits_of
+from cfmodel.model.arrays import Floats, Mask
+from cfmodel.model.errors import HeuristicError, InputError, excerpt
+from cfmodel.model.job import Constraint
+from cfmodel.model.problem import Problem
+
+GIVEN = ("on", "power", "rate")
+WOULD_BREAK = {"on": "switching a state off", "power": "sending less", "rate": "earning more"}
+
+
+class Row(NamedTuple):
+    """body ≤ most, as the user wrote it."""
+
+    name: str
+    family: str  # the name with no index
+    body: Any
+    most: float
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What one function added: `given` @ (on, power, rate) + `own` @ its variables ≤ `most`.
+
+    The columns of `given` are `on` for each state, then `power` by state and user, then `rate`.
+    """
+
+    name: str
+    block: Any
+    rows: list[Row]
+    given: Any
+    own: Any
+    most: Floats
+    variables: list[Any]  # its own
+    ranges: Floats  # their lower and upper bounds, in two rows
+    is_integer: Mask
+
+    @property
+    def digest(self) -> str:
+        """The same for the same rows, whatever code made them."""
+        matrices = (each for m in (self.given, self.own) for each in (m.data, m.indices, m.indptr))
+        parts = (*matrices, self.most, self.ranges, self.is_integer)
+        text = " ".join(f"{x:.12g}" for part in parts for x in np.ravel(part).astype(float))
+        return hashlib.sha256(text.encode()).hexdigest()
+
+
+def read_all(constraints: tuple[Constraint, ...], problem: Problem) -> list[Rules]:
+    """Run each function on a block of its own."""
+    if problem.is_continuous:
+        raise InputError(
+            "constraints: they need finitely many states. Use a grid (--cells N) or a sample "
+            "(--samples N), or cfmodel.discretise."
+        )
+    if problem.compares_equations:
+        raise InputError(
+            f"constraints: {constraints[0].name} cannot go with adaptive coefficients under the "
+            "symmetric policy, since a state's rate is then not concave. Fix the coefficients, or "
+            "use the asymmetric policy."
+        )
+    return [_read(each, problem) for each in constraints]
+
+
+def _read(constraint: Constraint, problem: Problem) -> Rules:
+    name, block = constraint.name, _block_for(problem)
+    ours = [getattr(block, kind) for kind in GIVEN]
+    columns = {id(x): n for n, x in enumerate(x for each in ours for x in each.values())}
+    with HeuristicError.from_failures(name):
+        returned = constraint.function(block, problem)
+    if returned is not None and returned is not block and getattr(returned, "model", None) is None:
+        raise InputError(
+            f"constraints: {name} returned {excerpt(returned)}, which would be lost. Add it to the "
+            "block, as in m.limit = pyo.Constraint(expr=...)."
+        )
+    _check_parts(name, block, ours, returned)
+    rows, variables = list(_rows(name, block)), dict[int, Any]()
+    entries: list[tuple[float, int, int]] = []
+    most = np.array([row.most for row in rows])
+    for number, row in enumerate(rows):
+        with HeuristicError.from_failures(f"{name}.{row.name}"):
+            terms = generate_standard_repn(row.body, quadratic=False)
+        if not terms.is_linear():
+            raise InputError(
+                f"constraints: {name}.{row.name} is not linear. Write it with linear terms, and "
+                "binary variables if need be."
+            )
+        if not np.isfinite([terms.constant, *terms.linear_coefs]).all():
+            raise InputError(f"constraints: {name}.{row.name} holds NaN or infinity. Correct it.")
+        most[number] -= terms.constant
+        for weight, variable in zip(terms.linear_coefs, terms.linear_vars, strict=True):
+            if id(variable) not in columns:
+                columns[id(variable)], variables[id(variable)] = len(columns), variable
+            entries.append((weight, number, columns[id(variable)]))
+    weights, *places = np.array(entries).reshape(-1, 3).T
+    whole = sparse.csr_array((weights, np.array(places, dtype=int)), (len(rows), len(columns)))
+    first_own, own = len(columns) - len(variables), list(variables.values())
+    for variable in own:
+        _check_variable(name, variable, block)
+    ranges = np.array([limits_of(each) for each in own], dtype=float).reshape(-1, 2).T
+    is_integer = np.array([each.is_integer() for each in own], dtype=bool)
+    parts = whole[:, :first_own], whole[:, first_own:]
+    rules = Rules(name, block, rows, *parts, most, own, ranges, is_integer)
+    _check_monotone(rules, problem)
+    return rules
+
+
+def _block_for(problem: Problem) -> Any:
+    count, users = problem.discrete.states.shape
+    block = pyo.ConcreteModel()
+    block.states, block.users = pyo.Set(initialize=range(count)), pyo.Set(initialize=range(users))
+    block.on = pyo.Var(block.states, domain=pyo.Binary)
+    block.power = pyo.Var(block.states, block.users, domain=pyo.NonNegativeReals)
+    block.rate = pyo.Var(block.states, domain=pyo.NonNegativeReals)
+    return block
+
+
+def _check_parts(name: str, block: Any, ours: list[Any], returned: Any) -> None:
+    for kind, variable in zip(GIVEN, ours, strict=True):
+        if getattr(block, kind, None) is not variable:
+            raise InputError(f"constraints: {name} replaces m.{kind}. Give yours another name.")
+    if hasattr(returned, "model") and returned.model() is not block:
+        raise InputError(f"constraints: {name} returned a part that is not on its block. Add it.")
+    for kind in block.collect_ctypes(active=True) - {pyo.Constraint, pyo.Block}:
+        parts = block.component_objects(kind, active=True)
+        if issubclass(kind, ActiveComponent) and (part := next(parts, None)) is not None:
+            raise InputError(
+                f"constraints: {name}.{part.name} is of the kind {kind.__name__}, and only "
+                "variables and linear constraints can be added. Write it with those."
+            )
+
+
+def _check_variable(name: str, variable: Any, block: Any) -> None:
+    if variable.model() is not block:
+        raise InputError(
+            f"constraints: {name} uses {variable.name}, which is not on its block. Add it there."
+        )
+    if not (variable.is_continuous() or variable.is_integer()):
+        raise InputError(
+            f"constraints: {name}.{variable.name} is neither real nor integer. Write its domain "
+            "with binary variables."
+        )
+
+
+def _rows(name: str, block: Any) -> Iterator[Row]:
+    """Each side of each constraint. A bound or a value set on a given variable counts as one."""
+    for kind in GIVEN:
+        usual = (0, 1 if kind == "on" else math.inf)
+        for variable in getattr(block, kind).values():
+            if kind != "on" and not variable.is_continuous():
+                raise InputError(f"constraints: {name} changes the domain of {variable.name}.")
+            low, high = (variable.value,) * 2 if variable.fixed else limits_of(variable)
+            variable.unfix()
+            if low > usual[0]:
+                yield Row(variable.name, kind, -variable, -low)
+            if high < usual[1]:
+                yield Row(variable.name, kind, variable, high)
+    for each in block.component_data_objects(pyo.Constraint, active=True):
+        with HeuristicError.from_failures(f"{name}.{each.name}"):
+            (low, high), family = limits_of(each), each.parent_component().name
+        if high != math.inf:
+            yield Row(each.name, family, each.body, high)
+        if low != -math.inf and not _holds_by_sign(each.body, low, block):
+            yield Row(each.name, family, -each.body, -low)
+
+
+def _holds_by_sign(body: Any, low: float, block: Any) -> bool:
+    """Such as 0 ≤ Σ f on, which is the idle side of a range or of `== 0`."""
+    ours = {id(getattr(block, kind)) for kind in GIVEN}
+    if low > 0 or any(id(x.parent_component()) not in ours for x in identify_variables(body)):
+        return False
+    terms = generate_standard_repn(body, quadratic=False)
+    return bool(
+        terms.is_linear() and terms.constant >= low and min(terms.linear_coefs, default=0) >= 0
+    )
+
+
+def _check_monotone(rules: Rules, problem: Problem) -> None:
+    count, users = problem.discrete.states.shape
+    on, power, rate = (rules.given[:, a:b] for a, b in _spans(count, users))
+    if problem.limits.one_power:
+        power = power @ sparse.kron(sparse.eye_array(count), np.ones((users, 1)))
+    for kind, matrix in zip(GIVEN, (on, power, -rate), strict=True):
+        if len(wrong := (matrix < 0).nonzero()[0]):
+            raise InputError(
+                f"constraints: {rules.name}.{rules.rows[wrong[0]].name} is not monotone, since "
+                f"{WOULD_BREAK[kind]} could break it. No bound could then be proved. Limit `on` "
+                "and `power` only from above, and `rate` only from below."
+            )
+    never = (problem.discrete.probabilities == 0) & problem.can_earn(problem.discrete.states)
+    if len(wrong := rate[:, never].nonzero()[0]):
+        raise InputError(
+            f"constraints: {rules.name}.{rules.rows[wrong[0]].name} uses the rate of a state whose "
+            "probability is 0, and whose power costs nothing. Remove such states from the channel."
+        )
+
+
+def _spans(count: int, users: int) -> list[tuple[int, int]]:
+    return [(0, count), (count, count * (1 + users)), (count * (1 + users), count * (2 + users))]

@@ -1,0 +1,213 @@
+"""DP1 under the user's constraints, by outer approximation.
+
+The chosen solver picks the integers and gives the bound. Linear programs then find the powers for
+those integers, and the cuts that make the next bound exact for them.
+"""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cfmodel.constraints.checking import check
+from cfmodel.constraints.linear import LinearPart, Settled
+from cfmodel.constraints.master import Master
+from cfmodel.constraints.reading import Rules
+from cfmodel.constraints.system import System
+from cfmodel.formulations.cuts import MILLIBITS
+from cfmodel.model.arrays import Floats
+from cfmodel.model.errors import InfeasibleError, OutOfTimeError, SolverError
+from cfmodel.model.job import Job
+from cfmodel.model.solution import Claim, Solution, repair, void_bound
+from cfmodel.pricing.market import budget_prices
+from cfmodel.solvers.adapters.protocol import Outcome
+from cfmodel.solvers.exchange import Run
+from cfmodel.solvers.table import SOLVERS, Solver, require
+
+SOLVER_SHARE = 0.8  # of the time that is left; the rest is for the powers
+GRACE = 1.0  # seconds past the limit, for making a first allocation earn its rates
+RETRIES = 2  # of one choice of integers, each with ten times the accuracy
+
+
+class Found(NamedTuple):
+    """Powers that keep the constraints."""
+
+    rate: float
+    powers: Floats
+    slacks: dict[str, float]
+
+
+class ConstrainedSearch:
+    """`free` is the optimum without the constraints, which gives the first cuts and a bound."""
+
+    def __init__(self, job: Job, solver: Solver, all_rules: list[Rules], free: Solution) -> None:
+        self._job, self._solver, self._free = job, solver, free
+        self._system = system = System(job.problem, all_rules)
+        assert free.prices is not None
+        prices = budget_prices(job.problem, free.prices) @ job.problem.limits.charges
+        prices = np.tile(prices if prices.max() > 1e-6 else prices * 0 + 0.3, (len(system.on), 1))
+        opening = [system.earnings.cuts(system.on, each * prices)[0] for each in (0.25, 1, 4)]
+        self._linear, self._master = LinearPart(system, opening), Master(system)
+        self._root = self._linear.relax(job.tolerance, lambda: job.remaining > job.elapsed)
+        self._master.add([opening[1], *self._root.cuts])
+        self.best: Found | None = None
+        self.bound: float | None = None
+        self._notes: list[str] = []
+        self._doubt, self._stopped = solver.distrust, False
+        self._nodes: int | None = None
+
+    @property
+    def model(self) -> Any:
+        """The Pyomo model, with the cuts so far."""
+        return self._master.model
+
+    def refuse_hopeless(self) -> None:
+        """A row on states that cannot earn has no variable, so no solver would see it."""
+        if (self._system.most[abs(self._system.matrix).sum(axis=1) == 0] < 0).any():
+            raise self._infeasible()
+
+    def run(self) -> Claim:
+        """Go on until the gap closes, or the time is up."""
+        self.refuse_hopeless()
+        tries = dict[bytes, int]()
+        while (outcome := self._run_solver(self._solver)).values is not None:
+            point = self._master.point()
+            key = (point[self._system.is_integer].round() + 0.0).tobytes()
+            tries[key] = tries.get(key, -1) + 1
+            if self._is_closed(outcome) or tries[key] > RETRIES:
+                break
+            self._master.add(self._try(point, 0.1 ** tries[key]).cuts)
+            if self._is_closed(outcome) or self._stopped:
+                break
+        if outcome.verdict:
+            self._confirm_infeasible()
+        if self._stopped and not self._is_closed(outcome):
+            self._round_the_relaxation()
+        return self._claim()
+
+    def _run_solver(self, solver: Solver) -> Outcome:
+        job, offset = self._job, self._free.rate  # an offset defuses relative tolerances
+        end = time.perf_counter() + SOLVER_SHARE * job.remaining
+        gap = MILLIBITS * job.tolerance / 4
+        run = Run(
+            solver,
+            require(solver, job.settings),
+            job.settings,
+            gap,
+            lambda: end - time.perf_counter(),
+        )
+        loss = MILLIBITS * (offset - self.model.average_rate.expr)
+        outcome = run.minimise(self.model, loss, is_linear=True)
+        self._stopped = outcome.stopped or job.remaining <= 0
+        self._doubt = self._doubt or outcome.doubt
+        if outcome.nodes is not None:
+            self._nodes = (self._nodes or 0) + outcome.nodes
+        if outcome.lower_bound is not None:
+            bound = (
+                offset
+                - outcome.lower_bound / MILLIBITS
+                + solver.slack
+                + job.problem.rounding_margin
+            )
+            self.bound = bound if self.bound is None else min(self.bound, bound)
+        return outcome
+
+    def _is_closed(self, outcome: Outcome) -> bool:
+        """A bound that proves nothing to the user still says when more cuts would not help."""
+        claimed = self.bound
+        if claimed is None and outcome.values is not None and not outcome.stopped:
+            claimed = float(self._system.objective @ self._master.point()) / MILLIBITS
+        gap = math.inf if claimed is None or self.best is None else claimed - self.best.rate
+        return gap <= 0.99 * self._job.tolerance
+
+    def _try(self, point: Floats, care: float = 1.0) -> Settled:
+        """Find the best powers for these integers, and keep them if they pass the check."""
+        job, system, problem = self._job, self._system, self._job.problem
+        to_beat = self.best.rate + job.tolerance / 4 if self.best else -math.inf
+        accuracy = max(care * job.tolerance / 25, 4e-9 * care)
+        settled = self._linear.fix(point, accuracy, to_beat, lambda: job.remaining > -GRACE)
+        if settled.point is not None and settled.sent is not None:
+            powers = repair(problem, system.allocation(settled.sent))
+            slacks, breach = check(
+                system.all_rules, problem, powers, system.own_values(settled.point), exactly=True
+            )
+            found = Found(problem.rate(powers), powers, slacks)
+            if breach is None and (self.best is None or found.rate > self.best.rate):
+                self.best = found
+        return settled
+
+    def _round_the_relaxation(self) -> None:
+        """The solver was stopped, perhaps with no point at all."""
+        before, point = self.best, self._root.point
+        for lean in (0, 0.499, -0.499) if point is not None else ():
+            if self._job.remaining > -GRACE and (self.best is before):
+                self._try(np.asarray(point) + lean)
+        silence = np.zeros(self._job.problem.discrete.states.shape)
+        if self.best is None:
+            slacks, breach = check(self._system.all_rules, self._job.problem, silence, exactly=True)
+            self.best = None if breach else Found(0.0, silence, slacks)
+        if self.best is not before:
+            self._notes.append(
+                f"The allocation is not {self._solver.name}'s, but the relaxation rounded."
+            )
+
+    def _confirm_infeasible(self) -> None:
+        """The solver's word must count, and HiGHS must find no point either."""
+        name, highs = self._solver.name, SOLVERS["highs"]
+        is_refuted = self.best or (
+            self._solver is not highs and not self._run_solver(highs).verdict
+        )
+        if is_refuted or self._doubt:
+            cause = self._doubt or "that could not be confirmed"
+            raise SolverError(
+                f"{name} found no allocation that keeps the constraints, which is no proof that "
+                f"there is none: {cause}. Choose another solver."
+            )
+        raise self._infeasible()
+
+    def _infeasible(self) -> InfeasibleError:
+        return infeasible(list(self._system.all_rules), self._job)
+
+    def _claim(self) -> Claim:
+        name, notes = self._solver.name, self._notes
+        if self.best is None:
+            failure = OutOfTimeError if self._stopped else SolverError
+            remedy = "Raise the time limit" if self._stopped else "Loosen them a little"
+            raise failure(
+                f"{name} found no allocation that keeps the constraints, and no proof that there "
+                f"is none. {remedy}, or choose another solver."
+            )
+        bound, source = self.bound, name
+        if self._doubt:
+            bound = None
+            notes.append(f"No bound is taken from {name}: {self._doubt}.")
+        elif bound is not None and bound < self.best.rate:
+            notes.append(void_bound(f"{name}'s bound", bound, self.best.rate))
+            bound = None
+        elif bound is not None:
+            notes += self._solver.caveats
+        ceiling = self._free.upper_bound or math.inf
+        if not self._solver.distrust and (bound is None or ceiling + self._job.tolerance < bound):
+            bound, source = ceiling, "the optimum without the constraints"
+        if self._stopped and (bound or math.inf) - self.best.rate > self._job.tolerance:
+            notes.append(f"{name} was stopped by a limit before it closed the gap.")
+        if name != "highs":
+            notes.append(
+                f"{name} chose the states. Their powers come from linear programs on HiGHS."
+            )
+        claim = Claim(self.best.powers, name, "cuts", bound, source, nodes=self._nodes)
+        return replace(claim, notes=tuple(notes))
+
+
+def infeasible(all_rules: list[Rules], job: Job) -> InfeasibleError:
+    """The error that names the constraints."""
+    named = [
+        f"{rules.name} ({', '.join(dict.fromkeys(row.family for row in rules.rows))})"
+        for rules in all_rules
+    ]
+    return InfeasibleError(
+        f"No allocation keeps {' and '.join(named)} with {job.problem.limits_in_words()}. "
+        "Loosen the constraints, or allow more power."
+    )

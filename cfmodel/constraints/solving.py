@@ -1,0 +1,124 @@
+"""The ways in: the optimum under constraints, a method's result against them, and their model."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cfmodel.constraints.checking import check
+from cfmodel.constraints.reading import Rules, read_all
+from cfmodel.constraints.search import ConstrainedSearch, infeasible
+from cfmodel.model.errors import HeuristicError, InputError, SolverError
+from cfmodel.model.job import Job
+from cfmodel.model.options import Options
+from cfmodel.model.solution import Solution, make_solution
+from cfmodel.search.branch_and_bound import solve_natively
+from cfmodel.solvers.outside import solve_outside
+from cfmodel.solvers.table import Solver, default_tolerance, require, solver_name, solver_named
+
+FREE_SHARE = 0.2  # of the time limit, for the optimum without the constraints
+
+
+def constrained_optimum(job: Job) -> Solution:
+    """The best allocation that keeps the job's constraints."""
+    solver, all_rules = _solver_for(job), read_all(job.constraints, job.problem)
+    tolerance = job.options.tolerance or default_tolerance(solver, "cuts")
+    job = replace(job, options=replace(job.options, tolerance=tolerance))
+    free = _free_optimum(job)
+    if not len(job.problem.candidates) or _keeps(all_rules, free):
+        # Nothing binds, so the plain form has the answer, unless it picks another of tied optima.
+        plain = make_solution(job, solve_outside(job, solver, "cuts"), "optimal")
+        if _keeps(all_rules, plain):
+            return _with_slacks(replace(plain, _proof=None), all_rules, free)
+        if not len(job.problem.candidates):
+            raise infeasible(all_rules, job)
+    search = ConstrainedSearch(job, solver, all_rules, free)
+    solution = make_solution(job, search.run(), "optimal")
+    assert search.best is not None
+    return _with_slacks(solution, all_rules, free, search.best.slacks)
+
+
+def held_to_constraints(job: Job, run: Callable[[], Solution]) -> Solution:
+    """A method's result with its slacks. A `HeuristicError` if it breaks a constraint."""
+    all_rules, solution = read_all(job.constraints, job.problem), run()
+    assert solution.powers is not None
+    slacks, breach = check(all_rules, job.problem, solution.powers)
+    if breach:
+        raise HeuristicError(f"{solution.method} does not keep the constraints: {breach}.")
+    return replace(solution, constraints=tuple(rules.name for rules in all_rules), slacks=slacks)
+
+
+def constrained_model(job: Job, form: str, *, exact: bool) -> Any:
+    """The `cuts` form under the constraints, with its opening cuts or with those that close it."""
+    all_rules = read_all(job.constraints, job.problem)
+    if not len(job.problem.candidates):
+        raise InputError("No state can earn a rate, so there is no model.")
+    # The other half of the tolerance is for the solver that will read the model.
+    limits: Any = {"tolerance": job.tolerance / 2, "time_limit": job.options.time_limit}
+    job = replace(job, options=Options(formulation=form, **limits))
+    search = ConstrainedSearch(job, _solver_for(job), all_rules, _free_optimum(job))
+    search.refuse_hopeless()
+    if exact:
+        search.run()
+        if (
+            not search.best
+            or search.bound is None
+            or search.bound - search.best.rate > job.tolerance
+        ):
+            raise SolverError(
+                "highs did not close the cuts form, so it is not exact. Raise the time limit."
+            )
+    return search.model
+
+
+def _solver_for(job: Job) -> Solver:
+    options = job.options
+    if options.formulation not in (None, "cuts"):
+        raise InputError(
+            f"formulation: the {options.formulation} form takes no constraints. Use cuts."
+        )
+    solver = solver_named(solver_name(options.solver, "cuts"), job.settings)
+    if "cuts" not in solver.forms:
+        raise InputError(
+            f"solver: {solver.name} takes no constraints of your own. Choose highs, or leave the "
+            "solver out."
+        )
+    require(solver, job.settings)
+    return solver
+
+
+def _free_optimum(job: Job) -> Solution:
+    limit = job.options.time_limit and FREE_SHARE * job.options.time_limit
+    free = Job(job.problem, Options(tolerance=job.options.tolerance, time_limit=limit))
+    if (claim := solve_natively(free)).interrupted:
+        raise KeyboardInterrupt
+    return make_solution(free, claim, "optimal")
+
+
+def _keeps(all_rules: list[Rules], solution: Solution) -> bool:
+    assert solution.powers is not None
+    return check(all_rules, solution.problem, solution.powers, exactly=True).breach is None
+
+
+def _with_slacks(
+    solution: Solution,
+    all_rules: list[Rules],
+    free: Solution,
+    slacks: dict[str, float] | None = None,
+) -> Solution:
+    if slacks is None:
+        slacks = check(
+            all_rules, solution.problem, np.asarray(solution.powers), exactly=True
+        ).slacks
+    idle = [
+        f"{rules.name} added no constraint to its block." for rules in all_rules if not rules.rows
+    ]
+    is_known = free.status == solution.status == "optimal"
+    return replace(
+        solution,
+        constraints=tuple(rules.name for rules in all_rules),
+        slacks=slacks,
+        constraint_cost=max(free.rate - solution.rate, 0.0) if is_known else None,
+        notes=(*solution.notes, *idle),
+    )

@@ -1,0 +1,115 @@
+"""The linear part of the constrained problem, in the units that solvers get.
+
+The columns are `on`, then the powers in budgets, then the rates in millibits, each for the usable
+states; and last the user's own variables. The other states are off.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cfmodel.constraints.floors import Floors
+from cfmodel.constraints.reading import Rules
+from cfmodel.constraints.tangents import Cuts, Earnings
+from cfmodel.formulations.cuts import MILLIBITS
+from cfmodel.model.arrays import Floats
+from cfmodel.model.problem import Problem
+
+
+class System:
+    """Maximise `objective` @ x, where `matrix` @ x ≤ `most`, within `ranges` and the cuts."""
+
+    def __init__(self, problem: Problem, all_rules: Sequence[Rules]) -> None:
+        self.problem, self.all_rules = problem, all_rules
+        limits, self.states = problem.limits, problem.candidates
+        count, senders = len(self.states), len(limits.senders)
+        self.weights = problem.discrete.probabilities[self.states]
+        self.on, self.rates = np.arange(count), count * (1 + senders) + np.arange(count)
+        self.powers = count + np.arange(count * senders).reshape(count, senders)
+        self.first_own = count * (2 + senders)
+        self.peaks = (limits.peaks / np.maximum(limits.budgets, 1e-300))[limits.senders]
+        self.highest = np.minimum(1 / self.weights[:, None], self.peaks)
+        self.earnings = Earnings(problem, self.highest)
+
+        tops = np.concatenate([np.ones(count), self.highest.ravel(), np.full(count, np.inf)])
+        self.ranges = np.hstack(
+            [[0 * self.on.repeat(2 + senders), tops], *(r.ranges for r in all_rules)]
+        )
+        self.is_integer = np.concatenate(
+            [np.arange(self.first_own) < count, *(r.is_integer for r in all_rules)]
+        )
+        self.objective = np.zeros(len(self.is_integer))
+        self.objective[self.rates] = self.weights
+
+        budgets = sparse.kron(self.weights[None], limits.charges) @ self._picking(self.powers)
+        switches = self._picking(self.powers) - sparse.diags_array(
+            self.highest.ravel()
+        ) @ self._picking(self.on.repeat(senders))
+        added, most = self._added_rows()
+        shared = sparse.vstack([budgets, added], format="csr")
+        shared.eliminate_zeros()
+        most = np.concatenate([np.ones(len(limits.charges)), most])
+        is_flag = self.is_integer & (self.ranges[0] >= 0) & (self.ranges[1] <= 1)
+        self.floors = floors = Floors.among(shared, most, self.rates, is_flag)
+        floored = np.flatnonzero(floors.bits)
+        flags = sparse.diags_array(floors.signs[floored]) @ self._picking(floors.columns[floored])
+        served = flags - self._picking(self.on[floored])
+        self.matrix = sparse.vstack([shared, switches, served], format="csr")
+        self.most = np.concatenate(
+            [most, np.zeros(count * senders), floors.signs[floored].clip(max=0)]
+        )
+        self.coupling = len(most)  # the rows before the switches
+        self.names = [
+            *(f"budget[{row}]" for row in range(len(limits.charges))),
+            *(f"{rules.name}.{row.name}" for rules in all_rules for row in rules.rows),
+            *(f"silent_when_off[{s},{user}]" for s in self.states for user in limits.senders),
+            *(f"on_when_served[{s}]" for s in self.states[floored]),
+        ]
+
+    def rows_of(self, cuts: Cuts) -> tuple[Any, Floats]:
+        """Cuts as rows, and their right sides."""
+        members, signs = cuts.members, self.floors.signs[cuts.members]
+        columns = [self.on, self.powers, self.rates, self.floors.columns]
+        ones = np.full(len(members), 1 / MILLIBITS)
+        weights = np.column_stack([-cuts.profits, -cuts.prices, ones, cuts.lifts * signs])
+        places = np.column_stack([each[members] for each in columns])
+        starts = np.arange(len(members) + 1) * places.shape[1]
+        rows = sparse.csr_array(
+            (MILLIBITS * weights.ravel(), places.ravel(), starts), (len(ones), len(self.objective))
+        )
+        rows.eliminate_zeros()
+        return rows, -MILLIBITS * cuts.lifts * (signs < 0)
+
+    def allocation(self, sent: Floats) -> Floats:
+        """The channel's table of powers, from those of the usable states in budgets."""
+        table, limits = np.zeros(self.problem.discrete.states.shape), self.problem.limits
+        table[self.states] = sent @ (limits.spread * limits.budgets)
+        return table
+
+    def own_values(self, point: Floats) -> list[Floats]:
+        """The values of each function's own variables."""
+        ends = np.cumsum([len(rules.variables) for rules in self.all_rules])
+        return list(np.split(point[self.first_own :], ends[:-1]))
+
+    def _picking(self, columns: Any) -> Any:
+        places = np.arange(columns.size), columns.ravel()
+        return sparse.csr_array(
+            (np.ones(columns.size), places), (columns.size, len(self.objective))
+        )
+
+    def _added_rows(self) -> tuple[Any, Floats]:
+        """The user's rows in these columns, scaled so that a solver's tolerance is small."""
+        limits, count = self.problem.limits, len(self.problem.discrete.states)
+        usable = sparse.eye_array(count, format="csc")[:, self.states]
+        powers = sparse.kron(usable, (limits.spread * limits.budgets).T)
+        units = sparse.block_diag([usable, powers, usable / MILLIBITS])
+        given = sparse.vstack([rules.given for rules in self.all_rules]) @ units
+        rows = sparse.hstack(
+            [given, sparse.block_diag([rules.own for rules in self.all_rules])], format="csr"
+        )
+        most = np.concatenate([rules.most for rules in self.all_rules])
+        sizes = abs(rows).max(axis=1).toarray().ravel() if rows.shape[0] else most
+        scales = MILLIBITS / np.where(sizes > 0, sizes, np.maximum(np.abs(most), 1e-300))
+        return sparse.diags_array(scales) @ rows, scales * most

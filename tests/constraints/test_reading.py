@@ -1,0 +1,91 @@
+"""What cannot be solved with a proof is refused by name, and nothing is dropped."""
+
+import pyomo.environ as pyo
+import pytest
+
+import cfmodel as cf
+from examples.constraints import duty
+from tests.helpers.support import example
+
+
+def adding(part):
+    def mine(m, problem):
+        m.rule = part(m)
+
+    return mine
+
+
+@pytest.mark.parametrize(
+    ("body", "reason"),
+    [
+        (lambda m: m.power[3, 0] >= 0.5, "not monotone, since sending less"),
+        (lambda m: m.power[3, 0] == m.power[4, 0], "not monotone, since sending less"),
+        (lambda m: m.on[3] + m.on[4] >= 1, "not monotone, since switching a state off"),
+        (lambda m: m.rate[3] <= 0.5, "not monotone, since earning more"),
+        (lambda m: m.power[3, 0] ** 2 <= 1, "not linear"),
+        (lambda m: m.on[3] * m.power[3, 0] <= 1, "not linear"),
+        (lambda m: float("nan") * m.on[3] <= 1, "NaN"),
+    ],
+)
+def test_a_row_with_no_proof_is_refused(body, reason):
+    constraint = adding(lambda m: pyo.Constraint(expr=body(m)))
+    with pytest.raises(cf.InputError, match=f"mine.rule .*{reason}"):
+        cf.solve(example("example2"), constraints=[constraint])
+
+
+@pytest.mark.parametrize(
+    "part",
+    [lambda m: pyo.Objective(expr=m.on[0]), lambda m: pyo.SOSConstraint(var=m.rate, sos=1)],
+)
+def test_a_part_that_would_be_ignored_is_refused(part):
+    with pytest.raises(cf.InputError, match=r"mine\.rule is of the kind"):
+        cf.solve(example("example2"), constraints=[adding(part)])
+
+
+def test_an_expression_that_is_only_returned_is_refused():
+    with pytest.raises(cf.InputError, match="would be lost"):
+        cf.solve(example("example2"), constraints={"mine": lambda m, problem: m.on[8] <= 0})
+
+
+def test_fixing_or_bounding_a_given_variable_counts_as_a_constraint():
+    def mine(m, problem):
+        m.on[8].fix(0)
+        m.power[7, 0].setub(0.5)
+
+    free = cf.solve(example("example2"))
+    assert free.powers[8].any()
+    assert free.powers[7, 0] > 0.5
+    found = cf.solve(example("example2"), constraints=[mine])
+    assert not found.powers[8].any()
+    assert found.powers[7, 0] <= 0.5
+    with pytest.raises(cf.InputError, match=r"on\[0\] is not monotone"):
+        cf.solve(example("example2"), constraints={"mine": lambda m, problem: m.on[0].fix(1)})
+
+
+def test_a_function_that_adds_nothing_gets_a_note():
+    found = cf.solve(example("example1"), constraints={"idle": lambda m, problem: None})
+    assert "idle added no constraint to its block." in found.notes
+
+
+def test_an_error_in_the_function_is_shown_with_its_line():
+    def mine(m, problem):
+        m.rule = pyo.Constraint(expr=m.on[99] <= 0)
+
+    line = mine.__code__.co_firstlineno + 1
+    with pytest.raises(cf.InputError, match=rf"(?s)KeyError.*test_reading\.py.*\b{line}\b"):
+        cf.solve(example("example2"), constraints=[mine])
+
+
+@pytest.mark.parametrize(
+    ("problem", "options", "remedy"),
+    [
+        (example("continuous"), {}, "Use a grid"),
+        (example("example2", "symmetric").replace(coefficients="adaptive"), {}, "duty cannot go"),
+        (example("example2"), {"solver": "native"}, "Choose highs"),
+        (example("example2"), {"formulation": "conic"}, "Use cuts"),
+        (example("example2"), {"target_rate": 0.3}, "Sweep the budget"),
+    ],
+)
+def test_what_takes_no_constraints_says_so(problem, options, remedy):
+    with pytest.raises(cf.InputError, match=remedy):
+        cf.solve(problem, constraints=[duty], **options)

@@ -100,6 +100,14 @@ SOLVING: Group = {
     "verbose": _solve(bool, "", "Copy the solvers' logs to standard error.", "--verbose"),
 }
 CONFIG: Group = {"config": _other(Path, "FILE", "The settings file, in place of $CFMODEL_CONFIG.")}
+CONSTRAINTS: Group = {
+    "constraints": _problem(
+        list[str],
+        "FILE",
+        "Add a constraint of your own, as FILE.py:NAME; may be repeated.",
+        "--constraint",
+    )
+}
 JSON: Group = {"json": _other(bool, "", "Print one JSON document and nothing else.", "--json")}
 
 File = Annotated[
@@ -173,6 +181,10 @@ class Context:
         if ".py" in (options["ordering"] or ""):
             options["ordering"] = self.function(options["ordering"])
         return options | {"settings": self.settings()}
+
+    def constraints(self) -> list[Any]:
+        """The functions of --constraint."""
+        return [self.function(reference) for reference in self.flags["constraints"] or ()]
 
     def function(self, reference: str) -> Any:
         """Load FILE.py:NAME."""

@@ -12,7 +12,16 @@ import typer
 
 from cfmodel import __version__
 from cfmodel.cli import showing, solving, trials
-from cfmodel.cli.flags import CONFIG, JSON, PROBLEM, SOLVING, Group, with_flags, without
+from cfmodel.cli.flags import (
+    CONFIG,
+    CONSTRAINTS,
+    JSON,
+    PROBLEM,
+    SOLVING,
+    Group,
+    with_flags,
+    without,
+)
 from cfmodel.cli.help import TERMS, Command, Commands, epilog
 from cfmodel.cli.runner import run
 from cfmodel.model.interrupts import ENDINGS
@@ -21,21 +30,25 @@ EVERYTHING = PROBLEM | SOLVING | CONFIG | JSON
 LIMITS = {name: PROBLEM[name] for name in ("total_power", "peak_power")}
 PROOF = {name: SOLVING[name] for name in ("tolerance", "time_limit")}
 COMMANDS: tuple[tuple[Callable[..., Any], Group], ...] = (
-    (solving.compare, EVERYTHING),
-    (solving.solve, EVERYTHING),
+    (solving.compare, EVERYTHING | CONSTRAINTS),
+    (solving.solve, EVERYTHING | CONSTRAINTS),
     (solving.check, without(EVERYTHING, "solver", "formulation", "ordering", "blend", "step")),
     (solving.verify, PROBLEM | {"tolerance": SOLVING["tolerance"]} | JSON),
     (solving.coefficients, EVERYTHING),
     (
         solving.compare_solvers,
-        PROBLEM | {key: SOLVING[key] for key in ("tolerance", "verbose")} | CONFIG | JSON,
+        PROBLEM
+        | CONSTRAINTS
+        | {key: SOLVING[key] for key in ("tolerance", "verbose")}
+        | CONFIG
+        | JSON,
     ),
-    (trials.sweep, without(EVERYTHING, "power", "policy")),
+    (trials.sweep, without(EVERYTHING, "power", "policy") | CONSTRAINTS),
     (trials.audit, LIMITS | SOLVING | CONFIG | JSON),
     (trials.reproduce, JSON),
     (showing.explain, PROBLEM | CONFIG | JSON),
     (showing.plot, without(EVERYTHING, "json")),
-    (showing.export, PROBLEM | PROOF | CONFIG),
+    (showing.export, PROBLEM | CONSTRAINTS | PROOF | CONFIG),
     (showing.solvers, CONFIG | JSON),
     (showing.init, {}),
 )

@@ -11,7 +11,7 @@ import typer
 from cfmodel.cli.flags import Context
 from cfmodel.files.results import as_json
 from cfmodel.model.display import FORMAT, ON_A_GRID, Section
-from cfmodel.model.errors import CertificateError, InputError, SolverError
+from cfmodel.model.errors import CertificateError, InfeasibleError, InputError, SolverError
 from cfmodel.model.solution import Interrupted
 from cfmodel.report import terminal
 
@@ -40,10 +40,12 @@ def _run(context: Context, command: Callable[[], Any]) -> NoReturn:
     except KeyboardInterrupt as interruption:
         terminal.tell("Interrupted", " ".join(getattr(interruption, "__notes__", ["no result."])))
         raise typer.Exit(INTERRUPTED) from None
-    except CertificateError as error:
+    except (CertificateError, InfeasibleError) as error:
         terminal.tell("Error", str(error))
         if wants_json:
-            sys.stdout.write(as_json({"format": FORMAT, "valid": False, "reason": str(error)}))
+            is_proof = isinstance(error, CertificateError)
+            finding: dict[str, Any] = {"valid": False} if is_proof else {"status": "infeasible"}
+            sys.stdout.write(as_json({"format": FORMAT, **finding, "reason": str(error)}))
         raise typer.Exit(FAILED) from None
     except (InputError, SolverError) as error:
         terminal.tell("Error", str(error))

@@ -51,9 +51,9 @@ def export(
     ] = False,
 ) -> Any:
     """Write a formulation as a solver's input file, or the states for your own code."""
-    problem = _with_defaults(context, file)
+    problem, constraints = _with_defaults(context, file), context.constraints()
     context.will_write(output, SUFFIXES)
-    form = export_model(problem, output, formulation, exact=exact)
+    form = export_model(problem, output, formulation, exact=exact, constraints=constraints)
     message = f"Wrote the {form} form to {output}."
     if form == STATES:
         message = f"Wrote the states to {output}. Keep their order, and use `compare --allocation`."

@@ -5,7 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
-from cfmodel.certificate.document import NEEDS_NATIVE, certify, verify as verify_certificate
+from cfmodel.certificate.document import (
+    NEEDS_NATIVE,
+    NOT_WITH_CONSTRAINTS,
+    certify,
+    verify as verify_certificate,
+)
 from cfmodel.cli.flags import Context, Diagnose, File, Heuristics, Methods, flag, number_list, split
 from cfmodel.files.atomic import write_text
 from cfmodel.files.documents import read_document
@@ -45,7 +50,7 @@ def compare(
 ) -> Any:
     """Set each heuristic beside the certified optimum."""
     problem, options = context.problem(file), context.options()
-    options |= context.contenders(methods, heuristics)
+    options |= context.contenders(methods, heuristics) | {"constraints": context.constraints()}
     if allocations:
         options["allocations"] = context.allocations(allocations, problem)
     for output in outputs or ():
@@ -104,10 +109,11 @@ def compare_solvers(
 
     problem, settings = context.problem(file), context.settings()
     own = [context.function(reference) for reference in models or ()]
+    options: dict[str, Any] = {"models": own, "constraints": context.constraints()}
     for output in outputs or ():
         context.will_write(output, (*COMPARISON_SUFFIXES, *PICTURES))
     names, forms = (split(",".join(given)) if given else None for given in (solvers, formulations))
-    options = {"time_limit": time_limit, "tolerance": context.flags["tolerance"], "models": own}
+    options |= {"time_limit": time_limit, "tolerance": context.flags["tolerance"]}
     with task_progress("Pairs") as progress:
         result = run_pairs(problem, names, forms, settings=settings, progress=progress, **options)
     for output in outputs or ():
@@ -143,11 +149,13 @@ def solve(
     """Allocate power by one method."""
     problem = context.problem(file, optional=() if target_rate is None else ("power",))
     options = context.options()
-    options["target_rate"] = target_rate
+    options |= {"target_rate": target_rate, "constraints": context.constraints()}
     if output:
         context.will_write(output, allocation_suffixes(problem))
     if certificate:
         context.will_write(certificate)
+        if options["constraints"]:
+            raise InputError(f"certificate: {NOT_WITH_CONSTRAINTS}")
         named = {
             "method": method,
             "solver": options["solver"],

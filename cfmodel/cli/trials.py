@@ -67,6 +67,7 @@ def sweep(
     """Compare the methods over a range of budgets."""
     budgets, problem = _budgets(powers), context.problem(file, optional=("power",))
     options = context.options() | context.contenders(methods, heuristics) | budgets
+    options["constraints"] = context.constraints()
     for output in outputs or ():
         context.will_write(output, (".csv", ".json", *PICTURES))
     journal = checkpoint or (

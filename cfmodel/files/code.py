@@ -33,8 +33,8 @@ class LoadedFunction:
     def __wrapped__(self) -> Any:
         return self._function
 
-    def __call__(self, problem: Any) -> Any:
-        return self._function(problem)
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
 
 
 def _run(source: str, path: Path) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from cfmodel.files import states
 from cfmodel.files.atomic import checked_suffix, replacing
 from cfmodel.formulations.record import can_express, form_named
 from cfmodel.model.errors import InputError, one_of
-from cfmodel.model.job import Job
+from cfmodel.model.job import Constraints, Job, named_constraints
 from cfmodel.model.options import FORMULATIONS
 from cfmodel.model.problem import Problem
 
@@ -23,6 +23,7 @@ def export(
     formulation: str | None = None,
     *,
     exact: bool = False,
+    constraints: Constraints = (),
 ) -> str:
     """Write the full problem (DP1) as a solver's input file, or the states for your own code.
 
@@ -35,6 +36,7 @@ def export(
         formulation: cuts by default, or conic for .nl.
         exact: Solve the `cuts` form first, and write it with the cuts that close it. Its optimum is
             then DP1's, to the problem's `tolerance`.
+        constraints: Your own, as in `solve`. Only the `cuts` form takes them.
 
     Returns:
         The name of the form that was written, or "states".
@@ -46,24 +48,30 @@ def export(
     """
     target = Path(path)
     suffix = checked_suffix(target, SUFFIXES)
+    job = Job(problem, problem.options, constraints=named_constraints(constraints))
     if suffix in states.SUFFIXES:
-        if formulation or exact:
-            key = "formulation" if formulation else "exact"
+        given = {"formulation": formulation, "exact": exact, "constraints": job.constraints}
+        if key := next((key for key in given if given[key]), None):
             raise InputError(f"{key}: {suffix} holds data only. Write a model as .lp or .nl.")
         states.save_states(problem, target)
         return STATES
     default = "conic" if suffix == ".nl" and can_express("conic", problem) else "cuts"
-    chosen = formulation or ("cuts" if exact else problem.options.formulation or default)
+    needs_cuts = exact or job.constraints
+    chosen = formulation or ("cuts" if needs_cuts else problem.options.formulation or default)
     form = one_of("formulation", chosen, FORMULATIONS)
     if not form_named(form).is_linear and suffix != ".nl":
         raise InputError(
             f"formulation: {suffix} holds linear models only. Write the {form} form as .nl, "
             "or choose cuts."
         )
-    if exact and form == "cuts":  # the other forms are exact as they stand
+    if job.constraints:
+        from cfmodel.constraints.solving import constrained_model
+
+        model = constrained_model(job, form, exact=exact)
+    elif exact and form == "cuts":  # the other forms are exact as they stand
         from cfmodel.solvers.cutting import exact_cuts_model
 
-        model = exact_cuts_model(Job(problem, problem.options))
+        model = exact_cuts_model(job)
     else:
         model = form_named(form).build(problem)
     options = {"symbolic_solver_labels": suffix != ".nl"}  # NL would put names in extra files

@@ -12,7 +12,7 @@ from cfmodel.files.atomic import checked_suffix, write_text
 from cfmodel.files.problems import save_problem
 from cfmodel.files.states import save_allocation
 from cfmodel.files.tables import as_latex, write_csv
-from cfmodel.model.display import Table, grid_notes
+from cfmodel.model.display import Table, grid_notes, under
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Solution
@@ -58,7 +58,7 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
     ):
         save_allocation(result, target)
     elif isinstance(result, Sweep) and checked_suffix(target, (".csv", ".json")) == ".csv":
-        write_csv(target, SWEEP_COLUMNS, sweep_rows(result))
+        write_csv(target, SWEEP_COLUMNS, sweep_rows(result), result.constraints)
     elif isinstance(result, Comparison) and checked_suffix(target, COMPARISON_SUFFIXES) != ".json":
         _save_comparison(result, target)
     elif (
@@ -90,7 +90,7 @@ def _save_comparison(comparison: Comparison, path: Path) -> None:
     if path.suffix.lower() == ".tex":
         shown = comparison.table()
         timeless = Table(shown.header[:-1], [row[:-1] for row in shown.rows])
-        write_text(path, as_latex(timeless, grid_notes(best.notes)))
+        write_text(path, as_latex(timeless, [*grid_notes(best.notes), *under(best.constraints)]))
         return
     verdict = "optimal" if best.status == "optimal" else "undecided"
     rows = [["optimal", best.rate, 0.0, 0.0, 0.0, 0.0, 0.0, verdict, best.upper_bound, None]]
@@ -98,15 +98,16 @@ def _save_comparison(comparison: Comparison, path: Path) -> None:
         [*(getattr(trial, key) for key in COMPARISON_COLUMNS[:-2]), best.upper_bound, trial.error]
         for trial in comparison.results
     ]
-    write_csv(path, COMPARISON_COLUMNS, rows)
+    write_csv(path, COMPARISON_COLUMNS, rows, best.constraints)
 
 
 def _save_solvers(comparison: SolverComparison, path: Path) -> None:
     if path.suffix.lower() == ".tex":
-        remarks = (*comparison.notes, *comparison.contradictions)
+        remarks = (*comparison.notes, *under(comparison.constraints), *comparison.contradictions)
         write_text(path, as_latex(comparison.table(), remarks))
     else:
-        write_csv(path, COLUMNS, (record.values() for record in comparison.to_records()))
+        rows = (record.values() for record in comparison.to_records())
+        write_csv(path, COLUMNS, rows, comparison.constraints)
 
 
 def sweep_rows(sweep: Sweep) -> Iterable[list[Any]]:
@@ -114,7 +115,8 @@ def sweep_rows(sweep: Sweep) -> Iterable[list[Any]]:
     for point in sweep.points:
         best = point.baseline
         place = [point.policy, budget_of(point)]
-        verdict = "optimal" if best.status == "optimal" else "undecided"
-        yield [*place, "optimal", best.rate, 0.0, verdict, best.upper_bound, 0.0]
+        verdict = best.status if best.status in ("optimal", "infeasible") else "undecided"
+        loss = None if best.rate is None else 0.0
+        yield [*place, "optimal", best.rate, loss, verdict, best.upper_bound, loss]
         for t in point.results:
             yield [*place, t.method, t.rate, t.loss, t.verdict, best.upper_bound, t.loss_db]

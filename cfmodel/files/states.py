@@ -30,11 +30,14 @@ def save_allocation(solution: Solution, path: Path) -> None:
     rates = np.maximum(problem.state_rates(powers), 0)
     if path.suffix.lower() == ".csv":
         equations = {} if solution.equations is None else _per_user("equation", solution.equations)
-        _write_rows(problem, path, _per_user("power", powers) | equations | {"rate": rates})
+        columns = _per_user("power", powers) | equations | {"rate": rates}
+        _write_rows(problem, path, columns, solution.constraints)
         return
     keys = (*JSON_KEYS, "equations")
     known = {key: getattr(solution, key) for key in keys if getattr(solution, key) is not None}
     known |= {"notes": " ".join(solution.notes)} if solution.notes else {}
+    if solution.constraints:
+        known["constraints"] = ", ".join(solution.constraints)
     _write_arrays(problem, path, known | {"state_rates": rates})
 
 
@@ -42,11 +45,14 @@ def _per_user(kind: str, table: Any) -> dict[str, Any]:
     return {f"{kind}_{user}": column for user, column in enumerate(table.T)}
 
 
-def _write_rows(problem: Problem, path: Path, more: Mapping[str, Any]) -> None:
+def _write_rows(
+    problem: Problem, path: Path, more: Mapping[str, Any], constraints: tuple[str, ...] = ()
+) -> None:
     channel = problem.discrete
     columns = {"probability": channel.probabilities, **_per_user("gain", channel.states), **more}
     table = np.column_stack(list(columns.values()))
-    write_csv(path, ["state", *columns], ([n, *row.tolist()] for n, row in enumerate(table)))
+    rows = ([number, *row.tolist()] for number, row in enumerate(table))
+    write_csv(path, ["state", *columns], rows, constraints)
 
 
 def _write_arrays(problem: Problem, path: Path, more: Mapping[str, Any]) -> None:

@@ -22,8 +22,18 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 }
 
 
-def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
-    """Write a table. Text that a spreadsheet would run as a formula gets a leading quote."""
+def write_csv(
+    path: Path,
+    header: Iterable[str],
+    rows: Iterable[Iterable[Any]],
+    constraints: tuple[str, ...] = (),
+) -> None:
+    """Write a table. Text that a spreadsheet would run as a formula gets a leading quote.
+
+    A result under a user's constraints names them in a last column.
+    """
+    if constraints:
+        header, rows = [*header, "constraints"], ([*row, ", ".join(constraints)] for row in rows)
 
     def as_text(cell: Any) -> Any:
         is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(

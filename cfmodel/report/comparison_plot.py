@@ -89,7 +89,7 @@ def plot_comparison(comparison: Comparison) -> Picture:
         ncols=4 if columns > 2 else 2,
         frameon=False,
     )
-    picture.add_heading(comparison.notes)
+    picture.add_heading(comparison.notes, constraints=best.constraints)
     return picture
 
 

@@ -1,14 +1,14 @@
 """What every picture shares. None needs pyplot or a screen until it is asked to `show`."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from cfmodel.files.atomic import checked_suffix, replacing
 from cfmodel.files.results import PICTURES
-from cfmodel.model.display import ON_A_GRID
+from cfmodel.model.display import ON_A_GRID, under
 
 DOTS_PER_INCH = 130
 RATE_LABEL = "rate (bits per channel use)"
@@ -20,9 +20,12 @@ class Picture(Figure):
     def __init__(self, width: float, height: float) -> None:
         super().__init__(figsize=(width, height), dpi=DOTS_PER_INCH, layout="constrained")
 
-    def add_heading(self, notes: Iterable[str], title: str | None = None) -> None:
+    def add_heading(
+        self, notes: Iterable[str], title: str | None = None, constraints: Sequence[str] = ()
+    ) -> None:
         """Put the title on top. If the result's notes say that it is on a grid, so does this."""
         lines = [literal(title)] if title else []
+        lines += (literal(line.removesuffix(".")) for line in under(constraints))
         if ON_A_GRID in notes:
             lines.append("On a grid of cells, not the density; ordered is A2, not A4")
         if lines:

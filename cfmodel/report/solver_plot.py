@@ -53,6 +53,8 @@ def plot_solvers(comparison: SolverComparison) -> Picture:
     keys = [Line2D([], [], linestyle="", label=status, **STYLES[status]) for status in statuses]  # type: ignore[arg-type]
     picture.legend(handles=[*keys, limit], loc="outside lower center", ncols=4, frameon=False)
     picture.add_heading(
-        comparison.notes, None if comparison.agrees else "Some results contradict others"
+        comparison.notes,
+        None if comparison.agrees else "Some results contradict others",
+        comparison.constraints,
     )
     return picture

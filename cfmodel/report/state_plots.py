@@ -125,7 +125,7 @@ def plot_policy(solution: Solution) -> Picture:
     picture.colorbar(shading, ax=panels, label="power (noise variance = 1)")
     picture.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
     title = f"{solution.method}, {problem.policy} policy: {solution.rate:.4f} bits"
-    picture.add_heading(solution.notes, title)
+    picture.add_heading(solution.notes, title, solution.constraints)
     return picture
 
 

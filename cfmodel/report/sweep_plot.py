@@ -59,14 +59,16 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
     for policy, column in zip(sweep.policies, panels.T, strict=True):
         rates, losses = column[:2]
         points = sorted(sweep.under(policy), key=budget_of)
-        is_proved = all(point.baseline.status == "optimal" for point in sweep.points)
+        is_proved = all(p.baseline.status in ("optimal", "infeasible") for p in sweep.points)
         rates.plot(
             _axis(sweep, [budget_of(point) for point in points]),
-            [point.baseline.rate for point in points],
+            np.array([point.baseline.rate for point in points], dtype=float),
             color="black",
             marker="." if len(points) <= MARKERS_PER_CURVE else "",
             label="certified optimum" if is_proved else "best found",
         )
+        if none := [budget_of(point) for point in points if point.baseline.rate is None]:
+            rates.plot(_axis(sweep, none), np.zeros(len(none)), "kX", label="infeasible")
         for method, series in sweep.trials(policy).items():
             colour, dashes, marker = styles[method] = styles.get(method) or next(spare)
             style = {"color": colour, "linestyle": dashes, "marker": marker, "linewidth": 1.1}
@@ -86,7 +88,7 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
         rates.set_title(f"{policy} policy")
         column[-1].set_xlabel(f"{'total' if is_total else 'power'} budget ({_unit(sweep)})")
     # Losses span decades and are often exactly 0.
-    floor = 100 * points[0].baseline.tolerance
+    floor = 100 * max(point.baseline.tolerance for point in points)
     largest = max((trial.loss or 0 for point in sweep.points for trial in point.results), default=0)
     panels[1, 0].set_yscale("symlog", linthresh=floor, linscale=0.6)
     panels[1, 0].set_ylim(-0.15 * floor, 2 * max(largest, floor))
@@ -105,7 +107,7 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
         if any(each.verdict in ("undecided", "invalid") for each in sweep.ranges):
             entries["undecided or invalid"] = Patch(fill=False, hatch="////", color="0.4")
     picture.legend(entries.values(), entries.keys(), title=caption, **key)
-    picture.add_heading(sweep.notes, title)
+    picture.add_heading(sweep.notes, title, sweep.constraints)
     return picture
 
 

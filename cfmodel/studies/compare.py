@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, Unpack
 
 import numpy as np
@@ -17,11 +17,25 @@ from cfmodel.methods.table import METHODS, obstacle, patience_for
 from cfmodel.methods.user import Heuristic
 from cfmodel.model.arrays import Floats, Record
 from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration
-from cfmodel.model.errors import HeuristicError, InputError
-from cfmodel.model.job import OUT_OF_TIME, Watcher, options_in_force
+from cfmodel.model.errors import HeuristicError, InfeasibleError, InputError
+from cfmodel.model.job import (
+    OUT_OF_TIME,
+    Adder,
+    Constraints,
+    Watcher,
+    named_constraints,
+    options_in_force,
+)
 from cfmodel.model.options import OptionValues, Settings
 from cfmodel.model.problem import Problem
-from cfmodel.model.solution import JSON_KEYS, LAST_DIGITS, STATES_SHOWN, Solution, void_bound
+from cfmodel.model.solution import (
+    JSON_KEYS,
+    LAST_DIGITS,
+    STATES_SHOWN,
+    Solution,
+    no_allocation,
+    void_bound,
+)
 from cfmodel.studies.contenders import Heuristics, line_up, load_files
 from cfmodel.studies.diagnosis import Diagnoser, Diagnosis, allowance
 from cfmodel.studies.loss_tables import Loser, cause_table, state_table, switch_table
@@ -30,6 +44,7 @@ Verdict = Literal["optimal", "suboptimal", "undecided", "invalid"]
 
 UNASKED_PATIENCE = 20  # seconds; a slower method runs only if it is asked for by name
 PATIENT_ABOVE = 300_000  # states; with more, a clock runs longer in proportion
+NOTHING_FEASIBLE = "no allocation keeps the constraints at this budget."
 
 
 @dataclass(frozen=True)
@@ -86,7 +101,7 @@ class Trial:
     def to_dict(self) -> dict[str, Any]:
         """The solution's document, with the verdict."""
         solved = self.solution.to_dict() if self.solution else dict.fromkeys(JSON_KEYS)
-        names = (field.name for field in fields(self) if field.name != "solution")
+        names = (each.name for each in fields(self) if each.name != "solution")
         values = {name: getattr(self, name) for name in names}
         judged = {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
         if self.costly_states:
@@ -167,7 +182,10 @@ class Comparison(Record, Displayable):
         """A row for the optimum and one for each method."""
         best = self.baseline
         verdict = "optimal" if best.status == "optimal" else "best found"
-        first = [f"optimal ({best.solver})", f"{best.rate:.6f}", "", "", verdict, ""]
+        if best.status == "infeasible":
+            first = ["optimal", "", "", "", best.status, ""]
+        else:
+            first = [f"optimal ({best.solver})", f"{best.rate:.6f}", "", "", verdict, ""]
         header = ["method", "rate, bits", "loss, bits", "loss, %", "verdict", "loss, dB", "time"]
         return Table(header, [[*first, duration(best.seconds)], *map(_row, self.results)])
 
@@ -180,7 +198,7 @@ class Comparison(Record, Displayable):
         }
         changes = {t.method: (t.switched_on or (), t.switched_off or ()) for t in self.results}
         parts: list[Section] = [f"{best.problem.summary()}\n{best.headline()}", self.table()]
-        parts += cause_table(losers) + state_table(best, losers)
+        parts += best.constraint_sections() + cause_table(losers) + state_table(best, losers)
         if best.powers is not None and len(best.powers) <= STATES_SHOWN:
             parts += switch_table(changes)
         remarks = [f"{t.method} is invalid: {t.error}" for t in self.results if t.error]
@@ -196,6 +214,7 @@ def compare(
     *,
     heuristics: Heuristics = (),
     allocations: Mapping[str, ArrayLike] | None = None,
+    constraints: Constraints = (),
     diagnose: bool = True,
     settings: Settings | None = None,
     progress: Watcher | None = None,
@@ -209,6 +228,7 @@ def compare(
         heuristics: Your own: functions from a `Problem` to powers (states × users), or paths of .m
             files. A dictionary gives them names.
         allocations: Tables of powers that were computed elsewhere, by name.
+        constraints: Your own, as in `solve`. A method that breaks one is invalid.
         diagnose: Whether to find the loss in dB and its causes, which takes more solves.
         settings: From `load_settings`. Without them, no settings file is read.
         progress: A function that is told the `nodes`, `rate` and `upper_bound` of a search.
@@ -234,7 +254,9 @@ def compare(
             "allocations: a continuous channel has no table of powers. Discretise it, or give a "
             "heuristic that returns a rule."
         )
-    return Contest(named, methods is None, diagnose, settings, options, progress).run(problem)
+    added = dict(named_constraints(constraints))
+    contest = Contest(named, methods is None, diagnose, settings, options, progress, added)
+    return contest.run(problem)
 
 
 @dataclass(frozen=True)
@@ -247,11 +269,24 @@ class Contest:
     settings: Settings | None
     options: OptionValues
     progress: Watcher | None = None
+    constraints: Mapping[str, Adder] = field(default_factory=dict)
 
     def lacking(self, saved: Comparison) -> list[str]:
         """The methods that a comparison neither has nor left out."""
         known = {*(trial.method for trial in saved.results), *dict(saved.skipped)}
         return [name for name in self.named if name not in known]
+
+    def run_point(self, start: Problem | Comparison) -> Comparison:
+        """As `run`, for a sweep, which goes on past a budget at which nothing is feasible."""
+        if isinstance(start, Comparison) and start.baseline.status == "infeasible":
+            baseline = start.baseline
+        else:
+            try:
+                return self.run(start)
+            except InfeasibleError:
+                assert isinstance(start, Problem)  # a saved optimum is not solved again
+                baseline = no_allocation(start, tuple(self.constraints))
+        return _judge(baseline, dict.fromkeys(self.named, NOTHING_FEASIBLE), ())
 
     def run(self, start: Problem | Comparison) -> Comparison:
         """Compare on a problem, or add to a saved comparison only what it lacks."""
@@ -298,12 +333,20 @@ class Contest:
         progress: Watcher | None = None,
         **more: Unpack[OptionValues],
     ) -> Solution:
-        options = self.options | more
-        return solve(problem, method, settings=self.settings, progress=progress, **options)
+        return solve(
+            problem,
+            method,
+            constraints=self.constraints,
+            settings=self.settings,
+            progress=progress,
+            **self.options | more,
+        )
 
 
 def diagnosed(comparison: Comparison, seconds: float) -> Comparison:
     """The comparison with each loss explained. `seconds` are for the solves at other budgets."""
+    if comparison.baseline.constraints:
+        return replace(comparison, results=tuple(map(_undiagnosed, comparison.results)))
     trials = list(comparison.results)
     pending = [n for n, t in enumerate(trials) if t.loss_db is None and t.loss_note is None]
     diagnoser = Diagnoser(comparison.baseline, seconds)
@@ -312,6 +355,12 @@ def diagnosed(comparison: Comparison, seconds: float) -> Comparison:
         if solution := trials[number].solution:
             trials[number] = replace(trials[number], **diagnoser.diagnose(solution)._asdict())
     return replace(comparison, results=tuple(trials))
+
+
+def _undiagnosed(trial: Trial) -> Trial:
+    """The diagnosis rests on prices and on DP2, which know nothing of a user's constraints."""
+    note = "the loss in dB is left empty, since it is not worked out under constraints of your own."
+    return replace(trial, loss_note=note) if trial.solution else trial
 
 
 def _warm_up(methods: Iterable[str | Heuristic], problem: Problem) -> None:
@@ -344,8 +393,10 @@ def _saved_diagnosis(entry: Mapping[str, Any]) -> Diagnosis:
 def _judge(
     baseline: Solution, entries: Mapping[str, Solution | str], skipped: tuple[tuple[str, str], ...]
 ) -> Comparison:
-    solutions = [baseline, *(entry for entry in entries.values() if isinstance(entry, Solution))]
-    reachable = max(each.rate - (each.integration_error or 0) for each in solutions)
+    # One that keeps a user's constraints only up to rounding refutes nothing.
+    rivals = (each for each in entries.values() if isinstance(each, Solution))
+    solutions = [baseline, *(s for s in rivals if min((s.slacks or {}).values(), default=0) >= 0)]
+    reachable = max((each.rate or 0) - (each.integration_error or 0) for each in solutions)
     baseline = _confronted(baseline, reachable)
     trials = (
         Trial(name, "invalid", error=entry)

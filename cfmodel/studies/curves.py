@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cfmodel.model.arrays import Record
-from cfmodel.model.display import FORMAT, Displayable, Section, Table, first_few
+from cfmodel.model.display import FORMAT, Displayable, Section, Table, first_few, under
 from cfmodel.model.problem import LIMIT_KEYS
 from cfmodel.studies.compare import Comparison, Trial
 
@@ -114,7 +114,7 @@ class Sweep(Record, Displayable):
         }
 
     def sections(self) -> list[Section]:
-        parts: list[Section] = []
+        parts: list[Section] = [*under(self.constraints)]
         for policy in self.policies:
             methods = list(self.trials(policy))
             rows = [self._row(point, methods) for point in self.under(policy)]
@@ -131,12 +131,22 @@ class Sweep(Record, Displayable):
         caveat = "Only the listed budgets were tried. Between them, a method may lose more."
         return [*parts, "\n".join([*self.remarks(), caveat])]
 
+    @property
+    def constraints(self) -> tuple[str, ...]:
+        """The names of the user's constraints."""
+        return self.points[0].baseline.constraints
+
     def remarks(self) -> list[str]:
         """What was left out, invalid or not proved."""
         remarks = [f"{m} is left out: {reason}." for p in self.points for m, reason in p.skipped]
-        errors = {t.method: t.error for p in reversed(self.points) for t in p.results if t.error}
+        solved = [point for point in self.points if point.baseline.status != "infeasible"]
+        errors = {t.method: t.error for p in reversed(solved) for t in p.results if t.error}
         remarks += [f"{method} is invalid: {error}" for method, error in errors.items()]
-        if any(point.baseline.status != "optimal" for point in self.points):
+        for policy in self.policies:
+            if none := [budget_of(p) for p in self.under(policy) if p.baseline.rate is None]:
+                where = first_few(map(self.label, sorted(none)[::-1]), len(none), BUDGETS_LISTED)
+                remarks.append(f"No {policy} allocation keeps the constraints at {where}.")
+        if any(point.baseline.status != "optimal" for point in solved):
             remarks.append(
                 "Some optima were not proved."
                 if self.resolution_db
@@ -153,6 +163,8 @@ class Sweep(Record, Displayable):
         return f"{power:.6g} mW" if self.in_milliwatts else f"{power:.6g}"
 
     def _row(self, point: Comparison, methods: list[str]) -> list[str]:
+        if point.baseline.status == "infeasible":
+            return [self.label(budget_of(point)), "infeasible", *[""] * len(methods)]
         cells = {
             t.method: f"{t.loss:.6f}" if t.verdict == "suboptimal" else t.verdict
             for t in point.results

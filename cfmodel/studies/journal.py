@@ -11,6 +11,7 @@ from cfmodel.model.display import FORMAT
 from cfmodel.model.errors import InputError
 
 RAW_OPTIONS, METHODS = "set of raw solver options", "list of methods"
+CONSTRAINTS = "set of constraints"  # only in a sweep that has some
 
 
 class Journal:
@@ -38,6 +39,7 @@ class Journal:
             self.unrecorded = {RAW_OPTIONS} - set(theirs)
             (is_default, self.methods), wanted = theirs[METHODS], ours[METHODS][1]
             theirs[METHODS] = [is_default, wanted | self.methods]  # methods may be added
+            ours, theirs = ({CONSTRAINTS: []} | each for each in (ours, theirs))
             differing = [k for k in ours if k not in self.unrecorded and theirs[k] != ours[k]]
         except OSError as error:
             raise InputError(f"{self._path}: {error.strerror}. Choose another file.") from None

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from cfmodel.model.arrays import as_positive
-from cfmodel.model.display import Section, Table, counted
+from cfmodel.model.display import Section, Table, counted, under
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.limits import MAX_SWEEP_POINTS
 from cfmodel.model.units import as_levels, from_decibels
@@ -121,7 +121,7 @@ class RangeSweep(Sweep):
         return super().to_dict() | {"resolution_db": self.resolution_db, "ranges": ranges}
 
     def sections(self) -> list[Section]:
-        parts: list[Section] = []
+        parts: list[Section] = [*under(self.constraints)]
         header = ["method", "verdict", "from", "to", "worst loss, bits", f"at {self.budget_name}"]
         for policy in self.policies:
             rows = [row for method in self.trials(policy) for row in self._rows(policy, method)]

@@ -8,11 +8,13 @@ from typing import Any
 
 from cfmodel.methods.fingerprint import Fingerprint, fingerprint
 from cfmodel.methods.user import Heuristic
+from cfmodel.model.job import named_constraints
 from cfmodel.model.options import Options, Settings
 from cfmodel.model.problem import POLICIES, Problem
 from cfmodel.solvers.table import solver_name
 from cfmodel.studies.compare import Comparison, Contest
-from cfmodel.studies.journal import METHODS, RAW_OPTIONS, Journal
+from cfmodel.studies.curves import point_document
+from cfmodel.studies.journal import CONSTRAINTS, METHODS, RAW_OPTIONS, Journal
 
 
 class Checkpoint:
@@ -27,6 +29,9 @@ class Checkpoint:
         options: Options,
     ) -> None:
         self._path, self._named = path, contest.named
+        self._constraints = named_constraints(contest.constraints)
+        if self._constraints:
+            options = replace(options, formulation="cuts")  # which decides the default solver
         self._raw_options = _raw_options(options, contest.settings or Settings())
         identity = {
             "problem": _identity(problem),
@@ -34,6 +39,8 @@ class Checkpoint:
             "set of options": options.given(),
             RAW_OPTIONS: self._raw_options,
         }
+        if self._constraints:
+            identity[CONSTRAINTS] = sorted(contest.constraints)
         self._journal = Journal(path, identity)
         own: dict[str, Any] = {name: each for name, each in contest.named.items() if callable(each)}
         if callable(options.ordering) and "ordered" in contest.named:
@@ -54,16 +61,20 @@ class Checkpoint:
             )
         return notes
 
-    def save(self, document: Mapping[str, Any]) -> None:
+    def save(self, point: Comparison) -> None:
         """Add one point, with the fingerprints of the user's functions behind it."""
         prints = {name: each._asdict() for name, each in self._prints.items()}
-        self._journal.append({**document, **({"heuristics": prints} if prints else {})})
+        behind = {"heuristics": prints, "constraints": self._digests(point.baseline.problem)}
+        self._journal.append(point_document(point) | {k: v for k, v in behind.items() if v})
 
     def restore(self, tasks: list[Problem]) -> dict[int, Comparison]:
         """The saved points by their task's number, less the rows that may be out of date."""
         saved = self._documents
+        keys = [(task.policy, getattr(task, task.budget_key)) for task in tasks]
+        for task, key in zip(tasks, keys, strict=True):
+            if key in saved and saved[key].get("constraints", {}) != self._digests(task):
+                raise self._journal.differs(CONSTRAINTS)
         try:
-            keys = [(task.policy, getattr(task, task.budget_key)) for task in tasks]
             return {
                 number: self._read(tasks[number], saved[key])
                 for number, key in enumerate(keys)
@@ -82,6 +93,14 @@ class Checkpoint:
             return {(document["policy"], document["power"]): document for document in documents}
         except (KeyError, TypeError):
             raise self._journal.damaged() from None
+
+    def _digests(self, task: Problem) -> dict[str, str]:
+        """Of the rows that the constraints add, so a change in data that they read shows too."""
+        if not self._constraints:
+            return {}
+        from cfmodel.constraints.reading import read_all
+
+        return {rules.name: rules.digest for rules in read_all(self._constraints, task)}
 
     def _read(self, task: Problem, document: Mapping[str, Any]) -> Comparison:
         point = Comparison.from_dict(task, document)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import Any
 
-from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration, grid_notes
+from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration, grid_notes, under
 from cfmodel.model.problem import Problem
 
 
@@ -66,12 +66,14 @@ class SolverComparison(Displayable):
         results: A `SolverRun` for each pair.
         contradictions: A sentence for each claim that another result refutes.
         time_limit: The seconds that each pair had.
+        constraints: The names of your own constraints.
     """
 
     problem: Problem
     results: tuple[SolverRun, ...]
     contradictions: tuple[str, ...]
     time_limit: float
+    constraints: tuple[str, ...] = ()
 
     @property
     def agrees(self) -> bool:
@@ -96,7 +98,7 @@ class SolverComparison(Displayable):
             "time_limit": self.time_limit,
             "results": [vars(run) | {"notes": list(run.notes)} for run in self.results],
             "notes": list(self.notes),
-        }
+        } | ({"constraints": list(self.constraints)} if self.constraints else {})
 
     def table(self) -> Table:
         """A row for each pair."""
@@ -111,9 +113,11 @@ class SolverComparison(Displayable):
         remarks += [f"{run.label}: {' '.join(run.notes)}" for run in self.results if run.notes]
         verdict = [f"Contradiction: {each}" for each in self.contradictions]
         if any(run.bound_source not in (None, run.solver) for run in self.results):
-            remarks.insert(0, "* marks the time-sharing bound, where the solver gave no valid one.")
+            source = "the free optimum" if self.constraints else "the time-sharing bound"
+            remarks.insert(0, f"* marks {source}, where the solver gave no valid bound.")
         endings = remarks, verdict or ["No result contradicts another."]
-        return [title, self.table(), *("\n".join(lines) for lines in endings if lines)]
+        parts: list[Section] = [title, *under(self.constraints), self.table()]
+        return [*parts, *("\n".join(lines) for lines in endings if lines)]
 
 
 def _row(run: SolverRun) -> list[str]:

@@ -13,12 +13,11 @@ from cfmodel.formulations.record import can_express, form_named
 from cfmodel.methods.solve import solve
 from cfmodel.methods.user import name_of
 from cfmodel.model.errors import CfmodelError, InputError, excerpt, one_of
-from cfmodel.model.job import options_in_force
+from cfmodel.model.job import Adder, Constraints, Job, named_constraints, options_in_force
 from cfmodel.model.options import FORMULATIONS, Options, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import LAST_DIGITS, Interrupted, Solution, is_void_bound
 from cfmodel.solvers.table import (
-    DEFAULT_SOLVER,
     Solver,
     default_tolerance,
     solver_named,
@@ -37,6 +36,7 @@ def compare_solvers(
     formulations: Sequence[str] | None = None,
     *,
     models: Builder | Sequence[Builder] | Mapping[str, Builder] = (),
+    constraints: Constraints = (),
     time_limit: float | None = None,
     tolerance: float | None = None,
     settings: Settings | None = None,
@@ -50,6 +50,7 @@ def compare_solvers(
         formulations: By default, all that each solver can take.
         models: Your own: functions from a `Problem` to a Pyomo model and its powers. The powers are
             expressions, states × users or one for each state. A dictionary gives them names.
+        constraints: Your own, as in `solve`. Only the `cuts` form takes them.
         time_limit: Seconds for each pair; by default the problem's or the settings', or else 10.
         tolerance: The gap to prove, in bits; by default the finest that each pair proves reliably.
         settings: From `load_settings`. Without them, no settings file is read.
@@ -71,7 +72,15 @@ def compare_solvers(
     bench = _Bench(
         problem.replace(options=Options(tolerance=given.tolerance, time_limit=seconds)),
         replace(settings, defaults=Options()),
+        dict(named_constraints(constraints)),
     )
+    if bench.constraints:
+        if models:
+            raise InputError(
+                "constraints: they cannot be added to a model of your own. Write them into it."
+            )
+        formulations = formulations or ["cuts"]
+        _ = bench.reference  # a constraint that is refused or cannot be kept ends the run here
     everyone = (
         solver for solver in solvers_in(settings).values() if _is_installed(solver, settings)
     )
@@ -101,7 +110,7 @@ def compare_solvers(
         results += filter(None, [run()])
         if progress:
             progress(done, len(runs))
-    return SolverComparison(problem, *bench.confronted(results), seconds)
+    return SolverComparison(problem, *bench.confronted(results), seconds, tuple(bench.constraints))
 
 
 def _listed(names: str | Iterable[str]) -> list[str]:
@@ -145,6 +154,7 @@ class _Bench:
 
     problem: Problem
     settings: Settings
+    constraints: Mapping[str, Adder]
 
     def __post_init__(self) -> None:
         self._measures: dict[str, dict[str, Any]] = {}  # of each form, whoever solves it
@@ -152,15 +162,15 @@ class _Bench:
 
     @functools.cached_property
     def reference(self) -> Solution:
-        """The native result, against which a user's model is held."""
+        """The default solver's result, against which the others are held."""
         return self._solve()
 
     def run_form(self, solver: str, form: str | None) -> SolverRun:
         try:
-            if form is None:
+            if form is None and not self.constraints:
                 return _row(self.reference, solver, None)
-            measures = self._measure(form, lambda: form_named(form).build(self.problem))
             solution = self._solve(solver=solver, formulation=form)
+            measures = self._measure(str(form), lambda: self._build(str(form)))
         except CfmodelError as error:
             return SolverRun(solver, form, "failed", error=str(error))
         return replace(_row(solution, solver, form), **measures)
@@ -227,7 +237,10 @@ class _Bench:
         found = [
             f"{run.label}: {note}" for run in runs for note in run.notes if is_void_bound(note)
         ]
-        known = [_row(self.reference, DEFAULT_SOLVER, None), *runs]
+        known = [
+            _row(self.reference, str(self.reference.solver), self.reference.formulation),
+            *runs,
+        ]
         best = max(known, key=lambda run: run.rate or 0)
         for place, run in enumerate(runs):
             is_own = run.formulation not in (None, *FORMULATIONS)  # nobody added its solver's slack
@@ -242,9 +255,23 @@ class _Bench:
 
     def _solve(self, **choice: Any) -> Solution:
         try:
-            return solve(self.problem, "optimal", settings=self.settings, **choice)
+            return solve(
+                self.problem,
+                "optimal",
+                constraints=self.constraints,
+                settings=self.settings,
+                **choice,
+            )
         except Interrupted:
             raise KeyboardInterrupt from None  # one allocation is no result of a comparison
+
+    def _build(self, form: str) -> Any:
+        if not self.constraints:
+            return form_named(form).build(self.problem)
+        from cfmodel.constraints.solving import constrained_model
+
+        job = Job(self.problem, constraints=named_constraints(self.constraints))
+        return constrained_model(job, form, exact=False)
 
     def _measure(self, name: str, build: Callable[[], Any]) -> dict[str, Any]:
         """A form's size, and its relaxation if some installed solver proves it in good time."""

@@ -13,7 +13,7 @@ import numpy as np
 from cfmodel.methods.user import Heuristic
 from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import InputError, one_of
-from cfmodel.model.job import options_in_force
+from cfmodel.model.job import Constraints, named_constraints, options_in_force
 from cfmodel.model.options import OptionValues, Settings
 from cfmodel.model.problem import POLICIES, Problem
 from cfmodel.model.units import as_levels, check_same_scale, split_level
@@ -23,7 +23,6 @@ from cfmodel.studies.curves import (
     Standing as Standing,  # pickles of earlier releases name it here
     Sweep,
     budget_of,
-    point_document,
 )
 from cfmodel.studies.diagnosis import allowance
 from cfmodel.studies.parallel import Ticker, Workers
@@ -40,6 +39,7 @@ def sweep(
     resolution: float | None = None,
     policy: str | None = None,
     heuristics: Heuristics = (),
+    constraints: Constraints = (),
     diagnose: bool = True,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -60,6 +60,8 @@ def sweep(
         resolution: The largest step of that search, in dB; 0.02 by default.
         policy: The problem's by default; or "symmetric", "asymmetric" or "both".
         heuristics: As in `compare`.
+        constraints: As in `compare`. At a budget where no allocation keeps them, the baseline's
+            status is "infeasible".
         diagnose: As in `compare`.
         jobs: How many local processes to use.
         scheduler: The address of a Dask cluster to use instead.
@@ -91,7 +93,8 @@ def sweep(
     budgets = search.first_budgets() if search else _as_budgets(listed)
     policies = policies_named(policy or problem.policy)
     named = line_up(problem, in_force, methods, heuristics)
-    contest, file = Contest(named, methods is None, diagnose, settings, options), None
+    added, file = dict(named_constraints(constraints)), None
+    contest = Contest(named, methods is None, diagnose, settings, options, constraints=added)
     if checkpoint is not None:
         file = Checkpoint(checkpoint, problem, contest, name_methods(methods, heuristics), in_force)
 
@@ -129,10 +132,10 @@ class _Run:
 
         pending = [number for number in range(len(tasks)) if number not in done]
         starts = [saved.get(number, tasks[number]) for number in pending]
-        for index, point in self.workers.run(contest.run, starts):
+        for index, point in self.workers.run(contest.run_point, starts):
             done[pending[index]] = point
             if self.file:
-                self.file.save(point_document(point))
+                self.file.save(point)
             if self.progress:
                 self.progress(self.finished + len(done), self.finished + len(tasks))
         self.finished += len(tasks)

@@ -9,6 +9,7 @@ import cfmodel as cf
 from benchmarks import (
     accuracy,
     claims,
+    constraints,
     hard_cases,
     judging,
     models,
@@ -36,6 +37,9 @@ BENCHMARKS = {
     "limits": variants.limits,
     "adaptive": variants.adaptive,
     "adaptive-hard": variants.adaptive_hard_cases,
+    "constraints": constraints.example_3,
+    "constraints-large": constraints.a_thousand_states,
+    "constraints-accuracy": constraints.against_brute_force,
     "verify": scale.verification,
     "reading": scale.reading,
     "logs": scale.logs,

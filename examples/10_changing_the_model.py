@@ -169,3 +169,48 @@ own_powers = cf.solve(adaptive.replace(policy="asymmetric"))
 all_ones = cf.solve(adaptive.replace(policy="asymmetric", coefficients=[1, 1]))
 assert np.isclose(own_powers.rate, all_ones.rate)
 assert own_powers.rate > best.rate
+
+# %% [markdown]
+# ## Three constraints of your own
+#
+# For a linear constraint you need not write the rest of the model. Give `cf.solve` a function that
+# adds it to a Pyomo block. The block has `on`, `power` and `rate` for every state.
+#
+# The proof survives if the constraint is *monotone*: sending less, switching a state off and
+# earning more can never break it. A tangent lies above the rate, so the solver only overrates what
+# a state earns. That can make a monotone constraint easier to keep, but never harder. So the
+# solver's bound is still a bound.
+
+
+# %%
+def outage(m, problem):
+    """At least 0.5 bits, for 70% of the time."""
+    m.served = pyo.Var(m.states, domain=pyo.Binary)
+    m.floor = pyo.Constraint(m.states, rule=lambda m, s: m.rate[s] >= 0.5 * m.served[s])
+    m.mostly = pyo.Constraint(expr=sum(f[s] * m.served[s] for s in m.states) >= 0.7)
+
+
+def duty(m, problem):
+    """On the air for at most 40% of the time."""
+    m.cycle = pyo.Constraint(expr=sum(f[s] * m.on[s] for s in m.states) <= 0.4)
+
+
+def interference(m, problem):
+    """A neighbour hears each user with the other's gain, and tolerates a mean power of 4."""
+    heard = (problem.channel.states[:, ::-1] ** 2).tolist()
+    m.cap = pyo.Constraint(expr=sum(f[s] * heard[s][k] * m.power[s, k] for s, k in m.power) <= 4)
+
+
+for constraint in (outage, duty, interference):
+    best = cf.solve(problem, constraints=[constraint])
+    print(f"{constraint.__name__:12} {best.rate:.5f} bits, {best.constraint_cost:.5f} lost")
+    assert best.status == "optimal"
+
+# %% [markdown]
+# The first two cannot both hold: one needs 70% of the time, and the other allows 40%.
+
+# %%
+try:
+    cf.solve(problem, constraints=[outage, duty])
+except cf.InfeasibleError as error:
+    print(error)

@@ -14,7 +14,7 @@ import numpy as np
 from cfmodel.certificate.pace import watched
 from cfmodel.certificate.tree import Node, Proof
 from cfmodel.model.arrays import Floats, Indices, as_floats, as_positive
-from cfmodel.model.display import FORMAT, Displayable, Section, counted, grid_notes
+from cfmodel.model.display import FORMAT, Displayable, Section, counted, density_notes
 from cfmodel.model.errors import CertificateError, InputError, excerpt
 from cfmodel.model.options import DEFAULT_TOLERANCE
 from cfmodel.model.problem import LIMIT_KEYS, Problem
@@ -103,7 +103,7 @@ def certify(solution: Solution) -> dict[str, Any]:
     problem = solution.problem
     rate = max(solution.rate - problem.rounding_margin, 0.0)
     keys = {"coefficients": problem.given_coefficients, **problem.given_limits}
-    notes = list(grid_notes(problem.channel.notes))
+    notes = list(density_notes(problem.channel.notes))
     return {
         "format": _format_for(keys),
         "problem": problem.fingerprint,
@@ -174,7 +174,7 @@ def verify(
             f"The certificate is refused: its status does not follow from a gap of "
             f"{verified.gap:.3g} at a tolerance of {tolerance:g}."
         )
-    return replace(verified, tolerance=wanted, notes=grid_notes(problem.channel.notes))
+    return replace(verified, tolerance=wanted, notes=density_notes(problem.channel.notes))
 
 
 def _check_labels(problem: Problem, certificate: Mapping[str, Any]) -> None:

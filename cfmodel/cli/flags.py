@@ -49,6 +49,7 @@ PROBLEM: Group = {
     "peak_power": _problem(str, "LIST", "The most power in any one state, or one per user."),
     "policy": _problem(str, "NAME", "asymmetric (the default) or symmetric."),
     "cells": _problem(int, "N", "Discretise a continuous channel into N cells per user."),
+    "samples": _problem(int, "N", "Replace a continuous channel by N seeded Sobol points."),
     "noise": _table(str, "LEVEL", "The noise variance, such as 1e-13, -130dB or -90dBm."),
     "unit": _table(
         str, "NAME", "What the gains are: amplitude (the default), power, db, loss_db or dbm."
@@ -144,7 +145,7 @@ class Context:
     def problem(self, file: Path, *, optional: tuple[str, ...] = (), **changes: Any) -> Problem:
         """Read FILE with the flags on top. The `optional` keys need not be given at all."""
         overrides: dict[str, Any] = {name: self.flags.get(name) for name in PROBLEM} | changes
-        cells = overrides.pop("cells")
+        cells, samples = overrides.pop("cells"), overrides.pop("samples")
         for name in ("power", "peak_power", "measured_at", "columns", "imaginary_columns"):
             overrides[name] = None if overrides[name] is None else split(overrides[name])
         overrides["coefficients"] = coefficient_list(overrides["coefficients"])
@@ -154,11 +155,11 @@ class Context:
         if reading := getattr(problem.channel, "reading", None):
             tell("Read", reading)
             self.tell_notes(problem.channel.notes)
-        if cells is None:
+        if cells is None and samples is None:
             return problem
         from cfmodel.continuous.grid import discretise
 
-        return discretise(problem, cells)
+        return discretise(problem, cells, samples=samples)
 
     def tell_notes(self, notes: Iterable[str]) -> None:
         """Print the notes that this run has not printed yet."""

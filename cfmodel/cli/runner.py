@@ -10,7 +10,7 @@ import typer
 
 from cfmodel.cli.flags import Context
 from cfmodel.files.results import as_json
-from cfmodel.model.display import FORMAT, ON_A_GRID, Section
+from cfmodel.model.display import FORMAT, ON_A_GRID, ON_A_SAMPLE, Section
 from cfmodel.model.errors import CertificateError, InfeasibleError, InputError, SolverError
 from cfmodel.model.solution import Interrupted
 from cfmodel.report import terminal
@@ -69,7 +69,7 @@ def _run(context: Context, command: Callable[[], Any]) -> NoReturn:
 
 def _print(result: Any, *, as_document: bool) -> list[Section]:
     """Returns what needs no note beside it."""
-    shown: list[Section] = [ON_A_GRID]
+    shown: list[Section] = [ON_A_GRID, ON_A_SAMPLE]
     if isinstance(result, str):
         print(terminal.printable(result))
     elif as_document:

@@ -11,7 +11,7 @@ from cfmodel.files.models import STATES, SUFFIXES, export as export_model
 from cfmodel.files.problems import EXAMPLES, example_path
 from cfmodel.files.results import PICTURES
 from cfmodel.methods.solve import solve
-from cfmodel.model.display import grid_notes
+from cfmodel.model.display import density_notes
 from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import options_in_force
 from cfmodel.model.problem import Problem
@@ -63,7 +63,7 @@ def export(
         message += " It has the opening cuts only, so its optimum is an upper bound; see --exact."
     if output.suffix.lower() == ".mps":
         message += " It minimises the negated rate."
-    return "\n".join([message, *grid_notes(problem.channel.notes)])
+    return "\n".join([message, *density_notes(problem.channel.notes)])
 
 
 def plot(

@@ -9,9 +9,10 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfmodel.continuous.proposal import sobol_points
 from cfmodel.model.arrays import Floats, as_count, as_floats
 from cfmodel.model.channel import DiscreteChannel, combine
-from cfmodel.model.display import ON_A_GRID
+from cfmodel.model.display import ON_A_GRID, ON_A_SAMPLE
 from cfmodel.model.errors import InputError
 from cfmodel.model.laws import ContinuousChannel, Law
 from cfmodel.model.limits import check_size
@@ -23,23 +24,44 @@ Thresholds = Sequence[float] | Sequence[ArrayLike] | Floats | None
 
 
 @overload
-def discretise(source: Problem, cells: Cells = ..., *, thresholds: Thresholds = ...) -> Problem: ...
+def discretise(
+    source: Problem,
+    cells: Cells = ...,
+    *,
+    thresholds: Thresholds = ...,
+    samples: int | None = ...,
+    seed: int = ...,
+) -> Problem: ...
 @overload
 def discretise(
-    source: ContinuousChannel, cells: Cells = ..., *, thresholds: Thresholds = ...
+    source: ContinuousChannel,
+    cells: Cells = ...,
+    *,
+    thresholds: Thresholds = ...,
+    samples: int | None = ...,
+    seed: int = ...,
 ) -> DiscreteChannel: ...
 def discretise(
-    source: Problem | ContinuousChannel, cells: Cells = None, *, thresholds: Thresholds = None
+    source: Problem | ContinuousChannel,
+    cells: Cells = None,
+    *,
+    thresholds: Thresholds = None,
+    samples: int | None = None,
+    seed: int = 0,
 ) -> Problem | DiscreteChannel:
-    """Cut each continuous law into cells, and let its median gain stand for each cell.
+    """Replace a density by a table of states: a sample of it, or a grid.
 
-    Give `cells` or `thresholds`, once for all users or in a list per user. Finite users stay.
-    Every result on the grid has a note that it is not about the density.
+    Give one of `samples`, `cells` and `thresholds`. The last two hold for all users, or are a list
+    with an entry for each. In a grid, the median gain of a cell stands for it, and a user with
+    finitely many gains keeps them. Every result on the table says that it is about that table.
 
     Args:
         source: A continuous problem, or its channel.
-        cells: A number of equally likely cells.
-        thresholds: The gains at which to cut.
+        cells: A number of equally likely cells for each user.
+        thresholds: The gains at which to cut the cells.
+        samples: A number of equally likely states, from a scrambled Sobol sequence. A power of 2 is
+            the most accurate.
+        seed: The same seed gives the same sample.
 
     Returns:
         The same problem on a `DiscreteChannel`, or that channel if a channel was given.
@@ -48,12 +70,41 @@ def discretise(
         >>> import cfmodel as cf
         >>> cf.discretise(cf.example("continuous"), cells=10).channel.states.shape
         (100, 2)
+        >>> cf.discretise(cf.example("continuous"), samples=256).channel.states.shape
+        (256, 2)
     """
     channel = source.channel if isinstance(source, Problem) else source
     if not isinstance(channel, ContinuousChannel):
-        raise InputError("cells: the channel is discrete already. Leave `cells` out.")
-    if (cells is None) == (thresholds is None):
-        raise InputError("discretise: give either `cells` or `thresholds`.")
+        key = "cells" if samples is None else "samples"
+        raise InputError(f"{key}: the channel is discrete already. Leave `{key}` out.")
+    if sum(each is not None for each in (cells, thresholds, samples)) != 1:
+        raise InputError("discretise: give either `cells` or `thresholds` or `samples`.")
+    if samples is None:
+        (states, chances), note = _grid(channel, cells, thresholds), ON_A_GRID
+    else:
+        states, chances, note = _sample(channel, samples, seed), None, ON_A_SAMPLE
+    states = normalise_gains(states, noise=channel.noise, align_to=channel.align_to)
+    table = DiscreteChannel(states, chances)
+    table._set(in_milliwatts=channel.in_milliwatts, notes=(note,))
+    return source.replace(channel=table) if isinstance(source, Problem) else table
+
+
+def gains_at(law: Law, shares: Floats) -> Floats:
+    """The quantiles of a law, whether it has a density or finitely many gains."""
+    if not isinstance(law, DiscreteChannel):
+        return np.asarray(law.ppf(shares.clip(1e-16, 1 - 1e-16)))
+    gains, chances = law.states[:, 0], law.probabilities
+    return np.asarray(np.quantile(gains, shares, weights=chances, method="inverted_cdf"))
+
+
+def _sample(channel: ContinuousChannel, samples: int, seed: int) -> Floats:
+    count, seed = as_count("samples", samples), as_count("seed", seed, least=0)
+    check_size(count, channel.users, "samples")
+    points = sobol_points(1 << (count - 1).bit_length(), channel.users, seed)[:count]
+    return np.column_stack(list(map(gains_at, channel.laws, points.T)))
+
+
+def _grid(channel: ContinuousChannel, cells: Cells, thresholds: Thresholds) -> tuple[Floats, Any]:
     if thresholds is None:
         counts = [as_count("cells", each) for each in _per_user("cells", cells, channel, 0)]
         _check_size(channel, counts)
@@ -63,10 +114,7 @@ def discretise(
         cuts = [_cut_at(law, gains) for law, gains in zip(channel.laws, lists, strict=True)]
         _check_size(channel, [len(each) - 1 for each in cuts])
     states, chances = combine([_cells(law, at) for law, at in zip(channel.laws, cuts, strict=True)])
-    states = normalise_gains(states, noise=channel.noise, align_to=channel.align_to)
-    grid = DiscreteChannel(states, chances / chances.sum())
-    grid._set(in_milliwatts=channel.in_milliwatts, notes=(ON_A_GRID,))
-    return source.replace(channel=grid) if isinstance(source, Problem) else grid
+    return states, chances / chances.sum()
 
 
 def _per_user(field: str, value: Any, channel: ContinuousChannel, dimensions: int) -> list[Any]:

@@ -12,7 +12,7 @@ from cfmodel.files.atomic import checked_suffix, write_text
 from cfmodel.files.problems import save_problem
 from cfmodel.files.states import save_allocation
 from cfmodel.files.tables import as_latex, write_csv
-from cfmodel.model.display import Table, grid_notes, under
+from cfmodel.model.display import Table, density_notes, under
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Solution
@@ -90,7 +90,7 @@ def _save_comparison(comparison: Comparison, path: Path) -> None:
     if path.suffix.lower() == ".tex":
         shown = comparison.table()
         timeless = Table(shown.header[:-1], [row[:-1] for row in shown.rows])
-        write_text(path, as_latex(timeless, [*grid_notes(best.notes), *under(best.constraints)]))
+        write_text(path, as_latex(timeless, [*density_notes(best.notes), *under(best.constraints)]))
         return
     verdict = "optimal" if best.status == "optimal" else "undecided"
     rows = [["optimal", best.rate, 0.0, 0.0, 0.0, 0.0, 0.0, verdict, best.upper_bound, None]]

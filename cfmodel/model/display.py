@@ -15,6 +15,10 @@ ON_A_GRID = (
     "This is about a grid of cells, and not about the density, whose optimum may be higher or "
     "lower. On a grid, `ordered` is the paper's A2 and not its A4."
 )
+ON_A_SAMPLE = (
+    "This is about a sample of the gains, and not about the density, whose optimum may be higher "
+    "or lower. On a sample, `ordered` is the paper's A2 and not its A4."
+)
 
 
 @dataclass(frozen=True)
@@ -76,9 +80,9 @@ class Displayable(ABC):
         )
 
 
-def grid_notes(notes: Iterable[str]) -> tuple[str, ...]:
-    """The note that a channel is a grid, if it is among these."""
-    return (ON_A_GRID,) if ON_A_GRID in notes else ()
+def density_notes(notes: Iterable[str]) -> tuple[str, ...]:
+    """Those of these notes that say that a channel only stands in for a density."""
+    return tuple(note for note in notes if note in (ON_A_GRID, ON_A_SAMPLE))
 
 
 def under(constraints: Sequence[str]) -> list[str]:

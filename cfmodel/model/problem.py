@@ -195,7 +195,7 @@ class Problem(Record):
         if isinstance(self.channel, ContinuousChannel):
             raise InputError(
                 "channel: this needs finitely many states, and the channel is continuous. "
-                "Discretise it first, with --cells N or cfmodel.discretise."
+                "Discretise it first, with --samples N, --cells N or cfmodel.discretise."
             )
         return self.channel
 

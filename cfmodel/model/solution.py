@@ -11,7 +11,15 @@ from numpy.typing import ArrayLike
 
 from cfmodel.model.advice import advice
 from cfmodel.model.arrays import Floats, Indices, Integers, Record, as_floats
-from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration, grid_notes, numbers
+from cfmodel.model.display import (
+    FORMAT,
+    Displayable,
+    Section,
+    Table,
+    density_notes,
+    duration,
+    numbers,
+)
 from cfmodel.model.errors import InputError, SolverError
 from cfmodel.model.job import Job
 from cfmodel.model.laws import ContinuousChannel
@@ -210,7 +218,7 @@ class Solution(Record, Displayable):
             values["equations"] = as_floats("equations", values["equations"]).astype(np.int64)
         values["constraints"] = tuple(values["constraints"] or ())
         values["target"] = Target(**values["target"]) if values["target"] else None
-        notes = tuple(dict.fromkeys([*grid_notes(problem.channel.notes), *document["notes"]]))
+        notes = tuple(dict.fromkeys([*density_notes(problem.channel.notes), *document["notes"]]))
         return cls(**values | {"problem": problem, "notes": notes})  # type: ignore[arg-type]
 
     def headline(self) -> str:

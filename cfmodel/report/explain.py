@@ -16,8 +16,8 @@ from cfmodel.model.display import (
     Displayable,
     Section,
     Table,
+    density_notes,
     first_few,
-    grid_notes,
     numbers,
 )
 from cfmodel.model.errors import one_of
@@ -62,7 +62,7 @@ class Explanation(Displayable):
     @property
     def notes(self) -> tuple[str, ...]:
         """That the problem is a grid over a density, if it is."""
-        return grid_notes(self.problem.channel.notes)
+        return density_notes(self.problem.channel.notes)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""

@@ -8,10 +8,14 @@ from matplotlib.figure import Figure
 
 from cfmodel.files.atomic import checked_suffix, replacing
 from cfmodel.files.results import PICTURES
-from cfmodel.model.display import ON_A_GRID, under
+from cfmodel.model.display import ON_A_GRID, ON_A_SAMPLE, under
 
 DOTS_PER_INCH = 130
 RATE_LABEL = "rate (bits per channel use)"
+STAND_INS = {
+    ON_A_GRID: "On a grid of cells, not the density; ordered is A2, not A4",
+    ON_A_SAMPLE: "On a sample, not the density; ordered is A2, not A4",
+}
 
 
 class Picture(Figure):
@@ -23,11 +27,10 @@ class Picture(Figure):
     def add_heading(
         self, notes: Iterable[str], title: str | None = None, constraints: Sequence[str] = ()
     ) -> None:
-        """Put the title on top. If the result's notes say that it is on a grid, so does this."""
+        """Put the title on top. If the result's notes tell of a grid or a sample, so does this."""
         lines = [literal(title)] if title else []
         lines += (literal(line.removesuffix(".")) for line in under(constraints))
-        if ON_A_GRID in notes:
-            lines.append("On a grid of cells, not the density; ordered is A2, not A4")
+        lines += (STAND_INS[note] for note in notes if note in STAND_INS)
         if lines:
             self.suptitle("\n".join(lines))
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from cfmodel.model.display import Displayable, Section, Table, grid_notes
+from cfmodel.model.display import Displayable, Section, Table, density_notes
 from cfmodel.model.job import Progress, Watcher
 from cfmodel.studies.parallel import Ticker
 
@@ -29,7 +29,7 @@ def printable(text: str) -> str:
 
 def show(result: Displayable) -> list[Section]:
     """Print a result, and return what was shown. A pipe gets text with no cell cut or wrapped."""
-    caveats = grid_notes(getattr(result, "notes", ()))  # these must survive `> result.txt`
+    caveats = density_notes(getattr(result, "notes", ()))  # these must survive `> result.txt`
     for index, section in enumerate(shown := [*result.sections(), *caveats]):
         if index:
             print()

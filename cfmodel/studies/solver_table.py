@@ -5,7 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import Any
 
-from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration, grid_notes, under
+from cfmodel.model.display import (
+    FORMAT,
+    Displayable,
+    Section,
+    Table,
+    density_notes,
+    duration,
+    under,
+)
 from cfmodel.model.problem import Problem
 
 
@@ -83,7 +91,7 @@ class SolverComparison(Displayable):
     @property
     def notes(self) -> tuple[str, ...]:
         """That the problem is a grid over a density, if it is. Each run has its own notes."""
-        return grid_notes(self.problem.channel.notes)
+        return density_notes(self.problem.channel.notes)
 
     def to_records(self) -> list[dict[str, Any]]:
         """A flat dictionary for each run, as `pandas.DataFrame` takes them."""

@@ -11,7 +11,7 @@ import numpy as np
 from cfmodel.formulations.record import can_express, form_named
 from cfmodel.methods.user import name_of
 from cfmodel.model.arrays import as_count
-from cfmodel.model.display import counted, grid_notes
+from cfmodel.model.display import counted, density_notes
 from cfmodel.model.errors import HeuristicError, InputError, excerpt
 from cfmodel.model.job import options_in_force
 from cfmodel.model.options import Options, Settings
@@ -256,7 +256,7 @@ class _Judge:
             target="DP1" if subject.chooses_states else "DP2",
             powers=powers,
             optimal_powers=np.array(truth.powers),
-            notes=(*self.notes, *grid_notes(truth.problem.channel.notes)),
+            notes=(*self.notes, *density_notes(truth.problem.channel.notes)),
         )
 
     def _relaxations(self, problem: Problem) -> tuple[float | None, float | None]:

@@ -100,6 +100,11 @@ SOLVING: Group = {
     "time_limit": _solve(float, "SECONDS", "Wall time for each solve; no limit by default."),
     "verbose": _solve(bool, "", "Copy the solvers' logs to standard error.", "--verbose"),
 }
+RESCALE: Group = {
+    "rescale": _solve(
+        bool, "", "Scale a heuristic that overspends down to its limits, and judge it.", "--rescale"
+    )
+}
 CONFIG: Group = {"config": _other(Path, "FILE", "The settings file, in place of $CFMODEL_CONFIG.")}
 CONSTRAINTS: Group = {
     "constraints": _problem(
@@ -177,7 +182,7 @@ class Context:
     def options(self) -> dict[str, Any]:
         """The keyword arguments for `solve` and the studies."""
         options: dict[str, Any] = {
-            name: self.flags.get(name) for name in SOLVING if name != "verbose"
+            name: self.flags.get(name) for name in SOLVING | RESCALE if name != "verbose"
         }
         if ".py" in (options["ordering"] or ""):
             options["ordering"] = self.function(options["ordering"])

@@ -17,6 +17,7 @@ from cfmodel.cli.flags import (
     CONSTRAINTS,
     JSON,
     PROBLEM,
+    RESCALE,
     SOLVING,
     Group,
     with_flags,
@@ -30,7 +31,7 @@ EVERYTHING = PROBLEM | SOLVING | CONFIG | JSON
 LIMITS = {name: PROBLEM[name] for name in ("total_power", "peak_power")}
 PROOF = {name: SOLVING[name] for name in ("tolerance", "time_limit")}
 COMMANDS: tuple[tuple[Callable[..., Any], Group], ...] = (
-    (solving.compare, EVERYTHING | CONSTRAINTS),
+    (solving.compare, EVERYTHING | CONSTRAINTS | RESCALE),
     (solving.solve, EVERYTHING | CONSTRAINTS),
     (solving.check, without(EVERYTHING, "solver", "formulation", "ordering", "blend", "step")),
     (solving.verify, PROBLEM | {"tolerance": SOLVING["tolerance"]} | JSON),
@@ -43,8 +44,8 @@ COMMANDS: tuple[tuple[Callable[..., Any], Group], ...] = (
         | CONFIG
         | JSON,
     ),
-    (trials.sweep, without(EVERYTHING, "power", "policy") | CONSTRAINTS),
-    (trials.audit, LIMITS | SOLVING | CONFIG | JSON),
+    (trials.sweep, without(EVERYTHING, "power", "policy") | CONSTRAINTS | RESCALE),
+    (trials.audit, LIMITS | SOLVING | RESCALE | CONFIG | JSON),
     (trials.reproduce, JSON),
     (showing.explain, PROBLEM | CONFIG | JSON),
     (showing.plot, without(EVERYTHING, "json")),

@@ -42,34 +42,55 @@ class Allocation:
 def run_heuristic(heuristic: Heuristic, job: Job) -> Claim:
     """Call it, and refuse powers that break a rule."""
     problem, name = job.problem, name_of(heuristic)
+    program = None
     if isinstance(heuristic, Allocation):
-        return _claim_allocation(heuristic, problem)
-    shape, program = problem.discrete.states.shape, None
-    returned: object
-    if isinstance(heuristic, MatlabFunction):
-        returned = heuristic(problem, job.options.time_limit)
-        program = heuristic.session.program.name
+        powers = _typed_powers(heuristic, problem)
+        allowed, unsaid = _typing_error(powers, problem), 1e-9
     else:
-        with HeuristicError.from_failures(name):
-            returned = heuristic(problem)
-    powers = _as_powers(f"{name} returned", getattr(returned, "powers", returned), shape)
+        returned: object
+        if isinstance(heuristic, MatlabFunction):
+            returned = heuristic(problem, job.options.time_limit)
+            program = heuristic.session.program.name
+        else:
+            with HeuristicError.from_failures(name):
+                returned = heuristic(problem)
+        returned = getattr(returned, "powers", returned)
+        powers = _as_powers(f"{name} returned", returned, problem.discrete.states.shape)
+        allowed, unsaid = np.array(FOUR_DIGITS), ROUNDING
+    factor = None
+    if job.options.rescale:
+        check_powers(name, powers, problem, _in_state, np.inf)  # scaling must not hide these faults
+        factor = _factor_to_limits(powers.clip(0), problem)
+        powers = powers if factor is None else factor * powers
     check_powers(name, powers, problem, _in_state, FOUR_DIGITS)
-    excess = check_spending(name, problem.spending(np.maximum(powers, 0)), problem, FOUR_DIGITS)
-    return Claim(powers, solver=program, notes=_repairs(problem, powers, excess, ROUNDING))
+    excess = check_spending(name, problem.spending(np.maximum(powers, 0)), problem, allowed)
+    notes = _repairs(problem, powers, excess, unsaid)
+    return Claim(powers, solver=program, notes=notes, rescale_factor=factor)
 
 
-def _claim_allocation(allocation: Allocation, problem: Problem) -> Claim:
-    name, (count, users) = allocation.name, problem.discrete.states.shape
+def _typed_powers(allocation: Allocation, problem: Problem) -> Floats:
+    count, users = problem.discrete.states.shape
     shapes = [(count,), (count, 1)] if problem.limits.one_power or users == 1 else []
-    powers = _as_powers(f"{name} has", allocation.powers, (count, users), *shapes)
-    powers = np.broadcast_to(powers.reshape(count, -1), (count, users))
-    check_powers(name, powers, problem, _in_state, FOUR_DIGITS)
-    spent, allowed = problem.spending(np.maximum(powers, 0)), np.full(users, FOUR_DIGITS)
-    if (np.abs(powers - powers.round(4)) <= 1e-7 * powers).all():  # or else four decimals
-        error = FOUR_DECIMALS * problem.discrete.probabilities @ (powers > 0)
-        allowed = np.minimum(allowed + error / np.maximum(problem.budgets, 1e-300), MOST_TYPING)
-    excess = check_spending(name, spent, problem, allowed)
-    return Claim(powers, notes=_repairs(problem, powers, excess, 1e-9))
+    powers = _as_powers(f"{allocation.name} has", allocation.powers, (count, users), *shapes)
+    return np.broadcast_to(powers.reshape(count, -1), (count, users))
+
+
+def _typing_error(powers: Floats, problem: Problem) -> Floats:
+    """The part of each budget that four digits explain, or else four decimals."""
+    allowed = np.full(powers.shape[1], FOUR_DIGITS)
+    if not (np.abs(powers - powers.round(4)) <= 1e-7 * powers).all():
+        return allowed
+    error = FOUR_DECIMALS * problem.discrete.probabilities @ (powers > 0)
+    return np.asarray(
+        np.minimum(allowed + error / np.maximum(problem.budgets, 1e-300), MOST_TYPING)
+    )
+
+
+def _factor_to_limits(powers: Floats, problem: Problem) -> float | None:
+    """One factor for all users, which keeps their alignment. None if every limit is kept."""
+    over_peaks = (powers.max(axis=0) / np.maximum(problem.limits.peaks, 1e-300)).max()
+    load = max(problem.limits.load(problem.spending(powers)), float(over_peaks))
+    return 1 / load if load > 1 + ROUNDING else None
 
 
 def _repairs(problem: Problem, powers: Floats, excess: float, unsaid: float) -> tuple[str, ...]:
@@ -109,7 +130,7 @@ def check_powers(
     budgets = problem.budgets
     if (powers < -ROUNDING * budgets).any():
         raise HeuristicError(f"{name} returned the negative power {powers.min():g}. Clip at 0.")
-    if (too_high := powers > problem.limits.peaks * (1 + allowed)).any():
+    if (too_high := powers / (1 + allowed) > problem.limits.peaks).any():
         row, user = np.argwhere(too_high)[0]
         raise HeuristicError(
             f"{name} breaks a peak: user {user} sends {powers[row, user]:.7g} {place(row)}, and "
@@ -134,11 +155,12 @@ def check_spending(name: str, spent: Floats, problem: Problem, allowed: float | 
         raise HeuristicError(
             f"{name} overspends: user {user} uses {spent[user]:.7g} of a budget of "
             f"{budgets[user]:.7g}, which is {spent[user] - budgets[user]:.3g} too much. "
-            "Scale the powers down."
+            "Scale the powers down, or let --rescale do it."
         )
     if (spent / (1 + allowed)).sum() > (total := problem.limits.total):
         raise HeuristicError(
             f"{name} overspends: together the users use {spent.sum():.7g} of a total of "
-            f"{total:.7g}, which is {spent.sum() - total:.3g} too much. Scale the powers down."
+            f"{total:.7g}, which is {spent.sum() - total:.3g} too much. Scale the powers down, or "
+            "let --rescale do it."
         )
     return problem.limits.load(spent) - 1

@@ -80,12 +80,25 @@ class UserRule:
         return math.sqrt(getattr(self.problem.channel, "noise", 1))
 
 
+@dataclass(frozen=True)
+class _Scaled:
+    function: Callable[[Floats], ArrayLike]
+    factor: float
+
+    def __call__(self, gains: Floats) -> Floats:
+        return np.asarray(self.factor * np.asarray(self.function(gains)))
+
+
 def run_rule(heuristic: Heuristic, job: Job) -> Claim:
     """Ask the heuristic for its rule, integrate that, and refuse it if it overspends."""
-    problem, name = job.problem, name_of(heuristic)
+    return _integrated(name_of(heuristic), _function_from(heuristic, job.problem), job)
+
+
+def _integrated(name: str, function: Callable[[Floats], ArrayLike], job: Job) -> Claim:
+    problem = job.problem
     assert isinstance(problem.channel, ContinuousChannel)
     users = marginals(problem.channel)
-    rule = UserRule(name, _function_from(heuristic, problem), problem, fade_floors(users))
+    rule = UserRule(name, function, problem, fade_floors(users))
     unseen, in_fades = unseen_spending(users, rule.unchecked, problem.budgets)
     if np.isinf(unseen).any():
         raise HeuristicError(
@@ -110,6 +123,11 @@ def run_rule(heuristic: Heuristic, job: Job) -> Claim:
         _refuse_pole(rule, unsettled_near(users, rule.unchecked, suspect))
     # The part beyond the cut-offs is a rough estimate, so half of it counts as error.
     rate, spent, doubt = float(means[0]), means[1:] + unseen, errors[1:] + unseen / 2
+    if job.options.rescale and (load := problem.limits.load(spent)) > 1 + ROUNDING:
+        once = replace(job, options=replace(job.options, rescale=False))
+        return replace(
+            _integrated(name, _Scaled(function, 1 / load), once), rescale_factor=1 / load
+        )
     budgets = np.maximum(problem.budgets, 1e-300)
     excess = check_spending(name, spent, problem, ROUNDING + np.minimum(doubt / budgets, 1))
     factor = 1 / max(1 + excess, 1)

@@ -32,6 +32,7 @@ class OptionValues(TypedDict, total=False):
     step: float | None
     tolerance: float | None
     time_limit: float | None
+    rescale: bool | None
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ class Options:
         step: The step of the threshold that `ordered` raises on a density; 0.1 by default.
         tolerance: How near the optimum counts as optimal, in bits; 1e-6 by default.
         time_limit: Seconds of wall time for each solve; none by default.
+        rescale: Whether a heuristic of your own that overspends is scaled down to its limits, and
+            judged. By default it is invalid.
 
     Example:
         >>> import cfmodel as cf
@@ -70,6 +73,7 @@ class Options:
     step: float | None = None  # of A4's threshold
     tolerance: float | None = None  # absolute gap in bits
     time_limit: float | None = None  # seconds of wall time
+    rescale: bool | None = None
 
     def __post_init__(self) -> None:
         for name, value in self.given().items():
@@ -81,9 +85,10 @@ class Options:
 
     def updated(self, changes: Mapping[str, Any]) -> Options:
         """These options with `changes` on top."""
-        if unknown := changes.keys() - vars(self).keys():
+        keys = [each.name for each in dataclasses.fields(self)]  # an old pickle lacks newer ones
+        if unknown := changes.keys() - keys:
             name = min(unknown)
-            raise InputError(f"{excerpt(name)} is not an option. {suggestion(name, vars(self))}")
+            raise InputError(f"{excerpt(name)} is not an option. {suggestion(name, keys)}")
         given = {name: value for name, value in changes.items() if value is not None}
         if "solver" in given and _checked("solver", given["solver"]) == "native":
             given.setdefault("formulation", None)  # it takes none, so it inherits none
@@ -151,6 +156,10 @@ def _checked(name: str, value: Any) -> Any:
             if not isinstance(value, str):
                 raise InputError(f"{name}: {excerpt(value)} is not a name. Give a solver's name.")
             return value.strip().lower()
+        case "rescale":
+            if not isinstance(value, bool):
+                raise InputError(f"rescale: {excerpt(value)} is not allowed. Give true or false.")
+            return value
         case "blend":
             weight = as_floats(name, value)
             if weight.ndim or not 0 <= weight <= 1:

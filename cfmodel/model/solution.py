@@ -77,6 +77,7 @@ class Claim:
     proof: Any = None  # the tree of a certificate
     notes: tuple[str, ...] = ()
     interrupted: bool = False
+    rescale_factor: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,6 +113,8 @@ class Solution(Record, Displayable):
         constraints: The names of your own constraints, which it keeps.
         slacks: The least room in each of those, in its own unit, by names such as "outage.floor".
         constraint_cost: How far the optimum under them lies below the free one, in bits.
+        rescale_factor: With `rescale`: what the powers of a heuristic that overspent were
+            multiplied by.
 
     Example:
         >>> import cfmodel as cf
@@ -145,6 +148,7 @@ class Solution(Record, Displayable):
     constraints: tuple[str, ...] = ()
     slacks: Mapping[str, float] | None = field(default=None, compare=False)
     constraint_cost: float | None = None
+    rescale_factor: float | None = None
 
     @property
     def power(self) -> float | Floats | None:
@@ -199,6 +203,8 @@ class Solution(Record, Displayable):
             names.append("equations")
         if self.constraints:
             names += CONSTRAINT_KEYS
+        if self.rescale_factor is not None:
+            names.append("rescale_factor")
         values = {name: np.asarray(getattr(self, name)).tolist() for name in names}
         if self.target:
             values |= {
@@ -255,6 +261,8 @@ class Solution(Record, Displayable):
                 f"\nAverage power: {numbers(self.spending)}, "
                 f"with integration errors of {numbers(self.spending_error, 2)}."
             )
+        if self.rescale_factor is not None:
+            text += f"\nIt overspent, so its powers were multiplied by {self.rescale_factor:.6g}."
         return [*self._budget_found(), text, *self.constraint_sections(), *self._allocation()]
 
     def constraint_sections(self) -> list[Section]:
@@ -401,6 +409,7 @@ def make_solution(job: Job, claim: Claim, method: str) -> Solution:
         spending=spending,
         spending_error=spending_error,
         equations=equations,
+        rescale_factor=claim.rescale_factor,
     )
 
 

@@ -98,6 +98,11 @@ class Trial:
         """The method's powers."""
         return self.solution.powers if self.solution else None
 
+    @property
+    def rescale_factor(self) -> float | None:
+        """What `rescale` multiplied its powers by, if it overspent."""
+        return self.solution.rescale_factor if self.solution else None
+
     def to_dict(self) -> dict[str, Any]:
         """The solution's document, with the verdict."""
         solved = self.solution.to_dict() if self.solution else dict.fromkeys(JSON_KEYS)
@@ -187,7 +192,13 @@ class Comparison(Record, Displayable):
         else:
             first = [f"optimal ({best.solver})", f"{best.rate:.6f}", "", "", verdict, ""]
         header = ["method", "rate, bits", "loss, bits", "loss, %", "verdict", "loss, dB", "time"]
-        return Table(header, [[*first, duration(best.seconds)], *map(_row, self.results)])
+        rows = [[*first, duration(best.seconds)], *map(_row, self.results)]
+        factors = [None, *(trial.rescale_factor for trial in self.results)]
+        if any(factors):
+            cells = ["scaled by", *(f"{each:.6g}" if each else "" for each in factors)]
+            for row, cell in zip([header, *rows], cells, strict=True):
+                row.insert(-1, cell)
+        return Table(header, rows)
 
     def sections(self) -> list[Section]:
         best = self.baseline

@@ -122,7 +122,8 @@ class Sweep(Record, Displayable):
             parts += [
                 f"{policy.capitalize()} policy: the optimum, and each method's loss, in bits.",
                 Table([self.budget_name, "optimum", *methods], rows),
-                *self._in_decibels(policy, methods),
+                *self._table_of(policy, "loss in dB at", "loss_db", ".3f"),
+                *self._table_of(policy, "scaled by, at", "rescale_factor", ".6g"),
                 Table(
                     ["method", "worst loss seen", "at budget", "optimal at these budgets"],
                     standings,
@@ -178,13 +179,14 @@ class Sweep(Record, Displayable):
             *(cells.get(method, "") for method in methods),
         ]
 
-    def _in_decibels(self, policy: str, methods: list[str]) -> list[Section]:
-        rows = []
+    def _table_of(self, policy: str, title: str, field: str, style: str) -> list[Section]:
+        """One field of each method's trials, unless none of them has it."""
+        methods, rows = list(self.trials(policy)), []
         for point in self.under(policy):
-            losses = {t.method: f"{t.loss_db:.3f}" for t in point.results if t.loss_db is not None}
-            rows.append([self.label(budget_of(point)), *(losses.get(m, "") for m in methods)])
-        has_losses = any(any(row[1:]) for row in rows)
-        return [Table(["loss in dB at", *methods], rows)] if has_losses else []
+            values = {trial.method: getattr(trial, field) for trial in point.results}
+            cells = ("" if values.get(m) is None else format(values[m], style) for m in methods)
+            rows.append([self.label(budget_of(point)), *cells])
+        return [Table([title, *methods], rows)] if any(any(row[1:]) for row in rows) else []
 
     def _standing_row(self, standing: Standing) -> list[str]:
         found, tried = sorted(standing.optimal_at), len(self.under(standing.policy))

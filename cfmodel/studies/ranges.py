@@ -127,7 +127,7 @@ class RangeSweep(Sweep):
             rows = [row for method in self.trials(policy) for row in self._rows(policy, method)]
             tried = counted(len(self.under(policy)), "budget")
             parts += [f"{policy.capitalize()} policy, {tried} tried.", Table(header, rows)]
-        remarks = [*self.remarks(), *self._way_to_see_a_loss()]
+        remarks = [*self.remarks(), *self._rescalings(), *self._way_to_see_a_loss()]
         return [*parts, *filter(None, ["\n".join(remarks)]), caveat(self.resolution_db)]
 
     def label(self, power: float) -> str:
@@ -160,6 +160,15 @@ class RangeSweep(Sweep):
             worst = max(rest, key=lambda row: float(row[4] or 0))[4:]
             rows[RANGES_SHOWN:] = [["", f"{len(rest):,} more", rest[0][2], rest[-1][3], *worst]]
         return rows
+
+    def _rescalings(self) -> Iterator[str]:
+        for policy in self.policies:
+            for method, series in self.trials(policy).items():
+                if factors := [t.rescale_factor for _, t in series if t.rescale_factor]:
+                    yield (
+                        f"{method} overspent at {counted(len(factors), f'{policy} budget')}, and "
+                        f"was scaled by {min(factors):.6g} to {max(factors):.6g}."
+                    )
 
     def _way_to_see_a_loss(self) -> list[str]:
         losers = [s for s in self.summary if s.worst_at not in (None, *s.optimal_at)]

@@ -4,6 +4,7 @@ from .continuous.grid import discretise as discretise
 from .files.models import export as export
 from .files.problems import example as example, load as load
 from .files.results import save as save
+from .files.rules import load_rule as load_rule
 from .files.settings import load_settings as load_settings
 from .methods.orderings import order_states as order_states
 from .methods.solve import solve as solve, solve_support as solve_support
@@ -39,6 +40,8 @@ from .report.reproduce import reproduce as reproduce
 from .report.solver_plot import plot_solvers as plot_solvers
 from .report.state_plots import plot_policy as plot_policy, plot_state as plot_state
 from .report.sweep_plot import plot_sweep as plot_sweep
+from .rules.fitting import fit_rule as fit_rule
+from .rules.rule import PowerRule as PowerRule
 from .solvers.any_model import solve_model as solve_model
 from .solvers.inventory import installed_solvers as installed_solvers
 from .studies.audit import audit as audit

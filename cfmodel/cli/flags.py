@@ -133,7 +133,7 @@ Heuristics = Annotated[
     list[str] | None,
     flag(
         "FILE",
-        "Add a function of your own, as FILE.py:NAME or NAME.m; may be repeated.",
+        "Add a heuristic of your own: FILE.py:NAME, NAME.m or a rule as .json; may be repeated.",
         "--heuristic",
     ),
 ]
@@ -201,7 +201,12 @@ class Context:
         return function
 
     def heuristic(self, reference: str) -> Any:
-        """Load FILE.py:NAME. NAME.m stays a path, which the studies take as it is."""
+        """Load FILE.py:NAME or a rule. NAME.m stays a path, which the studies take as it is."""
+        if reference.lower().endswith(".json"):
+            from cfmodel.files.rules import load_rule
+
+            self.files.append(Path(reference))
+            return load_rule(reference)
         file, _, name = reference.rpartition(":")
         if is_matlab_file(file) and Path(file).stem == name:
             reference = file

@@ -35,6 +35,7 @@ COMMANDS: tuple[tuple[Callable[..., Any], Group], ...] = (
     (solving.solve, EVERYTHING | CONSTRAINTS),
     (solving.check, without(EVERYTHING, "solver", "formulation", "ordering", "blend", "step")),
     (solving.verify, PROBLEM | {"tolerance": SOLVING["tolerance"]} | JSON),
+    (solving.rule, PROBLEM | {"time_limit": SOLVING["time_limit"]} | JSON),
     (solving.coefficients, EVERYTHING),
     (
         solving.compare_solvers,

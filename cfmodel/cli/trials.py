@@ -103,7 +103,13 @@ def sweep(
 def audit(
     context: Context,
     heuristic: Annotated[
-        str, flag("NAME", "FILE.py:NAME, NAME.m or a built-in method.", "--heuristic", "--method")
+        str,
+        flag(
+            "NAME",
+            "FILE.py:NAME, NAME.m, RULE.json or a built-in method.",
+            "--heuristic",
+            "--method",
+        ),
     ] = "ordered",
     output: Annotated[
         Path | None, flag("OUT", "Save the counterexample as a .toml or .json problem file.")

@@ -16,6 +16,7 @@ from cfmodel.model.display import Table, density_notes, under
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Solution
+from cfmodel.rules.rule import PowerRule
 from cfmodel.studies.compare import Comparison
 from cfmodel.studies.curves import Sweep, budget_of
 from cfmodel.studies.solver_table import COLUMNS, SolverComparison
@@ -38,7 +39,7 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
         result: What to write.
         path: Its ending chooses the format. Everything has .json. A problem also has .toml, a sweep
             .csv, a comparison of methods or solvers .csv and .tex, and a discrete solution .csv,
-            .npz and .mat.
+            .npz and .mat. A power rule writes its lookup table as .csv.
 
     Returns:
         Nothing. The file is written whole or not at all.
@@ -66,6 +67,11 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
         and checked_suffix(target, COMPARISON_SUFFIXES) != ".json"
     ):
         _save_solvers(result, target)
+    elif isinstance(result, PowerRule) and checked_suffix(target, (".csv", ".json")) == ".csv":
+        if result.table is None:
+            raise InputError(f"{target}: a .csv file is for a lookup table. Give `levels` too.")
+        records = result.table.to_records()
+        write_csv(target, records[0], (record.values() for record in records))
     elif isinstance(result, Mapping) or hasattr(result, "to_dict"):
         checked_suffix(target, (".json",))
         write_text(target, as_json(result))

@@ -1,0 +1,1 @@
+"""Power rules: a few prices that give the powers for any gains."""

@@ -40,7 +40,7 @@ def load_rule(path: str | os.PathLike[str]) -> PowerRule:
     document = read_document(source)
     if not isinstance(document, dict) or document.get("kind") != KIND:
         raise InputError(f"{source} is not a power rule. Write one with `cfmodel rule`.")
-    if type(version := document.get("format")) is not int or version != RULE_FORMAT:
+    if (version := document.get("format")) != RULE_FORMAT:
         raise InputError(
             f"format: {source} has format {excerpt(version)}, and this release reads rules of "
             f"format {RULE_FORMAT}. Upgrade cfmodel, or fit the rule again."

@@ -47,11 +47,12 @@ from .solvers.inventory import installed_solvers as installed_solvers
 from .studies.audit import audit as audit
 from .studies.check import check as check
 from .studies.coefficients import best_coefficients as best_coefficients
-from .studies.compare import Comparison as Comparison, compare as compare
+from .studies.compare import compare as compare
 from .studies.curves import Sweep as Sweep
 from .studies.graphs import dominance_graph as dominance_graph, search_tree as search_tree
 from .studies.model_check.check import check_model as check_model
 from .studies.solvers import compare_solvers as compare_solvers
 from .studies.sweep import sweep as sweep
+from .studies.verdicts import Comparison as Comparison
 
 __version__: str

@@ -22,7 +22,8 @@ from cfmodel.model.job import options_in_force
 from cfmodel.model.limits import MAX_TABLE_BYTES
 from cfmodel.model.solution import Interrupted, Solution
 from cfmodel.report.terminal import search_progress, task_progress, tell
-from cfmodel.studies.compare import Comparison, compare as compare_methods
+from cfmodel.studies.compare import compare as compare_methods
+from cfmodel.studies.verdicts import Comparison
 
 Outputs = Annotated[
     list[Path] | None,

@@ -17,9 +17,9 @@ from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Solution
 from cfmodel.rules.rule import PowerRule
-from cfmodel.studies.compare import Comparison
 from cfmodel.studies.curves import Sweep, budget_of
 from cfmodel.studies.solver_table import COLUMNS, SolverComparison
+from cfmodel.studies.verdicts import Comparison
 
 PICTURES = (".png", ".pdf", ".svg")
 SWEEP_COLUMNS = ("policy", "power", "method", "rate", "loss", "verdict", "upper_bound", "loss_db")

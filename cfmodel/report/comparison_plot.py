@@ -18,7 +18,7 @@ from cfmodel.model.problem import Problem
 from cfmodel.model.rate import geometry, squared_norm
 from cfmodel.model.solution import Solution
 from cfmodel.report.figures import Picture, literal
-from cfmodel.studies.compare import Comparison, Trial
+from cfmodel.studies.verdicts import Comparison, Trial
 
 MOST_POINTS, MOST_COLUMNS = 4096, 3
 NUMBERED_UP_TO = 400  # states; among more, a number would hide its own point

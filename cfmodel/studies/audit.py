@@ -20,11 +20,12 @@ from cfmodel.model.job import options_in_force
 from cfmodel.model.limits import check_size
 from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import Power, Problem, is_adaptive
-from cfmodel.studies.compare import Comparison, compare, diagnosed
+from cfmodel.studies.compare import compare, diagnosed
 from cfmodel.studies.counterexamples import climb, random_problem, severity, shrink
 from cfmodel.studies.diagnosis import allowance
 from cfmodel.studies.parallel import Ticker, Workers
 from cfmodel.studies.sweep import policies_named
+from cfmodel.studies.verdicts import Comparison
 
 PERCENTILES = {"median": 50, "90th percentile": 90, "largest": 100}
 

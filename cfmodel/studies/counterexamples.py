@@ -10,7 +10,7 @@ from cfmodel.model.arrays import Floats, as_floats
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.problem import Problem, is_adaptive
 from cfmodel.studies import shrinking
-from cfmodel.studies.compare import Comparison
+from cfmodel.studies.verdicts import Comparison
 
 Attempt = Callable[[Problem], Comparison]
 

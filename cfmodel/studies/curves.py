@@ -10,7 +10,7 @@ import numpy as np
 from cfmodel.model.arrays import Record
 from cfmodel.model.display import FORMAT, Displayable, Section, Table, first_few, under
 from cfmodel.model.problem import LIMIT_KEYS
-from cfmodel.studies.compare import Comparison, Trial
+from cfmodel.studies.verdicts import Comparison, Trial
 
 BUDGETS_LISTED = 8
 

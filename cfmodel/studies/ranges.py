@@ -19,8 +19,8 @@ from cfmodel.model.display import Section, Table, counted, under
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.limits import MAX_SWEEP_POINTS
 from cfmodel.model.units import as_levels, from_decibels
-from cfmodel.studies.compare import Comparison, Trial
 from cfmodel.studies.curves import Range, Sweep, budget_of
+from cfmodel.studies.verdicts import Comparison, Trial
 
 DEFAULT_RESOLUTION, FINEST_RESOLUTION = 0.02, 1e-3  # dB
 COARSEST_PRECISION = 5e-4  # dB, of the ends of a range and the place of a worst loss

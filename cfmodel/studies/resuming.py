@@ -12,9 +12,10 @@ from cfmodel.model.job import named_constraints
 from cfmodel.model.options import Options, Settings
 from cfmodel.model.problem import POLICIES, Problem
 from cfmodel.solvers.table import solver_name
-from cfmodel.studies.compare import Comparison, Contest
+from cfmodel.studies.compare import Contest
 from cfmodel.studies.curves import point_document
 from cfmodel.studies.journal import CONSTRAINTS, METHODS, RAW_OPTIONS, Journal
+from cfmodel.studies.verdicts import Comparison
 
 
 class Checkpoint:

@@ -17,7 +17,7 @@ from cfmodel.model.job import Constraints, named_constraints, options_in_force
 from cfmodel.model.options import OptionValues, Settings
 from cfmodel.model.problem import POLICIES, Problem
 from cfmodel.model.units import as_levels, check_same_scale, split_level
-from cfmodel.studies.compare import Comparison, Contest, diagnosed
+from cfmodel.studies.compare import Contest, diagnosed
 from cfmodel.studies.contenders import Heuristics, line_up, load_files, name_methods
 from cfmodel.studies.curves import (
     Standing as Standing,  # pickles of earlier releases name it here
@@ -28,6 +28,7 @@ from cfmodel.studies.diagnosis import allowance
 from cfmodel.studies.parallel import Ticker, Workers
 from cfmodel.studies.ranges import RangeSearch, RangeSweep, caveat
 from cfmodel.studies.resuming import Checkpoint
+from cfmodel.studies.verdicts import Comparison
 
 
 def sweep(

@@ -126,6 +126,14 @@ Methods = Annotated[
     list[str] | None,
     flag("LIST", "Run only these methods, such as ordered,local.", "--method", "--methods"),
 ]
+References = Annotated[
+    list[str] | None,
+    flag(
+        "LIST",
+        "Show the rates of other schemes: cut_set, time_division, decode_forward or all.",
+        "--reference",
+    ),
+]
 Diagnose = Annotated[
     bool, flag("", "Whether to find each loss in dB and its causes, which takes more solves.")
 ]
@@ -218,7 +226,7 @@ class Context:
     def contenders(self, methods: list[str] | None, heuristics: list[str] | None) -> dict[str, Any]:
         """The `methods` and `heuristics` arguments of `compare` and `sweep`."""
         return {
-            "methods": split(",".join(methods)) if methods else None,
+            "methods": listed(methods) or None,
             "heuristics": [self.heuristic(reference) for reference in heuristics or ()],
         }
 
@@ -250,6 +258,11 @@ class Context:
 def split(text: str) -> list[str]:
     """The items of a list such as `1,2` or `[1, 2]`."""
     return [item.strip() for item in text.strip().strip("[]").split(",")]
+
+
+def listed(lists: list[str] | None) -> list[str]:
+    """The items of a flag that takes a list, and may be repeated."""
+    return split(",".join(lists)) if lists else []
 
 
 def coefficient_list(text: str | None) -> list[float] | str | None:

@@ -11,7 +11,17 @@ from cfmodel.certificate.document import (
     certify,
     verify as verify_certificate,
 )
-from cfmodel.cli.flags import Context, Diagnose, File, Heuristics, Methods, flag, number_list, split
+from cfmodel.cli.flags import (
+    Context,
+    Diagnose,
+    File,
+    Heuristics,
+    Methods,
+    References,
+    flag,
+    listed,
+    number_list,
+)
 from cfmodel.files.atomic import write_text
 from cfmodel.files.documents import read_document
 from cfmodel.files.results import COMPARISON_SUFFIXES, PICTURES, allocation_suffixes, as_json, save
@@ -40,6 +50,7 @@ def compare(
     file: File,
     methods: Methods = None,
     heuristics: Heuristics = None,
+    reference: References = None,
     allocations: Annotated[
         list[str] | None,
         flag(
@@ -52,6 +63,7 @@ def compare(
     """Set each heuristic beside the certified optimum."""
     problem, options = context.problem(file), context.options()
     options |= context.contenders(methods, heuristics) | {"constraints": context.constraints()}
+    options["reference"] = listed(reference)
     if allocations:
         options["allocations"] = context.allocations(allocations, problem)
     for output in outputs or ():
@@ -147,7 +159,7 @@ def compare_solvers(
     options: dict[str, Any] = {"models": own, "constraints": context.constraints()}
     for output in outputs or ():
         context.will_write(output, (*COMPARISON_SUFFIXES, *PICTURES))
-    names, forms = (split(",".join(given)) if given else None for given in (solvers, formulations))
+    names, forms = (listed(given) or None for given in (solvers, formulations))
     options |= {"time_limit": time_limit, "tolerance": context.flags["tolerance"]}
     with task_progress("Pairs") as progress:
         result = run_pairs(problem, names, forms, settings=settings, progress=progress, **options)

@@ -12,9 +12,11 @@ from cfmodel.cli.flags import (
     Heuristics,
     Jobs,
     Methods,
+    References,
     Scheduler,
     coefficient_list,
     flag,
+    listed,
     split,
 )
 from cfmodel.files.results import PICTURES, save
@@ -46,6 +48,7 @@ def sweep(
     policy: Policies = None,
     methods: Methods = None,
     heuristics: Heuristics = None,
+    reference: References = None,
     outputs: Annotated[
         list[Path] | None,
         flag(
@@ -67,7 +70,7 @@ def sweep(
     """Compare the methods over a range of budgets."""
     budgets, problem = _budgets(powers), context.problem(file, optional=("power",))
     options = context.options() | context.contenders(methods, heuristics) | budgets
-    options["constraints"] = context.constraints()
+    options |= {"constraints": context.constraints(), "reference": listed(reference)}
     for output in outputs or ():
         context.will_write(output, (".csv", ".json", *PICTURES))
     journal = checkpoint or (

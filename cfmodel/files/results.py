@@ -104,6 +104,7 @@ def _save_comparison(comparison: Comparison, path: Path) -> None:
         [*(getattr(trial, key) for key in COMPARISON_COLUMNS[:-2]), best.upper_bound, trial.error]
         for trial in comparison.results
     ]
+    rows += [[name, rate, *[None] * 8] for name, rate in (comparison.references or {}).items()]
     write_csv(path, COMPARISON_COLUMNS, rows, best.constraints)
 
 
@@ -126,3 +127,5 @@ def sweep_rows(sweep: Sweep) -> Iterable[list[Any]]:
         yield [*place, "optimal", best.rate, loss, verdict, best.upper_bound, loss]
         for t in point.results:
             yield [*place, t.method, t.rate, t.loss, t.verdict, best.upper_bound, t.loss_db]
+        for name, rate in (point.references or {}).items():
+            yield [*place, name, rate, None, None, None, None]

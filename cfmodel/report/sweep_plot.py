@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 
 from cfmodel.report.figures import RATE_LABEL, Picture, literal
 from cfmodel.studies.curves import Sweep, budget_of
+from cfmodel.studies.verdicts import Comparison
 
 # Dashes and markers tell the methods apart in greyscale too.
 STYLES: dict[str, tuple[str, Any, str]] = {
@@ -26,6 +27,12 @@ OWN_STYLES = (
     ("#B8860B", (0, (3, 1, 1, 1, 1, 1)), "v"),
     ("#17808A", (0, (7, 3)), "*"),
 )
+# Broad, pale and without markers, so that they stay behind the methods.
+SCHEME_STYLES = {
+    "cut_set": ("0.72", "-"),
+    "time_division": ("0.55", (0, (1, 1))),
+    "decode_forward": ("0.55", (0, (3, 1))),
+}
 MARKERS_PER_CURVE = 45
 MOST_SHADED = 2  # methods; more shades behind the curves would only blur
 
@@ -83,6 +90,7 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
             losses.plot(_axis(sweep, powers), np.maximum(values[:, 1], 0), **style)
             if has_decibels:
                 column[2].plot(_axis(sweep, powers), values[:, 2], **style)
+        _draw_references(sweep, points, rates)
         if methods:
             _shade_ranges(sweep, policy, {name: styles.get(name) for name in methods}, column)
         rates.set_title(f"{policy} policy")
@@ -109,6 +117,15 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
     picture.legend(entries.values(), entries.keys(), title=caption, **key)
     picture.add_heading(sweep.notes, title, sweep.constraints)
     return picture
+
+
+def _draw_references(sweep: Sweep, points: list[Comparison], panel: Any) -> None:
+    for name in sweep.schemes:
+        values = np.array([p.references and p.references[name] for p in points], dtype=np.float64)
+        (shade, dashes), budgets = SCHEME_STYLES[name], _axis(sweep, list(map(budget_of, points)))
+        look = {"linestyle": dashes, "linewidth": 2.4, "marker": "_" * (len(points) == 1)}
+        if not np.isnan(values).all():
+            panel.plot(budgets, values, color=shade, label=name, zorder=1.9, **look)
 
 
 def _shade_ranges(sweep: Sweep, policy: str, styles: dict[str, Any], column: Any) -> None:

@@ -31,6 +31,7 @@ from cfmodel.model.solution import (
 )
 from cfmodel.studies.contenders import Heuristics, line_up, load_files
 from cfmodel.studies.diagnosis import Diagnoser, allowance
+from cfmodel.studies.schemes.reference import Names, reference_rates, scheme_names
 from cfmodel.studies.verdicts import Comparison, Trial, judge
 
 UNASKED_PATIENCE = 20  # seconds; a slower method runs only if it is asked for by name
@@ -45,6 +46,7 @@ def compare(
     heuristics: Heuristics = (),
     allocations: Mapping[str, ArrayLike] | None = None,
     constraints: Constraints = (),
+    reference: Names = (),
     diagnose: bool = True,
     settings: Settings | None = None,
     progress: Watcher | None = None,
@@ -59,6 +61,7 @@ def compare(
             files. A dictionary gives them names.
         allocations: Tables of powers that were computed elsewhere, by name.
         constraints: Your own, as in `solve`. A method that breaks one is invalid.
+        reference: Other schemes to show, as in `reference_rates`; or "all". They get no verdict.
         diagnose: Whether to find the loss in dB and its causes, which takes more solves.
         settings: From `load_settings`. Without them, no settings file is read.
         progress: A function that is told the `nodes`, `rate` and `upper_bound` of a search.
@@ -84,9 +87,12 @@ def compare(
             "allocations: a continuous channel has no table of powers. Discretise it, or give a "
             "heuristic that returns a rule."
         )
-    added = dict(named_constraints(constraints))
+    added, schemes = dict(named_constraints(constraints)), scheme_names(reference)
     contest = Contest(named, methods is None, diagnose, settings, options, progress, added)
-    return contest.run(problem)
+    comparison = contest.run(problem)
+    if not schemes:
+        return comparison
+    return replace(comparison, references=reference_rates(problem, schemes))
 
 
 @dataclass(frozen=True)

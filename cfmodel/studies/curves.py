@@ -129,6 +129,7 @@ class Sweep(Record, Displayable):
                     standings,
                 ),
             ]
+        parts += self._reference_table(self.under(self.policies[0]))
         caveat = "Only the listed budgets were tried. Between them, a method may lose more."
         return [*parts, "\n".join([*self.remarks(), caveat])]
 
@@ -136,6 +137,11 @@ class Sweep(Record, Displayable):
     def constraints(self) -> tuple[str, ...]:
         """The names of the user's constraints."""
         return self.points[0].baseline.constraints
+
+    @property
+    def schemes(self) -> list[str]:
+        """The names of the reference rates."""
+        return list(self.points[0].references or ())
 
     def remarks(self) -> list[str]:
         """What was left out, invalid or not proved."""
@@ -187,6 +193,15 @@ class Sweep(Record, Displayable):
             cells = ("" if values.get(m) is None else format(values[m], style) for m in methods)
             rows.append([self.label(budget_of(point)), *cells])
         return [Table([title, *methods], rows)] if any(any(row[1:]) for row in rows) else []
+
+    def _reference_table(self, points: list[Comparison]) -> list[Section]:
+        rows = [
+            [self.label(budget_of(point)), *map(point.references.shown, self.schemes)]
+            for point in points
+            if point.references
+        ]
+        title = "The reference rates of other schemes, in bits."
+        return [title, Table([self.budget_name, *self.schemes], rows)] if rows else []
 
     def _standing_row(self, standing: Standing) -> list[str]:
         found, tried = sorted(standing.optimal_at), len(self.under(standing.policy))

@@ -127,6 +127,8 @@ class RangeSweep(Sweep):
             rows = [row for method in self.trials(policy) for row in self._rows(policy, method)]
             tried = counted(len(self.under(policy)), "budget")
             parts += [f"{policy.capitalize()} policy, {tried} tried.", Table(header, rows)]
+        points = self.under(self.policies[0])
+        parts += self._reference_table([points[0], points[-1]])
         remarks = [*self.remarks(), *self._rescalings(), *self._way_to_see_a_loss()]
         return [*parts, *filter(None, ["\n".join(remarks)]), caveat(self.resolution_db)]
 

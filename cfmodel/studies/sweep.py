@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -28,6 +29,7 @@ from cfmodel.studies.diagnosis import allowance
 from cfmodel.studies.parallel import Ticker, Workers
 from cfmodel.studies.ranges import RangeSearch, RangeSweep, caveat
 from cfmodel.studies.resuming import Checkpoint
+from cfmodel.studies.schemes.reference import Names, reference_rates, scheme_names
 from cfmodel.studies.verdicts import Comparison
 
 
@@ -41,6 +43,7 @@ def sweep(
     policy: str | None = None,
     heuristics: Heuristics = (),
     constraints: Constraints = (),
+    reference: Names = (),
     diagnose: bool = True,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -63,6 +66,7 @@ def sweep(
         heuristics: As in `compare`.
         constraints: As in `compare`. At a budget where no allocation keeps them, the baseline's
             status is "infeasible".
+        reference: As in `compare`.
         diagnose: As in `compare`.
         jobs: How many local processes to use.
         scheduler: The address of a Dask cluster to use instead.
@@ -92,7 +96,7 @@ def sweep(
     )
     search = None if between is None else RangeSearch.of(listed, resolution, decibels=in_decibels)
     budgets = search.first_budgets() if search else _as_budgets(listed)
-    policies = policies_named(policy or problem.policy)
+    policies, schemes = policies_named(policy or problem.policy), scheme_names(reference)
     named = line_up(problem, in_force, methods, heuristics)
     added, file = dict(named_constraints(constraints)), None
     contest = Contest(named, methods is None, diagnose, settings, options, constraints=added)
@@ -103,6 +107,7 @@ def sweep(
         run = _Run(problem, contest, workers, file, progress)
         points = run.compare([(each, budget) for each in policies for budget in budgets])
         points = run.refine(points, search, policies) if search else points
+        points = run.add_references(points, schemes) if schemes else points
     notes = _notes(problem, points, are_many=search is not None) + (file.notes if file else [])
     if search is None:
         return Sweep(tuple(points), in_decibels, tuple(notes))
@@ -154,6 +159,13 @@ class _Run:
             points = points + self.compare(places)
             points.sort(key=lambda point: (policies.index(point.policy), budget_of(point)))
         return points
+
+    def add_references(self, points: list[Comparison], schemes: Names) -> list[Comparison]:
+        """They are the same for both policies, and too quick to be worth saving."""
+        problems = {budget_of(point): point.baseline.problem for point in points}
+        work, budgets = functools.partial(reference_rates, names=schemes), list(problems)
+        found = {budgets[n]: rates for n, rates in self.workers.run(work, list(problems.values()))}
+        return [replace(point, references=found[budget_of(point)]) for point in points]
 
 
 def _given_budgets(problem: Problem, powers: Any, between: Any, resolution: float | None) -> Any:

@@ -20,6 +20,7 @@ from cfmodel.model.solution import (
 )
 from cfmodel.studies.diagnosis import Diagnosis
 from cfmodel.studies.loss_tables import Loser, cause_table, state_table, switch_table
+from cfmodel.studies.schemes.reference import SCHEMES, ReferenceRates
 
 Verdict = Literal["optimal", "suboptimal", "undecided", "invalid"]
 
@@ -99,6 +100,7 @@ class Comparison(Record, Displayable):
         baseline: The `Solution` of the optimum.
         results: A `Trial` for each method.
         skipped: The methods that were left out, each with the reason.
+        references: The rates of other schemes by name, if any were asked for.
 
     Example:
         >>> import cfmodel as cf
@@ -110,6 +112,7 @@ class Comparison(Record, Displayable):
     baseline: Solution
     results: tuple[Trial, ...]
     skipped: tuple[tuple[str, str], ...]
+    references: ReferenceRates | None = None
 
     def __getitem__(self, method: str) -> Trial:
         return {trial.method: trial for trial in self.results}[method]
@@ -134,7 +137,10 @@ class Comparison(Record, Displayable):
             if note not in self.baseline.notes
         )
         on_losses = [f"{t.method}: {t.loss_note}" for t in self.results if t.loss_note]
-        return (*self.baseline.notes, *own, *on_losses)
+        others = list(self.references.notes if self.references else ())
+        if self.references and self.baseline.constraints:
+            others.append("The reference rates do not take your constraints.")
+        return tuple(dict.fromkeys([*self.baseline.notes, *own, *on_losses, *others]))
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
@@ -143,7 +149,7 @@ class Comparison(Record, Displayable):
             "baseline": self.baseline.to_dict(),
             "results": [trial.to_dict() for trial in self.results],
             "skipped": [{"method": method, "reason": reason} for method, reason in self.skipped],
-        }
+        } | ({"references": dict(self.references)} if self.references else {})
 
     @classmethod
     def from_dict(cls, problem: Problem, document: Mapping[str, Any]) -> Comparison:
@@ -175,6 +181,8 @@ class Comparison(Record, Displayable):
             cells = ["scaled by", *(f"{each:.6g}" if each else "" for each in factors)]
             for row, cell in zip([header, *rows], cells, strict=True):
                 row.insert(-1, cell)
+        if others := self.references:
+            rows += ([name, others.shown(name), *[""] * (len(header) - 2)] for name in others)
         return Table(header, rows)
 
     def sections(self) -> list[Section]:
@@ -191,6 +199,7 @@ class Comparison(Record, Displayable):
             parts += switch_table(changes)
         remarks = [f"{t.method} is invalid: {t.error}" for t in self.results if t.error]
         remarks += [f"{method} is left out: {reason}." for method, reason in self.skipped]
+        remarks += [f"{name} is a reference: {SCHEMES[name]}." for name in self.references or ()]
         if best.solver != "native" and any(trial.loss_db for trial in self.results):
             remarks.append("The losses in dB come from the native search.")
         return [*parts, "\n".join(remarks)] if remarks else parts

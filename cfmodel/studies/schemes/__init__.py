@@ -1,0 +1,1 @@
+"""Other schemes than compute-and-forward, whose rates serve as references."""

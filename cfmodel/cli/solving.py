@@ -24,7 +24,7 @@ from cfmodel.cli.flags import (
 )
 from cfmodel.files.atomic import write_text
 from cfmodel.files.documents import read_document
-from cfmodel.files.results import COMPARISON_SUFFIXES, PICTURES, allocation_suffixes, as_json, save
+from cfmodel.files.results import PICTURES, TABLE_SUFFIXES, allocation_suffixes, as_json, save
 from cfmodel.methods.solve import solve as solve_problem
 from cfmodel.model.errors import InputError
 from cfmodel.model.interrupts import deferred_interrupt
@@ -67,7 +67,7 @@ def compare(
     if allocations:
         options["allocations"] = context.allocations(allocations, problem)
     for output in outputs or ():
-        context.will_write(output, (*COMPARISON_SUFFIXES, *PICTURES))
+        context.will_write(output, (*TABLE_SUFFIXES, *PICTURES))
     with search_progress() as progress:
         comparison = compare_methods(problem, diagnose=diagnose, progress=progress, **options)
     for output in outputs or ():
@@ -158,7 +158,7 @@ def compare_solvers(
     own = [context.function(reference) for reference in models or ()]
     options: dict[str, Any] = {"models": own, "constraints": context.constraints()}
     for output in outputs or ():
-        context.will_write(output, (*COMPARISON_SUFFIXES, *PICTURES))
+        context.will_write(output, (*TABLE_SUFFIXES, *PICTURES))
     names, forms = (listed(given) or None for given in (solvers, formulations))
     options |= {"time_limit": time_limit, "tolerance": context.flags["tolerance"]}
     with task_progress("Pairs") as progress:

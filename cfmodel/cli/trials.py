@@ -19,7 +19,7 @@ from cfmodel.cli.flags import (
     listed,
     split,
 )
-from cfmodel.files.results import PICTURES, save
+from cfmodel.files.results import PICTURES, TABLE_SUFFIXES, save
 from cfmodel.model.arrays import as_floats
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.limits import MAX_SWEEP_POINTS
@@ -52,7 +52,10 @@ def sweep(
     outputs: Annotated[
         list[Path] | None,
         flag(
-            "OUT", "Write .csv, .json, .png, .pdf or .svg; may be repeated.", "--output", "--plot"
+            "OUT",
+            "Write .csv, .json, .tex, .png, .pdf or .svg; may be repeated.",
+            "--output",
+            "--plot",
         ),
     ] = None,
     checkpoint: Annotated[
@@ -72,7 +75,7 @@ def sweep(
     options = context.options() | context.contenders(methods, heuristics) | budgets
     options |= {"constraints": context.constraints(), "reference": listed(reference)}
     for output in outputs or ():
-        context.will_write(output, (".csv", ".json", *PICTURES))
+        context.will_write(output, (*TABLE_SUFFIXES, *PICTURES))
     journal = checkpoint or (
         outputs[0].with_name(f"{outputs[0].name}.partial") if outputs else None
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from cfmodel.files.atomic import replacing
 from cfmodel.files.tables import write_csv
-from cfmodel.model.display import FORMAT
+from cfmodel.model.display import FORMAT, per_user
 from cfmodel.model.problem import ADAPTIVE, Problem
 from cfmodel.model.solution import JSON_KEYS, Solution
 
@@ -29,8 +29,8 @@ def save_allocation(solution: Solution, path: Path) -> None:
     assert powers is not None
     rates = np.maximum(problem.state_rates(powers), 0)
     if path.suffix.lower() == ".csv":
-        equations = {} if solution.equations is None else _per_user("equation", solution.equations)
-        columns = _per_user("power", powers) | equations | {"rate": rates}
+        equations = {} if solution.equations is None else per_user("equation", solution.equations)
+        columns = per_user("power", powers) | equations | {"rate": rates}
         _write_rows(problem, path, columns, solution.constraints)
         return
     keys = (*JSON_KEYS, "equations")
@@ -41,15 +41,11 @@ def save_allocation(solution: Solution, path: Path) -> None:
     _write_arrays(problem, path, known | {"state_rates": rates})
 
 
-def _per_user(kind: str, table: Any) -> dict[str, Any]:
-    return {f"{kind}_{user}": column for user, column in enumerate(table.T)}
-
-
 def _write_rows(
     problem: Problem, path: Path, more: Mapping[str, Any], constraints: tuple[str, ...] = ()
 ) -> None:
     channel = problem.discrete
-    columns = {"probability": channel.probabilities, **_per_user("gain", channel.states), **more}
+    columns = {"probability": channel.probabilities, **per_user("gain", channel.states), **more}
     table = np.column_stack(list(columns.values()))
     rows = ([number, *row.tolist()] for number, row in enumerate(table))
     write_csv(path, ["state", *columns], rows, constraints)

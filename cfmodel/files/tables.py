@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cfmodel.files.atomic import replacing
-from cfmodel.model.display import Table
+from cfmodel.model.display import Records, Table
 
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -45,6 +45,11 @@ def write_csv(
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
         writer.writerows(map(as_text, row) for row in rows)
+
+
+def write_records(path: Path, records: Records, constraints: tuple[str, ...] = ()) -> None:
+    """The same, from rows that all have the same keys."""
+    write_csv(path, records[0] if records else (), (row.values() for row in records), constraints)
 
 
 def as_latex(table: Table, comments: Iterable[str] = ()) -> str:

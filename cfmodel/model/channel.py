@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.model.arrays import Floats, Record, as_floats, as_numbers
+from cfmodel.model.display import per_user
 from cfmodel.model.errors import InputError
 from cfmodel.model.limits import MAX_MAGNITUDE, check_size
 from cfmodel.model.units import COMPLEX_GAINS
@@ -99,6 +100,11 @@ class DiscreteChannel(Record):
     def to_dict(self) -> dict[str, Any]:
         """Its `[channel]` table."""
         return {"states": self.states.tolist(), "probabilities": self.probabilities.tolist()}
+
+    def columns(self) -> dict[str, Any]:
+        """Each state's number, probability and gains, by name."""
+        numbered = {"state": np.arange(len(self.states)), "probability": self.probabilities}
+        return numbered | per_user("gain", self.states)
 
     def __repr__(self) -> str:
         return f"DiscreteChannel({len(self.states):,} states, {self.users} users)"

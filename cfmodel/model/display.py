@@ -4,8 +4,9 @@ import html
 import itertools
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,6 +55,7 @@ class Table:
 
 
 Section = str | Table
+Records = list[dict[str, Any]]  # flat rows, which `pandas.DataFrame` takes
 
 
 class Displayable(ABC):
@@ -78,6 +80,17 @@ class Displayable(ABC):
             else part.html()
             for part in self._parts()
         )
+
+
+def per_user(kind: str, table: Any) -> dict[str, Any]:
+    """The columns of a table of rows × users, under names such as `power_0`."""
+    return {f"{kind}_{user}": column for user, column in enumerate(table.T)}
+
+
+def records_of(columns: Mapping[str, ArrayLike]) -> Records:
+    """From named columns to rows of plain numbers."""
+    rows = zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 def density_notes(notes: Iterable[str]) -> tuple[str, ...]:

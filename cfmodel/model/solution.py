@@ -14,11 +14,14 @@ from cfmodel.model.arrays import Floats, Indices, Integers, Record, as_floats
 from cfmodel.model.display import (
     FORMAT,
     Displayable,
+    Records,
     Section,
     Table,
     density_notes,
     duration,
     numbers,
+    per_user,
+    records_of,
 )
 from cfmodel.model.errors import InputError, SolverError
 from cfmodel.model.job import Job
@@ -246,6 +249,16 @@ class Solution(Record, Displayable):
             subject = "rate holds" if self.upper_bound is None else "rate and the bound hold"
             text += f"\nThe {subject} up to an integration error of {self.integration_error:.1e}."
         return text
+
+    def to_records(self) -> Records:
+        """A row for each state. With no table of powers, one row with the rate and the bound."""
+        if self.powers is None:
+            keys = ("method", "status", "rate", "upper_bound", "integration_error")
+            return [{key: getattr(self, key) for key in keys}]
+        columns = self.problem.discrete.columns() | per_user("power", self.powers)
+        if self.equations is not None:
+            columns |= per_user("equation", self.equations)
+        return records_of(columns | {"rate": self.problem.state_rates(self.powers).clip(0)})
 
     def sections(self) -> list[Section]:
         how = [f"Method {self.method}", f"{self.policy} policy"]

@@ -14,11 +14,13 @@ from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.display import (
     FORMAT,
     Displayable,
+    Records,
     Section,
     Table,
     density_notes,
     first_few,
     numbers,
+    records_of,
 )
 from cfmodel.model.errors import one_of
 from cfmodel.model.options import FORMULATIONS
@@ -85,6 +87,16 @@ class Explanation(Displayable):
             },
             "notes": list(self.notes),
         }
+
+    def to_records(self) -> Records:
+        """A row for each state, with the scores g − e and g / e where the orderings apply."""
+        channel = self.problem.discrete
+        columns = channel.columns() | {"usable": np.isin(range(len(channel.states)), self.usable)}
+        if not ordering_obstacle(self.problem, "paper"):
+            first, second = paper_scores(self.problem, channel.states)
+            with np.errstate(divide="ignore"):
+                columns |= {"g_minus_e": first, "g_over_e": 1 / np.abs(second)}
+        return records_of(columns)
 
     def sections(self) -> list[Section]:
         count = len(self.problem.discrete.states)

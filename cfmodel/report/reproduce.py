@@ -10,7 +10,7 @@ from typing import Any
 from cfmodel.files.atomic import check_output, write_text
 from cfmodel.files.problems import EXAMPLES, example
 from cfmodel.files.results import save
-from cfmodel.model.display import FORMAT, Displayable, Section, Table
+from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table
 from cfmodel.model.errors import InputError
 from cfmodel.report.figures import save_figure
 from cfmodel.report.sweep_plot import plot_sweep
@@ -53,6 +53,10 @@ class Reproduction(Displayable):
             "folder": str(self.folder),
             "claims": [f._asdict() for f in self.findings],
         }
+
+    def to_records(self) -> Records:
+        """A row for each of the paper's claims."""
+        return [finding._asdict() for finding in self.findings]
 
     def sections(self) -> list[Section]:
         differing = [finding for finding in self.findings if not finding.holds]

@@ -8,7 +8,7 @@ import numpy as np
 
 from cfmodel.methods.solve import solve
 from cfmodel.model.arrays import Floats, Record, as_floats
-from cfmodel.model.display import ON_A_GRID, Section, Table, counted
+from cfmodel.model.display import ON_A_GRID, Records, Section, Table, counted
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.problem import Problem
 from cfmodel.pricing.analysis import time_sharing_bound
@@ -104,7 +104,7 @@ class Holdout(Record):
         """Its part of the JSON document."""
         return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
 
-    def to_records(self) -> list[dict[str, Any]]:
+    def to_records(self) -> Records:
         """A row for each figure."""
         optimum = "optimum" if self.status == "optimal" else "best found"
         powers = enumerate(zip(self.spending.tolist(), self.spending_error.tolist(), strict=True))

@@ -9,7 +9,7 @@ import numpy as np
 
 from cfmodel.model.arrays import Floats, Record, as_count
 from cfmodel.model.channel import combine
-from cfmodel.model.display import Section, counted
+from cfmodel.model.display import Records, Section, counted, per_user, records_of
 from cfmodel.model.limits import check_size
 from cfmodel.model.problem import Problem
 from cfmodel.rules.usage import Usage
@@ -57,7 +57,7 @@ class LookupTable(Record):
         figures = {"factor": self.factor, "rate": self.rate, "cost": self.cost}
         return {"thresholds": list(map(list, self.thresholds)), **figures}
 
-    def to_records(self) -> list[dict[str, Any]]:
+    def to_records(self) -> Records:
         """A row for each entry. It holds from each user's `from` up to, but not at, its `to`."""
         columns: dict[str, Any] = {}
         for user, starts in enumerate(self.thresholds):
@@ -65,9 +65,7 @@ class LookupTable(Record):
             edges = np.array([-np.inf, *starts, np.inf])
             columns |= {f"level_{user}": levels, f"gain_{user}": self.gains[:, user]}
             columns |= {f"from_{user}": edges[levels], f"to_{user}": edges[levels + 1]}
-        columns |= {f"power_{user}": powers for user, powers in enumerate(self.powers.T)}
-        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-        return [dict(zip(columns, row, strict=True)) for row in rows]
+        return records_of(columns | per_user("power", self.powers))
 
     def sections(self) -> list[Section]:
         """What the quantising costs."""

@@ -11,7 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.model.arrays import Floats, Record, as_floats
-from cfmodel.model.display import Displayable, Section, counted, numbers
+from cfmodel.model.display import (
+    Displayable,
+    Records,
+    Section,
+    counted,
+    numbers,
+)
 from cfmodel.model.errors import InputError
 from cfmodel.model.limits import MAX_MAGNITUDE
 from cfmodel.model.problem import Problem
@@ -108,7 +114,7 @@ class PowerRule(Record, Displayable):
             **{key: report.to_dict() for key, report in reports.items() if report},
         }
 
-    def to_records(self) -> list[dict[str, Any]]:
+    def to_records(self) -> Records:
         """The figures of the held-out rows; without those, each user's price and spending."""
         if self.holdout:
             return self.holdout.to_records()

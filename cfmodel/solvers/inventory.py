@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from importlib import metadata
 from typing import Any
 
-from cfmodel.model.display import FORMAT, Displayable, Section, Table
+from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table
 from cfmodel.model.errors import InputError, install_hint
 from cfmodel.model.options import Settings
 from cfmodel.solvers.adapters.programs import package_folders, printed_by
@@ -49,6 +49,10 @@ class Inventory(Displayable):
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
         return {"format": FORMAT, "solvers": [dict(vars(entry)) for entry in self.solvers]}
+
+    def to_records(self) -> Records:
+        """A row for each solver."""
+        return [dict(vars(entry)) for entry in self.solvers]
 
     def sections(self) -> list[Section]:
         rows = [[e.name, e.problem, _shown(e), e.proves, f"{e.tolerance:g}"] for e in self.solvers]

@@ -14,7 +14,7 @@ from cfmodel.methods.matlab.function import MatlabLoader
 from cfmodel.methods.table import METHODS, obstacle
 from cfmodel.methods.user import Heuristic, name_of
 from cfmodel.model.arrays import as_count
-from cfmodel.model.display import FORMAT, Displayable, Section, Table, numbers
+from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table, numbers
 from cfmodel.model.errors import TIMED_OUT, InputError, one_of
 from cfmodel.model.job import options_in_force
 from cfmodel.model.limits import check_size
@@ -70,6 +70,14 @@ class Audit(Displayable):
             "counterexample": found
             and found.to_dict() | {"problem": found.baseline.problem.to_dict()},
         }
+
+    def to_records(self) -> Records:
+        """A row for each random problem, with its loss in bits if it was suboptimal."""
+        losses = iter(self.losses)
+        return [
+            {"trial": n, "verdict": each, "loss": next(losses) if each == "suboptimal" else None}
+            for n, each in enumerate(self.verdicts)
+        ]
 
     def sections(self) -> list[Section]:
         total = len(self.verdicts)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from cfmodel.continuous.grid import Cells, discretise
 from cfmodel.methods.solve import solve_support
 from cfmodel.model.arrays import Floats, Indices, as_floats
-from cfmodel.model.display import FORMAT, Displayable, Section, Table
+from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table
 from cfmodel.model.errors import InputError, LicenceError, SolverError
 from cfmodel.model.job import options_in_force
 from cfmodel.model.options import DEFAULT_TOLERANCE, OptionValues, Settings
@@ -92,6 +92,19 @@ class Check(Displayable):
             document["grid_error"] = self.objective - self.integral
             document["integration_error"] = self.integration_error
         return document
+
+    def to_records(self) -> Records:
+        """A row for each answer, with its KKT residuals."""
+        differences = (f"{name}_difference" for name in ("objective", "power", "price"))
+        keys = ("solver", "agrees", "objective", *differences, "tolerance", "error")
+        return [
+            {key: getattr(answer, key) for key in keys}
+            | {
+                f"{name}_residual": getattr(answer.residuals, name, None)
+                for name in Residuals._fields
+            }
+            for answer in (self.kkt, *self.results)
+        ]
 
     def sections(self) -> list[Section]:
         answers = (self.kkt, *self.results)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from cfmodel.methods.solve import solve
 from cfmodel.model.arrays import Record, as_count
 from cfmodel.model.channel import DiscreteChannel
-from cfmodel.model.display import Displayable, Section, numbers
+from cfmodel.model.display import Displayable, Records, Section, numbers
 from cfmodel.model.job import Job, options_in_force
 from cfmodel.model.options import OptionValues, Settings
 from cfmodel.model.problem import Problem
@@ -63,6 +63,10 @@ class BestCoefficients(Record, Displayable):
         """The JSON document."""
         box = {name: value for name, value in vars(self).items() if name != "solution"}
         return self.solution.to_dict() | {"coefficients": self.coefficients.tolist()} | box
+
+    def to_records(self) -> Records:
+        """A row for each state, as for its solution."""
+        return self.solution.to_records()
 
     def sections(self) -> list[Section]:
         box = f"entries from −{self.max_entry} to {self.max_entry}"

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cfmodel.model.arrays import Record
-from cfmodel.model.display import FORMAT, Displayable, Section, Table, first_few, under
+from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table, first_few, under
 from cfmodel.model.problem import LIMIT_KEYS
 from cfmodel.studies.verdicts import Comparison, Trial
 
 BUDGETS_LISTED = 8
+COLUMNS = ("policy", "power", "method", "rate", "loss", "verdict", "upper_bound", "loss_db")
 
 
 class Standing(NamedTuple):
@@ -112,6 +113,34 @@ class Sweep(Record, Displayable):
             "summary": [s._asdict() | {"optimal_at": list(s.optimal_at)} for s in self.summary],
             "notes": list(self.notes),
         }
+
+    def to_records(self) -> Records:
+        """A row for each budget and method. Times are left out."""
+        rows = [
+            row | {"policy": point.policy, "power": budget_of(point)}
+            for point in self.points
+            for row in point.to_records()
+        ]
+        keys = [*COLUMNS, *["rescale_factor"] * any("rescale_factor" in row for row in rows)]
+        return [{key: row.get(key) for key in keys} for row in rows]
+
+    def table(self) -> Table:
+        """For a paper: the rate of the optimum, each method and each reference at each budget."""
+        methods = list(dict.fromkeys(t.method for point in self.points for t in point.results))
+        rows = []
+        for point in self.points:
+            best, others = point.baseline, point.references
+            optimum = best.status if best.rate is None else f"{best.rate:.6f}"
+            rates = {
+                t.method: t.verdict if t.rate is None else f"{t.rate:.6f}" for t in point.results
+            }
+            place = [point.policy, self.label(budget_of(point))]
+            cells = [
+                optimum + "?" * (best.status in ("limit", "feasible")),
+                *(rates.get(m, "") for m in methods),
+            ]
+            rows.append([*place, *cells, *(map(others.shown, self.schemes) if others else ())])
+        return Table(["policy", self.budget_name, "optimum", *methods, *self.schemes], rows)
 
     def sections(self) -> list[Section]:
         parts: list[Section] = [*under(self.constraints)]

@@ -120,11 +120,19 @@ class RangeSweep(Sweep):
         ranges = [each._asdict() for each in self.ranges]
         return super().to_dict() | {"resolution_db": self.resolution_db, "ranges": ranges}
 
+    def table(self) -> Table:
+        """The ranges, with the worst loss in each."""
+        header = ["method", "verdict", "from", "to", "worst loss, bits", f"at {self.budget_name}"]
+        series = ((policy, method) for policy in self.policies for method in self.trials(policy))
+        return Table(
+            ["policy", *header], [[p, *row] for p, m in series for row in self._rows(p, m)]
+        )
+
     def sections(self) -> list[Section]:
         parts: list[Section] = [*under(self.constraints)]
-        header = ["method", "verdict", "from", "to", "worst loss, bits", f"at {self.budget_name}"]
+        (_, *header), ranges = (table := self.table()).header, table.rows
         for policy in self.policies:
-            rows = [row for method in self.trials(policy) for row in self._rows(policy, method)]
+            rows = [row[1:] for row in ranges if row[0] == policy]
             tried = counted(len(self.under(policy)), "budget")
             parts += [f"{policy.capitalize()} policy, {tried} tried.", Table(header, rows)]
         points = self.under(self.policies[0])

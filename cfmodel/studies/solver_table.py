@@ -8,6 +8,7 @@ from typing import Any
 from cfmodel.model.display import (
     FORMAT,
     Displayable,
+    Records,
     Section,
     Table,
     density_notes,
@@ -93,7 +94,7 @@ class SolverComparison(Displayable):
         """That the problem is a grid over a density, if it is. Each run has its own notes."""
         return density_notes(self.problem.channel.notes)
 
-    def to_records(self) -> list[dict[str, Any]]:
+    def to_records(self) -> Records:
         """A flat dictionary for each run, as `pandas.DataFrame` takes them."""
         return [{key: getattr(run, key) for key in COLUMNS} for run in self.results]
 

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from cfmodel.model.arrays import Floats, Record
-from cfmodel.model.display import FORMAT, Displayable, Section, Table, duration
+from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table, duration
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import (
     JSON_KEYS,
@@ -23,6 +23,9 @@ from cfmodel.studies.loss_tables import Loser, cause_table, state_table, switch_
 from cfmodel.studies.schemes.reference import SCHEMES, ReferenceRates
 
 Verdict = Literal["optimal", "suboptimal", "undecided", "invalid"]
+
+LOSSES = ("loss", "loss_percent", "loss_db", "loss_from_powers", "loss_from_states")
+COLUMNS = ("method", "rate", *LOSSES, "verdict", "upper_bound", "error")
 
 
 @dataclass(frozen=True)
@@ -128,6 +131,11 @@ class Comparison(Record, Displayable):
         return self.baseline.policy
 
     @property
+    def constraints(self) -> tuple[str, ...]:
+        """The names of the user's constraints."""
+        return self.baseline.constraints
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """The baseline's notes, then those of single methods."""
         own = (
@@ -184,6 +192,18 @@ class Comparison(Record, Displayable):
         if others := self.references:
             rows += ([name, others.shown(name), *[""] * (len(header) - 2)] for name in others)
         return Table(header, rows)
+
+    def to_records(self) -> Records:
+        """A row for the optimum, each method and each reference. Times are left out."""
+        best = self.baseline
+        verdict = best.status if best.status in ("optimal", "infeasible") else "undecided"
+        losses = dict.fromkeys(LOSSES, None if best.status == "infeasible" else 0.0)
+        rows = [{"method": "optimal", "rate": best.rate, **losses, "verdict": verdict}]
+        keys = [*COLUMNS, *["rescale_factor"] * any(trial.rescale_factor for trial in self.results)]
+        rows += ({key: getattr(trial, key, None) for key in keys} for trial in self.results)
+        rows = [row | {"upper_bound": best.upper_bound} for row in rows]
+        rows += ({"method": name, "rate": rate} for name, rate in (self.references or {}).items())
+        return [dict.fromkeys(keys) | row for row in rows]
 
     def sections(self) -> list[Section]:
         best = self.baseline

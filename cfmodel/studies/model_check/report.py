@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 from cfmodel.model.arrays import Floats, Record
-from cfmodel.model.display import FORMAT, Displayable, Section, Table, counted, numbers
+from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table, counted, numbers
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import STATES_SHOWN
 
@@ -85,6 +85,11 @@ class ModelReport(Record, Displayable):
                 "notes": list(self.notes),
             }
         )
+
+    def to_records(self) -> Records:
+        """One row, so that the reports on many models make one table."""
+        nested = ("problem", "powers", "optimal_powers", "notes")
+        return [{f.name: getattr(self, f.name) for f in fields(self) if f.name not in nested}]
 
     def sections(self) -> list[Section]:
         parts: list[Section] = [f"{self._headline()}\n{self.reason}".strip()]

@@ -10,7 +10,14 @@ import numpy as np
 
 from cfmodel.continuous.grid import discretise
 from cfmodel.model.channel import DiscreteChannel
-from cfmodel.model.display import FORMAT, Displayable, Section, Table, density_notes
+from cfmodel.model.display import (
+    FORMAT,
+    Displayable,
+    Records,
+    Section,
+    Table,
+    density_notes,
+)
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.problem import Problem
@@ -58,7 +65,7 @@ class ReferenceRates(Displayable, Mapping[str, float | None]):
         """The JSON document."""
         return {"format": FORMAT, "references": dict(self), "notes": list(self.notes)}
 
-    def to_records(self) -> list[dict[str, Any]]:
+    def to_records(self) -> Records:
         """A row for each scheme."""
         return [{"scheme": name, "rate": rate} for name, rate in self.items()]
 

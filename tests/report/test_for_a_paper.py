@@ -1,0 +1,75 @@
+"""Results that go into a paper or a data frame as they are."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import cfmodel as cf
+from cfmodel.model.display import Table
+from tests.helpers.student_models import RIGHT
+from tests.helpers.support import EXAMPLES, example
+
+PROBLEM = example("example2")
+
+
+def too_much(problem):
+    return problem.channel.states * 0 + 3
+
+
+OWN = {"heuristics": {"50% & more_": too_much}, "rescale": True, "reference": "all"}
+RESULTS = {
+    "solution": lambda: cf.solve(PROBLEM.replace(coefficients="adaptive")),
+    "comparison": lambda: cf.compare(PROBLEM, ["constant"], **OWN),
+    "sweep": lambda: cf.sweep(PROBLEM, ["0 dB", "6 dB"], ["ordered"], policy="both", **OWN),
+    "range": lambda: cf.sweep(PROBLEM, between=(1.5, 1.7), methods=["ordered"], resolution=1),
+    "solvers": lambda: cf.compare_solvers(PROBLEM, ["native"]),
+    "audit": lambda: cf.audit("constant", trials=2, max_states=2),
+    "check": lambda: cf.check(PROBLEM, convex_solver="clarabel"),
+    "model": lambda: cf.check_model(*next(iter(RIGHT.values()))[:2], trials=0),
+    "coefficients": lambda: cf.best_coefficients(PROBLEM, 2),
+    "explanation": lambda: cf.explain(PROBLEM),
+    "inventory": cf.installed_solvers,
+    "references": lambda: cf.reference_rates(PROBLEM),
+    "rule": lambda: cf.fit_rule(example("example3"), holdout=0.2),
+}
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_result_that_prints_as_a_table_has_flat_records(name):
+    result = RESULTS[name]()
+    assert any(isinstance(part, Table) for part in result.sections())
+    records = result.to_records()
+    assert len({tuple(record) for record in records}) == 1
+    kinds = {type(value) for record in records for value in record.values()}
+    assert kinds <= {str, int, float, bool, type(None)}
+
+
+def test_the_records_hold_the_results_own_numbers():
+    best, curves = cf.solve(PROBLEM), RESULTS["sweep"]()
+    assert sum(r["probability"] * r["rate"] for r in best.to_records()) == pytest.approx(best.rate)
+    rows = {(r["policy"], r["power"], r["method"]): r for r in curves.to_records()}
+    assert rows["symmetric", 1, "ordered"]["rate"] == curves.points[0]["ordered"].rate
+    assert rows["symmetric", 1, "50% & more_"]["rescale_factor"] == pytest.approx(1 / 3)
+
+
+def test_a_sweep_writes_its_rates_as_latex(cli):
+    flags = "--powers", "0.5,2", "--method", "constant", "--reference", "cut_set"
+    assert cli("sweep", EXAMPLES / "example3.toml", *flags, "--output", "rates.tex").status == 0
+    lines = Path("rates.tex").read_text().splitlines()
+    assert r"policy & budget & optimum & constant & cut\_set \\" in lines
+    assert any(x.startswith("asymmetric & 2 & 0.931994") and "1.143952" in x for x in lines)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_the_tables_compile():
+    names = ["comparison", "sweep", "range", "solvers"]
+    for name in names:
+        cf.save(RESULTS[name](), f"{name}.tex")
+    body = "\n\n".join(rf"\input{{{name}}}" for name in names)
+    Path("paper.tex").write_text(
+        rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
+    )
+    done = subprocess.run(["pdflatex", "-halt-on-error", "paper"], capture_output=True, check=False)
+    assert done.returncode == 0, done.stdout

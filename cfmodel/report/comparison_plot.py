@@ -17,10 +17,10 @@ from cfmodel.model.laws import ContinuousChannel
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import geometry, squared_norm
 from cfmodel.model.solution import Solution
-from cfmodel.report.figures import Picture, literal
+from cfmodel.report.figures import WIDEST, Picture, literal
 from cfmodel.studies.verdicts import Comparison, Trial
 
-MOST_POINTS, MOST_COLUMNS = 4096, 3
+MOST_POINTS, MOST_COLUMNS = 4096, 2
 NUMBERED_UP_TO = 400  # states; among more, a number would hide its own point
 LABEL_OFFSETS = ((16, 3), (12, -20), (-30, 3))  # the costliest states are often neighbours
 SHADES = LinearSegmentedColormap.from_list("shades", ["#DDE9A0", "#35B779", "#00361F"])
@@ -69,24 +69,36 @@ def plot_comparison(comparison: Comparison) -> Picture:
     )
     norm = Normalize(0, max(np.quantile(both_on, 0.98) if len(both_on) else 0, 0.01))
 
-    columns = min(len(trials), 2 if len(trials) == 4 else MOST_COLUMNS)
+    columns = min(len(trials), MOST_COLUMNS)
     rows = math.ceil(len(trials) / columns)
-    picture = Picture(2.6 + 3.7 * columns, 1.3 + 3.5 * rows)
+    picture = Picture(WIDEST, 5 if columns == 1 else 1.5 + 2.7 * rows)
     panels = [picture.add_subplot(rows, columns, n + 1) for n in range(len(trials))]
     for panel, trial, powers, shift in zip(panels, trials, sent, shifts, strict=True):
         shading = _draw(panel, points, (powers.any(axis=1), optimum.any(axis=1)), shift, norm)
         if shown.numbers is not None and len(points) <= NUMBERED_UP_TO:
             for rank, (state, _) in enumerate(trial.costly_states or ()):
                 _number(panel, state, points[state], LABEL_OFFSETS[rank % len(LABEL_OFFSETS)])
-        panel.set(title=_title(trial), xlabel=labels[0], ylabel=labels[1])
+        panel.set_title(_title(trial), size=10)
+        panel.set(xlabel=labels[0], ylabel=labels[1] * (panels.index(panel) % columns == 0))
         panel.margins(0.08)
     label = "error in power, as a multiple of the budget"
-    picture.colorbar(shading, ax=panels, label=label, extend="max", aspect=20 * rows)
-    keys = [*SWITCHES.values(), ("o", "#35B779", "on in both, shaded by the difference")]
+    picture.colorbar(
+        shading,
+        ax=panels,
+        label=label,
+        extend="max",
+        location="bottom",
+        aspect=35,
+        fraction=0.03,
+        pad=0.02,
+    )
+    keys = [*SWITCHES.values(), ("o", "#35B779", "on in both, shaded by the error")]
     picture.legend(
         handles=[Line2D([], [], linestyle="", marker=m, color=c, label=t) for m, c, t in keys],
         loc="outside lower center",
-        ncols=4 if columns > 2 else 2,
+        ncols=2,
+        columnspacing=0.6,
+        handletextpad=0.1,
         frameon=False,
     )
     picture.add_heading(comparison.notes, constraints=best.constraints)
@@ -132,12 +144,12 @@ def _plane(problem: Problem, gains: Floats) -> tuple[Floats, tuple[str, str]]:
     angles = np.degrees(np.arccos(cosines.clip(0, 1))).round(5)
     return np.column_stack([np.sqrt(strength), angles]), (
         "length of the gains, |h|",
-        f"angle to {'equal gains' if problem.is_adaptive else 'the coefficients'} (degrees)",
+        f"angle to {'equal gains' if problem.is_adaptive else 'the coefficients'} (°)",
     )
 
 
 def _draw(panel: Any, points: Floats, on: tuple[Any, Any], shift: Floats, norm: Normalize) -> Any:
-    size, (mine, best) = float(np.clip(9e3 / len(points), 5, 90)), on
+    size, (mine, best) = float(np.clip(5e3 / len(points), 3, 60)), on
     shading = panel.scatter(
         *points[mine & best].T,
         s=size,
@@ -162,14 +174,14 @@ def _number(panel: Any, state: int, point: Floats, offset: tuple[int, int]) -> N
         point,
         offset,
         textcoords="offset points",
-        size=8,
+        size=9,
         bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "0.6"},
         arrowprops={"arrowstyle": "-", "linewidth": 0.6},
     )
 
 
 def _title(trial: Trial) -> str:
-    name = literal(trial.method if len(trial.method) <= 32 else f"{trial.method[:31]}…")
+    name = literal(trial.method if len(trial.method) <= 28 else f"{trial.method[:27]}…")
     if trial.verdict == "optimal":
         return f"{name}\nis optimal"
     decibels = "" if trial.loss_db is None else f", {trial.loss_db:.2g} dB"

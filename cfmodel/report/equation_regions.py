@@ -23,7 +23,7 @@ def draw_equations(panel: Any, solution: Solution, plane: Floats | None) -> None
         assert solution.equations is not None
         on = np.asarray(solution.equations.any(axis=1))
         ranks, labels = _ranked(solution.equations[on])
-        size = np.clip(1e4 / len(on), 3, 130)
+        size = np.clip(4e3 / len(on), 3, 80)
         gains = solution.problem.discrete.states[on]
         panel.scatter(
             *gains.T, c=ranks, s=size, linewidths=0, rasterized=len(on) > 5000, **_style()

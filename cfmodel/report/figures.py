@@ -1,16 +1,21 @@
 """What every picture shares. None needs pyplot or a screen until it is asked to `show`."""
 
 import io
+import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
+import matplotlib
 from matplotlib.figure import Figure
 
 from cfmodel.files.atomic import checked_suffix, replacing
 from cfmodel.files.results import PICTURES
 from cfmodel.model.display import ON_A_GRID, ON_A_SAMPLE, under
 
-DOTS_PER_INCH = 130
+DOTS_PER_INCH = 170
+# Inches. Shrunk to a journal's column of 3.5, text of 10 points is still 6.5 points high.
+WIDEST, LETTERS_PER_INCH = 5.4, 11
 RATE_LABEL = "rate (bits per channel use)"
 STAND_INS = {
     ON_A_GRID: "On a grid of cells, not the density; ordered is A2, not A4",
@@ -31,15 +36,21 @@ class Picture(Figure):
         lines = [literal(title)] if title else []
         lines += (literal(line.removesuffix(".")) for line in under(constraints))
         lines += (STAND_INS[note] for note in notes if note in STAND_INS)
+        width = int(LETTERS_PER_INCH * self.get_figwidth())
         if lines:
-            self.suptitle("\n".join(lines))
+            self.suptitle("\n".join(textwrap.fill(line, width) for line in lines), size=11)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """As in Matplotlib, with TrueType fonts: publishers reject its usual Type 3."""
+        with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **options)
 
     def fix_margins(self, left: float, right: float, bottom: float, top: float) -> None:
         """Set them in inches. Finding them takes longer than the drawing itself."""
         width, height = self.get_size_inches()
         self.set_layout_engine(None)
         edges = left / width, bottom / height, 1 - right / width, 1 - top / height
-        self.subplots_adjust(*edges, wspace=0.04, hspace=0.07)
+        self.subplots_adjust(*edges, wspace=0.06, hspace=0.1)
 
     def show(self, warn: bool = True) -> None:
         """Open it in a window, or draw it in a notebook, as `pyplot.show` would."""
@@ -52,7 +63,7 @@ class Picture(Figure):
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
-        self.savefig(image, format="png", dpi=96)
+        self.savefig(image, format="png", dpi=115)
         return image.getvalue()
 
 

@@ -105,7 +105,7 @@ def reproduce(
     for number, title, data in figures:
         save(data, target / f"figure{number}.csv")
         picture = plot_sweep(data, f"Figure {number}. {title}")
-        picture.fix_margins(left=0.8, right=2.05, bottom=0.55, top=0.65)
+        picture.fix_margins(left=0.85, right=0.1, bottom=1.65, top=0.62)
         save_figure(picture, target / f"figure{number}.png")
     findings = check_claims(examples, figures)
     write_text(target / "report.md", _report(findings, figures))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from matplotlib.lines import Line2D
 
-from cfmodel.report.figures import Picture, literal
+from cfmodel.report.figures import WIDEST, Picture, literal
 from cfmodel.studies.solver_table import SolverComparison
 
 LEAST_GAP = 1e-12  # a logarithmic axis has no 0
@@ -30,7 +30,7 @@ def plot_solvers(comparison: SolverComparison) -> Picture:
         >>> cf.plot_solvers(table).savefig("solvers.png")
     """
     runs = comparison.results
-    picture = Picture(8.4, 1.9 + 0.3 * len(runs))
+    picture = Picture(WIDEST, 1.7 + 0.26 * len(runs))
     gaps, times = picture.subplots(1, 2, sharey=True)
     for row, run in enumerate(runs):
         if run.gap is None:
@@ -45,13 +45,13 @@ def plot_solvers(comparison: SolverComparison) -> Picture:
     limit = times.axvline(comparison.time_limit, color="0.3", linestyle="--", label="time limit")
     gaps.set_yticks(range(len(runs)), [literal(run.label) for run in runs])
     gaps.set(xscale="log", xlim=(LEAST_GAP / 3, 1e3), ylim=(len(runs) - 0.4, -0.6))
-    gaps.set_xlabel("gap between bound and rate (bits)")
+    gaps.set_xlabel("bound less rate (bits)")
     times.set(xscale="log", xlabel="wall time (s)")
     for panel in (gaps, times):
         panel.grid(color="0.9")
     statuses = [status for status in STYLES if any(run.status == status for run in runs)]
     keys = [Line2D([], [], linestyle="", label=status, **STYLES[status]) for status in statuses]  # type: ignore[arg-type]
-    picture.legend(handles=[*keys, limit], loc="outside lower center", ncols=4, frameon=False)
+    picture.legend(handles=[*keys, limit], loc="outside lower center", ncols=3, frameon=False)
     picture.add_heading(
         comparison.notes,
         None if comparison.agrees else "Some results contradict others",

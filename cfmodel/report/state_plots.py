@@ -20,7 +20,7 @@ from cfmodel.model.solution import Solution
 from cfmodel.model.staircase import envelope, signs_of
 from cfmodel.pricing.analysis import break_even
 from cfmodel.report.equation_regions import draw_equations
-from cfmodel.report.figures import RATE_LABEL, Picture
+from cfmodel.report.figures import RATE_LABEL, WIDEST, Picture
 
 PIXELS = 400
 TANGENT_SNR, TANGENT_EQUATIONS = 1e3, 200  # the steepest tangent touches well below these
@@ -53,7 +53,7 @@ def plot_state(problem: Problem, state: int) -> Picture:
     powers = np.linspace(0, max(2.5 * touch, 10 / ((gains**2).sum() or 1)), PIXELS)
     rates = problem.rates_at(gains, powers[:, None])
 
-    picture = Picture(6.6, 4.6)
+    picture = Picture(WIDEST, 4.2)
     panel = picture.subplots()
     panel.plot(powers, np.maximum(rates, 0), color="black", linewidth=2, label="clipped rate")
     panel.plot(powers, rates, color="#0072B2", linestyle=":", label="unclipped rate")
@@ -112,7 +112,7 @@ def plot_policy(solution: Solution) -> Picture:
     titles = ["both users"] if problem.limits.one_power else ["user 0", "user 1"]
     shows_equations = problem.is_adaptive
     columns = len(titles) + shows_equations
-    picture = Picture(1.5 + 4 * columns + shows_equations, 4.9)
+    picture = Picture(WIDEST + 2.4 * (columns > 2), 5.4 if columns == 1 else 4.4)
     row = picture.subplots(1, columns, sharex=True, sharey=True, squeeze=False)[0]
     panels = row[: len(titles)]
     draw = _draw_density if problem.is_continuous else _draw_states
@@ -122,7 +122,9 @@ def plot_policy(solution: Solution) -> Picture:
     panels[0].set_ylabel("gain of user 1 (amplitude)")
     if shows_equations:
         draw_equations(row[-1], solution, _plane(solution) if problem.is_continuous else None)
-    picture.colorbar(shading, ax=panels, label="power (noise variance = 1)")
+    picture.colorbar(
+        shading, ax=panels, label="power (noise variance = 1)", location="bottom", aspect=30
+    )
     picture.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
     title = f"{solution.method}, {problem.policy} policy: {solution.rate:.4f} bits"
     picture.add_heading(solution.notes, title, solution.constraints)
@@ -133,7 +135,7 @@ def _draw_states(solution: Solution, panels: Any) -> tuple[Any, list[Any]]:
     channel, powers = solution.problem.discrete, solution.powers
     assert powers is not None
     on = np.asarray(powers.any(axis=1))
-    largest = np.clip(2e4 / len(on), 4, 260)
+    largest = np.clip(1e4 / len(on), 3, 160)
     areas = largest * (0.12 + 0.88 * channel.probabilities / channel.probabilities.max())
     style = {
         "cmap": "viridis_r",

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.patches import Patch
 
-from cfmodel.report.figures import RATE_LABEL, Picture, literal
+from cfmodel.report.figures import RATE_LABEL, WIDEST, Picture, literal
 from cfmodel.studies.curves import Sweep, budget_of
 from cfmodel.studies.verdicts import Comparison
 
@@ -57,8 +57,10 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
     has_decibels = any(t.loss_db is not None for point in sweep.points for t in point.results)
     rows = 3 if has_decibels else 2
     methods = list(dict.fromkeys(each.method for each in sweep.ranges))
-    heights = [2.4] * rows + [0.15 + 0.25 * len(methods)] * bool(methods)
-    picture = Picture(2.4 + 4.4 * len(sweep.policies), 1.4 + sum(heights))
+    heights = [2.3, *[1.3] * (rows - 1), *[0.15 + 0.22 * len(methods)] * bool(methods)]
+    curves = 1 + len(sweep.trials(sweep.policies[0])) + len(sweep.schemes) + 2 * bool(methods)
+    width = WIDEST if len(sweep.policies) > 1 else 4.8
+    picture = Picture(width, 1.4 + sum(heights) + 0.11 * curves)
     layout: dict[str, Any] = {"sharex": True, "sharey": "row", "height_ratios": heights}
     panels = picture.subplots(len(heights), len(sweep.policies), squeeze=False, **layout)
     is_total = sweep.points[0].power is None
@@ -94,23 +96,30 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
         if methods:
             _shade_ranges(sweep, policy, {name: styles.get(name) for name in methods}, column)
         rates.set_title(f"{policy} policy")
-        column[-1].set_xlabel(f"{'total' if is_total else 'power'} budget ({_unit(sweep)})")
+        gap = "\n" if len(sweep.policies) > 1 else " "
+        column[-1].set_xlabel(f"{'total' if is_total else 'power'} budget{gap}({_unit(sweep)})")
     # Losses span decades and are often exactly 0.
     floor = 100 * max(point.baseline.tolerance for point in points)
     largest = max((trial.loss or 0 for point in sweep.points for trial in point.results), default=0)
     panels[1, 0].set_yscale("symlog", linthresh=floor, linscale=0.6)
     panels[1, 0].set_ylim(-0.15 * floor, 2 * max(largest, floor))
+    panels[1, 0].yaxis.set_major_formatter("{x:g}")  # an exponent would be too small to read
     panels[0, 0].set_ylabel(RATE_LABEL)
-    panels[1, 0].set_ylabel("loss against the optimum (bits)")
+    panels[1, 0].set_ylabel("loss (bits)")
     if has_decibels:
-        panels[2, 0].set_ylabel("loss in budget (dB)")
+        panels[2, 0].set_ylabel("loss (dB)")
     for panel in panels.flat:
         panel.grid(color="0.9")
     entries = {line.get_label(): line for panel in panels[0] for line in panel.lines}
-    key: dict[str, Any] = {"loc": "outside right center", "frameon": False, "handlelength": 3}
-    caption = "lines join the\nbudgets tried"
+    key: dict[str, Any] = {
+        "loc": "outside lower center",
+        "frameon": False,
+        "handlelength": 3,
+        "ncols": 2,
+    }
+    caption = "lines join the budgets tried"
     if methods:
-        caption = f"a search in steps of\nat most {sweep.resolution_db:g} dB"
+        caption = f"a search in steps of at most {sweep.resolution_db:g} dB"
         entries["suboptimal"] = Patch(color="0.4", alpha=0.35, linewidth=0)
         if any(each.verdict in ("undecided", "invalid") for each in sweep.ranges):
             entries["undecided or invalid"] = Patch(fill=False, hatch="////", color="0.4")

@@ -5,6 +5,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from matplotlib.text import Text
 
 import cfmodel as cf
 from cfmodel.model.display import Table
@@ -73,3 +74,30 @@ def test_the_tables_compile():
     )
     done = subprocess.run(["pdflatex", "-halt-on-error", "paper"], capture_output=True, check=False)
     assert done.returncode == 0, done.stdout
+
+
+PICTURES = {
+    "sweep": lambda: cf.plot_sweep(RESULTS["sweep"]()),
+    "range": lambda: cf.plot_sweep(RESULTS["range"]()),
+    "comparison": lambda: cf.plot_comparison(RESULTS["comparison"]()),
+    "solvers": lambda: cf.plot_solvers(RESULTS["solvers"]()),
+    "policy": lambda: cf.plot_policy(cf.solve(PROBLEM)),
+}
+
+
+@pytest.mark.parametrize("name", PICTURES)
+def test_a_pdf_has_no_type_3_font_and_its_text_suits_one_column(name):
+    picture = PICTURES[name]()
+    picture.savefig("figure.pdf")
+    written = Path("figure.pdf").read_bytes()
+    assert b"/Type3" not in written
+    assert b"/FontFile2" in written
+    sizes = [text.get_size() for text in picture.findobj(Text) if text.get_text()]
+    assert min(sizes) * 3.5 / picture.get_figwidth() > 5.8
+
+
+def test_the_curves_of_a_sweep_differ_in_more_than_colour():
+    curves = cf.sweep(PROBLEM, [1, 2], **OWN)
+    lines = cf.plot_sweep(curves).axes[0].lines
+    looks = {(str(x._unscaled_dash_pattern), x.get_marker(), x.get_linewidth()) for x in lines}
+    assert len(looks) == len(lines) == 11

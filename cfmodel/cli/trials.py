@@ -22,6 +22,7 @@ from cfmodel.cli.flags import (
 from cfmodel.files.results import PICTURES, TABLE_SUFFIXES, save
 from cfmodel.model.arrays import as_floats
 from cfmodel.model.errors import InputError, excerpt
+from cfmodel.model.laws import named_law
 from cfmodel.model.limits import MAX_SWEEP_POINTS
 from cfmodel.model.units import parse_level, split_level
 from cfmodel.report.terminal import task_progress, tell
@@ -123,6 +124,19 @@ def audit(
     trials: Annotated[int, flag("N", "How many random problems to try.")] = 200,
     seed: Annotated[int, flag("N", "The same seed gives the same audit.")] = 0,
     max_states: Annotated[int, flag("N", "The most states in a problem.")] = 6,
+    powers: Annotated[
+        str, flag("RANGE", "The lowest and the highest budget, as FIRST:LAST, such as 0:30dB.")
+    ] = "0.1:20",
+    laws: Annotated[
+        list[str] | None,
+        flag(
+            "LAW",
+            "The law of the gains, such as rice:b=2,scale=0.5; once, or once for each user. By "
+            "default it is rayleigh.",
+            "--distribution",
+            "--law",
+        ),
+    ] = None,
     coefficients: Annotated[str, flag("LIST", "One integer per user, or adaptive.")] = "1,1",
     users: Annotated[int | None, flag("N", "With adaptive coefficients; 2 by default.")] = None,
     policy: Policies = "asymmetric",
@@ -135,6 +149,8 @@ def audit(
     accused = context.heuristic(heuristic) if "." in heuristic else heuristic
     options: dict[str, Any] = context.options() | {
         "coefficients": coefficient_list(coefficients),
+        "between": _ends(powers),
+        "law": _laws(laws or []),
         "users": users,
         "policy": policy,
         "total_power": context.flags["total_power"],
@@ -201,6 +217,28 @@ def _budgets(text: str) -> dict[str, Any]:
     # Rounding makes 0.1:0.3:3 give 0.2, not the float beside it.
     levels = np.linspace(ends[0], ends[1], int(count))
     return {"powers": [f"{level:.12g} {unit}".strip() for level in levels]}
+
+
+def _ends(text: str) -> Any:
+    if text.count(":") != 1:
+        raise InputError(f"powers: {excerpt(text)} is not a range. Write FIRST:LAST, as in 0:30dB.")
+    return _budgets(text)["between"]
+
+
+def _laws(texts: list[str]) -> Any:
+    """From NAME:KEY=VALUE,KEY=VALUE, or the same in brackets. One stands for every user."""
+    laws = []
+    for text in texts:
+        name, _, rest = text.strip().removesuffix(")").replace("(", ":").partition(":")
+        try:
+            pairs = (item.split("=") for item in split(rest) if item)
+            parameters = {key.strip(): float(value) for key, value in pairs}
+        except ValueError:
+            raise InputError(
+                f"distribution: {excerpt(text)} is not a law. Write it as rice:b=2,scale=0.5."
+            ) from None
+        laws.append(named_law("gains", name, parameters))
+    return laws[0] if len(laws) == 1 else laws or None
 
 
 def _write(result: Sweep, path: Path) -> None:

@@ -21,7 +21,7 @@ from cfmodel.model.limits import check_size
 from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import Power, Problem, is_adaptive
 from cfmodel.studies.compare import compare, diagnosed
-from cfmodel.studies.counterexamples import climb, random_problem, severity, shrink
+from cfmodel.studies.counterexamples import BUDGETS, Ground, climb, severity, shrink
 from cfmodel.studies.diagnosis import allowance
 from cfmodel.studies.parallel import Ticker, Workers
 from cfmodel.studies.sweep import policies_named
@@ -41,6 +41,7 @@ class Audit(Displayable):
         losses: In bits, where it was suboptimal.
         worst: The `Comparison` with the largest loss, after climbing from the worst problem.
         counterexample: That case with few states and round numbers.
+        searched: The budgets and the law of the gains, in words.
     """
 
     method: str
@@ -49,6 +50,7 @@ class Audit(Displayable):
     losses: tuple[float, ...]
     worst: Comparison | None
     counterexample: Comparison | None
+    searched: str = "budgets from 0.1 to 20, and Rayleigh gains"
 
     @property
     def passed(self) -> bool:
@@ -62,6 +64,7 @@ class Audit(Displayable):
             "format": FORMAT,
             "method": self.method,
             "seed": self.seed,
+            "searched": self.searched,
             "passed": self.passed,
             "trials": len(self.verdicts),
             "verdicts": self._counts(),
@@ -85,6 +88,7 @@ class Audit(Displayable):
             f"{verdict} on {n} ({n / total:.0%})" for verdict, n in self._counts().items() if n
         )
         text = f"{self.method} on {total} random problems (seed {self.seed}): {counts}."
+        text += f"\nThey had {self.searched}."
         if self.worst is None or self.counterexample is None:
             return [f"{text}\nNo loss was found. That is evidence, not a proof."]
         if spread := self._spread():
@@ -121,6 +125,8 @@ def audit(
     trials: int = 200,
     seed: int = 0,
     max_states: int = 6,
+    between: tuple[float | str, float | str] = BUDGETS,
+    law: Any = None,
     coefficients: ArrayLike = (1, 1),
     users: int | None = None,
     policy: str = "asymmetric",
@@ -139,6 +145,9 @@ def audit(
         trials: How many problems to try.
         seed: The same seed gives the same audit.
         max_states: The most states in a problem.
+        between: The lowest and the highest budget, as numbers or as text such as "3 dB".
+        law: The law of the gains, as amplitudes over noise of variance 1: a frozen law of
+            `scipy.stats`, or a list with one for each user. By default it is Rayleigh of scale 1.
         coefficients: Those of every problem, or "adaptive".
         users: How many users go with adaptive coefficients; 2 by default.
         policy: "asymmetric", "symmetric" or "both".
@@ -170,14 +179,9 @@ def audit(
     check_size(max_states, users, "users")
     # The saved counterexample carries the options that it needs to show the loss again.
     portable = Options().updated({k: v for k, v in options.items() if not callable(v)})
+    ground = Ground.of(coefficients, users, between, law)
     problems = [
-        random_problem(
-            np.random.default_rng([seed, n]),
-            coefficients,
-            max_states,
-            policies[n % len(policies)],
-            users,
-        )
+        ground.draw(np.random.default_rng([seed, n]), max_states, policies[n % len(policies)])
         for n in range(trials)
     ]
     problems = [
@@ -197,12 +201,20 @@ def audit(
     losses = tuple(trial.loss or 0.0 for trial in outcomes if trial.verdict == "suboptimal")
     worst = counterexample = None
     if severity(start := max(comparisons, key=severity)) > 0:
-        worst = climb(start, attempt, np.random.default_rng([seed, trials]), steps=trials // 2)
+        worst = climb(
+            start, attempt, ground, np.random.default_rng([seed, trials]), steps=trials // 2
+        )
         counterexample = diagnosed(
-            shrink(worst, attempt), allowance(problems[0], 0, portable.time_limit)
+            shrink(worst, attempt, ground), allowance(problems[0], 0, portable.time_limit)
         )
     return Audit(
-        name, seed, tuple(trial.verdict for trial in outcomes), losses, worst, counterexample
+        name,
+        seed,
+        tuple(trial.verdict for trial in outcomes),
+        losses,
+        worst,
+        counterexample,
+        str(ground),
     )
 
 

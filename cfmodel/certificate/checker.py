@@ -39,7 +39,10 @@ class _Supports:
 
 def check_proof(problem: Problem, proof: Proof) -> None:
     """Return only if `proof.rate` ≤ the allocation's rate ≤ the optimum ≤ `proof.upper_bound`."""
-    require(not (problem.is_adaptive and problem.policy == "symmetric"), "it covers one equation")
+    require(
+        not (problem.is_adaptive and problem.policy == "symmetric"),
+        "this kind of proof covers only one equation for each state",
+    )
     check_tree(problem, proof, _Supports(), _check_node)
 
 
@@ -128,7 +131,7 @@ def check_form(problem: Problem, node: Node, depth: int, where: str) -> list[int
     """Check a node's multipliers and its states' numbers. Returns the states that it counts."""
     expected = 1 if problem.policy == "symmetric" else problem.channel.users
     require(node.prices.shape == (expected,), f"{where} needs {expected} prices")
-    require(node.multipliers.shape == (depth,), f"{where} has stray multipliers")
+    require(node.multipliers.shape == (depth,), f"{where} has the wrong number of multipliers")
     require(min(*node.prices, *node.multipliers, 0) == 0, f"{where} has a negative multiplier")
     states: list[int] = [] if node.states is None else node.states.tolist()
     count, named = len(problem.discrete.states), [*node.on, *node.off, *states]
@@ -153,7 +156,10 @@ def _check_node(
             # Put the state on its other side, and the same multipliers must rule that out.
             value = values.get(m, ZERO)
             other_side = bound - ZERO.max(value) + (ZERO if on else value)
-            require(other_side <= stated, f"{where} fixes state {m} without cause")
+            require(
+                other_side <= stated,
+                f"{where} fixes state {m} without cause: its bound does not justify that",
+            )
     if node.states is None:
         return []
     fixed = supports.fixed | fixings

@@ -23,12 +23,12 @@ from cfmodel.model.solution import Solution
 LATEST_FORMAT = 2  # only for problems that format 1 cannot describe
 LABELS = ("policy", "coefficients", *LIMIT_KEYS)  # the keys that tell a reader what was proved
 NOT_WITH_CONSTRAINTS = (
-    "under constraints of your own the bound is an outside solver's, and has no proof that could "
-    "be checked. Leave the certificate out."
+    "under constraints of your own the bound comes from an outside solver, which gives no proof "
+    "that could be checked. Leave the certificate out."
 )
 NEEDS_NATIVE = (
-    "A certificate comes from the native search on a discrete channel. "
-    "Use method optimal and solver native, and discretise a continuous channel with --cells N."
+    "A certificate comes from the native search on a discrete channel. Use method optimal and "
+    "solver native, and discretise a continuous channel with --cells N or --samples N."
 )
 
 
@@ -246,7 +246,7 @@ def _numbers(table: Any, key: str, dimensions: int) -> Floats:
     try:
         values = as_floats(key, _entry(table, key))
     except InputError:
-        raise _malformed(f"{key} holds NaN, or something else that is no finite number") from None
+        raise _malformed(f"{key} holds NaN, or another value that is not a finite number") from None
     if values.ndim != dimensions:
         raise _malformed(f"{key} has the wrong shape")
     return values

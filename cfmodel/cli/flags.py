@@ -40,31 +40,56 @@ _solve, _other = functools.partial(_flag, "Solving"), functools.partial(_flag, "
 
 PROBLEM: Group = {
     "coefficients": _problem(
-        str, "LIST", "One integer per user, such as 1,1; or adaptive, for the best in each state."
+        str,
+        "LIST",
+        "One integer per user, such as 1,1; or adaptive, to choose the best in each state.",
     ),
     "power": _problem(
-        str, "LIST", "The average power budget, or one per user: 2 or 0.2,5 or 3dB or 10dBm."
+        str,
+        "LIST",
+        "The average power budget: one value for every user (2, 3dB, 10dBm), or one per user "
+        "(0.2,5).",
     ),
-    "total_power": _problem(str, "LEVEL", "A budget for the sum of the users' averages."),
-    "peak_power": _problem(str, "LIST", "The most power in any one state, or one per user."),
+    "total_power": _problem(str, "LEVEL", "A budget for the sum of the users' average powers."),
+    "peak_power": _problem(
+        str, "LIST", "The peak power in any one state: one value for every user, or one per user."
+    ),
     "policy": _problem(str, "NAME", "asymmetric (the default) or symmetric."),
     "cells": _problem(int, "N", "Discretise a continuous channel into N cells per user."),
-    "samples": _problem(int, "N", "Replace a continuous channel by N seeded Sobol points."),
+    "samples": _problem(
+        int,
+        "N",
+        "Replace a continuous channel by N quasi-random (Sobol) samples, with a fixed seed.",
+    ),
     "noise": _table(str, "LEVEL", "The noise variance, such as 1e-13, -130dB or -90dBm."),
     "unit": _table(
         str, "NAME", "What the gains are: amplitude (the default), power, db, loss_db or dbm."
     ),
-    "measured_at": _table(str, "LIST", "With --unit dbm, the power that was sent, such as 0dBm."),
-    "align_phase": _table(bool, "", "Transmitters undo their sign or phase."),
+    "measured_at": _table(
+        str, "LIST", "With --unit dbm, the transmit power of the measurement, such as 0dBm."
+    ),
+    "align_phase": _table(
+        bool, "", "Each transmitter compensates for the sign or phase of its gain."
+    ),
     "columns": _table(str, "LIST", "The columns of the gains: names, or numbers from 1."),
-    "imaginary_columns": _table(str, "LIST", "The imaginary parts, in the order of --columns."),
+    "imaginary_columns": _table(
+        str, "LIST", "The columns of the imaginary parts, in the order of --columns."
+    ),
     "probability_column": _table(str, "NAME", "The column or variable of the probabilities."),
-    "equally_likely": _table(bool, "", "Ignore any column or variable of weights."),
-    "variable": _table(str, "NAME", "The variable, struct field, HDF5 path or sheet."),
-    "user_axis": _table(int, "N", "The axis, from 0, along which the users lie."),
-    "complex_axis": _table(int, "N", "The axis, from 0, of an array's real and imaginary parts."),
-    "header": _table(bool, "", "Whether a first row of numbers names the columns."),
-    "separator": _table(str, "MARK", "Between cells: comma, semicolon, tab, space or a character."),
+    "equally_likely": _table(
+        bool, "", "Treat the states as equally likely, ignoring any column or variable of weights."
+    ),
+    "variable": _table(
+        str, "NAME", "The variable, struct field, HDF5 path or sheet that holds the gains."
+    ),
+    "user_axis": _table(int, "N", "The array axis that indexes the users, counted from 0."),
+    "complex_axis": _table(
+        int, "N", "The array axis that holds the real and imaginary parts, counted from 0."
+    ),
+    "header": _table(bool, "", "Whether the first row is a header, when it holds numbers."),
+    "separator": _table(
+        str, "MARK", "The column separator: comma, semicolon, tab, space or a character."
+    ),
     "decimal": _table(str, "MARK", "The decimal mark: a point or a comma."),
     "no_signal": _table(str, "LIST", "The number that means 'not detected', such as 100; or none."),
     "drop_missing": _table(bool, "", "Leave out the rows in which a gain is missing."),
@@ -74,8 +99,8 @@ SOLVING: Group = {
     "solver": _solve(
         str,
         "NAME",
-        f"Who proves the optimum: {', '.join(SOLVERS)}, or one that the settings add. The default, "
-        "native, is our own search.",
+        f"The solver that proves the optimum: {', '.join(SOLVERS)}, or one added in the settings "
+        "file. The default, native, is our own search.",
     ),
     "formulation": _solve(
         str, "NAME", f"The model that an outside solver gets: {', '.join(FORMULATIONS)}."
@@ -83,7 +108,7 @@ SOLVING: Group = {
     "convex_solver": _solve(
         str,
         "NAME",
-        "Who finds the powers on a fixed support: kkt (the closed form, and the default), "
+        "The solver for the powers on a fixed support: kkt (the closed form, and the default), "
         "clarabel, scs or ecos.",
     ),
     "ordering": _solve(
@@ -94,15 +119,23 @@ SOLVING: Group = {
     ),
     "blend": _solve(float, "W", "The weight of ordering 2 in blend; 0.5 by default."),
     "step": _solve(
-        float, "S", "The step of the threshold that `ordered` raises on a density; 0.1 by default."
+        float,
+        "S",
+        "On a continuous channel, the step by which `ordered` raises its threshold; 0.1 by "
+        "default.",
     ),
-    "tolerance": _solve(float, "BITS", "How near the optimum counts as optimal; 1e-6 by default."),
+    "tolerance": _solve(
+        float, "BITS", "The largest gap to the optimum that counts as optimal; 1e-6 by default."
+    ),
     "time_limit": _solve(float, "SECONDS", "Wall time for each solve; no limit by default."),
     "verbose": _solve(bool, "", "Copy the solvers' logs to standard error.", "--verbose"),
 }
 RESCALE: Group = {
     "rescale": _solve(
-        bool, "", "Scale a heuristic that overspends down to its limits, and judge it.", "--rescale"
+        bool,
+        "",
+        "If a heuristic overspends, scale its powers down to the limits and evaluate those.",
+        "--rescale",
     )
 }
 CONFIG: Group = {"config": _other(Path, "FILE", "The settings file, in place of $CFMODEL_CONFIG.")}
@@ -120,7 +153,7 @@ File = Annotated[
     Path,
     typer.Argument(help="A problem file, or a table of gains.", metavar="FILE", show_default=False),
 ]
-Jobs = Annotated[int, flag("N", "Run on so many local processes.")]
+Jobs = Annotated[int, flag("N", "Run on N local processes.")]
 Scheduler = Annotated[str | None, flag("ADDRESS", "Run on this Dask cluster.")]
 Methods = Annotated[
     list[str] | None,

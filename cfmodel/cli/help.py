@@ -7,11 +7,12 @@ from typer.core import TyperCommand, TyperGroup
 TERMS = """\
 A state is one set of the users' channel gains, with its probability.
 
-A budget limits a user's average power. The rate is the average in bits per channel use.
+A budget limits a user's average power. The rate is averaged over the states, in bits per \
+channel use.
 
-The coefficients are the integers of the sum of messages that the relay decodes.
+The coefficients are the integer weights in the sum of messages that the relay decodes.
 
-The policy is symmetric if all users must send one power, and else asymmetric.
+The policy is symmetric if all users must send the same power, and asymmetric otherwise.
 
 A support is the set of states in which the users may transmit."""
 
@@ -20,9 +21,10 @@ In results, DP1 is the full problem of choosing the support and the powers. DP2 
 problem of the powers on a fixed support, and its KKT solution is the closed form."""
 
 METHODS = """\
-Methods: constant sends the budget in every state. waterfilling shares it out by DP2. ordered (the \
-paper's A2, or A4 for a density) drops the worst states one by one, and profit does so in our own \
-order. exhaustive tries every support. local is a general local solver. optimal gives a proof."""
+Methods: constant sends at the budget power in every state. waterfilling allocates the budget by \
+solving DP2. ordered (the paper's A2, or A4 for a continuous channel) drops the worst states one \
+by one, and profit does so in our own order. exhaustive tries every support. local is a general \
+local solver. optimal finds the optimum and proves it."""
 
 
 def _without_type(option: Any) -> Any:

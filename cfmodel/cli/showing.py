@@ -47,7 +47,7 @@ def export(
         flag("NAME", "cuts, perspective, conic or direct; by default cuts, or conic for .nl."),
     ] = None,
     exact: Annotated[
-        bool, flag("", "Add the cuts that make the optimum of cuts exact.", "--exact")
+        bool, flag("", "For the cuts formulation, add cuts until its optimum is exact.", "--exact")
     ] = False,
 ) -> Any:
     """Write a formulation as a solver's input file, or the states for your own code."""
@@ -60,7 +60,7 @@ def export(
     if form == "cuts" and exact:
         message += " Its optimum is the problem's own. Solve it with a relative gap of 0."
     elif form == "cuts":
-        message += " It has the opening cuts only, so its optimum is an upper bound; see --exact."
+        message += " It has only the initial cuts, so its optimum is an upper bound; see --exact."
     if output.suffix.lower() == ".mps":
         message += " It minimises the negated rate."
     return "\n".join([message, *density_notes(problem.channel.notes)])
@@ -72,9 +72,9 @@ def plot(
     output: Annotated[Path, flag("OUT", "The picture: .png, .pdf or .svg.")],
     kind: Annotated[str, flag("NAME", f"What to draw: {', '.join(KINDS)}.")] = "policy",
     state: Annotated[int, flag("N", "The state to draw, for --kind state.")] = 0,
-    method: Annotated[str | None, flag("NAME", "Whose policy to draw.")] = None,
+    method: Annotated[str | None, flag("NAME", "The method whose powers are drawn.")] = None,
 ) -> Any:
-    """Draw the powers, a state's rate curve, which states beat which, or the search tree."""
+    """Draw the powers, a state's rate curve, the dominance among states, or the search tree."""
     from cfmodel.certificate.document import certify
     from cfmodel.report import figures, graph_plots, state_plots
     from cfmodel.studies import graphs
@@ -107,7 +107,7 @@ def init(
     context: Context,
     name: Annotated[str, typer.Argument(help=f"One of {', '.join(EXAMPLES)}.", metavar="NAME")],
     output: Annotated[Path | None, flag("OUT", "Where to write it; NAME.toml by default.")] = None,
-    force: Annotated[bool, flag("", "Replace a file that is there.", "--force")] = False,
+    force: Annotated[bool, flag("", "Overwrite an existing file.", "--force")] = False,
 ) -> Any:
     """Write one of the paper's examples as a problem file."""
     source = example_path(name.removesuffix(".toml"))

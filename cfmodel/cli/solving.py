@@ -60,7 +60,7 @@ def compare(
     outputs: Outputs = None,
     diagnose: Diagnose = True,
 ) -> Any:
-    """Set each heuristic beside the certified optimum."""
+    """Compare each heuristic with the certified optimum."""
     problem, options = context.problem(file), context.options()
     options |= context.contenders(methods, heuristics) | {"constraints": context.constraints()}
     options["reference"] = listed(reference)
@@ -92,7 +92,11 @@ def rule(
     file: File,
     holdout: Annotated[
         float | None,
-        flag("SHARE", "Fit on the first rows, and test on this last share, such as 0.3."),
+        flag(
+            "SHARE",
+            "Hold out this fraction of the rows, taken from the end, to test the rule; such as "
+            "0.3.",
+        ),
     ] = None,
     levels: Annotated[
         int | None, flag("N", "Also make a lookup table, with N levels of gain for each user.")
@@ -128,7 +132,7 @@ def compare_solvers(
         list[str] | None,
         flag(
             "LIST",
-            "Such as highs,scip; by default all that are installed.",
+            "The solvers to run, such as highs,scip; by default all that are installed.",
             "--solver",
             "--solvers",
         ),
@@ -137,7 +141,8 @@ def compare_solvers(
         list[str] | None,
         flag(
             "LIST",
-            "Such as cuts,conic; by default all that each takes.",
+            "The formulations to run, such as cuts,conic; by default all that each solver "
+            "supports.",
             "--formulation",
             "--formulations",
         ),
@@ -147,11 +152,12 @@ def compare_solvers(
         flag("FILE", "Add a Pyomo model of your own, as FILE.py:NAME; may be repeated.", "--model"),
     ] = None,
     time_limit: Annotated[
-        float | None, flag("SECONDS", "Wall time for each pair; 10 by default.")
+        float | None,
+        flag("SECONDS", "Wall time for each solver on each formulation; 10 by default."),
     ] = None,
     outputs: Outputs = None,
 ) -> Any:
-    """Set solvers and formulations side by side. Exits 1 if results contradict each other."""
+    """Compare solvers and formulations. Exits 1 if results contradict each other."""
     from cfmodel.studies.solvers import compare_solvers as run_pairs
 
     problem, settings = context.problem(file), context.settings()
@@ -233,14 +239,22 @@ def check(
     context: Context,
     file: File,
     support: Annotated[
-        str | None, flag("LIST", "State numbers, such as 0,2; by default the usable states.")
+        str | None,
+        flag(
+            "LIST",
+            "The support as state numbers, such as 0,2; by default all states that can earn a "
+            "rate.",
+        ),
     ] = None,
     model: Annotated[
         str | None, flag("FILE", "Judge a Pyomo or CVXPY model of your own, as FILE.py:NAME.")
     ] = None,
     solver: Annotated[str | None, flag("NAME", "With --model: the solver that runs it.")] = None,
     trials: Annotated[
-        int | None, flag("N", "With --model: how many variations to try too; 20 by default.")
+        int | None,
+        flag(
+            "N", "With --model: how many variations of the problem to try as well; 20 by default."
+        ),
     ] = None,
     seed: Annotated[
         int | None, flag("N", "With --model: the same seed gives the same variations.")
@@ -250,7 +264,7 @@ def check(
         flag("OUT", "With --model: save the problem on which it fails, as .toml or .json."),
     ] = None,
 ) -> Any:
-    """Judge a model of your own, or the conic solvers on a fixed support. Exits 1 on a fault."""
+    """Check a model of your own, or the conic solvers on a fixed support. Exits 1 on a fault."""
     given: dict[str, Any] = {"solver": solver, "trials": trials, "seed": seed, "output": output}
     for_model = {name: value for name, value in given.items() if value is not None}
     if model is not None:
@@ -258,7 +272,9 @@ def check(
             raise InputError("support: a model is judged on all usable states. Leave it out.")
         return _check_model(context, file, model, **for_model)
     if for_model:
-        raise InputError(f"{min(for_model)}: it goes with --model. Give that, or leave it out.")
+        raise InputError(
+            f"{min(for_model)}: it goes with --model. Add --model, or leave this option out."
+        )
     from cfmodel.studies.check import check as check_support
 
     problem, states = context.problem(file, cells=None), number_list("support", support)
@@ -287,10 +303,11 @@ def verify(
     context: Context,
     file: File,
     certificate: Annotated[
-        Path, typer.Argument(help="From `solve --certificate`.", metavar="CERTIFICATE")
+        Path,
+        typer.Argument(help="The file that `solve --certificate` wrote.", metavar="CERTIFICATE"),
     ],
     time_limit: Annotated[
-        float | None, flag("SECONDS", "Give up after so long, with exit status 3.")
+        float | None, flag("SECONDS", "Give up after this time, with exit status 3.")
     ] = None,
 ) -> Any:
     """Check a proof of optimality in interval arithmetic, with no solver."""
@@ -304,9 +321,9 @@ def verify(
 def coefficients(
     context: Context,
     file: File,
-    max_entry: Annotated[int, flag("N", "Search entries from -N to N.")] = 8,
+    max_entry: Annotated[int, flag("N", "Search coefficients from -N to N.")] = 8,
     nonzero: Annotated[
-        bool, flag("", "Allow no entry to be 0.", "--nonzero", "--no-zeros")
+        bool, flag("", "Allow no coefficient to be 0.", "--nonzero", "--no-zeros")
     ] = False,
 ) -> Any:
     """Find the best fixed coefficients, up to a given size."""

@@ -39,12 +39,14 @@ def sweep(
         str,
         flag(
             "RANGE",
-            "FIRST:LAST:COUNT or a list, with a unit such as dB or dBm if you like: -5:20:11dB. "
-            "FIRST:LAST, with no count, finds where each method's verdict changes.",
+            "The budgets, as FIRST:LAST:COUNT or a list, with an optional unit such as dB or dBm: "
+            "-5:20:11dB. FIRST:LAST, with no count, searches for the budgets at which each "
+            "method's verdict changes.",
         ),
     ],
     resolution: Annotated[
-        float | None, flag("DB", "The largest step from FIRST to LAST; 0.02 dB by default.")
+        float | None,
+        flag("DB", "The largest step of a search over FIRST:LAST; 0.02 dB by default."),
     ] = None,
     policy: Policies = None,
     methods: Methods = None,
@@ -63,8 +65,8 @@ def sweep(
         Path | None,
         flag(
             "FILE",
-            "Save points here as they finish, and resume from it. "
-            "With --output, OUT.partial serves until the sweep ends.",
+            "Save points here as they finish, and resume from it. With --output, the default is "
+            "OUT.partial, which is kept until the sweep ends.",
         ),
     ] = None,
     jobs: Jobs = 1,
@@ -123,7 +125,7 @@ def audit(
     ] = None,
     trials: Annotated[int, flag("N", "How many random problems to try.")] = 200,
     seed: Annotated[int, flag("N", "The same seed gives the same audit.")] = 0,
-    max_states: Annotated[int, flag("N", "The most states in a problem.")] = 6,
+    max_states: Annotated[int, flag("N", "The largest number of states in a problem.")] = 6,
     powers: Annotated[
         str, flag("RANGE", "The lowest and the highest budget, as FIRST:LAST, such as 0:30dB.")
     ] = "0.1:20",
@@ -131,19 +133,21 @@ def audit(
         list[str] | None,
         flag(
             "LAW",
-            "The law of the gains, such as rice:b=2,scale=0.5; once, or once for each user. By "
-            "default it is rayleigh.",
+            "The distribution of the gains, such as rice:b=2,scale=0.5. Give one for all users, "
+            "or one for each. By default it is rayleigh.",
             "--distribution",
             "--law",
         ),
     ] = None,
     coefficients: Annotated[str, flag("LIST", "One integer per user, or adaptive.")] = "1,1",
-    users: Annotated[int | None, flag("N", "With adaptive coefficients; 2 by default.")] = None,
+    users: Annotated[
+        int | None, flag("N", "The number of users, with adaptive coefficients; 2 by default.")
+    ] = None,
     policy: Policies = "asymmetric",
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> Any:
-    """Hunt for a channel on which a heuristic loses. Exits 1 if it finds one."""
+    """Search for a channel on which a heuristic is suboptimal. Exits 1 if it finds one."""
     from cfmodel.studies.audit import audit as run_audit
 
     accused = context.heuristic(heuristic) if "." in heuristic else heuristic

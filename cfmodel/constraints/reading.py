@@ -137,7 +137,10 @@ def _check_parts(name: str, block: Any, ours: list[Any], returned: Any) -> None:
         if getattr(block, kind, None) is not variable:
             raise InputError(f"constraints: {name} replaces m.{kind}. Give yours another name.")
     if hasattr(returned, "model") and returned.model() is not block:
-        raise InputError(f"constraints: {name} returned a part that is not on its block. Add it.")
+        raise InputError(
+            f"constraints: {name} returned a component that is not on its block. Add it to the "
+            "block."
+        )
     for kind in block.collect_ctypes(active=True) - {pyo.Constraint, pyo.Block}:
         parts = block.component_objects(kind, active=True)
         if issubclass(kind, ActiveComponent) and (part := next(parts, None)) is not None:
@@ -165,7 +168,10 @@ def _rows(name: str, block: Any) -> Iterator[Row]:
         usual = (0, 1 if kind == "on" else math.inf)
         for variable in getattr(block, kind).values():
             if kind != "on" and not variable.is_continuous():
-                raise InputError(f"constraints: {name} changes the domain of {variable.name}.")
+                raise InputError(
+                    f"constraints: {name} changes the domain of {variable.name}. Leave it "
+                    "continuous."
+                )
             low, high = (variable.value,) * 2 if variable.fixed else limits_of(variable)
             variable.unfix()
             if low > usual[0]:

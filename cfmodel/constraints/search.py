@@ -150,7 +150,8 @@ class ConstrainedSearch:
             self.best = None if breach else Found(0.0, silence, slacks)
         if self.best is not before:
             self._notes.append(
-                f"The allocation is not {self._solver.name}'s, but the relaxation rounded."
+                f"The allocation is not {self._solver.name}'s: it comes from rounding the "
+                "relaxation."
             )
 
     def _confirm_infeasible(self) -> None:
@@ -174,7 +175,7 @@ class ConstrainedSearch:
         name, notes = self._solver.name, self._notes
         if self.best is None:
             failure = OutOfTimeError if self._stopped else SolverError
-            remedy = "Raise the time limit" if self._stopped else "Loosen them a little"
+            remedy = "Raise the time limit" if self._stopped else "Loosen the constraints a little"
             raise failure(
                 f"{name} found no allocation that keeps the constraints, and no proof that there "
                 f"is none. {remedy}, or choose another solver."

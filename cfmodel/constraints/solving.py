@@ -67,7 +67,8 @@ def constrained_model(job: Job, form: str, *, exact: bool) -> Any:
             or search.bound - search.best.rate > job.tolerance
         ):
             raise SolverError(
-                "highs did not close the cuts form, so it is not exact. Raise the time limit."
+                "highs did not close the gap on the cuts form, so the model is not exact. Raise "
+                "the time limit."
             )
     return search.model
 

@@ -104,6 +104,7 @@ def _check_range(problem: Problem, users: list[Marginal]) -> None:
         sizes = np.abs(user.atoms()[0] if user.is_finite else user.breakpoints) * math.sqrt(budget)
         if sizes.min() > math.sqrt(MAX_SNR) or sizes.max() > FARTHEST_TAIL:
             raise InputError(
-                f"user {number}: its gains are too large for this budget, or its tail is too heavy "
-                "to integrate. Check the units, or discretise it with --cells N."
+                f"user {number}: its gains are too large for this budget, or its tail is too "
+                "heavy to integrate. Check the units, or discretise it with --cells N or "
+                "--samples N."
             )

@@ -90,7 +90,7 @@ _ASYMMETRIC = Equations(
         shared.SWITCHES,
         shared.BINARY,
     ),
-    f"y is `quality`, t is `level` and u is `amplitude`. ρ = 0.01 min(B / f, a² / h²) only gives a "
-    f"state that is off an interior. {shared.SHARES}",
+    "y is `quality`, t is `level` and u is `amplitude`. ρ = 0.01 min(B / f, a² / h²) only keeps "
+    f"the cones' interior non-empty when a state is off. {shared.SHARES}",
 )
 FORM = Form(conic_model, from_cones, {"symmetric": SYMMETRIC, "asymmetric": _ASYMMETRIC})

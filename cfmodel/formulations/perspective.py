@@ -78,7 +78,7 @@ def _asymmetric(model: Any, n: InShares) -> None:
 
 
 _KIND = "convex mixed-integer nonlinear program"
-_TIME_SHARE = "w is the part of its time that a state is on, and ε = 1e-6."
+_TIME_SHARE = "w is the fraction of time that a state is on, and ε = 1e-6."
 _OPENING = (
     Line(
         "average_rate", r"\max\ \sum_m f_m \bigl(R_m + \epsilon (1 - z_m) \tfrac12 \log_2 A\bigr)"

@@ -27,8 +27,8 @@ def powers_that_keep(
     if broken := first_broken(powers):
         raise InputError(
             f"The powers that earn this model's rate break {broken}. In an asymmetric form the "
-            "power variable is only an upper limit on what is sent, so only constraints that limit "
-            "it from above are exact. For a floor or a tie, use direct_model with a global solver "
-            "such as SCIP, or the symmetric policy."
+            "power variable is only an upper limit on what is sent, so only constraints that "
+            "limit it from above are exact. For a lower limit or an equality, use direct_model "
+            "with a global solver such as SCIP, or the symmetric policy."
         )
     return powers

@@ -45,7 +45,8 @@ def optimal(job: Job) -> Claim:
     if job.options.solver not in (None, "native") or job.options.formulation:
         raise InputError(
             "solver: outside solvers and formulations need finitely many states. Leave them out "
-            "(or choose native), or discretise the channel with --cells N or cfmodel.discretise."
+            "(or choose native), or discretise the channel with --cells N, --samples N or "
+            "cfmodel.discretise."
         )
     problem = job.problem
     speakers = itertools.compress(getattr(problem.channel, "laws", ()), problem.vector)
@@ -80,8 +81,8 @@ def on_domain(job: Job, inside: Callable[[Floats], ArrayLike] | None) -> Claim:
 def _cp2_allocator(job: Job) -> Allocator:
     if job.options.convex_solver not in (None, "kkt"):
         raise InputError(
-            "convex_solver: a conic solver needs finitely many states. Use kkt, or discretise "
-            "the channel with --cells N or cfmodel.discretise."
+            "convex_solver: a conic solver needs finitely many states. Use kkt, or discretise the "
+            "channel with --cells N, --samples N or cfmodel.discretise."
         )
     return allocator_for(job)
 

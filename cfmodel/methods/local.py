@@ -45,7 +45,9 @@ def local(job: Job) -> Claim:
 
     notes: tuple[str, ...] = ()
     if SECONDS_PER_STEP * scales.size**3 > max(job.remaining, 0) + 1:  # a step cannot be stopped
-        notes = ("The time limit is too short for one step of SLSQP, so this is its start.",)
+        notes = (
+            "The time limit is too short for one step of SLSQP, so this is its starting point.",
+        )
     elif len(market):
         copies = np.tile(gains, (shape[0] + 1, 1))
         spending = np.kron(problem.limits.charges, np.sqrt(market.weights))

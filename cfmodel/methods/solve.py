@@ -75,8 +75,8 @@ def solve(
     if target_rate is not None:
         if not is_optimum:
             raise InputError(
-                "target_rate: only the optimum has a bound to prove a budget least. "
-                "Use method optimal."
+                "target_rate: proving that a budget is the least needs an upper bound, which only "
+                "the optimum has. Use method optimal."
             )
         return reach_target(job, as_positive("target_rate", target_rate), _run_method)
     return _run_own(job, method) if callable(method) else _run_method(job)

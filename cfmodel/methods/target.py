@@ -37,8 +37,9 @@ def reach_target(job: Job, rate: float, solve: Callable[[Job], Solution]) -> Sol
     first = solve_at(1.0)
     if first.upper_bound is None:
         raise InputError(
-            f"target_rate: {first.solver} gives no bound here, so it cannot show a budget to be "
-            "least. Choose a solver and form that prove."
+            f"target_rate: {first.solver} gives no bound here, so it cannot prove that a budget "
+            "is the least. Choose a solver and formulation that give a bound; `cfmodel solvers` "
+            "lists them."
         )
     bracket = BudgetCurve(first, solve_at).bracket(rate)
     if bracket.reaching is None:
@@ -82,7 +83,7 @@ def _saturated(problem: Problem, gains: Floats) -> Floats:
 def _check_reachable(job: Job, rate: float) -> None:
     if not job.problem.is_funded:
         raise InputError(
-            "power: no factor makes a peak or a budget of 0 earn a rate. Give one above 0."
+            "power: a peak or a budget of 0 earns no rate, however it is scaled. Give one above 0."
         )
     if (most := ceiling(job)) > rate:
         return

@@ -55,11 +55,13 @@ def raise_threshold(job: Job, allocator: Allocator, orderings: Sequence[str]) ->
 
     a1 = allocator.claim_water_filled()
     if best is None or (not job.problem.limits.one_power and _rate(best) <= _rate(a1)):
-        return replace(a1, notes=(*a1.notes, "No threshold gains on A1, so this is A1's policy."))
+        return replace(
+            a1, notes=(*a1.notes, "No threshold improves on A1, so this is A1's policy.")
+        )
     if _is_below(best, a1):
         note = (
-            f"A4 ends below A1, which earns {_rate(a1):.7g}: the paper's A4 fills each domain "
-            "once, and stops at the first small gain."
+            f"A4 ends below A1, which earns {_rate(a1):.7g}: the paper's A4 water-fills each "
+            "domain once, and stops at the first small improvement."
         )
         return replace(best, notes=(*best.notes, note))
     return best

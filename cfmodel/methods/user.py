@@ -98,7 +98,7 @@ def _repairs(problem: Problem, powers: Floats, excess: float, unsaid: float) -> 
     note = f"it overspent by {100 * excess:.2g}%, as rounded powers do, and was scaled down."
     notes = [note] if excess > unsaid else []
     if (powers > problem.limits.peaks * (1 + unsaid)).any():
-        notes.append("it passed a peak by a rounding, and was clipped there.")
+        notes.append("it exceeded a peak by a rounding error, and was clipped to the peak.")
     return tuple(notes)
 
 

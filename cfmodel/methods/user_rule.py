@@ -29,7 +29,7 @@ SUSPECT = 10  # budgets; a higher power may lie beside a pole
 UNSETTLED = 0.1  # of the spending; a larger error is too rough an estimate to rely on
 RETURN_A_RULE = (
     "For a continuous channel, return a function from gains (rows × users) to powers, or "
-    "discretise the channel with --cells N."
+    "discretise the channel with --cells N or --samples N."
 )
 
 
@@ -154,7 +154,7 @@ def _refuse_pole(rule: UserRule, pole: Floats | None) -> None:
     if pole is not None:
         raise HeuristicError(
             f"{rule.name} may overspend without limit: its power grows so fast "
-            f"{rule.place_of(pole)} that its average does not settle. Cap the power."
+            f"{rule.place_of(pole)} that its average does not converge. Cap the power."
         )
 
 

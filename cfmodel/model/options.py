@@ -163,10 +163,13 @@ def _checked(name: str, value: Any) -> Any:
         case "blend":
             weight = as_floats(name, value)
             if weight.ndim or not 0 <= weight <= 1:
-                raise InputError(f"blend: {excerpt(value)} is not a weight. Give 0 to 1.")
+                raise InputError(
+                    f"blend: {excerpt(value)} is not a weight. Give a number from 0 to 1."
+                )
             return float(weight)
         case "tolerance" if as_positive(name, value) < FINEST_TOLERANCE:
             raise InputError(
-                f"tolerance: {value:g} is lost in rounding. Give {FINEST_TOLERANCE:g} or more."
+                f"tolerance: {value:g} is lost in rounding error. Give {FINEST_TOLERANCE:g} or "
+                "more."
             )
     return as_positive(name, value)

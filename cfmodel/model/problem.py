@@ -335,8 +335,8 @@ class Problem(Record):
             return
         if (alignment_signs(align_to, users) != alignment_signs(self.vector, users)).any():
             raise InputError(
-                "align_to: its signs differ from the coefficients', which a file cannot say. "
-                "Give the channel the coefficients as align_to."
+                "align_to: its signs differ from the coefficients', which a problem file cannot "
+                "store. Build the channel with align_to set to the coefficients."
             )
 
     def __repr__(self) -> str:

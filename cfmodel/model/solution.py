@@ -190,7 +190,10 @@ class Solution(Record, Displayable):
         if not isinstance(channel, ContinuousChannel):
             raise InputError(f"{field}_at is for a continuous channel. Read `{field}` instead.")
         if self._rule is None:
-            raise InputError("A saved point keeps its numbers only. Solve its problem again.")
+            raise InputError(
+                "A saved point keeps its numbers only, and not its power rule. Solve its problem "
+                "again."
+            )
         values = as_floats("gains", gains)
         if values.shape[-1:] != (channel.users,):
             raise InputError(f"gains: the last axis must hold the {channel.users} users.")
@@ -284,14 +287,14 @@ class Solution(Record, Displayable):
         parts: list[Section] = [Table(["constraint", "least slack"], rows)] if rows else []
         if (cost := self.constraint_cost) is None:
             return parts
-        return [f"The constraints cost {cost:.7f} bits, against the free optimum.", *parts]
+        return [f"The constraints cost {cost:.7f} bits, against the unconstrained optimum.", *parts]
 
     def _budget_found(self) -> list[Section]:
         if (target := self.target) is None:
             return []
         text = (
-            f"The {self.problem.limits_in_words(10)} reaches {target.rate:.7g} bits. "
-            f"That is {10 * np.log10(target.factor):+z.3f} dB on the budget given."
+            f"The {self.problem.limits_in_words(10)} reaches {target.rate:.7g} bits. That is "
+            f"{10 * np.log10(target.factor):+z.3f} dB relative to the budget given."
         )
         if target.short_factor:
             text += (

@@ -173,8 +173,8 @@ def _sent_milliwatts(measured_at: object, unit: str, noise: object, received: Fl
         )
     if measured_at is None:
         raise InputError(
-            "measured_at: received power gives a gain only beside the power that was sent. "
-            "Give that, as in --measured-at 0dBm."
+            "measured_at: to turn a received power into a gain, the power that was sent is "
+            "needed. Give it, as in --measured-at 0dBm."
         )
     if not is_in_milliwatts(noise):
         raise InputError(

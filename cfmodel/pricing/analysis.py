@@ -96,7 +96,10 @@ def threshold(problem: Problem) -> float:
         True
     """
     if reason := threshold_obstacle(problem):
-        raise InputError(f"Theorem 2 does not apply: {reason}. Ask for it without.")
+        raise InputError(
+            f"Theorem 2 does not apply: {reason}. Use a problem with fixed coefficients and no "
+            "peak."
+        )
     channel, good = problem.discrete, problem.replace(policy="symmetric").usable
     if not len(good):
         return 0.0

@@ -123,4 +123,4 @@ def _refine(
                 costs.take(rest, axis=1), squares, levels[rest], low[rest], high[rest], rounds
             )
             return levels
-    raise SolverError("A state's best powers did not settle. Check the scale of the gains.")
+    raise SolverError("A state's best powers did not converge. Check the scale of the gains.")

@@ -174,4 +174,4 @@ def _refine(
             known = levels[rest], low[rest], high[rest], miss[rest]
             levels[rest] = _refine(*columns, squares, *known, rounds)
             return levels
-    raise SolverError("A state's best powers did not settle. Check the scale of the gains.")
+    raise SolverError("A state's best powers did not converge. Check the scale of the gains.")

@@ -45,7 +45,7 @@ def plot_solvers(comparison: SolverComparison) -> Picture:
     limit = times.axvline(comparison.time_limit, color="0.3", linestyle="--", label="time limit")
     gaps.set_yticks(range(len(runs)), [literal(run.label) for run in runs])
     gaps.set(xscale="log", xlim=(LEAST_GAP / 3, 1e3), ylim=(len(runs) - 0.4, -0.6))
-    gaps.set_xlabel("bound less rate (bits)")
+    gaps.set_xlabel("bound minus rate (bits)")
     times.set(xscale="log", xlabel="wall time (s)")
     for panel in (gaps, times):
         panel.grid(color="0.9")

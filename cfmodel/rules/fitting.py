@@ -81,7 +81,7 @@ def _from_table(problem: Problem) -> PowerRule:
     notes = list(channel.notes)
     if used.load > 1 + NOTABLE or used.rate < (1 - NOTABLE) * relaxed.bound:
         notes.append(
-            f"The rule spends {100 * used.load:.3g}% of a budget on these rows, since no price "
-            "spends it exactly on so few different states. More rows would give a better rule."
+            f"The rule spends {100 * used.load:.3g}% of a budget on these rows, since with so few "
+            "distinct states no price spends it exactly. More rows would give a better rule."
         )
     return PowerRule(responder, len(channel.states), used.rate, used.spending, tuple(notes))

@@ -21,11 +21,13 @@ def split(problem: Problem, share: float) -> tuple[Problem, Problem]:
     """The first rows, and the last `share` of them."""
     channel, value = problem.discrete, as_floats("holdout", share)
     if value.ndim or not 0 < value < 1:
-        raise InputError(f"holdout: {excerpt(share)} is not a share. Give one such as 0.3.")
+        raise InputError(
+            f"holdout: {excerpt(share)} is not a share of the rows. Give a fraction such as 0.3."
+        )
     if ON_A_GRID in channel.notes:
         raise InputError(
-            "holdout: the rows of a grid are sorted, so the last ones are no fair test. Use a "
-            "sample or a log."
+            "holdout: the rows of a grid are sorted, so the last ones are not a fair test. Use a "
+            "sample or a log of measurements."
         )
     rows = np.flatnonzero(channel.probabilities)
     held = round(float(value) * len(rows))

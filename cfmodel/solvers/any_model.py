@@ -201,7 +201,8 @@ class _Attempt:
             if points.first_broken(self.copy) and self.copy.magnify_small_rows():
                 outcome = self._minimise(self.copy.goal.body)
         if self.run.solver.takes.second_run and self._is_refuted(outcome):
-            outcome = replace(outcome, doubt="a second run, with other settings, got past it")
+            doubt = "a second run, with other settings, found a point that the first had ruled out"
+            outcome = replace(outcome, doubt=doubt)
         return self._without_optimum(outcome) if outcome.verdict else self._judged(outcome)
 
     def _is_refuted(self, outcome: Outcome) -> bool:

@@ -77,8 +77,8 @@ def checked_name(name: str) -> str:
         )
     if not _is_capable(name):
         raise InputError(
-            f"convex_solver: {excerpt(name)} is no solver with exponential and second-order cones. "
-            + suggestion(name, ["kkt", *capable_solvers()])
+            f"convex_solver: {excerpt(name)} is not a solver that supports exponential and "
+            "second-order cones. " + suggestion(name, ["kkt", *capable_solvers()])
         )
     return name
 

@@ -70,7 +70,8 @@ def exact_cuts_model(job: Job) -> Any:
     if referee.bound is None or referee.bound - rate > job.tolerance:
         remedy = "the time limit" if referee.stopped else "the tolerance"
         raise SolverError(
-            f"{solver.name} did not close the cuts form, so it is not exact. Raise {remedy}."
+            f"{solver.name} did not close the gap on the cuts form, so the model is not exact. "
+            f"Raise {remedy}."
         )
     return referee.model
 

@@ -21,8 +21,8 @@ def solve_outside(job: Job, solver: Solver, form: str) -> Claim:
     if not solver.finishes(form, job.problem):
         states, better = len(job.problem.candidates), solver.default_form(job.problem)
         announce(
-            f"{solver.name} is unlikely to finish the {form} form on {states:,} states. It will on "
-            f"{better}: choose that formulation, or leave the choice out."
+            f"{solver.name} is unlikely to finish the {form} form on {states:,} states. It can "
+            f"finish with --formulation {better}: choose that, or leave the formulation out."
         )
 
     # Pyomo takes a while to load, so the errors above come first.

@@ -93,4 +93,4 @@ def vet(
         return Vetted(options, None)
     subject = "option {} is" if len(suspects) == 1 else "options {} are"
     named = subject.format(", ".join(suspects))
-    return Vetted(options, f"the raw {named} not known to leave its proof intact")
+    return Vetted(options, f"the raw {named} not known to keep its bound valid")

@@ -96,7 +96,7 @@ class Referee:
         time_sharing = self.root.bound + problem.rounding_margin
         if bound is None and self.solver.proves(self.form, problem.policy):
             bound, source = time_sharing, "time sharing"
-            notes.append(f"{name} left no bound that stands; this is the time-sharing bound.")
+            notes.append(f"{name} gave no valid bound; this is the time-sharing bound.")
         elif bound is not None:
             notes += self.solver.caveats
         gap = (bound or 0) - rate
@@ -108,7 +108,7 @@ class Referee:
             finest = default_tolerance(self.solver, self.form)
             notes.append(
                 f"{name} finished, but its own tolerances left the gap open. On this form it is "
-                f"good for about {finest:g} bits; the native solver goes further."
+                f"accurate to about {finest:g} bits; the native solver is more accurate."
             )
         if bound is not None and gap > self.job.tolerance and time_sharing < bound - 1e-7:
             notes.append(

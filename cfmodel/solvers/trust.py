@@ -57,7 +57,8 @@ class Trust:
                 return None  # interval arithmetic confirms it
             if drifting:
                 return (
-                    f"{drifting} gains by moving far from the point found. Give it tighter bounds"
+                    f"the objective improves as {drifting} moves far from the point found. Give "
+                    "it tighter bounds"
                 )
             if is_possible:
                 return self._doubt_about_numbers(has_point)
@@ -104,14 +105,20 @@ class Trust:
     def _doubt_about_numbers(self, has_point: bool) -> str | None:
         copy = self._copy
         if faint := reach.first_faint(copy):
-            return f"the coefficient of {faint[1]} in {faint[0]} is too small for it. Rescale them"
+            return (
+                f"the coefficient of {faint[1]} in {faint[0]} is too small for this solver. "
+                "Rescale them"
+            )
         if self._tiny:
             return f"{self._tiny} stays under {reach.TINY:g} in size. Give it a smaller unit"
         if self._solver.takes.is_global and (row := reach.first_hidden(copy)):
-            return f"a coefficient inside {row} is too small for it. Rescale that term"
+            return f"a coefficient inside {row} is too small for this solver. Rescale that term"
         largest = self._solver.takes.largest_m
         if row := reach.first_large_m(copy, largest):
-            return f"{row} has a big M of over {largest:g}, where it can miss points. Shrink M"
+            return (
+                f"{row} has a big M of over {largest:g}, at which this solver can miss feasible "
+                "points. Shrink M"
+            )
         is_tame = self._is_polynomial or (self._is_convex and has_point)
         for variable in reach.curved_variables(copy):
             has_run_away = has_point and abs(variable.value) > RUNAWAY
@@ -122,5 +129,5 @@ class Trust:
                 )
         is_plain = self._is_convex or self._is_polynomial
         if not is_plain and (endless := reach.first_endless(copy)):
-            return f"a term of {endless} can pass {reach.HUGE:g} in size. Give tighter bounds"
+            return f"a term of {endless} can exceed {reach.HUGE:g} in size. Give tighter bounds"
         return None

@@ -98,7 +98,7 @@ class Audit(Displayable):
                 + "."
             )
         if (loss := self.worst.results[0].loss) is not None:
-            text += f"\nA search around the largest reached {loss:.2g} bits."
+            text += f"\nA search around the largest loss reached {loss:.2g} bits."
         channel = self.counterexample.baseline.problem.discrete
         rows = [
             [str(state), numbers(gains), f"{chance:g}"]

@@ -210,7 +210,10 @@ def check(
     if not len(states):
         notes += ("The support is empty, so there was no program to solve.",)
     elif problem.is_adaptive:
-        notes += ("Every answer holds each state's equation at that of the KKT solution.",)
+        notes += (
+            "In every answer, each state's equation is fixed to the one that the KKT solution "
+            "uses.",
+        )
     return Check(
         problem, tuple(states.tolist()), reference.objective, own, tuple(results), notes=notes
     )

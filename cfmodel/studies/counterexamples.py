@@ -44,8 +44,8 @@ class Ground:
         signs = np.where(np.atleast_1d(vector) < 0, -1.0, 1.0).ravel()
         if any(map(is_in_milliwatts, np.ravel(np.array(between, dtype=object)))):
             raise InputError(
-                "between: an audit has no physical noise. Give budgets over the noise, in dB or as "
-                "numbers."
+                "between: an audit has no physical noise. Give budgets relative to the noise, in "
+                "dB or as numbers."
             )
         ends = np.sort(as_levels("between", between), axis=None)
         if len(ends) != 2 or ends[0] <= 0:

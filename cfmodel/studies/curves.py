@@ -152,7 +152,7 @@ class Sweep(Record, Displayable):
                 f"{policy.capitalize()} policy: the optimum, and each method's loss, in bits.",
                 Table([self.budget_name, "optimum", *methods], rows),
                 *self._table_of(policy, "loss in dB at", "loss_db", ".3f"),
-                *self._table_of(policy, "scaled by, at", "rescale_factor", ".6g"),
+                *self._table_of(policy, "scale factor at", "rescale_factor", ".6g"),
                 Table(
                     ["method", "worst loss seen", "at budget", "optimal at these budgets"],
                     standings,

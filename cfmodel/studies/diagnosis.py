@@ -28,7 +28,10 @@ from cfmodel.pricing.market import Market, budget_prices, user_prices
 STATES_NAMED = 3
 EXACT_DB, ROUGH_DB = 1e-3, 0.1  # a loss that is less sure gets a note, or is left out
 LEAST_SECONDS, LEAST_FOR_A_DENSITY = 5.0, 60.0  # for all the solves at other budgets
-UNUSED = "its loss in dB is only budget that the peaks leave unused, as in the optimum."
+UNUSED = (
+    "its loss in dB only reflects budget that the peaks leave unused; the optimum leaves it "
+    "unused too."
+)
 
 
 class Diagnosis(NamedTuple):
@@ -101,13 +104,19 @@ class Diagnoser:
             # Under peaks the optimum levels off, and rounding must not put the rate above that.
             bracket = self._curve.estimate(min(rate, best.rate * (1 - 1e-11)))
         except OutOfTimeError:
-            return None, "the loss in dB is left empty, since the optimum is slow to solve again."
+            return None, (
+                "the loss in dB is left empty, since solving for the optimum at other budgets "
+                "takes too long."
+            )
         except InputError:
             return None, "the loss in dB is left empty, since it needs a budget out of range."
         doubt = 10 * math.log10(1 + bracket.width)
         if doubt > ROUGH_DB:
-            return None, "the loss in dB is left empty, since the optimum is too flat to tell it."
-        note = f"the loss in dB is good to {doubt:.1g} dB." if doubt > EXACT_DB else None
+            return None, (
+                "the loss in dB is left empty, since the optimum is too flat in the budget to "
+                "determine it."
+            )
+        note = f"the loss in dB is accurate to {doubt:.1g} dB." if doubt > EXACT_DB else None
         if is_held_back and _decibels(bracket.estimate):
             note = UNUSED
         return _decibels(bracket.estimate), note

@@ -53,7 +53,8 @@ class Checkpoint:
     def notes(self) -> list[str]:
         """What was computed again, and what could not be checked."""
         notes = [
-            f"{name} was computed again, since what it reads could not be shown to be unchanged."
+            f"{name} was computed again, since cfmodel could not confirm that its inputs are "
+            "unchanged."
             for name in sorted(self._doubted)
         ]
         if self._raw_options and RAW_OPTIONS in self._journal.unrecorded:

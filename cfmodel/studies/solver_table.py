@@ -122,7 +122,7 @@ class SolverComparison(Displayable):
         remarks += [f"{run.label}: {' '.join(run.notes)}" for run in self.results if run.notes]
         verdict = [f"Contradiction: {each}" for each in self.contradictions]
         if any(run.bound_source not in (None, run.solver) for run in self.results):
-            source = "the free optimum" if self.constraints else "the time-sharing bound"
+            source = "the unconstrained optimum" if self.constraints else "the time-sharing bound"
             remarks.insert(0, f"* marks {source}, where the solver gave no valid bound.")
         endings = remarks, verdict or ["No result contradicts another."]
         parts: list[Section] = [title, *under(self.constraints), self.table()]

@@ -104,7 +104,10 @@ def compare_solvers(
         if solver.forms
     ]
     if not runs:
-        raise InputError("solver: no solver and form fit together here. Name others, or none.")
+        raise InputError(
+            "solver: none of these solvers supports any of these formulations here. Name others, "
+            "or leave both choices out."
+        )
     results: list[SolverRun] = []
     for done, run in enumerate(runs, 1):
         results += filter(None, [run()])

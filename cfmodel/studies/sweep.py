@@ -180,7 +180,8 @@ def _given_budgets(problem: Problem, powers: Any, between: Any, resolution: floa
     if between is not None and problem.is_continuous:
         raise InputError(
             "powers: a search over a whole range needs a table of states. Give a count or a list "
-            "of budgets, or discretise the channel with --cells N or cfmodel.discretise."
+            "of budgets, or discretise the channel with --cells N, --samples N or "
+            "cfmodel.discretise."
         )
     field, given = ("powers", powers) if between is None else ("between", between)
     listed = list(given) if isinstance(given, range) else given

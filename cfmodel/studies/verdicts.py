@@ -147,7 +147,7 @@ class Comparison(Record, Displayable):
         on_losses = [f"{t.method}: {t.loss_note}" for t in self.results if t.loss_note]
         others = list(self.references.notes if self.references else ())
         if self.references and self.baseline.constraints:
-            others.append("The reference rates do not take your constraints.")
+            others.append("The reference rates do not take your constraints into account.")
         return tuple(dict.fromkeys([*self.baseline.notes, *own, *on_losses, *others]))
 
     def to_dict(self) -> dict[str, Any]:

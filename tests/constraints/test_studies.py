@@ -113,7 +113,7 @@ def test_an_exact_export_has_the_constrained_optimum(constraint):
 
 
 def test_a_certificate_is_refused(cli):
-    with pytest.raises(cf.CfmodelError, match="solver's"):
+    with pytest.raises(cf.CfmodelError, match="comes from an outside solver"):
         cf.certify(cf.solve(example("example2"), constraints=[duty]))
     run = cli("solve", FILE, "--constraint", DUTY, "--certificate", "proof.json")
     assert run.status == 2

@@ -122,7 +122,7 @@ def test_one_column_will_do_if_symmetric(judge):
 @pytest.mark.parametrize(
     ("writer", "message"),
     [
-        (lambda: csv("h1,h2,p1,p2", STATES * 1.01, POWERS), "is no state of the problem"),
+        (lambda: csv("h1,h2,p1,p2", STATES * 1.01, POWERS), "is not a state of the problem"),
         (lambda: csv("h1,h2,p1,p2", STATES[[0, *range(8)]], POWERS), "gains of state 8"),
         (lambda: csv("h1,p1,p2", STATES[:, 0], POWERS), "1 column of gains"),
         (lambda: csv("probability,p1,p2", CHANCES[::-1], POWERS), "has probability"),

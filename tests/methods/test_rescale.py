@@ -69,7 +69,7 @@ def test_the_commands(cli, write):
     file, flags = EXAMPLES / "example2.toml", ["--heuristic", "mine.py:much", "--rescale"]
     result = cli("compare", file, *flags, "--power", 2, "--json").json["results"][-1]
     assert result["rescale_factor"] == pytest.approx(0.05)
-    assert "scaled by, at" in cli("sweep", file, *flags, "--powers", "1,2").out
+    assert "scale factor at" in cli("sweep", file, *flags, "--powers", "1,2").out
     search = "--powers", "1:2", "--resolution", 3, "--method", "constant"
     assert "scaled by 0.025 to 0.05" in cli("sweep", file, *flags, *search).out
     audit = cli("audit", *flags, "--trials", 4, "--json").json

@@ -120,7 +120,7 @@ def test_a_heuristic_for_a_table_is_told_to_discretise():
         0
     ]
     assert trial.verdict == "invalid"
-    assert "--cells N" in trial.error
+    assert "--cells N or --samples N" in trial.error
 
 
 POLES = {
@@ -134,7 +134,7 @@ POLES = {
 @pytest.mark.parametrize("users", [2, 3])
 @pytest.mark.parametrize("pole", POLES)
 def test_a_pole_with_an_infinite_mean_gets_no_verdict_on_its_rate(pole, users):
-    with pytest.raises(HeuristicError, match="does not settle"):
+    with pytest.raises(HeuristicError, match="does not converge"):
         judged(fading(users), lambda h: 0.05 / POLES[pole](h) + 0 * h)
 
 
@@ -153,5 +153,5 @@ def test_a_capped_or_a_mild_pole_settles(pole):
     ],
 )
 def test_a_faint_or_a_remote_pole_is_found_where_integration_meets_it(power):
-    with pytest.raises(HeuristicError, match="does not settle"):
+    with pytest.raises(HeuristicError, match="does not converge"):
         judged(fading(2), lambda h: power(h[:, :1]) + 0 * h)

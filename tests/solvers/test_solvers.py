@@ -264,7 +264,8 @@ def test_the_form_follows_the_size(count, form):
 def test_a_form_that_will_not_finish_is_announced_at_the_start(start):
     flags = ["--solver", "bonmin", "--formulation", "conic"]
     process = start("solve", EXAMPLES / "example3.toml", *flags)
-    assert "unlikely to finish the conic form on 100 states. It will on perspective" in (
-        process.stderr.readline()
-    )
+    assert (
+        "unlikely to finish the conic form on 100 states. "
+        "It can finish with --formulation perspective"
+    ) in process.stderr.readline()
     assert process.poll() is None

@@ -136,7 +136,7 @@ def test_a_function_that_needs_its_own_number_of_states_still_gets_variations():
     [
         (lambda program, p: program, "Return .model, powers"),
         (lambda program, p: (program, p[:4]), "shape"),
-        (lambda program, p: (program, cp.Variable(9)), "lacks"),
+        (lambda program, p: (program, cp.Variable(9)), "not in the CVXPY problem"),
         (lambda program, p: ("model", p), "returned a str"),
     ],
 )

@@ -99,7 +99,7 @@ def test_compare_shows_them_with_no_verdict(cli):
     assert [each["method"] for each in document["results"]] == ["constant"]
     shown = cli("compare", *flags, "all", "--peak-power", 5)
     assert "time_division is a reference" in shown.out
-    assert "cannot take a peak" in shown.err
+    assert "does not support a peak" in shown.err
     assert "Did you mean" in cli("compare", *flags, "cutset").err
 
 

@@ -9,7 +9,10 @@ from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.display import numbers
 from cfmodel.model.errors import InputError
 
-REMEDY = "Compute the powers on the states that `cfmodel export` writes, which are over the noise."
+REMEDY = (
+    "Compute the powers on the states that `cfmodel export` writes, whose gains are normalised by "
+    "the noise."
+)
 
 
 def in_state_order(saved: Saved, channel: DiscreteChannel) -> tuple[Floats, str]:
@@ -78,8 +81,8 @@ def _by_gains(
     if not is_found.all():
         row = int(is_found.argmin())
         raise InputError(
-            f"row {places[row] + 1} of its data, with ({numbers(theirs[row])}), is no state of the "
-            f"problem. The nearest is ({numbers(distinct[nearest[row]])}). {REMEDY}"
+            f"row {places[row] + 1} of its data, with ({numbers(theirs[row])}), is not a state of "
+            f"the problem. The nearest is ({numbers(distinct[nearest[row]])}). {REMEDY}"
         )
     short = np.bincount(nearest, minlength=len(distinct)) < np.bincount(kinds)
     state = int(short[kinds].argmax())

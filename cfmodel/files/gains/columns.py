@@ -178,8 +178,8 @@ def _check_counters(columns: list[Column]) -> None:
         real = [value for value in values if isinstance(value, float)]
         if len(real) > 2 and all(a < b for a, b in itertools.pairwise(real)):
             raise InputError(
-                f"column {column.name} rises from row to row, so it seems to number the rows and "
-                "to be no gain. Name the gains with columns (--columns)."
+                f"column {column.name} rises from row to row, so it seems to number the rows "
+                "rather than hold a gain. Name the gains with columns (--columns)."
             )
 
 

@@ -35,7 +35,7 @@ def doubt_unit(gains: NDArray[Any], titles: list[str], noise: float) -> Doubt | 
     is_many = len(values) >= FEWEST or (len(values) > 1 and size > units.USUAL_LOSS)
 
     if heading := next(filter(headings.LEVEL.search, titles), None):
-        cause = f"are headed {excerpt(heading)}, which is no amplitude"
+        cause = f"are headed {excerpt(heading)}, which is not an amplitude"
         is_strong = values[0] < 0 or size >= LARGE
     elif high < 0 and (
         (size >= 3 * LARGE and is_close)

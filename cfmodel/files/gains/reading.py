@@ -75,12 +75,15 @@ def _read(path: Path, selection: Selection, stated: Stated) -> Reading:
         gains = np.where(is_silent, NO_SIGNAL.get(unit or "", 0), gains)
     if choice.imaginary:
         if values.dtype.kind == "c" or unit not in (None, "amplitude"):
-            raise InputError("imaginary_columns: each part must be a real amplitude. Leave it out.")
+            raise InputError(
+                "imaginary_columns: each part must be a real amplitude, not complex or in another "
+                "unit. Leave this option out."
+            )
         gains = gains[:, :users] + 1j * gains[:, users:]
     if table.pairs and gains.dtype.kind != "c" and unit in (None, "amplitude"):
         notes.append(
-            f"Axis {' and axis '.join(map(str, table.pairs))}, of length 2, counted as states. "
-            "If that is a real and an imaginary part, name the axis with complex_axis "
+            f"Axis {' and axis '.join(map(str, table.pairs))}, of length 2, counted as states. If "
+            "that holds the real and imaginary parts, name the axis with complex_axis "
             f"(--complex-axis {table.pairs[-1]})."
         )
 

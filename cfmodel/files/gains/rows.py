@@ -62,8 +62,8 @@ def choose_rows(
         )
     if missing and numbers.short_rows:
         notes.append(
-            f"Of those rows, {numbers.short_rows:,} had too few cells, and the missing one may be "
-            "no gain. To keep such rows, fill the gap with NaN."
+            f"Of those rows, {numbers.short_rows:,} had too few cells, and the missing cell may "
+            "not be a gain. To keep such rows, fill the gap with NaN."
         )
     return Kept(kept, lost, len(summaries), notes)
 

@@ -49,7 +49,7 @@ def check_unpacked(size: int) -> None:
     """Refuse what would have to be unpacked to more than the limit, in bytes."""
     if size > MAX_UNPACKED_BYTES:
         raise InputError(
-            "this format is unpacked whole, and it is past the limit of "
+            "this format must be unpacked whole, and the data is past the limit of "
             f"{MAX_UNPACKED_BYTES >> 30} GiB. Save only the gains, or save them as .npy or HDF5."
         )
 
@@ -201,8 +201,8 @@ def _weights(
         return Weights(named, np.empty(0)), notes
     if not fits(named):
         raise InputError(
-            f"{named} has shape {variables[named].shape}. Give it that of the states, {states}, "
-            "or ignore it with equally_likely = true (--equally-likely)."
+            f"{named} has shape {variables[named].shape}. Give it the shape of the states, "
+            f"{states}, or ignore it with equally_likely = true (--equally-likely)."
         )
     return Weights(_last_part(named), variables[named].whole().ravel()), notes
 

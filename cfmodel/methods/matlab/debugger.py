@@ -9,8 +9,8 @@ from typing import NamedTuple
 _PROMPTS = (b"keyboard> " * 20, b"debug> " * 20)
 _PLACE = re.compile(rb"stopped in \S+ at line (\d+) \[(?:[^\n]*[/\\])?([^\n/\\]+)\]")
 _CAUSE = (
-    "the debugger waits for a person, and a heuristic runs unattended. Remove the keyboard, the "
-    "breakpoint or the debug_on_ setting that starts it."
+    "the debugger waits for a person, but a heuristic runs unattended. Remove the `keyboard` "
+    "call, the breakpoint or the debug_on_ setting that starts it."
 )
 
 

@@ -13,7 +13,7 @@ from cfmodel.solvers.raw_options import NUMBER, Value, Vetted
 
 FEASIBILITY = 1e-7
 PRUNING = 1e-6  # in place of its default `cutoff_decr` of 1e-5
-LOST_POINT = "it lost a point that it had found"
+LOST_POINT = "it lost a feasible point that it had found"
 HARMLESS = {
     **ampl.HARMLESS,
     "feas_tolerance": NUMBER.harmless_if(lambda tolerance: tolerance >= FEASIBILITY),

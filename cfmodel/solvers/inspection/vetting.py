@@ -55,5 +55,7 @@ def suffix_notes(model: Any) -> list[str]:
                 raise InputError(f"model: the suffix {suffix.name} is not read. Use SOSConstraint.")
             notes.append(f"The suffix {suffix.name} is not passed to the solver.")
         if suffix.import_enabled():
-            notes.append(f"The suffix {suffix.name} is not filled. For that, use SolverFactory.")
+            notes.append(
+                f"The suffix {suffix.name} is not filled with results. For that, use SolverFactory."
+            )
     return notes

@@ -177,7 +177,9 @@ class WorkingCopy:
             return False, self._twins[node]
         if isinstance(node, nodes.Expr_ifExpression):
             if not pyo.is_fixed(node.args[0]):
-                raise ValueError("Expr_if depends on a variable, which needs a binary in its place")
+                raise ValueError(
+                    "Expr_if depends on a variable, so it must be modelled with a binary instead"
+                )
             return False, self._copy(node.args[1 if pyo.value(node.args[0]) else 2])
         return True, None
 

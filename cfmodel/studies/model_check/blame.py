@@ -50,7 +50,7 @@ def _too_tight(found: Evidence) -> tuple[str | None, str]:
             f"No constraint is at fault. Look at how {name or 'each variable'} is declared.",
         )
     text = f"The fault is in {', and in '.join(said for _, said in culprits[:3])}."
-    return culprits[0][0].name, f"{text} The optimal powers below do not fit that."
+    return culprits[0][0].name, f"{text} The optimal powers below do not satisfy that."
 
 
 def _too_loose(found: Evidence) -> tuple[str | None, str]:
@@ -59,7 +59,7 @@ def _too_loose(found: Evidence) -> tuple[str | None, str]:
     # What keeps it from going further is what should have stopped it before.
     if (further := _further(found)) is not None:
         for part, said in _in_the_way(found, Changes(box=found.truth.box(further, NARROW))) or ():
-            return part.name, f"The limit that it does keep is {said}. Correct that."
+            return part.name, f"The limit that it enforces instead is {said}. Correct that."
     return None, "Add a constraint for that limit, or correct the one that is meant for it."
 
 
@@ -98,7 +98,7 @@ def _objective(found: Evidence) -> tuple[str | None, str, str]:
         return (
             cap[0].name,
             seen,
-            f"It is held down by {cap[1]}.",
+            f"The objective is held down by {cap[1]}.",
         )
     return None, seen, "" if found.reason else _guess(found, miss)
 

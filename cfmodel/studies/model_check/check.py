@@ -82,7 +82,9 @@ def check_model(
     if not callable(build):
         raise InputError(f"build: {excerpt(build)} is not a function of a Problem. Give one.")
     if not len(problem.candidates):
-        raise InputError("problem: no state can earn a rate, so it tests no model. Give another.")
+        raise InputError(
+            "problem: no state can earn a rate, so it cannot test a model. Give another problem."
+        )
     trials, seed = as_count("trials", trials, least=0), as_count("seed", seed, least=0)
     options = Options(
         solver=None if in_force.solver == "native" and not solver else in_force.solver,
@@ -175,11 +177,11 @@ class _Judge:
             if self.needs_same_size:
                 raise HeuristicError(
                     f"{error}\nThat was on a variation of your problem: {varied.summary()} Take "
-                    "every number from the problem that your function gets."
+                    "every number from the problem that is passed to your function."
                 ) from error.__cause__
             self.needs_same_size = True
             self.notes.append(
-                f"All problems tried have as many states as yours. With fewer, {error}"
+                f"All problems tried have as many states as yours. With fewer states, {error}"
             )
             return self._varied(problem, seed, number, most)
 

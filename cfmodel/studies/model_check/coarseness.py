@@ -53,9 +53,13 @@ def faulty_objective(tried: Sequence[Evidence], prepare: Prepare) -> tuple[Evide
         if (misses := worst.miss(silence, "With all users silent")) and misses[0].size < 0:
             return replace(worst, misses=misses), ""
     if _most(_has_tangent_planes(found, prepare) for found in tried):
-        return _first_miss(missed, -1), "Its rate is made of true tangents, so it lies too high."
+        return _first_miss(missed, -1), (
+            "Its rate is made of tangents to the true rate, so it lies too high."
+        )
     if _most(map(_has_true_corners, tried)):
-        return _first_miss(missed, 1), "Its rate joins true points by lines, so it lies too low."
+        return _first_miss(missed, 1), (
+            "Its rate interpolates linearly between points of the true rate, so it lies too low."
+        )
     shares = [abs(found.misses[-1].size) / found.scale for found in missed]
     is_one_sided = not (_first_miss(missed, 1) and _first_miss(missed, -1))
     if statistics.median(shares) <= FINE and (is_one_sided or max(shares) <= FINE_AT_WORST):

@@ -71,7 +71,7 @@ def _rule(node: Any) -> str:
     for place, argument in enumerate(node.args):
         needed = own if node.is_incr(place) else other if node.is_decr(place) else "affine"
         if _bend(argument) not in (needed, "affine"):
-            slope = {own: "rises", other: "falls", "affine": "neither rises nor falls throughout"}
+            slope = {own: "rises", other: "falls", "affine": "not monotone"}
             return (
                 f"{kind} is {own} and {slope[needed]}, so its argument must be {needed}. "
                 f"But {shown(argument)} is {_bend(argument)}."

@@ -85,7 +85,7 @@ def examine(subject: Subject, truth: Truth, *, push: bool = False) -> Evidence:
         return loose
     free, optimum, tolerance = found.free, truth.optimum, found.tolerance
     if free.outcome == "unbounded":
-        reason = "Its objective can grow without end, and no rate does."
+        reason = "Its objective is unbounded, but the true rate is bounded."
         return replace(found, kind="objective", misses=(Miss(reason, math.inf, optimum),))
     misses = found.miss(free, "At its own solution")
     if not truth.is_proved and not misses:
@@ -95,7 +95,9 @@ def examine(subject: Subject, truth: Truth, *, push: bool = False) -> Evidence:
         return replace(found, kind="exact")
     if is_reached:
         return _undecided(
-            found, free, "The model reaches the optimum, but nothing higher is ruled out."
+            found,
+            free,
+            "The model reaches the optimum, but the solver did not rule out a higher value.",
         )
     if free.timed_out and free.powers is None:
         return _undecided(found, free, "")
@@ -141,7 +143,7 @@ def _at_the_optimum(found: Evidence) -> Evidence:
     if misses:
         return replace(found, kind="objective", misses=misses)
     if held.powers is not None and falls_short and held.objective > free.bound + found.tolerance:
-        reason = f"{subject.solver} gave a bound that a point of the model refutes."
+        reason = f"{subject.solver} gave a bound that a feasible point of the model exceeds."
         return replace(found, reason=reason)
     if held.powers is not None and held.objective >= truth.optimum - found.tolerance:
         return _undecided(found, free, "It allows the optimum, but the solver did not find that.")

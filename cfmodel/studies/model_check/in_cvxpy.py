@@ -46,7 +46,10 @@ class CvxpySubject:
 
     def run(self, changes: Changes = AS_WRITTEN) -> Run:
         if (changes.box or changes.charges is not None) and not self._powers.is_affine():
-            return Run("unknown", doubt="Its powers are not affine, so they cannot be held.")
+            return Run(
+                "unknown",
+                doubt="Its powers are not affine, so they cannot be held at given values.",
+            )
         left_out = {id(member) for part in changes.without for member in part.members}
         constraints = [each for each in self._program.constraints if id(each) not in left_out]
         goal = self._sense * self._program.objective.expr
@@ -121,14 +124,16 @@ class CvxpySubject:
             if program.status == cp.OPTIMAL:
                 if (point := self._point(goal)) and not max(slack, default=0) > self.tolerance / 10:
                     return point
-                doubt = f"{self.solver}'s answer misses a constraint or a function's domain."
+                doubt = f"{self.solver}'s answer violates a constraint or a function's domain."
         return Run("unknown", doubt=doubt)
 
     def _point(self, goal: Any) -> Run | None:
         with np.errstate(all="ignore"):
             values, objective = self._powers.value, goal.value
         if values is None:
-            raise HeuristicError(f"The powers hold a variable that the problem lacks. {SHAPE}")
+            raise HeuristicError(
+                f"The powers use a variable that is not in the CVXPY problem. {SHAPE}"
+            )
         if objective is None or not np.isfinite([objective, *values]).all():
             return None
         powers = np.zeros(self._shape)
@@ -170,6 +175,6 @@ def _refuse_adaptive(problem: Problem) -> None:
     """DP2 needs its equations given, and the user's function could not know ours."""
     if problem.compares_equations:
         raise InputError(
-            "coefficients: a CVXPY problem is held against DP2, which needs one given equation in "
-            "each state. Fix the coefficients."
+            "coefficients: a CVXPY problem is compared with DP2, which needs one given equation "
+            "in each state. Fix the coefficients."
         )

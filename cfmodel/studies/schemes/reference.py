@@ -33,7 +33,7 @@ SCHEMES = {
 }
 SAMPLES = 65_536
 ESTIMATED = f"The reference rates are estimates, from a Sobol sample of {SAMPLES:,} states."
-NO_PEAK = "decode_forward is left empty, since it cannot take a peak."
+NO_PEAK = "decode_forward is left empty, since it does not support a peak power."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,7 +125,7 @@ def reference_rates(problem: Problem, names: Names = "all") -> ReferenceRates:
         rates["decode_forward"] = reached
         if not is_settled:
             notes.append(
-                f"decode_forward did not settle. It lies between {reached:.7g} and {bound:.7g}."
+                f"decode_forward did not converge. It lies between {reached:.7g} and {bound:.7g}."
             )
     return ReferenceRates({name: rates[name] for name in wanted}, tuple(notes))
 

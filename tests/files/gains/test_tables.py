@@ -255,7 +255,7 @@ def test_probabilities_over_several_axes_keep_their_shape():
     matlab.savemat("a.mat", {"H": gains, "prob": chances, "count": 6})
     assert_holds(load("a.mat", user_axis=2), gains.reshape(6, 2), chances.ravel().tolist())
     matlab.savemat("a.mat", {"H": gains, "prob": chances.ravel("F")})
-    with pytest.raises(cf.InputError, match="that of the states"):
+    with pytest.raises(cf.InputError, match="the shape of the states"):
         load("a.mat", user_axis=2)
 
 

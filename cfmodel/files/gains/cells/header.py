@@ -38,7 +38,7 @@ def is_numbered_header(rows: Sequence[Row], header: bool | None, is_below_names:
         word = excerpt(row.cell(corner)) if row.cell(corner) else "the cell is empty, and"
         raise InputError(
             f"row {row.number}, column {corner + 1}: {word} is unlike the cells below it, so the "
-            f"row may name the columns by number, or be a state. {SETTLE}"
+            f"row may be a header of numbers, or a state. {SETTLE}"
         )
     if are_ids(numbers) and numbers == from_one and _stands_out(row, below):
         raise InputError(

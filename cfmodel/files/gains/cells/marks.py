@@ -38,7 +38,7 @@ class Marks:
         """Refuse mixed or doubtful marks."""
         if len(self._first) == 2 or (self._doubtful in self._first and not self._is_clear):
             raise InputError(
-                f"{' and '.join(dict.fromkeys(self._first.values()))}, "
-                "so a mark may stand for thousands. "
-                'Write all numbers in one way, or set decimal = "." or "," (--decimal).'
+                f"{' and '.join(dict.fromkeys(self._first.values()))}, so the point or the comma "
+                'may be a thousands separator. Write all numbers in one way, or set decimal = "." '
+                'or "," (--decimal).'
             )

@@ -70,9 +70,9 @@ def _against_rivals(lines: list[str], best: str, merits: dict[str, float]) -> st
         if rival != WHITESPACE or headed == [WHITESPACE] or is_cut:
             first, second = SEPARATORS[best], SEPARATORS[rival]
             raise InputError(
-                f"its rows hold numbers between each {first} and between each {second}. "
-                "Say which separates the columns, with separator "
-                f"(--separator {second} or --separator {first})."
+                f"its rows can be split into numbers at each {first} or at each {second}. Say "
+                f"which separates the columns, with separator (--separator {second} or "
+                f"--separator {first})."
             )
     return best
 

@@ -68,5 +68,5 @@ def open_table(path: Path, selection: Selection) -> Table:
 def _identify(path: Path, head: bytes) -> str | None:
     for name, signatures, endings, remedy in KNOWN:
         if head.startswith(signatures) or path.suffix.lower() in endings.split():
-            return f"it is {name}, and that is not read. {remedy}."
+            return f"it is {name}, which is not read. {remedy}."
     return None

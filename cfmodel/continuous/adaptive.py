@@ -18,7 +18,7 @@ from cfmodel.model.solution import Claim
 from cfmodel.model.staircase import signs_of
 from cfmodel.pricing.fixed_support import solve_support
 from cfmodel.pricing.menu import Menu
-from cfmodel.pricing.one_price import Point, find_valley
+from cfmodel.pricing.one_price import Point, find_bracket
 
 LOWEST_PRICE = 1e-12
 MOST_TURNS, LEAST_GAIN = 50, 1e-6  # bits
@@ -82,13 +82,13 @@ class MenuAllocator(Allocator):
         if not inside.any():
             return rule
         gains, weights = sample.states[inside], sample.weights[inside]
-        valley = find_valley(
+        bracket = find_bracket(
             lambda price: rule.point(gains, price, weights),
             BITS * weights.sum() / gains.shape[1],  # right at a high signal-to-noise ratio
             lowest_price=LOWEST_PRICE,
             accuracy=1e-6,
         )
-        return replace(rule, prices=np.array([valley.best.price]))
+        return replace(rule, prices=np.array([bracket.best.price]))
 
 
 def allocator_for(job: Job, *, is_jagged: bool = False) -> Allocator:

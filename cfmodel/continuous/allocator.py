@@ -139,12 +139,14 @@ class Allocator:
 
     def claim_constant(self) -> Claim:
         """A0's rule, integrated."""
-        rule, sending, blur = ConstantRule(self._problem), 1.0, 0.0
+        rule, sending, uncertainty = ConstantRule(self._problem), 1.0, 0.0
         if self._problem.limits.one_power:
-            sending, blur = self._mass(Domain(self._problem))
+            sending, uncertainty = self._mass(Domain(self._problem))
         powers = self._problem.limits.even_powers
         rate, error = self._clipped_rate(rule, rule.margin)
-        return self._claim(IntegratedRule(rule, rate, error, sending * powers, blur * powers))
+        return self._claim(
+            IntegratedRule(rule, rate, error, sending * powers, uncertainty * powers)
+        )
 
     def average(self, values: Margin, margin: Margin) -> float:
         """The mean of one function of the gains, counted as 0 outside a domain."""

@@ -55,11 +55,13 @@ def integrate_panels(
     while True:
         radius = (high - low) / 2
         points = np.clip(low + radius * (1 + _NODES[:, None]), low, high).T
-        values, blur = function(points.ravel(), np.repeat(owners, DEGREE + 1))
+        values, uncertainty = function(points.ravel(), np.repeat(owners, DEGREE + 1))
         values = values.reshape(len(values), *points.shape)
         integrals = values @ _WEIGHTS * radius
         errors = np.abs(values @ _TO_SERIES[-3:].T).sum(axis=2) * radius
-        inherited = 0 if blur is None else blur.reshape(values.shape) @ _WEIGHTS * radius
+        inherited = (
+            0 if uncertainty is None else uncertainty.reshape(values.shape) @ _WEIGHTS * radius
+        )
         allowed = np.maximum(tolerance * np.maximum(np.abs(integrals), 1), inherited)
         rough = (errors > allowed).any(axis=0) & (radius > 1e-13 * np.abs(points).max(axis=1))
         allowance -= pieces * int(rough.sum())

@@ -49,8 +49,8 @@ def optimal(job: Job) -> Claim:
             "cfmodel.discretise."
         )
     problem = job.problem
-    speakers = itertools.compress(getattr(problem.channel, "laws", ()), problem.vector)
-    if not problem.limits.one_power and all(isinstance(law, DiscreteChannel) for law in speakers):
+    senders = itertools.compress(getattr(problem.channel, "laws", ()), problem.vector)
+    if not problem.limits.one_power and all(isinstance(law, DiscreteChannel) for law in senders):
         raise InputError(
             "channel: every continuous user has coefficient 0 and stays silent, so the problem is "
             "a discrete one. Leave those users out."

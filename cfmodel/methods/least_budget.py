@@ -34,7 +34,7 @@ class _Point(NamedTuple):
     factor: float
     solution: Solution
     slope: float  # in bits, against the logarithm of the factor
-    blur: float  # the gap, and any integration error
+    uncertainty: float  # the gap, and any integration error
     used: float  # the part of the budgets that it needs; below 1 if the peaks hold it back
 
     @property
@@ -109,7 +109,7 @@ class BudgetCurve:
             nearest = self._nearest(rate)
             guess = _newton(nearest, rate)
             if nearest.slope > 0 and abs(step := math.log(guess / nearest.factor)) < SMOOTH:
-                spread = math.exp(min(step**2 / 2 + nearest.blur / nearest.slope, 1))
+                spread = math.exp(min(step**2 / 2 + nearest.uncertainty / nearest.slope, 1))
                 return Bracket(low=guess / spread, high=guess * spread, estimate=guess)
             self._solve(guess, rate)
         return self.bracket(rate)
@@ -128,7 +128,7 @@ class BudgetCurve:
         guess, width = _newton(nearest, rate), PRECISION
         bracket.estimate = min(max(guess, bracket.low), bracket.high)
         if nearest.slope > 0 and abs(math.log(guess / nearest.factor)) < 1:
-            width = min(max(width, 8 * nearest.blur / nearest.slope), 1)
+            width = min(max(width, 8 * nearest.uncertainty / nearest.slope), 1)
         return None if bracket.width <= width else self._next_factor(bracket, guess, width)
 
     def _solve(self, factor: float, rate: float) -> _Point:
@@ -178,8 +178,8 @@ def _point(factor: float, solution: Solution) -> _Point:
         less = problem.rate(solution.powers * (1 - 1e-5))
         slope = (solution.rate - less) / -math.log1p(-1e-5)
     gap = math.inf if solution.gap is None else solution.gap
-    blur = gap + (solution.integration_error or 0)
-    return _Point(factor, solution, slope, blur, used)
+    uncertainty = gap + (solution.integration_error or 0)
+    return _Point(factor, solution, slope, uncertainty, used)
 
 
 def _tolerance(nearest: _Point, rate: float) -> float:
@@ -204,7 +204,7 @@ def _newton(point: _Point, rate: float) -> float:
 
 def _narrow(bracket: Bracket, rate: float, point: _Point) -> None:
     """Take in all that one solve shows."""
-    factor, solution, bound = point.factor, point.solution, point.rate + point.blur
+    factor, solution, bound = point.factor, point.solution, point.rate + point.uncertainty
     if solution.rate - (solution.integration_error or 0) >= rate and factor < bracket.high:
         bracket.high, bracket.reaching = factor, solution
     is_held_back = solution.powers is not None and point.used < 1 - PRECISION

@@ -396,13 +396,13 @@ def make_solution(job: Job, claim: Claim, method: str) -> Solution:
     if bound is not None and not rate - (error or 0) - LAST_DIGITS <= bound < np.inf:
         notes += (void_bound("The bound", bound, rate),)
         bound = None
-    is_blurred = bound is not None and (error or 0) > tolerance
-    if is_blurred:
+    is_uncertain = bound is not None and (error or 0) > tolerance
+    if is_uncertain:
         notes += ("The integration error is larger than the tolerance, so nothing is proved.",)
     status: Status = "feasible"
     if bound is not None:
         bound = max(float(bound), rate)
-        status = "optimal" if bound - rate <= tolerance and not is_blurred else "limit"
+        status = "optimal" if bound - rate <= tolerance and not is_uncertain else "limit"
     return Solution(
         problem=problem,
         method=method,

@@ -27,10 +27,10 @@ class Asymmetric(Policy):
 
     def __init__(self, gains: Floats, coefficients: NDArray[Any], limits: PowerLimits) -> None:
         super().__init__(coefficients, limits)
-        speakers, budgets = limits.senders, limits.budgets
-        self._squares = coefficients[speakers].astype(float) ** 2
-        self._table = np.empty((len(speakers), len(gains)))  # 1 / h², at one budget
-        for row, user in zip(self._table, speakers, strict=True):
+        senders, budgets = limits.senders, limits.budgets
+        self._squares = coefficients[senders].astype(float) ** 2
+        self._table = np.empty((len(senders), len(gains)))  # 1 / h², at one budget
+        for row, user in zip(self._table, senders, strict=True):
             row[:] = 1 / np.maximum(gains[:, user] ** 2 * budgets[user], FAINTEST)
 
     def may_profit(self, prices: Floats) -> Mask:

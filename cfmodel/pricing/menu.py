@@ -18,7 +18,7 @@ from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS, Geometry
 from cfmodel.model.staircase import envelope
 from cfmodel.pricing.market import Market
-from cfmodel.pricing.one_price import Point, Valley, find_valley
+from cfmodel.pricing.one_price import Bracket, Point, find_bracket
 from cfmodel.pricing.symmetric import SymmetricByState
 from cfmodel.pricing.time_sharing import Relaxation, round_duty
 
@@ -133,19 +133,19 @@ class Menu(Market):
         price = self.policy.take(choices).opening_prices(self.weights[choices])[0]
         return max(float(price), NO_PRICE)
 
-    def duty(self, valley: Valley) -> Floats:
+    def duty(self, bracket: Bracket) -> Floats:
         """The part of its time that each option takes, in a blend that spends the budget."""
         duty = np.zeros(len(self))
-        duty[valley.cheap.choices] = valley.cheap_share
-        duty[valley.dear.choices] += 1 - valley.cheap_share
+        duty[bracket.cheap.choices] = bracket.cheap_share
+        duty[bracket.dear.choices] += 1 - bracket.cheap_share
         return duty
 
     def relaxed(self, accuracy: float) -> Relaxation:
         """The time-sharing solution."""
-        valley = find_valley(
+        bracket = find_bracket(
             self.point, self.opening_price(), lowest_price=self.lowest_price, accuracy=accuracy
         )
-        return Relaxation(valley.best.value, valley.best.response, self.duty(valley))
+        return Relaxation(bracket.best.value, bracket.best.response, self.duty(bracket))
 
     def rounded(self, duty: Floats, bias: float) -> Mask:
         """One option for each state, near a time-sharing solution. Those that are off drop out."""

@@ -20,7 +20,7 @@ class Point(NamedTuple):
     response: Response
 
 
-class Valley(NamedTuple):
+class Bracket(NamedTuple):
     """The lowest point found, and the nearest ones that overspend and underspend."""
 
     best: Point
@@ -35,14 +35,14 @@ class Valley(NamedTuple):
         return self.dear.slack / (self.dear.slack - self.cheap.slack)
 
 
-def find_valley(
+def find_bracket(
     evaluate: Callable[[float], Point],
     price: float,
     *,
     lowest_price: float,
     accuracy: float,
     cutoff: float = -math.inf,
-) -> Valley:
+) -> Bracket:
     """Come within `accuracy` of the least value, or far enough to tell its side of `cutoff`."""
     cheap = dear = best = None
     price = max(price, lowest_price)
@@ -75,11 +75,11 @@ def find_valley(
             if width < 1e-15 * price:
                 break
     assert best is not None
-    return Valley(best, cheap or best, dear or best)
+    return Bracket(best, cheap or best, dear or best)
 
 
 def _stride(point: Point, step: int) -> float:
-    """A factor on the price that should pass the valley, and grows while it does not."""
+    """A factor on the price that should pass the minimum, and grows while it does not."""
     miss = abs(math.log(max(1 - point.slack, 1e-9)))
     length = min(max(miss, 1e-3 * 8.0 ** min(step, 9)), 0.5 * 2.0 ** min(step, 4))
     return math.exp(length if point.slack < 0 else -length)

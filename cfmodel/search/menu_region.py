@@ -8,7 +8,7 @@ import numpy as np
 
 from cfmodel.model.arrays import Floats, Indices, Mask
 from cfmodel.pricing.menu import Menu
-from cfmodel.search.region import Region, Rule
+from cfmodel.search.region import CountLimit, Region
 
 UNDIVIDED = -1
 
@@ -31,7 +31,7 @@ class MenuRegion:
     menu: Menu
     allowed: Mask  # of the options
     dividers: Indices  # for each state, the first option of its upper part
-    rules: tuple[Rule, ...] = ()
+    rules: tuple[CountLimit, ...] = ()
     splits: tuple[Split, ...] = ()
 
     @classmethod
@@ -51,7 +51,10 @@ class MenuRegion:
             )
         dividers, states = self.dividers.copy(), owners[options]
         dividers[states] = options
-        fewer, more = Rule(states, count, at_most=True), Rule(states, count + 1, at_most=False)
+        fewer, more = (
+            CountLimit(states, count, at_most=True),
+            CountLimit(states, count + 1, at_most=False),
+        )
         return (
             replace(region, dividers=dividers, rules=(*self.rules, fewer)),
             replace(region, dividers=dividers, rules=(*self.rules, more)),

@@ -8,7 +8,7 @@ from cfmodel.certificate.tree import Node
 from cfmodel.model.arrays import Indices
 from cfmodel.model.job import Job
 from cfmodel.pricing.menu import DEEPER, NO_PRICE, Menu, first_depth
-from cfmodel.pricing.one_price import Valley, find_valley
+from cfmodel.pricing.one_price import Bracket, find_bracket
 from cfmodel.search.bounding import node_accuracy
 from cfmodel.search.driver import Search
 from cfmodel.search.menu_branching import choose_split
@@ -37,39 +37,39 @@ class MenuSearch(Search):
     def _explore(self, region: MenuRegion, price: float, path: str) -> None:
         self.explored += 1
         menu = self._menu
-        valley = self._relax(region, price, self._cutoff() if path else -math.inf)
+        bracket = self._relax(region, price, self._cutoff() if path else -math.inf)
         if (
-            valley.best.value > self._cutoff()
-            and (valley.cheap.choices == valley.dear.choices).all()
+            bracket.best.value > self._cutoff()
+            and (bracket.cheap.choices == bracket.dear.choices).all()
         ):
             # One choice is best, so its exact price should close the node.
-            valley = self._relax(region, valley.best.price, -math.inf)
-        price, values = valley.best.price, menu.weights * valley.best.response.profits
+            bracket = self._relax(region, bracket.best.price, -math.inf)
+        price, values = bracket.best.price, menu.weights * bracket.best.response.profits
         multipliers, total = region.multipliers(values)
         bound = price + total
         self.proof[path] = Node(price / menu.policy.budgets, multipliers, bound)
         gap = bound - self._cutoff()
-        if gap > 0 and (split := choose_split(region, valley, gap)):
+        if gap > 0 and (split := choose_split(region, bracket, gap)):
             self._branch(path, region, split, price)
             return
         self._close(bound)
-        self._is_too_short |= gap > 0 and menu.lowest_price > NO_PRICE and valley.cheap.slack >= 0
+        self._is_too_short |= gap > 0 and menu.lowest_price > NO_PRICE and bracket.cheap.slack >= 0
 
-    def _relax(self, region: MenuRegion, price: float, cutoff: float) -> Valley:
+    def _relax(self, region: MenuRegion, price: float, cutoff: float) -> Bracket:
         """Bound a node, and try the choices near its relaxation."""
         menu = self._menu
-        valley = find_valley(
+        bracket = find_bracket(
             partial(menu.point, choose=region.best),
             price,
             lowest_price=menu.lowest_price,
             accuracy=node_accuracy(self.job),
             cutoff=cutoff,
         )
-        duty = menu.duty(valley)
+        duty = menu.duty(bracket)
         for bias in (0.5, 0.0, 1 - 1e-9):
-            if valley.best.value > self._cutoff() or not (self.incumbent.rate or region.splits):
-                self.incumbent.offer(menu.rounded(duty, bias), valley.best.response)
-        return valley
+            if bracket.best.value > self._cutoff() or not (self.incumbent.rate or region.splits):
+                self.incumbent.offer(menu.rounded(duty, bias), bracket.best.response)
+        return bracket
 
     def _branch(self, path: str, region: MenuRegion, split: Split, price: float) -> None:
         def explore(child: str) -> None:  # a region is large, so it is made when it is needed

@@ -9,7 +9,7 @@ from cfmodel.model.arrays import Floats, Indices, Mask
 from cfmodel.pricing.interior import Restrictions
 
 
-class Rule(NamedTuple):
+class CountLimit(NamedTuple):
     """At most, or at least, `limit` of `states` are on."""
 
     states: Indices
@@ -41,7 +41,7 @@ class Region:
 
     on: Mask
     off: Mask
-    rules: tuple[Rule, ...] = ()
+    rules: tuple[CountLimit, ...] = ()
 
     @classmethod
     def everything(cls, count: int) -> "Region":
@@ -50,7 +50,10 @@ class Region:
 
     def split(self, states: Indices, count: int) -> tuple["Region", "Region"]:
         """The parts with at most `count` of `states` on, and with more."""
-        fewer, more = Rule(states, count, at_most=True), Rule(states, count + 1, at_most=False)
+        fewer, more = (
+            CountLimit(states, count, at_most=True),
+            CountLimit(states, count + 1, at_most=False),
+        )
         return (
             Region(self.on, self.off, (*self.rules, fewer)),
             Region(self.on, self.off, (*self.rules, more)),

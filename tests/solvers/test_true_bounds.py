@@ -36,12 +36,12 @@ DEEP_FADES = cf.Problem(cf.ContinuousChannel([stats.rayleigh()] * 3), [1, 2, 4],
 )
 def test_a_continuous_policy_keeps_its_budgets(problem):
     solution = cf.solve(problem)
-    spent, blur = true_spending(solution)
+    spent, uncertainty = true_spending(solution)
     assert solution.status == "optimal"
     assert (spent <= 1.005 * problem.budgets).all()
-    assert (blur <= 0.002 * problem.budgets).all()
+    assert (uncertainty <= 0.002 * problem.budgets).all()
     assert (
-        abs(spent - solution.spending) <= solution.spending_error + 5 * blur + 1e-4 * spent
+        abs(spent - solution.spending) <= solution.spending_error + 5 * uncertainty + 1e-4 * spent
     ).all()
     restored = cf.Solution.from_dict(problem, solution.to_dict())
     assert restored.spending_error.tolist() == solution.spending_error.tolist()

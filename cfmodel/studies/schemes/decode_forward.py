@@ -21,7 +21,7 @@ CAUTION = (
 )
 
 
-class Bracket(NamedTuple):
+class RateRange(NamedTuple):
     """A rate that can be reached, and one that cannot be beaten."""
 
     rate: float
@@ -29,7 +29,7 @@ class Bracket(NamedTuple):
     is_settled: bool
 
 
-def common_rate(snrs: Floats, chances: Floats, shares: Floats, ceiling: float) -> Bracket:
+def common_rate(snrs: Floats, chances: Floats, shares: Floats, ceiling: float) -> RateRange:
     """`snrs` are at one budget each. `shares` are the parts of a total that the budgets take."""
     import highspy
 
@@ -62,7 +62,7 @@ def common_rate(snrs: Floats, chances: Floats, shares: Floats, ceiling: float) -
             break
         lowest = np.array(highs.getSolution().col_value[:-1]).clip(0)
         query = CAUTION * best + (1 - CAUTION) * lowest
-    return Bracket(ceiling * min(reached, 1), ceiling * min(bound, 1), is_settled)
+    return RateRange(ceiling * min(reached, 1), ceiling * min(bound, 1), is_settled)
 
 
 def _auction(

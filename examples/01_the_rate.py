@@ -9,8 +9,9 @@
 # A relay decodes the sum of the users' messages with integer coefficients $a$. If all send power
 # $P$ through gains $h$, it can do so at the rate
 #
-# $$R(P) = \tfrac12 \log_2 \frac{1 + gP}{A + eP}, \qquad
-#   g = |h|^2, \quad A = |a|^2, \quad e = gA - (h \cdot a)^2 .$$
+# $$R(P) = \tfrac12 \log_2 \frac{1 + gP}{A + eP},$$
+#
+# with $g = |h|^2$, $A = |a|^2$ and $e = gA - (h \cdot a)^2$.
 #
 # The misalignment $e$ is 0 when $h$ is parallel to $a$. Otherwise a part of the signal acts as
 # noise, and the rate levels off at $\tfrac12 \log_2 (g/e)$. So a state can earn something only

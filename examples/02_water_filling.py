@@ -9,7 +9,8 @@
 # As in lesson 1, all users send one power $P_m$ in the state $m$, which has the probability $f_m$.
 # With the support fixed, nothing is clipped, and the problem (the paper's DP2) is convex:
 #
-# $$\max \sum_m f_m R_m(P_m) \quad \text{subject to} \quad \sum_m f_m P_m \le B, \quad P \ge 0.$$
+# $$\begin{aligned} \text{maximise} \quad & \sum_m f_m R_m(P_m) \\
+#   \text{subject to} \quad & \sum_m f_m P_m \le B, \quad P \ge 0. \end{aligned}$$
 #
 # Put a price $\lambda$ on power. The KKT conditions say that each state buys power until its slope
 # $R_m'$ has fallen to $\lambda$, or buys none if $R_m'(0) \le \lambda$. With $c = (h \cdot a)^2$,

@@ -9,7 +9,8 @@
 # A peak $P_m \le K$ is one more convex constraint in each state. On a fixed support the problem
 # stays convex, and the KKT condition of a state that sends gains a multiplier $\mu_m \ge 0$ for it:
 #
-# $$R_m'(P_m) = \lambda + \mu_m, \qquad \mu_m = 0 \text{ unless } P_m = K.$$
+# $$\begin{gathered} R_m'(P_m) = \lambda + \mu_m, \\
+#   \mu_m = 0 \text{ unless } P_m = K. \end{gathered}$$
 #
 # A choice of equations is a change of another kind. A state earns $\max_a R_a(P)$, and a maximum of
 # concave curves need not be concave. But "off" was such a choice already, so the remedy is the

@@ -9,7 +9,8 @@
 # All users send one power $P$, and a state earns the rate $R(P)$ of lesson 1. The model here knows
 # $R$ at a few powers $P_k$, and mixes them with weights $w_k \ge 0$:
 #
-# $$P = \sum_k w_k P_k, \quad r = \sum_k w_k R(P_k), \quad \sum_k w_k = z.$$
+# $$\begin{gathered} P = \sum_k w_k P_k, \qquad r = \sum_k w_k R(P_k), \\
+#   \sum_k w_k = z. \end{gathered}$$
 #
 # The binary $z$ says whether the state is on. Since $R$ is concave, the best mix lies on a line
 # between two neighbouring points. So the model is right, and only coarse.

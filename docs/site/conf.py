@@ -17,6 +17,7 @@ extensions = [
     "sphinx_copybutton",
     "site_lessons",
     "site_pages",
+    "site_search",
 ]
 
 # These two spellings of mathematics also render on a code host.
@@ -35,7 +36,7 @@ internal = """
     bind budget_key budget_name can_earn candidates check_adaptive_snr compares_equations diagnosis
     earning equations_of given given_coefficients given_limits has_known_ceiling headline holding
     identities in_milliwatts is_funded label limits_in_words of rates_at_peaks rounding_margin
-    sections table unclipped_rate updated vector
+    columns constraint_sections schemes sections shown table unclipped_rate updated vector
 """
 autodoc_default_options = {"members": True, "exclude-members": ",".join(internal.split())}
 autodoc_member_order = "bysource"
@@ -47,6 +48,6 @@ html_theme, html_title = "furo", "cfmodel"
 html_static_path = ["static"]
 html_css_files = ["site.css"]
 html_copy_source = html_show_copyright = False
-html_show_search_summary = False  # a page that is opened from disk may not fetch another
+templates_path = ["templates"]
 mathjax_path = "tex-svg.js"  # site_pages copies it, so that no network is needed
 copybutton_exclude = ".gp, .go"

@@ -1,6 +1,7 @@
 """What a reader sees in real Chromium."""
 
 import re
+from urllib.parse import urlencode
 
 import pytest
 from selenium.webdriver import ActionChains
@@ -8,7 +9,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 
 import cfmodel as cf
 
-DESKTOP, PHONE = 1280, 390
+DESKTOP, PHONE = 1280, 375
 LESSON = "examples/06_duality_and_proofs.html"
 
 
@@ -81,10 +82,54 @@ def test_the_slider_moves_the_price(browser, site):
     assert float(re.search(r"Bound ([\d.]+)", title())[1]) == pytest.approx(bound, abs=1e-4)
 
 
-def test_search_finds_a_page(browser, site):
-    load(browser, site / "search.html", query="?q=perspective")
-    wait(browser, lambda: find(browser, "ul.search a[href*='09_perspective']"))
+def searched(browser, site, query):
+    load(browser, site / "search.html", query=f"?{urlencode({'q': query})}")
+    wait(browser, lambda: find(browser, "#search-summary")[0].text)
     assert not browser.get_log("browser")
+    return find(browser, "ul.search li")
+
+
+@pytest.mark.parametrize(
+    ("query", "section"),
+    [
+        ("time limit", "problem-files.html#time-limit-and-tolerance"),
+        ("time_limit", "problem-files.html#time-limit-and-tolerance"),
+        ("peak power", "problem-files.html#peaks-and-a-total"),
+        ("--allocation", "commands.html#powers-from-a-file"),
+        ("couenne", "solvers.html#installing-a-solver"),
+        ("--rescale", "commands.html#a-heuristic-that-overspends"),
+        ("trust_bound", "solvers.html#any-solver-that-pyomo-knows"),
+        ("measured_at", "problem-files.html#units"),
+        ("--holdout", "rules.html#testing-it-on-rows-that-it-has-not-seen"),
+        ("fit_rule", "reference.html#cfmodel.fit_rule"),
+    ],
+)
+def test_search_leads_to_the_section_of_a_key_or_flag(browser, site, query, section):
+    results = searched(browser, site, query)[:3]
+    links = [each.find_element("css selector", "a").get_attribute("href") for each in results]
+    assert any(link.endswith(section) for link in links), links
+    assert all(each.find_element("css selector", ".context").text for each in results)
+
+
+@pytest.mark.parametrize("query", ["zzyzx", "<b>(", ""])
+def test_a_search_that_finds_nothing_says_so(browser, site, query):
+    assert not searched(browser, site, query and f"{query} zzyzx")
+    assert "No section" in find(browser, "#search-summary")[0].text
+
+
+SMALLEST_FORMULA = """
+return Math.min(1, ...[...document.querySelectorAll("div.math mjx-container > svg")].map((svg) => {
+    const shown = svg.getBoundingClientRect().width;
+    svg.style.maxWidth = "none";
+    const natural = svg.getBoundingClientRect().width;
+    svg.style.maxWidth = "";
+    return natural ? shown / natural : 1;
+}));
+"""
+CUT_OFF = """
+return [...document.querySelectorAll(".cell_output pre, table[data-stacked]")]
+    .filter((each) => each.scrollWidth > each.clientWidth + 1).length;
+"""
 
 
 def test_every_page_is_typeset_and_fits_a_phone(browser, site):
@@ -93,3 +138,5 @@ def test_every_page_is_typeset_and_fits_a_phone(browser, site):
         assert not find(browser, "[data-mjx-error], mjx-container [fill=red]"), page.name
         assert not browser.get_log("browser"), page.name
         assert browser.execute_script("return document.body.scrollWidth") <= PHONE, page.name
+        assert browser.execute_script(SMALLEST_FORMULA) > 0.85, page.name
+        assert not browser.execute_script(CUT_OFF), page.name

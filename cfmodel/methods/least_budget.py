@@ -43,7 +43,7 @@ class _Point(NamedTuple):
 
 
 @dataclass
-class Bracket:
+class BudgetRange:
     """The optimum is proved to stay under the rate at the factor `low`. At `high` it reaches it."""
 
     low: float = 0.0
@@ -64,7 +64,9 @@ class BudgetCurve:
     def __init__(self, first: Solution, solve_at: SolveAt) -> None:
         self._solve_at = solve_at
         self._points = [_point(1.0, first)]
-        self._brackets: dict[float, tuple[Bracket, int]] = {}  # with how many points each has seen
+        self._brackets: dict[
+            float, tuple[BudgetRange, int]
+        ] = {}  # with how many points each has seen
 
     @property
     def slope(self) -> float:
@@ -88,7 +90,7 @@ class BudgetCurve:
             self._points += points.values()
             rates = list(points)
 
-    def bracket(self, rate: float) -> Bracket:
+    def bracket(self, rate: float) -> BudgetRange:
         """Close in on the least factor, as far as the solves' gaps and errors allow."""
         bracket = self._known(rate)
         for solves in range(MOST_SOLVES):
@@ -99,7 +101,7 @@ class BudgetCurve:
             _narrow(bracket, rate, self._solve(factor, rate))
         return bracket
 
-    def estimate(self, rate: float) -> Bracket:
+    def estimate(self, rate: float) -> BudgetRange:
         """A bracket that need not be shown by solves on both sides.
 
         With a density and no peak the curve has no kinks, so a short Newton step ends the search.
@@ -110,19 +112,19 @@ class BudgetCurve:
             guess = _newton(nearest, rate)
             if nearest.slope > 0 and abs(step := math.log(guess / nearest.factor)) < SMOOTH:
                 spread = math.exp(min(step**2 / 2 + nearest.uncertainty / nearest.slope, 1))
-                return Bracket(low=guess / spread, high=guess * spread, estimate=guess)
+                return BudgetRange(low=guess / spread, high=guess * spread, estimate=guess)
             self._solve(guess, rate)
         return self.bracket(rate)
 
-    def _known(self, rate: float) -> Bracket:
+    def _known(self, rate: float) -> BudgetRange:
         """No factor is solved twice, so each point must count for every rate."""
-        bracket, seen = self._brackets.get(rate) or (Bracket(), 0)
+        bracket, seen = self._brackets.get(rate) or (BudgetRange(), 0)
         for point in self._points[seen:]:
             _narrow(bracket, rate, point)
         self._brackets[rate] = bracket, len(self._points)
         return bracket
 
-    def _proposal(self, bracket: Bracket, rate: float) -> float | None:
+    def _proposal(self, bracket: BudgetRange, rate: float) -> float | None:
         """Update the estimate. Returns the factor to solve at next, unless it is close enough."""
         nearest = self._nearest(rate)
         guess, width = _newton(nearest, rate), PRECISION
@@ -142,7 +144,7 @@ class BudgetCurve:
             return self._points[-1]
         return min(earning, key=lambda point: abs(_level(point.rate) - _level(rate)))
 
-    def _next_factor(self, bracket: Bracket, guess: float, width: float) -> float:
+    def _next_factor(self, bracket: BudgetRange, guess: float, width: float) -> float:
         """Just beside the guess, on the side that `_narrow` cannot infer from the other."""
         problem = self._points[0].solution.problem
         if problem.is_continuous or bracket.low * (1 + 0.6 * width) > guess:
@@ -154,7 +156,7 @@ class BudgetCurve:
             return factor
         return self._middle(bracket)
 
-    def _middle(self, bracket: Bracket) -> float:
+    def _middle(self, bracket: BudgetRange) -> float:
         """Halfway on a logarithmic scale, or a long step if one end is still open."""
         tried = [p.factor for p in self._points if bracket.low < p.factor < bracket.high]
         if bracket.high == math.inf:
@@ -202,7 +204,7 @@ def _newton(point: _Point, rate: float) -> float:
     return point.factor * math.exp(min(max(step, -longest), longest))
 
 
-def _narrow(bracket: Bracket, rate: float, point: _Point) -> None:
+def _narrow(bracket: BudgetRange, rate: float, point: _Point) -> None:
     """Take in all that one solve shows."""
     factor, solution, bound = point.factor, point.solution, point.rate + point.uncertainty
     if solution.rate - (solution.integration_error or 0) >= rate and factor < bracket.high:
@@ -220,7 +222,7 @@ def _narrow(bracket: Bracket, rate: float, point: _Point) -> None:
         _rescale(bracket, rate, point)
 
 
-def _rescale(bracket: Bracket, rate: float, point: _Point) -> None:
+def _rescale(bracket: BudgetRange, rate: float, point: _Point) -> None:
     """Powers scaled by a factor keep the budgets scaled by it. That may spare a solve."""
     solution = point.solution
     assert solution.powers is not None

@@ -8,7 +8,7 @@ import numpy as np
 
 from cfmodel.continuous.adaptive import allocator_for
 from cfmodel.continuous.rules import Domain
-from cfmodel.methods.least_budget import PRECISION, Bracket, BudgetCurve
+from cfmodel.methods.least_budget import PRECISION, BudgetCurve, BudgetRange
 from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import InputError, SolverError
 from cfmodel.model.job import Job
@@ -130,7 +130,7 @@ def _at_least(rate: float, solved: Solution, reaching: Solution | Floats) -> Sol
     return make_solution(Job(solved.problem), claim, solved.method)
 
 
-def _with_target(best: Solution, rate: float, bracket: Bracket) -> Solution:
+def _with_target(best: Solution, rate: float, bracket: BudgetRange) -> Solution:
     target = Target(rate, bracket.high, bracket.low / bracket.high, bracket.bound_at_low)
     if bracket.width <= PRECISION:
         return replace(best, target=target)

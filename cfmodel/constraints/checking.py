@@ -6,20 +6,26 @@ A solver only proposes values for the user's own variables.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import highspy
 import numpy as np
 import pyomo.environ as pyo
-from scipy import optimize, sparse
+from scipy import sparse
 
+from cfmodel.constraints.conditioning import normalised
+from cfmodel.constraints.linear import OPTIONS, add_rows
 from cfmodel.constraints.reading import GIVEN, Rules
-from cfmodel.model.arrays import Floats
+from cfmodel.model.arrays import Floats, Mask
 from cfmodel.model.errors import SolverError
 from cfmodel.model.problem import Problem
 
-ROUNDING = 1e-6  # of a row's size; what a heuristic may miss it by
+ROUNDING = 1e-6  # of a row's powers and rates; what a heuristic may miss it by
 LAST_DIGITS = 1e-12  # the same, for our own result
+NOISE = 1e-13  # of all its terms; what summing them may lose
+OWN_ERROR = 1e-9  # in its units; what a solver's value for a real variable may be off by
 SECONDS_TO_EXPLAIN = 2
+FEASIBLE = 2  # in HiGHS
 
 
 class Checked(NamedTuple):
@@ -42,25 +48,26 @@ def check(
         [powers.any(axis=1), powers.ravel(), problem.state_rates(powers).clip(0)]
     )
     slacks, breach = dict[str, float](), None
+    real = np.where(np.arange(len(point)) < len(powers), 0, point)
     for number, rules in enumerate(all_rules):
-        allowed = LAST_DIGITS if exactly else ROUNDING
-        sizes = abs(rules.given) @ point + np.abs(rules.most)
-        own = (
-            own_values[number] if own_values else _fitting_values(rules, point, allowed * sizes / 2)
-        )
+        allowance = (LAST_DIGITS if exactly else ROUNDING) * abs(rules.given) @ real
+        allowance += NOISE * (abs(rules.given) @ point + np.abs(rules.most))
+        own = own_values[number] if own_values else _fitting_values(rules, point, allowance / 2)
         if own is None:
             return Checked({}, f"the variables of {rules.name} have no values within their bounds")
         ours = (x for kind in GIVEN for x in getattr(rules.block, kind).values())
-        for variable, value in zip([*ours, *rules.variables], [*point, *own], strict=True):
+        for variable, value in zip(
+            [*ours, *rules.variables], [*point, *own * rules.units], strict=True
+        ):
             variable.set_value(float(value), skip_validation=True)
         room = np.array([row.most - pyo.value(row.body) for row in rules.rows])
         for row, slack in zip(rules.rows, room.tolist(), strict=True):
             name = f"{rules.name}.{row.family}"
             slacks[name] = min(slacks.get(name, math.inf), slack)
-        sizes += abs(rules.own) @ np.abs(own)
-        allowance = allowed * sizes + 1e-8 * (abs(rules.own) @ ~rules.is_integer)
+        allowance += abs(rules.own) @ (NOISE * np.abs(own) + OWN_ERROR * ~rules.is_integer)
+        allowance += NOISE * np.abs([row.most for row in rules.rows])
         if breach is None and len(broken := np.flatnonzero(room < -allowance)):
-            worst = broken[(room[broken] / sizes[broken]).argmin()]
+            worst = broken[room[broken].argmin()]
             breach = f"{rules.name}.{rules.rows[worst].name} is broken by {-room[worst]:.3g}"
             breach += f", and no values of {rules.name}'s own variables fit" * len(own[:1])
     return Checked(slacks, breach)
@@ -73,29 +80,42 @@ def _fitting_values(rules: Rules, point: Floats, allowance: Floats) -> Floats | 
     if (rules.ranges[0] > rules.ranges[1]).any():
         return None
     room, is_used = rules.most - rules.given @ point + allowance, abs(rules.own).sum(axis=1) > 0
-    # The solver's tolerance is absolute, so each row is made large.
-    scales = 1e3 / abs(rules.own[is_used]).max(axis=1).toarray().ravel()
-    matrix, room = sparse.diags_array(scales) @ rules.own[is_used], scales * room[is_used]
+    matrix, room = normalised(rules.own[is_used], room[is_used])
     count, rows = len(rules.variables), len(room)
-    found = optimize.milp(
-        np.zeros(count),
-        constraints=optimize.LinearConstraint(matrix, ub=room),
-        integrality=rules.is_integer,
-        bounds=optimize.Bounds(*rules.ranges),
-    )
-    if found.status == 2:  # infeasible
-        low, high = np.hstack([rules.ranges, np.tile([[0], [np.inf]], rows)])
-        found = optimize.milp(
+    values = _minimise(np.zeros(count), matrix, room, rules.ranges, rules.is_integer, math.inf)
+    if values is None:
+        values = _minimise(
             np.append(np.zeros(count), np.ones(rows)),
-            constraints=optimize.LinearConstraint(
-                sparse.hstack([matrix, -sparse.eye_array(rows)]), ub=room
-            ),
-            integrality=np.append(rules.is_integer, np.zeros(rows)),
-            bounds=optimize.Bounds(low, high),
-            options={"time_limit": SECONDS_TO_EXPLAIN},
+            sparse.hstack([matrix, -sparse.eye_array(rows)], format="csr"),
+            room,
+            np.hstack([rules.ranges, np.tile([[0], [np.inf]], rows)]),
+            rules.is_integer,
+            SECONDS_TO_EXPLAIN,
         )
-        if found.x is None:
-            return None
-    if found.x is None:
-        raise SolverError(f"HiGHS failed on the variables of {rules.name}: {found.message}")
-    return np.asarray(np.where(rules.is_integer, found.x[:count].round(), found.x[:count]))
+    if values is None:
+        return None
+    values = values[:count].clip(*rules.ranges)
+    return np.asarray(np.where(rules.is_integer, values.round(), values))
+
+
+def _minimise(
+    costs: Floats, matrix: Any, most: Floats, ranges: Floats, is_integer: Mask, seconds: float
+) -> Floats | None:
+    """The best point that HiGHS finds. None if there is none, or none in time."""
+    highs, integers = highspy.Highs(), np.flatnonzero(is_integer)
+    for name, value in {
+        **OPTIONS,
+        "mip_feasibility_tolerance": 1e-9,
+        "time_limit": float(seconds),
+    }.items():
+        highs.setOptionValue(name, value)
+    highs.addVars(len(costs), *ranges)
+    highs.changeColsCost(len(costs), np.arange(len(costs)), costs)
+    highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
+    add_rows(highs, matrix, most)
+    highs.run()
+    if highs.getInfo().primal_solution_status == FEASIBLE:
+        return np.array(highs.getSolution().col_value)
+    if (status := highs.getModelStatus().name) not in ("kInfeasible", "kTimeLimit"):
+        raise SolverError(f"HiGHS failed on your own variables, with {status[1:]}. Rescale them.")
+    return None

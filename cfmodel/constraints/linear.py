@@ -13,8 +13,10 @@ from cfmodel.constraints.system import System
 from cfmodel.constraints.tangents import Cuts
 from cfmodel.formulations.cuts import MILLIBITS
 from cfmodel.model.arrays import Floats, Indices
+from cfmodel.model.errors import SolverError
 
 MOST_ROUNDS, ROUNDS_TO_PURGE = 150, 3
+STEEPEST = 100  # bits for each unit of power
 SPARE = 1e-9  # of each power and each row on powers, for the solver's tolerance
 OPTIONS = {
     "output_flag": False,
@@ -41,7 +43,7 @@ class LinearPart:
         for name, value in OPTIONS.items():
             self._highs.setOptionValue(name, value)
         count = len(system.objective)
-        self._highs.addVars(count, *system.ranges)
+        self._highs.addVars(count, *system.ranges / system.units)
         self._highs.changeColsCost(count, np.arange(count), -system.objective)
         self._add_rows(system.matrix, system.most)
         self._cuts = opening[0].only(np.zeros(len(system.on), dtype=bool))
@@ -59,6 +61,8 @@ class LinearPart:
         """With the integers of `point`. Rates in the user's rows keep `accuracy` in hand."""
         system = self._system
         ranges = np.where(system.is_integer, point.round(), system.ranges)
+        ranges[1, system.powers] *= ranges[1, system.on, None]
+        ranges[1, system.rates] *= ranges[1, system.on]
         in_hand = np.zeros(len(point))
         in_hand[system.rates] = MILLIBITS * accuracy * ranges[0, system.on]
         most = system.most + np.minimum(system.matrix @ in_hand, 0)
@@ -74,7 +78,7 @@ class LinearPart:
     ) -> Settled:
         """`accuracies` are for the average rate, and for each rate that the user's rows hold."""
         system, highs, rows = self._system, self._highs, len(most)
-        highs.changeColsBounds(ranges.shape[1], np.arange(ranges.shape[1]), *ranges)
+        highs.changeColsBounds(ranges.shape[1], np.arange(ranges.shape[1]), *ranges / system.units)
         highs.changeRowsBounds(rows, np.arange(rows), np.full(rows, -np.inf), most)
         is_held = abs(system.matrix[:, system.rates]).sum(axis=0) > 0
         relaxed = ranges is system.ranges
@@ -82,7 +86,7 @@ class LinearPart:
             if not self._solve():
                 return Settled([self._cuts])
             solution = highs.getSolution()
-            point, duals = np.array(solution.col_value), -np.array(solution.row_dual)
+            point, duals = system.units * solution.col_value, -np.array(solution.row_dual)
             duty = point[system.on]
             on = np.flatnonzero(duty > 1e-9)
             powers = point[system.powers[on]].clip(0) / duty[on, None]
@@ -122,9 +126,8 @@ class LinearPart:
         system = self._system
         worth = duals[: system.coupling].clip(0) @ system.matrix[: system.coupling]
         rewards = MILLIBITS * (system.objective - worth)[system.rates[members]]
-        cuts, wanted = system.earnings.cuts(
-            members, worth[system.powers[members]] / rewards[:, None]
-        )
+        prices = worth[system.powers[members]] / np.maximum(rewards[:, None], 1e-200)
+        cuts, wanted = system.earnings.cuts(members, prices)
         is_capped = (wanted > system.highest[members]).any(axis=1, keepdims=True)
         if not is_capped.any():
             return cuts
@@ -157,11 +160,25 @@ class LinearPart:
             self._cuts = self._cuts.only(~is_far)
 
     def _add_cuts(self, cuts: Cuts) -> None:
-        self._add_rows(*self._system.rows_of(cuts))
+        rows, most = self._system.rows_of(cuts)
+        # A steep cut on a weak state would have entries that HiGHS cannot solve with.
+        sizes = (cuts.prices * self._system.units[self._system.powers[cuts.members]]).max(axis=1)
+        scales = 1 / np.maximum(sizes / STEEPEST, 1)
+        rows.data *= scales.repeat(np.diff(rows.indptr))
+        self._add_rows(rows, scales * most)
         self._cuts = self._cuts.joined(cuts)
 
     def _add_rows(self, rows: Any, most: Floats) -> None:
-        lows = np.full(len(most), -np.inf)
-        self._highs.addRows(
-            len(most), lows, most, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
-        )
+        scaled = rows.copy()
+        scaled.data *= self._system.units[rows.indices]
+        add_rows(self._highs, scaled, most)
+
+
+def add_rows(highs: Any, rows: Any, most: Floats) -> None:
+    """`rows` @ x ≤ `most`."""
+    lows = np.full(len(most), -np.inf)
+    status = highs.addRows(
+        len(most), lows, most, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
+    )
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the constraints. Look for a huge number in them.")

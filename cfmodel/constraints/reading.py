@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.component import ActiveComponent
-from pyomo.core.expr import identify_variables
+from pyomo.core.base.component import ActiveComponent, ComponentBase
+from pyomo.core.expr import identify_variables, relational_expr
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
+from cfmodel.constraints.conditioning import own_units, tightened
 from cfmodel.formulations.origin import limits_of
 from cfmodel.model.arrays import Floats, Mask
 from cfmodel.model.errors import HeuristicError, InputError, excerpt
@@ -26,6 +27,7 @@ from cfmodel.model.problem import Problem
 
 GIVEN = ("on", "power", "rate")
 WOULD_BREAK = {"on": "switching a state off", "power": "sending less", "rate": "earning more"}
+LARGEST_M = 2e6  # times the rest of its row, which a larger one would swallow in rounding
 
 
 class Row(NamedTuple):
@@ -42,6 +44,7 @@ class Rules:
     """What one function added: `given` @ (on, power, rate) + `own` @ its variables ≤ `most`.
 
     The columns of `given` are `on` for each state, then `power` by state and user, then `rate`.
+    The columns of `own`, and `ranges`, are in `units`. A big M is no larger than it needs to be.
     """
 
     name: str
@@ -53,6 +56,7 @@ class Rules:
     variables: list[Any]  # its own
     ranges: Floats  # their lower and upper bounds, in two rows
     is_integer: Mask
+    units: Floats
 
     @property
     def digest(self) -> str:
@@ -116,10 +120,42 @@ def _read(constraint: Constraint, problem: Problem) -> Rules:
         _check_variable(name, variable, block)
     ranges = np.array([limits_of(each) for each in own], dtype=float).reshape(-1, 2).T
     is_integer = np.array([each.is_integer() for each in own], dtype=bool)
+    given, mine, (usual, tops) = whole[:, :first_own], whole[:, first_own:], _scales(problem)
+    units = own_units(abs(given) @ usual, mine, most, ranges, is_integer)
+    whole = sparse.hstack(
+        [given, mine @ sparse.diags_array(units, shape=(len(own),) * 2)], format="csr"
+    )
+    ranges = ranges / units
+    is_flag = np.append(
+        np.arange(first_own) < len(block.on), is_integer & (ranges.T == [0, 1]).all(axis=1)
+    )
+    is_whole = np.append(is_flag[:first_own], is_integer)
+    _check_big_m(name, rows, abs(whole), np.append(usual, np.ones(len(own))), is_whole)
+    whole, most = tightened(whole, most, np.hstack([[np.zeros(first_own), tops], ranges]), is_flag)
     parts = whole[:, :first_own], whole[:, first_own:]
-    rules = Rules(name, block, rows, *parts, most, own, ranges, is_integer)
+    rules = Rules(name, block, rows, *parts, most, own, ranges, is_integer, units)
     _check_monotone(rules, problem)
     return rules
+
+
+def _scales(problem: Problem) -> tuple[Floats, Floats]:
+    """A usual value of each given variable, and the most that it can be."""
+    chances, limits = problem.discrete.probabilities, problem.limits
+    ones, budgets = np.ones(len(chances)), np.tile(limits.budgets, (len(chances), 1))
+    with np.errstate(divide="ignore", over="ignore"):  # a heuristic may overspend by a rounding
+        most = 1.01 * np.minimum(np.maximum(budgets, 1e-300) / chances[:, None], limits.peaks)
+    usual = np.concatenate([ones, np.minimum(budgets, limits.peaks).ravel(), ones])
+    return usual, np.concatenate([ones, most.ravel(), np.inf * ones])
+
+
+def _check_big_m(name: str, rows: list[Row], sizes: Any, usual: Floats, is_whole: Mask) -> None:
+    """Integers stay as they are, so the units of a row that has them cannot be mended."""
+    whole, real = (sizes @ (usual * mask) for mask in (is_whole, ~is_whole))
+    if len(wrong := np.flatnonzero((whole > LARGEST_M * real) & (real > 0))):
+        raise InputError(
+            f"constraints: {name}.{rows[wrong[0]].name} has a big M that is over a million times "
+            "its other terms, so rounding could hide them. Use a smaller M."
+        )
 
 
 def _block_for(problem: Problem) -> Any:
@@ -141,6 +177,15 @@ def _check_parts(name: str, block: Any, ours: list[Any], returned: Any) -> None:
             f"constraints: {name} returned a component that is not on its block. Add it to the "
             "block."
         )
+    used = {id(each.expr) for each in block.component_data_objects(pyo.Constraint)}
+    for part in block.block_data_objects():
+        for key, value in vars(part).items():
+            if not key.startswith("_") and _is_adrift(value, used):
+                raise InputError(
+                    f"constraints: {name} sets m.{key} to something that is not a Pyomo "
+                    "constraint, so it would be lost. Write m.NAME = pyo.Constraint(expr=...), or "
+                    "add several to a pyo.ConstraintList()."
+                )
     for kind in block.collect_ctypes(active=True) - {pyo.Constraint, pyo.Block}:
         parts = block.component_objects(kind, active=True)
         if issubclass(kind, ActiveComponent) and (part := next(parts, None)) is not None:
@@ -148,6 +193,16 @@ def _check_parts(name: str, block: Any, ours: list[Any], returned: Any) -> None:
                 f"constraints: {name}.{part.name} is of the kind {kind.__name__}, and only "
                 "variables and linear constraints can be added. Write it with those."
             )
+
+
+def _is_adrift(value: Any, used: set[int]) -> bool:
+    """Pyomo keeps an inequality, or a list of constraints, as a plain attribute of the block."""
+    if isinstance(value, dict | list | tuple):
+        items = value.values() if isinstance(value, dict) else value
+        return any(_is_adrift(each, used) for each in items)
+    if isinstance(value, ComponentBase):
+        return value.ctype is pyo.Constraint and value.parent_block() is None
+    return isinstance(value, relational_expr.RelationalExpression) and id(value) not in used
 
 
 def _check_variable(name: str, variable: Any, block: Any) -> None:
@@ -208,7 +263,8 @@ def _check_monotone(rules: Rules, problem: Problem) -> None:
             raise InputError(
                 f"constraints: {rules.name}.{rules.rows[wrong[0]].name} is not monotone, since "
                 f"{WOULD_BREAK[kind]} could break it. No bound could then be proved. Limit `on` "
-                "and `power` only from above, and `rate` only from below."
+                "and `power` only from above, and `rate` only from below. To define a "
+                "variable of your own, use an inequality in place of ==."
             )
     never = (problem.discrete.probabilities == 0) & problem.can_earn(problem.discrete.states)
     if len(wrong := rate[:, never].nonzero()[0]):

@@ -87,7 +87,7 @@ class ConstrainedSearch:
             self._round_the_relaxation()
         return self._claim()
 
-    def _run_solver(self, solver: Solver) -> Outcome:
+    def _run_solver(self, solver: Solver, *options: tuple[str, str]) -> Outcome:
         job, offset = self._job, self._free.rate  # an offset defuses relative tolerances
         end = time.perf_counter() + SOLVER_SHARE * job.remaining
         gap = MILLIBITS * job.tolerance / 4
@@ -97,6 +97,7 @@ class ConstrainedSearch:
             job.settings,
             gap,
             lambda: end - time.perf_counter(),
+            options,
         )
         loss = MILLIBITS * (offset - self.model.average_rate.expr)
         outcome = run.minimise(self.model, loss, is_linear=True)
@@ -110,6 +111,7 @@ class ConstrainedSearch:
                 - outcome.lower_bound / MILLIBITS
                 + solver.slack
                 + job.problem.rounding_margin
+                + self._master.overlooked
             )
             self.bound = bound if self.bound is None else min(self.bound, bound)
         return outcome
@@ -155,11 +157,9 @@ class ConstrainedSearch:
             )
 
     def _confirm_infeasible(self) -> None:
-        """The solver's word must count, and HiGHS must find no point either."""
+        """The solver's word must count, and HiGHS with no presolve must find no point either."""
         name, highs = self._solver.name, SOLVERS["highs"]
-        is_refuted = self.best or (
-            self._solver is not highs and not self._run_solver(highs).verdict
-        )
+        is_refuted = self.best or not self._run_solver(highs, ("presolve", "off")).verdict
         if is_refuted or self._doubt:
             cause = self._doubt or "that could not be confirmed"
             raise SolverError(

@@ -112,14 +112,16 @@ def _with_slacks(
         slacks = check(
             all_rules, solution.problem, np.asarray(solution.powers), exactly=True
         ).slacks
-    idle = [
+    notes = [
         f"{rules.name} added no constraint to its block." for rules in all_rules if not rules.rows
     ]
+    if solution.problem.channel.in_milliwatts:
+        notes.append("In your constraints, m.power is in mW.")
     is_known = free.status == solution.status == "optimal"
     return replace(
         solution,
         constraints=tuple(rules.name for rules in all_rules),
         slacks=slacks,
         constraint_cost=max(free.rate - solution.rate, 0.0) if is_known else None,
-        notes=(*solution.notes, *idle),
+        notes=(*solution.notes, *notes),
     )

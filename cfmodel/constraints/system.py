@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from cfmodel.constraints.conditioning import normalised
 from cfmodel.constraints.floors import Floors
 from cfmodel.constraints.reading import Rules
 from cfmodel.constraints.tangents import Cuts, Earnings
 from cfmodel.formulations.cuts import MILLIBITS
 from cfmodel.model.arrays import Floats
 from cfmodel.model.problem import Problem
+
+RAREST = 1e-30  # a state that is less likely counts as this likely in its limit on the power
 
 
 class System:
@@ -30,10 +33,12 @@ class System:
         self.powers = count + np.arange(count * senders).reshape(count, senders)
         self.first_own = count * (2 + senders)
         self.peaks = (limits.peaks / np.maximum(limits.budgets, 1e-300))[limits.senders]
-        self.highest = np.minimum(1 / self.weights[:, None], self.peaks)
+        self.highest = np.minimum(1 / self.weights[:, None].clip(RAREST), self.peaks)
         self.earnings = Earnings(problem, self.highest)
 
-        tops = np.concatenate([np.ones(count), self.highest.ravel(), np.full(count, np.inf)])
+        self.ceilings = self.earnings.at(self.on, self.highest)[0].clip(0) + 1e-3  # in bits
+
+        tops = np.concatenate([np.ones(count), self.highest.ravel(), MILLIBITS * self.ceilings])
         self.ranges = np.hstack(
             [[0 * self.on.repeat(2 + senders), tops], *(r.ranges for r in all_rules)]
         )
@@ -42,11 +47,16 @@ class System:
         )
         self.objective = np.zeros(len(self.is_integer))
         self.objective[self.rates] = self.weights
+        self.units = np.ones(
+            len(self.objective)
+        )  # a weak and rare state may send a million budgets
+        self.units[self.powers] = np.minimum(self.earnings.audible(), self.highest).clip(1)
 
         budgets = sparse.kron(self.weights[None], limits.charges) @ self._picking(self.powers)
-        switches = self._picking(self.powers) - sparse.diags_array(
-            self.highest.ravel()
-        ) @ self._picking(self.on.repeat(senders))
+        reach = self.highest.ravel()
+        kept = np.minimum(1 / self.units[self.powers].ravel(), 1e6 / reach)  # no huge entry
+        switches = sparse.diags_array(kept) @ self._picking(self.powers)
+        switches -= sparse.diags_array(kept * reach) @ self._picking(self.on.repeat(senders))
         added, most = self._added_rows()
         shared = sparse.vstack([budgets, added], format="csr")
         shared.eliminate_zeros()
@@ -56,6 +66,10 @@ class System:
         floored = np.flatnonzero(floors.bits)
         flags = sparse.diags_array(floors.signs[floored]) @ self._picking(floors.columns[floored])
         served = flags - self._picking(self.on[floored])
+        out_of_reach = floors.bits[floored] > self.ceilings[floored]
+        served += sparse.diags_array(1.0 * out_of_reach, shape=(len(floored),) * 2) @ self._picking(
+            self.on[floored]
+        )
         self.matrix = sparse.vstack([shared, switches, served], format="csr")
         self.most = np.concatenate(
             [most, np.zeros(count * senders), floors.signs[floored].clip(max=0)]
@@ -110,6 +124,4 @@ class System:
             [given, sparse.block_diag([rules.own for rules in self.all_rules])], format="csr"
         )
         most = np.concatenate([rules.most for rules in self.all_rules])
-        sizes = abs(rows).max(axis=1).toarray().ravel() if rows.shape[0] else most
-        scales = MILLIBITS / np.where(sizes > 0, sizes, np.maximum(np.abs(most), 1e-300))
-        return sparse.diags_array(scales) @ rows, scales * most
+        return normalised(rows, most)

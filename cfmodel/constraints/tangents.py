@@ -46,6 +46,10 @@ class Earnings:
         self._unit = Problem(DiscreteChannel([problem.vector]), problem.vector, 1, problem.policy)
         self._vector, self._limits, self._highest = problem.vector, limits, highest
 
+    def audible(self) -> Floats:
+        """The power at which each sender is heard as loud as the noise."""
+        return np.asarray(1 / np.maximum(self._gains**2 @ self._limits.spread.T, 1e-300))
+
     def at(self, members: Indices, powers: Floats) -> tuple[Floats, Floats, Floats]:
         """The rates, the powers to send for them, and the slopes there."""
         gains, most, senders = self._gains[members], np.maximum(powers, FAINT), self._limits.senders
@@ -69,6 +73,7 @@ class Earnings:
     def cuts(self, members: Indices, prices: Floats) -> tuple[Cuts, Floats]:
         """The tangents with these slopes, and the powers at which they touch."""
         is_free = (prices < LOWEST_PRICE) & (prices.max(axis=1, keepdims=True) > LOWEST_PRICE)
+        is_free &= FAINT * self._highest[members] <= LOWEST_PRICE
         prices = np.where(is_free, FAINT, prices.clip(LOWEST_PRICE, HIGHEST_PRICE))
         # A price λ on the gain h is the price 1 on the gain h / √λ.
         by_user = prices @ self._limits.spread

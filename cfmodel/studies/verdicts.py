@@ -269,7 +269,9 @@ def _trial(name: str, solution: Solution, baseline: Solution, reachable: float) 
     elif (bound := baseline.upper_bound) is not None and (
         max(bound - solution.rate, error, baseline.integration_error or 0) <= baseline.tolerance
     ):
-        verdict = "optimal"
+        # Past the bound, it has gained from the rounding that a user's constraints allow it.
+        is_past = solution.constraints and solution.rate > bound + baseline.tolerance
+        verdict = "undecided" if is_past else "optimal"
     loss, switched = baseline.rate - solution.rate, []
     if (mine := solution.active) is not None and (best := baseline.active) is not None:
         pairs = (mine, best), (best, mine)

@@ -1,0 +1,69 @@
+"""The same rows, in numbers that a solver's absolute tolerances do not swallow."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cfmodel.model.arrays import Floats, Mask
+
+LARGEST, TINY = 1e3, 1e-7  # entries of a scaled row
+
+
+def own_units(sizes: Floats, own: Any, most: Floats, ranges: Floats, is_integer: Mask) -> Floats:
+    """A typical size for each of the user's variables, be it in watts or in bits per second.
+
+    `sizes` are those of each row's other terms. A variable takes its size from the terms that it
+    stands beside, or else from a right side, or else from its bounds.
+    """
+    units, by_column = np.where(is_integer, 1.0, np.nan), abs(sparse.csc_array(own))
+    by_column.eliminate_zeros()
+    for right_sides in (0 * most, np.abs(most)):
+        while True:
+            known = sizes + by_column @ np.nan_to_num(units)
+            known, before = np.where(known > 0, known, right_sides), np.isnan(units).sum()
+            for column in np.flatnonzero(np.isnan(units) & (by_column.T @ known > 0)):
+                entries = slice(*by_column.indptr[column : column + 2])
+                ratios = known[by_column.indices[entries]] / by_column.data[entries]
+                units[column] = np.quantile(ratios[ratios > 0], 0.5, method="lower")
+            if np.isnan(units).sum() == before:
+                break
+    widest = np.where(np.isfinite(ranges), np.abs(ranges), 0).max(axis=0)
+    units = np.where(np.isnan(units), np.where(widest > 0, widest, 1), units)
+    return np.asarray(2 ** np.log2(units).round())  # so that scaling rounds nothing
+
+
+def tightened(matrix: Any, most: Floats, ranges: Floats, is_flag: Mask) -> tuple[Any, Floats]:
+    """Shrink each big M to the least that still switches its row off. No integer point changes."""
+    matrix, most = sparse.csr_array(matrix, copy=True), most.copy()
+    matrix.eliminate_zeros()
+    for row in np.flatnonzero((matrix != 0) @ is_flag.astype(float)):
+        entries = slice(*matrix.indptr[row : row + 2])
+        columns, weights = matrix.indices[entries], matrix.data[entries]
+        flag = np.argmax(np.abs(weights) * is_flag[columns])
+        others = np.delete(weights * ranges[(weights > 0).astype(int), columns], flag)
+        highest, big = others.sum() + 1e-12 * np.abs(others).sum(), weights[flag]
+        if big > 0 and most[row] - big < highest < most[row]:  # it is off while the flag is 0
+            weights[flag], most[row] = highest - (most[row] - big), highest
+        elif big < 0 and most[row] < highest < most[row] - big:
+            weights[flag] = most[row] - highest
+    return matrix, most
+
+
+def normalised(matrix: Any, most: Floats) -> tuple[Any, Floats]:
+    """Each row with its largest entry at one size."""
+    sizes = abs(matrix).max(axis=1).toarray().ravel() if matrix.shape[0] else most
+    scales = LARGEST / np.where(sizes > 0, sizes, np.maximum(np.abs(most), 1e-300))
+    return sparse.csr_array(sparse.diags_array(scales) @ matrix), scales * most
+
+
+def without_tiny(matrix: Any, most: Floats, ranges: Floats) -> tuple[Any, Floats]:
+    """A solver might drop a tiny term. Its least value in its place can only loosen the row."""
+    entries = sparse.coo_array(matrix)
+    entries.eliminate_zeros()
+    least = entries.data * ranges[(entries.data < 0).astype(int), entries.col]
+    is_tiny = (np.abs(entries.data) < TINY) & (np.abs(least) < TINY * LARGEST)
+    most = most - np.bincount(entries.row[is_tiny], least[is_tiny], len(most))
+    entries.data = entries.data * ~is_tiny
+    entries.eliminate_zeros()
+    return entries.tocsr(), most

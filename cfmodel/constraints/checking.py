@@ -13,9 +13,10 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
+from cfmodel.constraints.block import GIVEN
 from cfmodel.constraints.conditioning import normalised
 from cfmodel.constraints.linear import OPTIONS, add_rows
-from cfmodel.constraints.reading import GIVEN, Rules
+from cfmodel.constraints.reading import Rules
 from cfmodel.model.arrays import Floats, Mask
 from cfmodel.model.errors import SolverError
 from cfmodel.model.problem import Problem

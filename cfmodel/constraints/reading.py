@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.component import ActiveComponent, ComponentBase
-from pyomo.core.expr import identify_variables, relational_expr
+from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
+from cfmodel.constraints.block import GIVEN, block_for, check_parts, check_variable
 from cfmodel.constraints.conditioning import own_units, tightened
 from cfmodel.formulations.origin import limits_of
 from cfmodel.model.arrays import Floats, Mask
@@ -25,7 +25,6 @@ from cfmodel.model.errors import HeuristicError, InputError, excerpt
 from cfmodel.model.job import Constraint
 from cfmodel.model.problem import Problem
 
-GIVEN = ("on", "power", "rate")
 WOULD_BREAK = {"on": "switching a state off", "power": "sending less", "rate": "earning more"}
 LARGEST_M = 2e6  # times the rest of its row, which a larger one would swallow in rounding
 
@@ -84,7 +83,7 @@ def read_all(constraints: tuple[Constraint, ...], problem: Problem) -> list[Rule
 
 
 def _read(constraint: Constraint, problem: Problem) -> Rules:
-    name, block = constraint.name, _block_for(problem)
+    name, block = constraint.name, block_for(problem)
     ours = [getattr(block, kind) for kind in GIVEN]
     columns = {id(x): n for n, x in enumerate(x for each in ours for x in each.values())}
     with HeuristicError.from_failures(name):
@@ -94,7 +93,7 @@ def _read(constraint: Constraint, problem: Problem) -> Rules:
             f"constraints: {name} returned {excerpt(returned)}, which would be lost. Add it to the "
             "block, as in m.limit = pyo.Constraint(expr=...)."
         )
-    _check_parts(name, block, ours, returned)
+    check_parts(name, block, ours, returned)
     rows, variables = list(_rows(name, block)), dict[int, Any]()
     entries: list[tuple[float, int, int]] = []
     most = np.array([row.most for row in rows])
@@ -117,7 +116,7 @@ def _read(constraint: Constraint, problem: Problem) -> Rules:
     whole = sparse.csr_array((weights, np.array(places, dtype=int)), (len(rows), len(columns)))
     first_own, own = len(columns) - len(variables), list(variables.values())
     for variable in own:
-        _check_variable(name, variable, block)
+        check_variable(name, variable, block)
     ranges = np.array([limits_of(each) for each in own], dtype=float).reshape(-1, 2).T
     is_integer = np.array([each.is_integer() for each in own], dtype=bool)
     given, mine, (usual, tops) = whole[:, :first_own], whole[:, first_own:], _scales(problem)
@@ -155,65 +154,6 @@ def _check_big_m(name: str, rows: list[Row], sizes: Any, usual: Floats, is_whole
         raise InputError(
             f"constraints: {name}.{rows[wrong[0]].name} has a big M that is over a million times "
             "its other terms, so rounding could hide them. Use a smaller M."
-        )
-
-
-def _block_for(problem: Problem) -> Any:
-    count, users = problem.discrete.states.shape
-    block = pyo.ConcreteModel()
-    block.states, block.users = pyo.Set(initialize=range(count)), pyo.Set(initialize=range(users))
-    block.on = pyo.Var(block.states, domain=pyo.Binary)
-    block.power = pyo.Var(block.states, block.users, domain=pyo.NonNegativeReals)
-    block.rate = pyo.Var(block.states, domain=pyo.NonNegativeReals)
-    return block
-
-
-def _check_parts(name: str, block: Any, ours: list[Any], returned: Any) -> None:
-    for kind, variable in zip(GIVEN, ours, strict=True):
-        if getattr(block, kind, None) is not variable:
-            raise InputError(f"constraints: {name} replaces m.{kind}. Give yours another name.")
-    if hasattr(returned, "model") and returned.model() is not block:
-        raise InputError(
-            f"constraints: {name} returned a component that is not on its block. Add it to the "
-            "block."
-        )
-    used = {id(each.expr) for each in block.component_data_objects(pyo.Constraint)}
-    for part in block.block_data_objects():
-        for key, value in vars(part).items():
-            if not key.startswith("_") and _is_adrift(value, used):
-                raise InputError(
-                    f"constraints: {name} sets m.{key} to something that is not a Pyomo "
-                    "constraint, so it would be lost. Write m.NAME = pyo.Constraint(expr=...), or "
-                    "add several to a pyo.ConstraintList()."
-                )
-    for kind in block.collect_ctypes(active=True) - {pyo.Constraint, pyo.Block}:
-        parts = block.component_objects(kind, active=True)
-        if issubclass(kind, ActiveComponent) and (part := next(parts, None)) is not None:
-            raise InputError(
-                f"constraints: {name}.{part.name} is of the kind {kind.__name__}, and only "
-                "variables and linear constraints can be added. Write it with those."
-            )
-
-
-def _is_adrift(value: Any, used: set[int]) -> bool:
-    """Pyomo keeps an inequality, or a list of constraints, as a plain attribute of the block."""
-    if isinstance(value, dict | list | tuple):
-        items = value.values() if isinstance(value, dict) else value
-        return any(_is_adrift(each, used) for each in items)
-    if isinstance(value, ComponentBase):
-        return value.ctype is pyo.Constraint and value.parent_block() is None
-    return isinstance(value, relational_expr.RelationalExpression) and id(value) not in used
-
-
-def _check_variable(name: str, variable: Any, block: Any) -> None:
-    if variable.model() is not block:
-        raise InputError(
-            f"constraints: {name} uses {variable.name}, which is not on its block. Add it there."
-        )
-    if not (variable.is_continuous() or variable.is_integer()):
-        raise InputError(
-            f"constraints: {name}.{variable.name} is neither real nor integer. Write its domain "
-            "with binary variables."
         )
 
 

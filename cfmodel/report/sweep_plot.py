@@ -141,7 +141,7 @@ def _shade_ranges(sweep: Sweep, policy: str, styles: dict[str, Any], column: Any
     """A bar for each range in which a method is not optimal, and a shade behind its losses."""
     strip, methods = column[-1], list(styles)
     ranges = [each for each in sweep.ranges if each.policy == policy]
-    for each in (each for each in ranges if each.verdict != "optimal"):
+    for each in (each for each in ranges if each.verdict not in ("optimal", "infeasible")):
         first, last = _axis(sweep, np.array([each.first, each.last]))
         colour, loses = styles[each.method][0], each.verdict == "suboptimal"
         look = {"color": colour, "edgecolor": colour, "linewidth": 0.6}  # an edge shows a sliver

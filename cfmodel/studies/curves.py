@@ -180,7 +180,7 @@ class Sweep(Record, Displayable):
         remarks += [f"{method} is invalid: {error}" for method, error in errors.items()]
         for policy in self.policies:
             if none := [budget_of(p) for p in self.under(policy) if p.baseline.rate is None]:
-                where = first_few(map(self.label, sorted(none)[::-1]), len(none), BUDGETS_LISTED)
+                where = first_few(map(self.label, sorted(none)), len(none), BUDGETS_LISTED)
                 remarks.append(f"No {policy} allocation keeps the constraints at {where}.")
         if any(point.baseline.status != "optimal" for point in solved):
             remarks.append(

@@ -67,6 +67,8 @@ class RangeSearch:
         for method in dict.fromkeys(itertools.chain.from_iterable(trials)):
             series = [each.get(method) for each in trials]
             steps |= {*_changes(series), *_beside_worst(series)}
+        is_feasible = [point.baseline.status != "infeasible" for point in points]
+        steps |= set(np.flatnonzero(np.diff(is_feasible)).tolist())
         widest = 10 ** (min(self.resolution / 20, COARSEST_PRECISION) / 10)
         ends = ((budget_of(points[step]), budget_of(points[step + 1])) for step in sorted(steps))
         return [self._rounded(math.sqrt(low * high)) for low, high in ends if high > widest * low]
@@ -151,6 +153,8 @@ class RangeSweep(Sweep):
         """A point at which the method was left out ends a run too."""
 
         def verdict_at(point: Comparison) -> str | None:
+            if point.baseline.status == "infeasible":  # which is no fault of the method
+                return "infeasible"
             return next((t.verdict for t in point.results if t.method == method), None)
 
         for verdict, run in itertools.groupby(self.under(policy), verdict_at):

@@ -145,3 +145,10 @@ def test_a_sweep_on_two_processes_gives_the_same_rates(cli):
         return [point["baseline"]["rate"] for point in json.loads(run.out)["points"]]
 
     assert rates("--jobs", 2) == rates()
+
+
+def test_a_search_over_a_range_tells_infeasible_budgets_from_invalid_methods():
+    options = {"methods": ["constant"], "resolution": 4, "constraints": [outage]}
+    ranges = cf.sweep(example("example2"), between=(0.3, 2), **options).ranges
+    assert [each.verdict for each in ranges] == ["infeasible", "invalid", "suboptimal"]
+    assert ranges[1].first / ranges[0].last < 1.001

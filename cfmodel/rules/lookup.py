@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from cfmodel.model.arrays import Floats, Record, as_count
+from cfmodel.model.arrays import Floats, Record, as_count, as_floats
 from cfmodel.model.channel import combine
 from cfmodel.model.display import Records, Section, counted, per_user, records_of
+from cfmodel.model.errors import InputError
 from cfmodel.model.limits import check_size
 from cfmodel.model.problem import Problem
 from cfmodel.rules.usage import Usage
@@ -50,7 +51,13 @@ class LookupTable(Record):
         return cls(thresholds, gains, factor * powers, factor, used.scaled_rate, cost)
 
     def __call__(self, gains: Floats) -> Floats:
-        return np.asarray(self.powers[_entries(self.thresholds, np.asarray(gains))])
+        values, users = as_floats("gains", gains), len(self.thresholds)
+        if values.shape[-1:] != (users,):
+            raise InputError(
+                f"gains: the table is for {counted(users, 'user')}. Give a column for each."
+            )
+        entries = _entries(self.thresholds, values.reshape(-1, users))
+        return np.asarray(self.powers[entries].reshape(values.shape))
 
     def to_dict(self) -> dict[str, Any]:
         """Its part of the JSON document, without the entries."""

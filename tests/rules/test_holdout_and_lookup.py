@@ -81,6 +81,12 @@ def test_a_channel_with_no_more_gains_than_levels_loses_nothing():
     assert rule.table.cost == pytest.approx(0, abs=1e-12)
 
 
+@pytest.mark.parametrize("gains", [[[np.nan, 1]], [[1, 2, 3]]])
+def test_the_table_refuses_bad_gains(gains):
+    with pytest.raises(cf.InputError, match="gains"):
+        cf.fit_rule(example("example3"), levels=3).table(gains)
+
+
 def test_the_command(cli):
     flags = EXAMPLES / "continuous.toml", "--samples", 256, "--output", "table.csv"
     assert "--levels" in cli("rule", *flags).err

@@ -1,6 +1,7 @@
 """Writing tables in which names stay text: CSV for a spreadsheet, and LaTeX for a paper."""
 
 import csv
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,18 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     # At the start of a row, the line break before it would take these for its own.
     "[": "{[}",
     "*": "{*}",
+    "ß": r"\ss{}",
+    "−": "$-$",
 }
+_GREEK = """
+    alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau
+    upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega
+"""
+_LATEX |= {
+    letter: f"$\\{name}$"
+    for letter, name in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True)
+}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 
 
 def write_csv(
@@ -65,4 +77,14 @@ def as_latex(table: Table, comments: Iterable[str] = ()) -> str:
 
 
 def _escaped(text: str) -> str:
-    return "".join(_LATEX.get(c, c) if c.isprintable() else " " for c in text)
+    return "".join(_LATEX.get(character) or _in_latex(character) for character in text)
+
+
+def _in_latex(character: str) -> str:
+    """With no package, pdflatex knows ASCII, the common accents and Greek in mathematics."""
+    if not character.isprintable():
+        return " "
+    base, *marks = list(unicodedata.normalize("NFKD", character))
+    if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    return _LATEX.get(base) or (base if base.isascii() else "?")

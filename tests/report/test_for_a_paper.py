@@ -12,14 +12,14 @@ from cfmodel.model.display import Table
 from tests.helpers.student_models import RIGHT
 from tests.helpers.support import EXAMPLES, example
 
-PROBLEM = example("example2")
+PROBLEM, ODD_NAME = example("example2"), "50% & more_ λ é ü 中"
 
 
 def too_much(problem):
     return problem.channel.states * 0 + 3
 
 
-OWN = {"heuristics": {"50% & more_": too_much}, "rescale": True, "reference": "all"}
+OWN = {"heuristics": {ODD_NAME: too_much}, "rescale": True, "reference": "all"}
 RESULTS = {
     "solution": lambda: cf.solve(PROBLEM.replace(coefficients="adaptive")),
     "comparison": lambda: cf.compare(PROBLEM, ["constant"], **OWN),
@@ -52,7 +52,7 @@ def test_the_records_hold_the_results_own_numbers():
     assert sum(r["probability"] * r["rate"] for r in best.to_records()) == pytest.approx(best.rate)
     rows = {(r["policy"], r["power"], r["method"]): r for r in curves.to_records()}
     assert rows["symmetric", 1, "ordered"]["rate"] == curves.points[0]["ordered"].rate
-    assert rows["symmetric", 1, "50% & more_"]["rescale_factor"] == pytest.approx(1 / 3)
+    assert rows["symmetric", 1, ODD_NAME]["rescale_factor"] == pytest.approx(1 / 3)
 
 
 def test_a_sweep_writes_its_rates_as_latex(cli):
@@ -61,6 +61,11 @@ def test_a_sweep_writes_its_rates_as_latex(cli):
     lines = Path("rates.tex").read_text().splitlines()
     assert r"policy & budget & optimum & constant & cut\_set \\" in lines
     assert any(x.startswith("asymmetric & 2 & 0.931994") and "1.143952" in x for x in lines)
+
+
+def test_a_name_is_written_in_what_plain_latex_knows():
+    cf.save(RESULTS["comparison"](), "table.tex")
+    assert r"50\% \& more\_ $\lambda$ \'{e} \"{u} ? &" in Path("table.tex").read_text()
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")

@@ -45,8 +45,8 @@ assert np.isclose(on_the_old_support, cf.solve_support(limited, free.active).obj
 # A new constraint needs a new name, so `with_constraints` refuses one such as `budget`.
 #
 # A peak works on `asymmetric_program` too. But there `power` is only an upper limit on what a user
-# sends, as lesson 4 showed. So a floor, or a tie between states, may hold for `power` and fail for
-# the powers that are sent. Then `powers()` raises an error.
+# sends, as lesson 4 showed. So a least power, or equal powers in two states, may hold for `power`
+# and fail for the powers that are sent. Then `powers()` raises an error.
 #
 # ## A peak in Pyomo
 #

@@ -184,7 +184,7 @@ plt.barh(list(printed), list(printed.values()), color="0.6")
 plt.axvline(best, color="black", linestyle="--", label="the optimum")
 plt.gca().invert_yaxis()
 plt.xlabel("objective (bits)")
-plt.legend()
+plt.legend(loc="lower right")
 plt.show()
 assert abs(printed["small_m"] - best) < 0.002
 assert abs(printed["weak_link"] - best) < 0.002

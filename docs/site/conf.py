@@ -17,6 +17,7 @@ extensions = [
     "sphinx_copybutton",
     "site_lessons",
     "site_pages",
+    "site_phone",
     "site_search",
 ]
 

@@ -1,18 +1,14 @@
 """Adds to the Markdown pages what only a site needs: contents, a front page and MathJax."""
 
-import itertools
 import re
 import shutil
 from importlib.metadata import distribution
 from pathlib import Path
-from typing import Any
 
-from bs4 import BeautifulSoup
 from pygments.lexers.special import TextLexer
 from sphinx.application import Sphinx
 
 CONTENTS = Path(__file__).with_name("contents.md")
-LONG_CELL = 32  # characters
 
 
 def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
@@ -23,20 +19,6 @@ def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
 def offer_code(app: Sphinx, page: str, source: list[str]) -> None:
     """A link to a .py file would be taken for one to a lesson. Lessons start with a digit."""
     source[0] = re.sub(r"\]\(((?:[\w.]+/)*[a-z]\w*\.py)\)", r"](path:\1)", source[0])
-
-
-def label_tables(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
-    """A phone has no room for three columns of prose, so site.css stacks them with labels."""
-    if "<table" not in context.get("body", ""):
-        return
-    body = BeautifulSoup(context["body"], "html.parser")
-    for table in body.select("table.docutils"):
-        labels, cells = [each.get_text() for each in table.select("th")], table.select("td")
-        if len(labels) > 2 and any(len(cell.get_text()) > LONG_CELL for cell in cells):
-            table["data-stacked"] = ""
-            for cell, label in zip(cells, itertools.cycle(labels)):
-                cell["data-label"] = label
-    context["body"] = str(body)
 
 
 def finish(app: Sphinx, error: Exception | None) -> None:
@@ -51,6 +33,5 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.add_lexer("csv", TextLexer)
     app.connect("source-read", add_contents)
     app.connect("source-read", offer_code)
-    app.connect("html-page-context", label_tables)
     app.connect("build-finished", finish)
     return {"parallel_read_safe": True}

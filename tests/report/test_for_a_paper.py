@@ -12,7 +12,7 @@ from cfmodel.model.display import Table
 from tests.helpers.student_models import RIGHT
 from tests.helpers.support import EXAMPLES, example
 
-PROBLEM, ODD_NAME = example("example2"), "50% & more_ λ é ü 中"
+PROBLEM, ODD_NAME = example("example2"), "50% & more_ λ é ü ж"
 
 
 def too_much(problem):

@@ -127,7 +127,7 @@ return Math.min(1, ...[...document.querySelectorAll("div.math mjx-container > sv
 }));
 """
 CUT_OFF = """
-return [...document.querySelectorAll(".cell_output pre, table[data-stacked]")]
+return [...document.querySelectorAll(".cell_output pre, .highlight-text pre, table[data-stacked]")]
     .filter((each) => each.scrollWidth > each.clientWidth + 1).length;
 """
 

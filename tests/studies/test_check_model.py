@@ -169,3 +169,31 @@ def test_the_command_marks_files_and_saves_the_failure(cli, write):
     run = check(f"{file}:broken")
     assert run.status == 2 and "ZeroDivisionError at answer.py:1" in run.err
     assert "--model" in cli("check", EXAMPLES / "example2.toml", "--trials", "3").err
+
+
+def scaled_by(constant):
+    def build(problem):
+        f, power = problem.channel.probabilities, cp.Variable(len(problem.channel.states))
+        goal = cp.Maximize(f @ cp.log1p(power) / constant)
+        return cp.Problem(goal, [power >= 0, f @ power <= problem.power]), power
+
+    return build
+
+
+def test_a_constant_whose_sign_cvxpy_does_not_know_is_named():
+    report = cf.check_model(scaled_by(cp.log(4)), SMALL, trials=0)
+    assert "does not know the sign of log(4" in report.reason
+
+
+def test_a_model_that_holds_nan_is_not_excused():
+    def build(problem):
+        program, power = scaled_by(2)(problem)
+        return cp.Problem(program.objective, [np.inf * power[0] <= 1]), power
+
+    with pytest.raises(cf.InputError, match="NaN or infinity"):
+        cf.check_model(build, SMALL, trials=0)
+
+
+def test_a_solver_that_is_passed_over_gets_a_note():
+    report = cf.check_model(scaled_by(2), SMALL, trials=0, solver="highs")
+    assert "so clarabel solved it" in report.notes[0]

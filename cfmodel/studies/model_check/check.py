@@ -236,6 +236,10 @@ class _Judge:
                 "Its powers are upper limits. To earn that rate, a user whose budget is slack has "
                 "to send less in some states."
             )
+        if self.options.solver not in (None, subject.solver) and not subject.chooses_states:
+            self.notes.append(
+                f"{self.options.solver} takes no CVXPY problem here, so {subject.solver} solved it."
+            )
         relaxation, strongest = (
             self._relaxations(truth.problem) if subject.chooses_states else (None, None)
         )

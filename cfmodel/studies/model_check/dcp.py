@@ -55,7 +55,14 @@ def _rule(node: Any) -> str:
     if kind == "DivExpression" and not node.args[1].is_constant():
         return "A ratio's denominator must be constant. cp.inv_pos or cp.quad_over_lin may help."
     if kind in (*PRODUCTS, "DivExpression"):
-        return f"A {_bend(varying[0])} part may only be scaled by constants of one known sign."
+        rule = f"A {_bend(varying[0])} part may only be scaled by constants of one known sign."
+        (factor,) = (each for each in node.args if each.is_constant())
+        if not factor.atoms():
+            return rule
+        return (
+            f"{rule} CVXPY does not know the sign of {shown(factor)}. Work out constants with "
+            "NumPy, as np.log(2) and not cp.log(2)."
+        )
     if node.is_atom_convex() and node.is_atom_concave():
         parts = [
             next((x for x in varying if _bend(x) == bend), None) for bend in ("concave", "convex")

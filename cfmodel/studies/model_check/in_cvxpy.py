@@ -31,6 +31,7 @@ class CvxpySubject:
         _refuse_adaptive(problem)
         self._program, self._shape = program, problem.discrete.states.shape
         self._places, self._powers = _as_vector(name, powers, problem)
+        self._name = name
         self._seconds = options.time_limit or math.inf
         self._sense = 1 if isinstance(program.objective, cp.Maximize) else -1
         if unset := [each.name() for each in program.parameters() if each.value is None]:
@@ -109,6 +110,11 @@ class CvxpySubject:
                         if program.status == cp.OPTIMAL
                     ]
             except (cp.SolverError, ValueError) as error:
+                if isinstance(error, ValueError) and "NaN" in str(error):
+                    raise HeuristicError(
+                        f"{self._name} builds a problem that holds NaN or infinity. Look for a "
+                        "division by 0 or a logarithm of 0, as in a state with no misalignment."
+                    ) from None
                 doubt = f"{self.solver} failed: {str(error).splitlines()[0]}"
                 continue
             if program.status in (cp.INFEASIBLE, cp.UNBOUNDED):

@@ -155,12 +155,12 @@ def check_spending(name: str, spent: Floats, problem: Problem, allowed: float | 
         raise HeuristicError(
             f"{name} overspends: user {user} uses {spent[user]:.7g} of a budget of "
             f"{budgets[user]:.7g}, which is {spent[user] - budgets[user]:.3g} too much. "
-            "Scale the powers down, or let --rescale do it."
+            "Scale the powers down, or use --rescale (rescale=True in Python)."
         )
     if (spent / (1 + allowed)).sum() > (total := problem.limits.total):
         raise HeuristicError(
             f"{name} overspends: together the users use {spent.sum():.7g} of a total of "
             f"{total:.7g}, which is {spent.sum() - total:.3g} too much. Scale the powers down, or "
-            "let --rescale do it."
+            "use --rescale (rescale=True in Python)."
         )
     return problem.limits.load(spent) - 1

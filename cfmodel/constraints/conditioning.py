@@ -57,6 +57,17 @@ def normalised(matrix: Any, most: Floats) -> tuple[Any, Floats]:
     return sparse.csr_array(sparse.diags_array(scales) @ matrix), scales * most
 
 
+def capped(matrix: Any, most: Floats) -> tuple[Any, Floats]:
+    """Only the rows that are too large, scaled down.
+
+    A solver lets a row's dual be wrong by a tolerance. Times a huge slack, that falsifies a bound.
+    """
+    if not len(most):
+        return matrix, most
+    scales = LARGEST / np.maximum(abs(matrix).max(axis=1).toarray().ravel(), LARGEST)
+    return sparse.csr_array(sparse.diags_array(scales) @ matrix), scales * most
+
+
 def without_tiny(matrix: Any, most: Floats, ranges: Floats) -> tuple[Any, Floats]:
     """A solver might drop a tiny term. Its least value in its place can only loosen the row."""
     entries = sparse.coo_array(matrix)

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 from scipy import sparse
 
-from cfmodel.constraints.conditioning import normalised, without_tiny
+from cfmodel.constraints.conditioning import capped, normalised, without_tiny
 from cfmodel.constraints.system import System
 from cfmodel.constraints.tangents import Cuts
 from cfmodel.formulations.cuts import MILLIBITS
@@ -69,7 +69,7 @@ class Master:
             prices, (rows, ends) = np.log(cuts.prices + 1e-12), self._system.rows_of(cuts)
             weights = self._weights[cuts.members]
             rows = sparse.diags_array(weights, shape=(len(weights),) * 2) @ self._scaled(rows)
-            rows, ends = without_tiny(rows, weights * ends, self._ranges)
+            rows, ends = without_tiny(*capped(rows, weights * ends), self._ranges)
             keys = np.column_stack([cuts.members, cuts.lifts > 0, prices.round(6)]).tolist()
             for key, body, most in zip(keys, self._sums(rows), ends.tolist(), strict=True):
                 if tuple(key) not in self._seen:

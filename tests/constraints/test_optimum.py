@@ -34,9 +34,10 @@ def test_seeded_problems_against_brute_force(seed):
     assert fault_in(*case, brute_force(*case)) is None
 
 
-def test_a_user_whose_power_is_free_does_not_make_glpk_cycle():
+@pytest.mark.parametrize("solver", ["highs", "glpk"])
+def test_very_flat_and_very_steep_tangents_mislead_no_solver(solver):
     case = seeded_case(21)
-    assert fault_in(*case, brute_force(*case), solver="glpk", time_limit=20) is None
+    assert fault_in(*case, brute_force(*case), solver=solver, time_limit=20) is None
 
 
 @pytest.mark.parametrize(

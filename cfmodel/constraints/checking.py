@@ -8,14 +8,13 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import highspy
 import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
 from cfmodel.constraints.block import GIVEN
 from cfmodel.constraints.conditioning import normalised
-from cfmodel.constraints.linear import OPTIONS, add_rows
+from cfmodel.constraints.linear import add_rows, new_program
 from cfmodel.constraints.reading import Rules
 from cfmodel.model.arrays import Floats, Mask
 from cfmodel.model.errors import SolverError
@@ -103,15 +102,8 @@ def _minimise(
     costs: Floats, matrix: Any, most: Floats, ranges: Floats, is_integer: Mask, seconds: float
 ) -> Floats | None:
     """The best point that HiGHS finds. None if there is none, or none in time."""
-    highs, integers = highspy.Highs(), np.flatnonzero(is_integer)
-    for name, value in {
-        **OPTIONS,
-        "mip_feasibility_tolerance": 1e-9,
-        "time_limit": float(seconds),
-    }.items():
-        highs.setOptionValue(name, value)
-    highs.addVars(len(costs), *ranges)
-    highs.changeColsCost(len(costs), np.arange(len(costs)), costs)
+    highs = new_program(costs, ranges, mip_feasibility_tolerance=1e-9, time_limit=float(seconds))
+    integers = np.flatnonzero(is_integer)
     highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
     add_rows(highs, matrix, most)
     highs.run()

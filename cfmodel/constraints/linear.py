@@ -39,12 +39,8 @@ class LinearPart:
     """The system with its integers relaxed or fixed."""
 
     def __init__(self, system: System, opening: list[Cuts]) -> None:
-        self._system, self._highs = system, highspy.Highs()
-        for name, value in OPTIONS.items():
-            self._highs.setOptionValue(name, value)
-        count = len(system.objective)
-        self._highs.addVars(count, *system.ranges / system.units)
-        self._highs.changeColsCost(count, np.arange(count), -system.objective)
+        self._system = system
+        self._highs = new_program(-system.objective, system.ranges / system.units)
         self._add_rows(system.matrix, system.most)
         self._cuts = opening[0].only(np.zeros(len(system.on), dtype=bool))
         for cuts in opening:
@@ -172,6 +168,16 @@ class LinearPart:
         scaled = rows.copy()
         scaled.data *= self._system.units[rows.indices]
         add_rows(self._highs, scaled, most)
+
+
+def new_program(costs: Floats, ranges: Floats, **options: float) -> Any:
+    """A HiGHS object that minimises `costs` @ x within `ranges`, with no rows yet."""
+    highs = highspy.Highs()
+    for name, value in (OPTIONS | options).items():
+        highs.setOptionValue(name, value)
+    highs.addVars(len(costs), *ranges)
+    highs.changeColsCost(len(costs), np.arange(len(costs)), costs)
+    return highs
 
 
 def add_rows(highs: Any, rows: Any, most: Floats) -> None:

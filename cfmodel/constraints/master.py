@@ -62,9 +62,8 @@ class Master:
             expr=sum(weight / MILLIBITS * rate for weight, rate in earned), sense=pyo.maximize
         )
 
-    def add(self, all_cuts: list[Cuts]) -> int:
-        """Add those that it lacks, and return how many."""
-        before = len(self._seen)
+    def add(self, all_cuts: list[Cuts]) -> None:
+        """Add those that it lacks."""
         for cuts in all_cuts:
             prices, (rows, ends) = np.log(cuts.prices + 1e-12), self._system.rows_of(cuts)
             weights = self._weights[cuts.members]
@@ -75,7 +74,6 @@ class Master:
                 if tuple(key) not in self._seen:
                     self._seen.add(tuple(key))
                     self.model.cuts.add(body <= most)
-        return len(self._seen) - before
 
     def point(self) -> Floats:
         """The values of a solved model. A variable that is in no row is as near 0 as it may be."""

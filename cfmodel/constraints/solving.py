@@ -4,9 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from cfmodel.constraints.checking import check
+from cfmodel.constraints.checking import Checked, check
 from cfmodel.constraints.reading import Rules, read_all
 from cfmodel.constraints.search import ConstrainedSearch, infeasible
 from cfmodel.model.errors import HeuristicError, InputError, SolverError
@@ -26,11 +24,12 @@ def constrained_optimum(job: Job) -> Solution:
     tolerance = job.options.tolerance or default_tolerance(solver, "cuts")
     job = replace(job, options=replace(job.options, tolerance=tolerance))
     free = _free_optimum(job)
-    if not len(job.problem.candidates) or _keeps(all_rules, free):
+    if not len(job.problem.candidates) or _checked(all_rules, free).breach is None:
         # Nothing binds, so the plain form has the answer, unless it picks another of tied optima.
         plain = make_solution(job, solve_outside(job, solver, "cuts"), "optimal")
-        if _keeps(all_rules, plain):
-            return _with_slacks(replace(plain, _proof=None), all_rules, free)
+        slacks, breach = _checked(all_rules, plain)
+        if breach is None:
+            return _with_slacks(replace(plain, _proof=None), all_rules, free, slacks)
         if not len(job.problem.candidates):
             raise infeasible(all_rules, job)
     search = ConstrainedSearch(job, solver, all_rules, free)
@@ -97,21 +96,14 @@ def _free_optimum(job: Job) -> Solution:
     return make_solution(free, claim, "optimal")
 
 
-def _keeps(all_rules: list[Rules], solution: Solution) -> bool:
+def _checked(all_rules: list[Rules], solution: Solution) -> Checked:
     assert solution.powers is not None
-    return check(all_rules, solution.problem, solution.powers, exactly=True).breach is None
+    return check(all_rules, solution.problem, solution.powers, exactly=True)
 
 
 def _with_slacks(
-    solution: Solution,
-    all_rules: list[Rules],
-    free: Solution,
-    slacks: dict[str, float] | None = None,
+    solution: Solution, all_rules: list[Rules], free: Solution, slacks: dict[str, float]
 ) -> Solution:
-    if slacks is None:
-        slacks = check(
-            all_rules, solution.problem, np.asarray(solution.powers), exactly=True
-        ).slacks
     notes = [
         f"{rules.name} added no constraint to its block." for rules in all_rules if not rules.rows
     ]

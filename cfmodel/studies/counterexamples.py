@@ -15,7 +15,7 @@ from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.errors import InputError
 from cfmodel.model.laws import ContinuousChannel, Law, law_name
 from cfmodel.model.problem import Problem, is_adaptive
-from cfmodel.model.units import as_levels, is_in_milliwatts
+from cfmodel.model.units import alignment_signs, as_levels, is_in_milliwatts
 from cfmodel.studies import shrinking
 from cfmodel.studies.verdicts import Comparison
 
@@ -41,7 +41,7 @@ class Ground:
         vector = (
             np.ones(users) if is_adaptive(coefficients) else as_floats("coefficients", coefficients)
         )
-        signs = np.where(np.atleast_1d(vector) < 0, -1.0, 1.0).ravel()
+        signs = alignment_signs(vector.ravel(), vector.size)
         if any(map(is_in_milliwatts, np.ravel(np.array(between, dtype=object)))):
             raise InputError(
                 "between: an audit has no physical noise. Give budgets relative to the noise, in "

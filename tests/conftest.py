@@ -87,8 +87,8 @@ def start(tmp_path):
 
     yield run
     for process in started:
-        process.kill()
-        process.wait()
+        with process:  # closes its pipes, which would else warn in whichever test collects them
+            process.kill()
 
 
 @pytest.fixture

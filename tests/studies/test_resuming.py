@@ -35,7 +35,7 @@ PLACES = {
     "function attribute": "def share(): return share.level\nshare.level = KNOB",
     "library function": "pick = [np.min, np.max][KNOB == 1]\ndef share(): return pick([0.5, 1])",
     "global seed": "np.random.seed(int(KNOB))\nshare = lambda: 1 - round(np.random.rand()) / 2",
-    "file": "def share(): return float(open('knob.txt').read())",
+    "file": "def share():\n    with open('knob.txt') as file: return float(file.read())",
     "path": "from pathlib import Path\ndef share(): return float(Path('knob.txt').read_text())",
     "loaded array": "def share(): return np.loadtxt('knob.txt')",
     "loader by name": "from numpy import loadtxt as get\ndef share(): return get('knob.txt')",

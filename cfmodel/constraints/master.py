@@ -75,6 +75,13 @@ class Master:
                     self._seen.add(tuple(key))
                     self.model.cuts.add(body <= most)
 
+    def add_summed(self, rows: Any, ends: Floats) -> None:
+        """Add cuts on the average rate, as rows of the system."""
+        rows, ends = without_tiny(*capped(self._scaled(rows), ends), self._ranges)
+        for body, most in zip(self._sums(rows), ends.tolist(), strict=True):
+            if body is not None:
+                self.model.cuts.add(body <= most)
+
     def point(self) -> Floats:
         """The values of a solved model. A variable that is in no row is as near 0 as it may be."""
         values = [variable.value or 0.0 for variable in self._columns]

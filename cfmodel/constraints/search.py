@@ -15,6 +15,7 @@ from cfmodel.constraints.checking import check
 from cfmodel.constraints.linear import LinearPart, Settled
 from cfmodel.constraints.master import Master
 from cfmodel.constraints.reading import Rules
+from cfmodel.constraints.summed import SummedCuts, limits_only_the_support
 from cfmodel.constraints.system import System
 from cfmodel.formulations.cuts import MILLIBITS
 from cfmodel.model.arrays import Floats
@@ -28,6 +29,8 @@ from cfmodel.solvers.table import SOLVERS, Solver, require
 
 SOLVER_SHARE = 0.8  # of the time that is left; the rest is for the powers
 GRACE = 1.0  # seconds past the limit, for making a first allocation earn its rates
+SUMMED_ROUNDS = 8  # with many prices, summed cuts can be slow to close the gap
+CLOSED_FORM = "the closed form"
 RETRIES = 2  # of one choice of integers, each with ten times the accuracy
 
 
@@ -37,6 +40,7 @@ class Found(NamedTuple):
     rate: float
     powers: Floats
     slacks: dict[str, float]
+    source: str  # of the powers
 
 
 class ConstrainedSearch:
@@ -44,17 +48,11 @@ class ConstrainedSearch:
 
     def __init__(self, job: Job, solver: Solver, all_rules: list[Rules], free: Solution) -> None:
         self._job, self._solver, self._free = job, solver, free
-        self._system = system = System(job.problem, all_rules)
-        assert free.prices is not None
-        prices = budget_prices(job.problem, free.prices) @ job.problem.limits.charges
-        prices = np.tile(prices if prices.max() > 1e-6 else prices * 0 + 0.3, (len(system.on), 1))
-        opening = [system.earnings.cuts(system.on, each * prices)[0] for each in (0.25, 1, 4)]
-        self._linear, self._master = LinearPart(system, opening), Master(system)
-        self._root = self._linear.relax(job.tolerance, lambda: job.remaining > job.elapsed)
-        self._master.add([opening[1], *self._root.cuts])
+        self._system = System(job.problem, all_rules)
+        self._master = Master(self._system)
         self.best: Found | None = None
         self.bound: float | None = None
-        self._notes: list[str] = []
+        self._is_rounded = False  # whether the best is from the relaxation, and not the solver's
         self._doubt, self._stopped = solver.distrust, False
         self._nodes: int | None = None
 
@@ -68,24 +66,60 @@ class ConstrainedSearch:
         if (self._system.most[abs(self._system.matrix).sum(axis=1) == 0] < 0).any():
             raise self._infeasible()
 
+    def open(self) -> tuple[LinearPart, Settled]:
+        """Solve the relaxation, and give the model its cuts."""
+        job, system, problem = self._job, self._system, self._job.problem
+        assert self._free.prices is not None
+        prices = budget_prices(problem, self._free.prices) @ problem.limits.charges
+        prices = np.tile(prices if prices.max() > 1e-6 else prices * 0 + 0.3, (len(system.on), 1))
+        opening = [system.earnings.cuts(system.on, each * prices)[0] for each in (0.25, 1, 4)]
+        linear = LinearPart(system, opening)
+        root = linear.relax(job.tolerance, lambda: job.remaining > job.elapsed)
+        self._master.add([opening[1], *root.cuts])
+        return linear, root
+
     def run(self) -> Claim:
         """Go on until the gap closes, or the time is up."""
         self.refuse_hopeless()
-        tries = dict[bytes, int]()
+        if not (limits_only_the_support(self._system) and self._cut_summed()):
+            self.cut_state_by_state()
+        return self._claim()
+
+    def cut_state_by_state(self) -> None:
+        """The general method. It leaves a model whose powers earn its rates."""
+        (linear, root), tries = self.open(), dict[bytes, int]()
         while (outcome := self._run_solver(self._solver)).values is not None:
             point = self._master.point()
             key = (point[self._system.is_integer].round() + 0.0).tobytes()
             tries[key] = tries.get(key, -1) + 1
             if self._is_closed(outcome) or tries[key] > RETRIES:
                 break
-            self._master.add(self._try(point, 0.1 ** tries[key]).cuts)
+            self._master.add(self._try(linear, point, 0.1 ** tries[key]).cuts)
             if self._is_closed(outcome) or self._stopped:
                 break
         if outcome.verdict:
             self._confirm_infeasible()
         if self._stopped and not self._is_closed(outcome):
-            self._round_the_relaxation()
-        return self._claim()
+            self._round_the_relaxation(linear, root.point)
+
+    def _cut_summed(self) -> bool:
+        """Whether that ends the search. Its cuts and its best allocation stay if it does not."""
+        summed = SummedCuts(self._system)
+        prices, duty = summed.relax(10 * self._job.tolerance)
+        for _ in range(SUMMED_ROUNDS):
+            self._master.add_summed(*summed.rows_of(prices))
+            if (outcome := self._run_solver(self._solver)).values is None:
+                break
+            powers, latest = summed.on_support(self._master.point()[self._system.on] > 0.5)
+            self._offer(powers, CLOSED_FORM)
+            if self._is_closed(outcome):
+                return True
+            if self._stopped:
+                break
+            prices = latest[None]
+        if self._stopped and self._offer(summed.on_support(duty > 1 - 1e-9)[0], CLOSED_FORM):
+            self._is_rounded = True
+        return self._stopped and self.best is not None
 
     def _run_solver(self, solver: Solver, *options: tuple[str, str]) -> Outcome:
         job, offset = self._job, self._free.rate  # an offset defuses relative tolerances
@@ -124,37 +158,38 @@ class ConstrainedSearch:
         gap = math.inf if claimed is None or self.best is None else claimed - self.best.rate
         return gap <= 0.99 * self._job.tolerance
 
-    def _try(self, point: Floats, care: float = 1.0) -> Settled:
+    def _try(self, linear: LinearPart, point: Floats, care: float = 1.0) -> Settled:
         """Find the best powers for these integers, and keep them if they pass the check."""
-        job, system, problem = self._job, self._system, self._job.problem
+        job, system = self._job, self._system
         to_beat = self.best.rate + job.tolerance / 4 if self.best else -math.inf
         accuracy = max(care * job.tolerance / 25, 4e-9 * care)
-        settled = self._linear.fix(point, accuracy, to_beat, lambda: job.remaining > -GRACE)
+        settled = linear.fix(point, accuracy, to_beat, lambda: job.remaining > -GRACE)
         if settled.point is not None and settled.sent is not None:
-            powers = repair(problem, system.allocation(settled.sent))
-            slacks, breach = check(
-                system.all_rules, problem, powers, system.own_values(settled.point), exactly=True
-            )
-            found = Found(problem.rate(powers), powers, slacks)
-            if breach is None and (self.best is None or found.rate > self.best.rate):
-                self.best = found
+            powers, own_values = system.allocation(settled.sent), system.own_values(settled.point)
+            self._offer(powers, "linear programs on HiGHS", own_values)
         return settled
 
-    def _round_the_relaxation(self) -> None:
+    def _offer(self, powers: Floats, source: str, own_values: list[Floats] | None = None) -> bool:
+        """Keep these powers if they pass the check, and earn more than the best so far."""
+        problem = self._job.problem
+        powers = repair(problem, powers)
+        slacks, breach = check(self._system.all_rules, problem, powers, own_values, exactly=True)
+        found = Found(problem.rate(powers), powers, slacks, source)
+        if breach is None and (self.best is None or found.rate > self.best.rate):
+            self.best = found
+        return self.best is found
+
+    def _round_the_relaxation(self, linear: LinearPart, point: Floats | None) -> None:
         """The solver was stopped, perhaps with no point at all."""
-        before, point = self.best, self._root.point
+        before = self.best
         for lean in (0, 0.499, -0.499) if point is not None else ():
             if self._job.remaining > -GRACE and (self.best is before):
-                self._try(np.asarray(point) + lean)
-        silence = np.zeros(self._job.problem.discrete.states.shape)
+                self._try(linear, np.asarray(point) + lean)
         if self.best is None:
-            slacks, breach = check(self._system.all_rules, self._job.problem, silence, exactly=True)
-            self.best = None if breach else Found(0.0, silence, slacks)
-        if self.best is not before:
-            self._notes.append(
-                f"The allocation is not {self._solver.name}'s: it comes from rounding the "
-                "relaxation."
+            self._offer(
+                np.zeros(self._job.problem.discrete.states.shape), "switching every state off"
             )
+        self._is_rounded = self.best is not before
 
     def _confirm_infeasible(self) -> None:
         """The solver's word must count, and HiGHS with no presolve must find no point either."""
@@ -172,7 +207,7 @@ class ConstrainedSearch:
         return infeasible(list(self._system.all_rules), self._job)
 
     def _claim(self) -> Claim:
-        name, notes = self._solver.name, self._notes
+        name, notes = self._solver.name, list[str]()
         if self.best is None:
             failure = OutOfTimeError if self._stopped else SolverError
             remedy = "Raise the time limit" if self._stopped else "Loosen the constraints a little"
@@ -194,10 +229,10 @@ class ConstrainedSearch:
             bound, source = ceiling, "the optimum without the constraints"
         if self._stopped and (bound or math.inf) - self.best.rate > self._job.tolerance:
             notes.append(f"{name} was stopped by a limit before it closed the gap.")
-        if name != "highs":
-            notes.append(
-                f"{name} chose the states. Their powers come from linear programs on HiGHS."
-            )
+        if self._is_rounded:
+            notes.append(f"The allocation is not {name}'s: it comes from rounding the relaxation.")
+        elif name != "highs":
+            notes.append(f"{name} chose the states. Their powers come from {self.best.source}.")
         claim = Claim(self.best.powers, name, "cuts", bound, source, nodes=self._nodes)
         return replace(claim, notes=tuple(notes))
 

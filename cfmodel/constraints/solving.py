@@ -58,17 +58,15 @@ def constrained_model(job: Job, form: str, *, exact: bool) -> Any:
     job = replace(job, options=Options(formulation=form, **limits))
     search = ConstrainedSearch(job, _solver_for(job), all_rules, _free_optimum(job))
     search.refuse_hopeless()
-    if exact:
-        search.run()
-        if (
-            not search.best
-            or search.bound is None
-            or search.bound - search.best.rate > job.tolerance
-        ):
-            raise SolverError(
-                "highs did not close the gap on the cuts form, so the model is not exact. Raise "
-                "the time limit."
-            )
+    if not exact:
+        search.open()
+        return search.model
+    search.cut_state_by_state()
+    if not search.best or search.bound is None or search.bound - search.best.rate > job.tolerance:
+        raise SolverError(
+            "highs did not close the gap on the cuts form, so the model is not exact. Raise the "
+            "time limit."
+        )
     return search.model
 
 

@@ -75,6 +75,7 @@ class System:
             [most, np.zeros(count * senders), floors.signs[floored].clip(max=0)]
         )
         self.coupling = len(most)  # the rows before the switches
+        self.added = slice(len(limits.charges), self.coupling)  # the user's among them
         self.names = [
             *(f"budget[{row}]" for row in range(len(limits.charges))),
             *(f"{rules.name}.{row.name}" for rules in all_rules for row in rules.rows),

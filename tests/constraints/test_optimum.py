@@ -40,12 +40,36 @@ def test_very_flat_and_very_steep_tangents_mislead_no_solver(solver):
     assert fault_in(*case, brute_force(*case), solver=solver, time_limit=20) is None
 
 
+@pytest.mark.parametrize("rounds", [0, 1, 8])
+@pytest.mark.parametrize("seed", [2, 3, 11, 19])
+def test_a_duty_cycle_whether_or_not_the_summed_cuts_close_the_gap(monkeypatch, seed, rounds):
+    monkeypatch.setattr("cfmodel.constraints.search.SUMMED_ROUNDS", rounds)
+    case = seeded_case(seed)[0], {"duty": 0.55}
+    assert fault_in(*case, brute_force(*case)) is None
+
+
+@both_policies
+@pytest.mark.parametrize("solver", ["highs", "glpk"])
+def test_a_duty_cycle_that_no_state_fits_leaves_silence(policy, solver):
+    problem = example("example1", policy=policy, power=0.3)
+    assert fault_in(problem, {"duty": 0.07}, 0.0, solver=solver, time_limit=20) is None
+
+
+@pytest.mark.parametrize(
+    ("constraint", "source"), [(duty, "the closed form"), (interference, "linear programs")]
+)
+def test_the_result_says_where_its_powers_come_from(constraint, source):
+    found = cf.solve(example("example2"), constraints=[constraint], solver="glpk")
+    assert any(f"Their powers come from {source}" in note for note in found.notes)
+
+
 @pytest.mark.parametrize(
     ("policy", "constraint", "optimum"),
     [
         ("symmetric", outage, 0.779242),
         ("asymmetric", outage, 0.931994),
         ("symmetric", duty, 0.646480),
+        ("asymmetric", duty, 0.777846),
         ("symmetric", interference, 0.519400),
         ("asymmetric", interference, 0.525361),
     ],
@@ -133,6 +157,7 @@ def test_at_a_time_limit_the_result_keeps_the_constraints_and_the_bound_holds():
     # The best 40% of the states, by their profit at the free prices, are one way to keep the duty.
     best = np.argsort(-cf.profits(problem, cf.solve(problem).prices))[:120]
     assert cf.solve_support(problem, best).rate <= hurried.upper_bound < math.inf
+    assert hurried.rate > 0.99 * cf.solve_support(problem, best).rate
     assert hurried.constraint_cost is None
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 TIMED_OUT = "was stopped at the time limit"  # in the error of a user's heuristic
+LIBRARIES = ("pyomo", "cvxpy", "numpy", "scipy")  # a line in one of these is not the user's
 
 
 class CfmodelError(Exception):
@@ -43,11 +44,17 @@ class HeuristicError(InputError):
         try:
             yield
         except (Exception, SystemExit) as error:
-            ours = str(Path(__file__).parents[1])
-            frames = traceback.extract_tb(error.__traceback__)
-            theirs = [frame for frame in frames if not frame.filename.startswith((ours, "<frozen"))]
-            place = f" at {Path(theirs[0].filename).name}:{theirs[0].lineno}" if theirs else ""
-            raise cls(f"{name} raised {type(error).__name__}{place}: {error}") from error
+            raise cls(f"{name} raised {type(error).__name__}{_place(error)}: {error}") from error
+
+
+def _place(error: BaseException) -> str:
+    """The user's line. There is none if a library objects only after their function returned."""
+    ours = str(Path(__file__).parents[1])
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        file, package = frame.f_code.co_filename, str(frame.f_globals.get("__package__"))
+        if not file.startswith((ours, "<frozen")) and package.split(".")[0] not in LIBRARIES:
+            return f" at {Path(file).name}:{line}"
+    return ""
 
 
 class SolverError(CfmodelError, RuntimeError):

@@ -5,6 +5,7 @@ from functools import partial
 
 import cvxpy as cp
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import cfmodel as cf
@@ -197,3 +198,11 @@ def test_a_model_that_holds_nan_is_not_excused():
 def test_a_solver_that_is_passed_over_gets_a_note():
     report = cf.check_model(scaled_by(2), SMALL, trials=0, solver="highs")
     assert "so clarabel solved it" in report.notes[0]
+
+
+def test_a_librarys_line_is_not_given_as_the_users():
+    def cap(m, _):
+        m.most = pyo.Constraint(expr=m.power[0, 0] <= float("nan"))
+
+    with pytest.raises(cf.InputError, match=r"^cap\.most raised ValueError: "):
+        cf.solve(SMALL, constraints=[cap])

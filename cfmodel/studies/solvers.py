@@ -227,7 +227,9 @@ class _Bench:
                     f"{run.label} reaches {sense * found.objective:.7f} with powers that break a "
                     f"limit, and native proves at most {ceiling:.7f}."
                 )
-            return replace(run, error=str(error))
+            # What follows the first sentence is advice for a heuristic.
+            seen = str(error).split(". ")[0].removesuffix(".")
+            return replace(run, error=f"{seen}. To find the cause, use `cfmodel check --model`.")
         if found.bound is None:
             return replace(run, status="feasible", rate=rate)
         bound = sense * found.bound

@@ -108,6 +108,7 @@ def test_a_model_that_is_too_tight_is_never_optimal():
 def test_a_model_that_overspends_or_is_infeasible_contradicts_the_proof():
     table, run = own(edited(lambda m: m.budget.deactivate()))
     assert (run.status, "overspends" in run.error, table.agrees) == ("failed", True, False)
+    assert "rescale" not in run.error and "check --model" in run.error
     never = edited(lambda m: m.add_component("c", pyo.Constraint(expr=sum(m.on.values()) >= 9)))
     assert "is infeasible" in own(never, "scip")[0].contradictions[0]
 

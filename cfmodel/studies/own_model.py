@@ -1,5 +1,6 @@
 """A model that a user wrote: a function from a `Problem` to a model and its powers."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -27,6 +28,7 @@ class OwnModel:
             raise HeuristicError(f"{name} returned a {type(self.model).__name__}. {SHAPE}")
         self._shape = problem.discrete.states.shape
         self.places = by_place(name, powers, problem)
+        self._refuse_foreign_powers()
 
     def powers(self) -> Floats:
         """The values of its powers, states × users. A state that it leaves out is silent."""
@@ -38,6 +40,34 @@ class OwnModel:
                 # A variable that is in no constraint has no value, and earns nothing.
                 table[place] = value(expression, exception=False) or 0.0
         return table
+
+    @functools.cached_property
+    def _in_use(self) -> set[int]:
+        """The ids of the variables that its constraints or its objective hold."""
+        from pyomo.environ import Constraint, Objective
+
+        rows = self.model.component_data_objects((Constraint, Objective), active=True)
+        return {id(variable) for row in rows for variable in _variables_in(row.expr)}
+
+    def _refuse_foreign_powers(self) -> None:
+        from pyomo.environ import Var
+
+        declared = {id(variable) for variable in self.model.component_data_objects(Var)}
+        for power in self.places.values():
+            if any(
+                id(x) not in declared and id(x) not in self._in_use for x in _variables_in(power)
+            ):
+                raise HeuristicError(
+                    f"{self._name} returned powers that are not part of the returned model. If "
+                    "that is a clone or an instance of another, take the powers from it too."
+                )
+
+
+def _variables_in(expression: Any) -> list[Any]:
+    from pyomo.core.expr import identify_variables
+
+    is_pyomos = hasattr(expression, "is_potentially_variable")
+    return list(identify_variables(expression, include_fixed=False)) if is_pyomos else []
 
 
 def built(name: str, build: Builder, problem: Problem) -> tuple[Any, Any]:

@@ -206,3 +206,13 @@ def test_a_librarys_line_is_not_given_as_the_users():
 
     with pytest.raises(cf.InputError, match=r"^cap\.most raised ValueError: "):
         cf.solve(SMALL, constraints=[cap])
+
+
+@pytest.mark.parametrize("build", [models.tangents, models.chords])
+def test_the_powers_of_another_copy_are_refused(build):
+    def cloned(problem):
+        model, powers = build(problem)
+        return model.clone(), powers
+
+    with pytest.raises(cf.InputError, match="not part of the returned model"):
+        cf.check_model(cloned, SMALL)

@@ -32,6 +32,10 @@ class CvxpySubject:
         self._program, self._shape = program, problem.discrete.states.shape
         self._places, self._powers = _as_vector(name, powers, problem)
         self._name = name
+        if not _ids(self._powers) <= _ids(program):
+            raise HeuristicError(
+                f"The powers use a variable that is not in the CVXPY problem. {SHAPE}"
+            )
         self._seconds = options.time_limit or math.inf
         self._sense = 1 if isinstance(program.objective, cp.Maximize) else -1
         if unset := [each.name() for each in program.parameters() if each.value is None]:
@@ -136,16 +140,16 @@ class CvxpySubject:
     def _point(self, goal: Any) -> Run | None:
         with np.errstate(all="ignore"):
             values, objective = self._powers.value, goal.value
-        if values is None:
-            raise HeuristicError(
-                f"The powers use a variable that is not in the CVXPY problem. {SHAPE}"
-            )
-        if objective is None or not np.isfinite([objective, *values]).all():
+        if values is None or objective is None or not np.isfinite([objective, *values]).all():
             return None
         powers = np.zeros(self._shape)
         for place, value in zip(self._places, values, strict=True):
             powers[place] = value
         return Run("point", powers, float(objective), float(objective))
+
+
+def _ids(expression: Any) -> set[int]:
+    return {variable.id for variable in expression.variables()}
 
 
 def _solver_for(options: Options, *, has_integers: bool) -> str:

@@ -61,11 +61,11 @@ def tangents(problem, count=9, scale=1.0, extra=None, charge=True, **switches):
     return m, powers_of(m)
 
 
-def chords(problem, count=8, clip=True, aligned=False, levels=False):
+def chords(problem, count=8, clip=True, aligned=False, levels=False, bend=2, extra=None):
     """The rate at a few powers, joined by lines or chosen from."""
     (g, e, norm), f, m = shapes(problem), problem.channel.probabilities, pyo.ConcreteModel()
     states, budget = problem.usable.tolist(), float(problem.budgets[0])
-    grid = {s: [budget / f[s] * (k / count) ** 2 for k in range(count + 1)] for s in states}
+    grid = {s: [budget / f[s] * (k / count) ** bend for k in range(count + 1)] for s in states}
     m.on = pyo.Var(states, domain=pyo.Binary)
     m.w = pyo.Var(states, range(count + 1), domain=pyo.Binary if levels else pyo.NonNegativeReals)
     m.mix = pyo.Constraint(states, rule=lambda m, s: sum(m.w[s, :]) == (m.on[s] if clip else 1))
@@ -77,6 +77,8 @@ def chords(problem, count=8, clip=True, aligned=False, levels=False):
         for k, p in enumerate(grid[s])
     )
     m.loss = pyo.Objective(expr=-sum(earned))
+    if extra:
+        extra(m, problem)
     return m, powers
 
 

@@ -216,3 +216,17 @@ def test_the_powers_of_another_copy_are_refused(build):
 
     with pytest.raises(cf.InputError, match="not part of the returned model"):
         cf.check_model(cloned, SMALL)
+
+
+def test_even_breakpoints_are_coarse_though_the_optimum_lies_between_them():
+    channel = cf.DiscreteChannel([[1, 0.5], [4, 2], [1, 1]], [0.55, 0.1, 0.35])
+    problem = SMALL.replace(channel=channel, power=0.8)
+    report = cf.check_model(partial(models.chords, bend=1), problem, trials=2)
+    assert report.verdict == "approximate"
+
+
+@pytest.mark.parametrize("budget", [1e3, 1e4, 1e6])
+def test_a_conic_solver_that_stops_short_is_no_fault_of_the_model(budget):
+    channel = cf.DiscreteChannel([[0.457, 4.8], [1, 0.548]], [0.966, 0.034])
+    report = cf.check_model(models.own_powers, ONE.replace(channel=channel, power=budget), trials=1)
+    assert report.verdict in ("exact", "undecided")

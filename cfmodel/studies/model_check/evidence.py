@@ -18,6 +18,7 @@ Kind = Literal["exact", "objective", "levels", "too_tight", "too_loose", "not_dc
 
 NARROW, WIDE = 1e-6, 2e-3  # how closely the powers are held at the optimum
 LEVELS = 0.1  # the same, for a model that can only send certain levels
+WELL_SHORT = 10  # tolerances
 FAR_OUT = 100  # times the most that any limit allows
 
 
@@ -85,6 +86,8 @@ def examine(subject: Subject, truth: Truth, *, push: bool = False) -> Evidence:
         return loose
     free, optimum, tolerance = found.free, truth.optimum, found.tolerance
     if free.outcome == "unbounded":
+        if not subject.chooses_states and _is_bounded_within_limits(found):
+            return replace(found, reason=f"{subject.solver} took the model for unbounded.")
         reason = "Its objective is unbounded, but the true rate is bounded."
         return replace(found, kind="objective", misses=(Miss(reason, math.inf, optimum),))
     misses = found.miss(free, "At its own solution")
@@ -102,6 +105,12 @@ def examine(subject: Subject, truth: Truth, *, push: bool = False) -> Evidence:
     if free.timed_out and free.powers is None:
         return _undecided(found, free, "")
     return _at_the_optimum(replace(found, misses=misses))
+
+
+def _is_bounded_within_limits(found: Evidence) -> bool:
+    """A convex model that keeps the limits, and is right at one point, has no way to run off."""
+    held = found.subject.run(Changes(box=found.truth.box(found.truth.powers, WIDE)))
+    return held.powers is not None and not found.miss(held, "")
 
 
 def _looseness(found: Evidence, *, push: bool) -> Evidence | None:
@@ -133,8 +142,11 @@ def _at_the_optimum(found: Evidence) -> Evidence:
     falls_short = free.outcome == "infeasible" or free.bound < truth.optimum - found.tolerance
     held = subject.run(Changes(box=truth.box(truth.powers, NARROW)))
     is_sure = falls_short and subject.has_logarithm and not found.misses
-    if held.outcome == "infeasible" and not is_sure:  # it may only keep a power just off 0
-        held = subject.run(Changes(box=truth.box(truth.powers, WIDE)))
+    # It may only keep a power just off 0. And in so narrow a box, a solver may prove nothing.
+    is_open = bool(held.doubt) and not held.timed_out
+    if is_open or (held.outcome == "infeasible" and not is_sure):
+        wider = subject.run(Changes(box=truth.box(truth.powers, WIDE)))
+        held = held if held.powers is not None and wider.powers is None else wider
     if held.outcome == "infeasible" and (falls_short or not truth.may_tie):
         if _spans(found) and has_levels(found):
             return replace(found, kind="objective" if found.misses else "levels")
@@ -147,7 +159,9 @@ def _at_the_optimum(found: Evidence) -> Evidence:
         return replace(found, reason=reason)
     if held.powers is not None and held.objective >= truth.optimum - found.tolerance:
         return _undecided(found, free, "It allows the optimum, but the solver did not find that.")
-    if falls_short and not held.timed_out and free.powers is not None:
+    # Where the powers cannot be held, a proved bound that is well short is all there is to go by.
+    is_far_short = free.bound < truth.optimum - WELL_SHORT * found.tolerance
+    if is_far_short and subject.has_logarithm and not subject.can_hold_powers and not free.doubt:
         reason = "Its objective is right at its own solution, but it cannot reach the optimum."
         return replace(found, kind="too_tight", reason=reason)
     return _undecided(found, free if free.doubt else held, "")

@@ -13,10 +13,12 @@ from cfmodel.model.problem import Problem
 from cfmodel.solvers.conic import ATTEMPTS, TIME_LIMITS, checked_name
 from cfmodel.solvers.table import CONVEX_SOLVERS, SOLVERS
 from cfmodel.studies.model_check.dcp import first_broken_rule, shown
+from cfmodel.studies.model_check.residuals import read_answer
 from cfmodel.studies.model_check.subject import AS_WRITTEN, Changes, Part, Run
 from cfmodel.studies.own_model import SHAPE, by_place, rows_for
 
 TOLERANCE = 1e-4  # an unscaled program is good to about a tenth of this
+CAUTION = 100  # times the shortfall, which is only an estimate, where that is large
 LOGARITHMS = ("log", "exp", "entr", "kl_div", "rel_entr", "xexp", "perspective")
 
 
@@ -44,13 +46,14 @@ class CvxpySubject:
         self.has_logarithm = any(atom.startswith(LOGARITHMS) for atom in atoms) or any(
             isinstance(each, cp.constraints.ExpCone) for each in program.constraints
         )
+        self.can_hold_powers = bool(self._powers.is_affine())
         self.has_integers = program.is_mixed_integer()
         self.solver = _solver_for(options, has_integers=self.has_integers)
         least = 10 * CONVEX_SOLVERS.get(self.solver, 1e-5)
         self.tolerance = max(options.tolerance or TOLERANCE, least)
 
     def run(self, changes: Changes = AS_WRITTEN) -> Run:
-        if (changes.box or changes.charges is not None) and not self._powers.is_affine():
+        if (changes.box or changes.charges is not None) and not self.can_hold_powers:
             return Run(
                 "unknown",
                 doubt="Its powers are not affine, so they cannot be held at given values.",
@@ -99,43 +102,60 @@ class CvxpySubject:
         return str(getattr(row, "label", None) or ours.get(id(row), f"constraints[{number}]"))
 
     def _solve(self, program: Any, goal: Any) -> Run:
-        """Only an answer that the solver stands by, and that keeps the constraints, counts."""
-        doubt = ""
+        """The first attempt that settles it, or else the point with the lowest bound."""
+        best = Run("unknown")
         for attempt in ATTEMPTS.get(self.solver, [{}]):
-            is_timed = self.solver in TIME_LIMITS and self._seconds < math.inf
-            limit = {TIME_LIMITS[self.solver]: self._seconds} if is_timed else {}
-            try:
-                with warnings.catch_warnings():  # the status tells of an inaccurate answer
-                    warnings.simplefilter("ignore")
-                    program.solve(solver=self.solver.upper(), warm_start=False, **attempt, **limit)
-                    slack = [
-                        np.max(each.violation())
-                        for each in program.constraints
-                        if program.status == cp.OPTIMAL
-                    ]
-            except (cp.SolverError, ValueError) as error:
-                if isinstance(error, ValueError) and "NaN" in str(error):
-                    raise HeuristicError(
-                        f"{self._name} builds a problem that holds NaN or infinity. Look for a "
-                        "division by 0 or a logarithm of 0, as in a state with no misalignment."
-                    ) from None
-                doubt = f"{self.solver} failed: {str(error).splitlines()[0]}"
-                continue
-            if program.status in (cp.INFEASIBLE, cp.UNBOUNDED):
-                return Run("infeasible" if program.status == cp.INFEASIBLE else "unbounded")
-            doubt = f"{self.solver} ended with the status {program.status}."
-            if (
-                program.status == cp.USER_LIMIT
-                and (program.solver_stats.solve_time or 0) >= self._seconds
-            ):
-                return Run(
-                    "unknown", doubt=f"{self.solver} was stopped at the time limit.", timed_out=True
-                )
-            if program.status == cp.OPTIMAL:
-                if (point := self._point(goal)) and not max(slack, default=0) > self.tolerance / 10:
-                    return point
-                doubt = f"{self.solver}'s answer violates a constraint or a function's domain."
-        return Run("unknown", doubt=doubt)
+            with warnings.catch_warnings():  # the status tells of an inaccurate answer
+                warnings.simplefilter("ignore")
+                run = self._attempt(program, goal, attempt)
+            if not run.doubt:
+                return run
+            best = run if best.powers is None or run.bound < best.bound else best
+            if run.timed_out:
+                break
+        return best
+
+    def _attempt(self, program: Any, goal: Any, settings: dict[str, Any]) -> Run:
+        """Only an answer that the solver stands by, and that arithmetic bears out, counts."""
+        if self.solver in TIME_LIMITS and self._seconds < math.inf:
+            settings = settings | {TIME_LIMITS[self.solver]: self._seconds}
+        try:
+            data, chain, inverse = program.get_problem_data(
+                self.solver.upper(), solver_opts=dict(settings)
+            )
+            raw = chain.solve_via_data(program, data, solver_opts=dict(settings))
+            program.unpack_results(raw, chain, inverse)
+            rows = program.constraints if program.status == cp.OPTIMAL else []
+            slack = max((np.max(each.violation()) for each in rows), default=0)
+        except (cp.SolverError, ValueError) as error:
+            if isinstance(error, ValueError) and "NaN" in str(error):
+                raise HeuristicError(
+                    f"{self._name} builds a problem that holds NaN or infinity. Look for a "
+                    "division by 0 or a logarithm of 0, as in a state with no misalignment."
+                ) from None
+            return Run("unknown", doubt=f"{self.solver} failed: {str(error).splitlines()[0]}")
+        answer = read_answer(chain.solver.name(), data, raw)
+        if program.status == cp.UNBOUNDED:
+            return Run("unbounded")
+        if program.status == cp.INFEASIBLE:
+            if answer is None or answer.proves_infeasibility:
+                return Run("infeasible")
+            return Run("unknown", doubt=f"{self.solver}'s proof of infeasibility does not hold.")
+        is_late = (program.solver_stats.solve_time or 0) >= self._seconds
+        if program.status == cp.USER_LIMIT and is_late:
+            doubt = f"{self.solver} was stopped at the time limit."
+            return Run("unknown", doubt=doubt, timed_out=True)
+        if program.status != cp.OPTIMAL:
+            return Run("unknown", doubt=f"{self.solver} ended with the status {program.status}.")
+        unearned, shortfall = (answer.unearned, answer.shortfall) if answer else (0, 0)
+        allowed = self.tolerance / 2 * max(abs(program.value), 1)
+        if slack > self.tolerance / 10 or unearned > allowed or not (point := self._point(goal)):
+            doubt = f"{self.solver}'s answer violates a constraint or a function's domain."
+            return Run("unknown", doubt=doubt)
+        if shortfall > allowed:
+            doubt = f"{self.solver} may have stopped short of the model's optimum."
+            return point._replace(bound=point.objective + CAUTION * shortfall, doubt=doubt)
+        return point._replace(bound=point.objective + shortfall)
 
     def _point(self, goal: Any) -> Run | None:
         with np.errstate(all="ignore"):

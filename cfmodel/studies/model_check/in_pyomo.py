@@ -26,7 +26,7 @@ CONSTRAINT, BOUNDS, FIXING = "the constraint", "the bounds of", "the fixed value
 class PyomoSubject:
     """See `Subject`."""
 
-    chooses_states = True
+    chooses_states = can_hold_powers = True
 
     def __init__(self, own: OwnModel, options: Options, settings: Settings) -> None:
         self._own, self._model, self._options, self._settings = own, own.model, options, settings

@@ -48,6 +48,7 @@ class Subject(Protocol):
     chooses_states: bool  # whether it is held against DP1, or else DP2
     has_logarithm: bool  # without one, a model can only come near the rate
     has_integers: bool
+    can_hold_powers: bool  # at given values, or put a charge on them
 
     def run(self, changes: Changes = AS_WRITTEN) -> Run:
         """Solve it. The model is as before afterwards, but for its values."""

@@ -230,3 +230,25 @@ def test_a_conic_solver_that_stops_short_is_no_fault_of_the_model(budget):
     channel = cf.DiscreteChannel([[0.457, 4.8], [1, 0.548]], [0.966, 0.034])
     report = cf.check_model(models.own_powers, ONE.replace(channel=channel, power=budget), trials=1)
     assert report.verdict in ("exact", "undecided")
+
+
+def in_other_units(problem, unit):
+    channel = cf.DiscreteChannel(problem.channel.states * unit, problem.channel.probabilities)
+    return problem.replace(channel=channel, power=problem.power / unit**2)
+
+
+@pytest.mark.parametrize("unit", [300, 1e4])
+def test_a_conic_solvers_tolerance_on_tiny_powers_is_no_fault_of_the_model(unit):
+    report = cf.check_model(models.own_powers, in_other_units(ONE, unit), trials=1)
+    assert report.verdict in ("exact", "undecided")
+
+
+def test_a_power_that_leaks_through_a_switch_is_no_fault_of_the_model():
+    problem = SMALL.replace(channel=cf.DiscreteChannel([[5, 1], [2.5, 2]], [0.2, 0.8]), power=0.04)
+    report = cf.check_model(models.logarithms, in_other_units(problem, 1e3), trials=0)
+    assert report.verdict in ("exact", "undecided")
+
+
+def test_a_fault_is_still_found_in_other_units():
+    build = partial(models.one_power, budget=1.1)
+    assert cf.check_model(build, in_other_units(SMALL, 1e4), trials=0).fault == "too_loose"

@@ -17,6 +17,7 @@ from cfmodel.model.job import options_in_force
 from cfmodel.model.options import Options, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.pricing.analysis import time_sharing_bound
+from cfmodel.studies.model_check import units
 from cfmodel.studies.model_check.blame import explained
 from cfmodel.studies.model_check.coarseness import faulty_objective, is_beyond_excuse
 from cfmodel.studies.model_check.evidence import Evidence, examine
@@ -92,7 +93,9 @@ def check_model(
         time_limit=in_force.time_limit,
         tolerance=tolerance,
     )
-    judge = _Judge(name_of(build), build, options, settings or Settings())
+    judge = _Judge(
+        name_of(build), build, options, settings or Settings(), units.unit_of_gains(problem)
+    )
     return judge.report(judge.collect(problem, trials, seed, progress), may_shrink=trials > 0)
 
 
@@ -102,6 +105,7 @@ class _Judge:
     build: Builder
     options: Options
     settings: Settings
+    unit: float  # of the gains in the user's problem
     notes: list[str] = field(default_factory=list)
     needs_same_size: bool = False
 
@@ -128,7 +132,7 @@ class _Judge:
         self, problem: Problem, trials: int, seed: int, progress: Ticker | None
     ) -> list[Evidence]:
         """The user's problem and then its variations, until one shows a plain fault."""
-        tried = [examine(*self.prepare(problem, SECONDS_EACH), push=True)]
+        tried = [self._examine(*self.prepare(problem, SECONDS_EACH), push=True)]
         most_states = max(min(len(problem.discrete.states), max(SIZES)), 2)
         for number in range(trials):
             if progress:
@@ -140,12 +144,12 @@ class _Judge:
                 most_states = min(most_states, len(last.truth.powers) - 1)
                 if not most_states or sum(each.timed_out for each in tried) == MOST_TIMEOUTS:
                     break
-            tried.append(examine(*self._varied(problem, seed, number, most_states)))
+            tried.append(self._examine(*self._varied(problem, seed, number, most_states)))
         return tried
 
     def report(self, tried: list[Evidence], *, may_shrink: bool) -> ModelReport:
         """A fault on any problem decides. Otherwise the user's own problem must be decided."""
-        given, last = tried[0], tried[-1]
+        given, last = tried[0].in_own_units or tried[0], tried[-1]
         failed, coarse = (last if last.kind in PLAIN_FAULTS or is_beyond_excuse(last) else None), ""
         if failed is None and any(each.kind in ("objective", "levels") for each in tried):
             failed, coarse = faulty_objective(tried, self._prepare_if_able)
@@ -155,19 +159,35 @@ class _Judge:
                 self.notes.append(
                     "It is exact on your own problem. The fault shows only on others."
                 )
+            if failed.in_own_units:
+                self.notes.append(
+                    f"The gains are in units of {self.unit:g} here, with budgets to match, so that "
+                    "the solver's tolerances play no part. That changes no rate."
+                )
             failed = self._shrunk(failed) if may_shrink and failed.kind != "not_dcp" else failed
             return self._report("wrong", explained(failed), len(tried))
         open_ones = [each for each in tried if each.kind == "undecided"]
-        if given.kind == "undecided" or 2 * len(open_ones) > len(tried):
+        if given.kind == "undecided":
+            return self._report("undecided", given, len(tried))
+        if 2 * len(open_ones) > len(tried):
             return self._report("undecided", open_ones[0], len(tried))
         if open_ones:
             left_out = counted(len(open_ones), "more variation")
             self.notes.append(f"On {left_out}, there was no verdict. {open_ones[0].reason}")
         if not coarse:
             return self._report("exact", given, len(decided))
-        error = max(each.error for each in decided)
+        error = max(each.error for each in (given, *decided))
         reason = f"{coarse} On your problem it is within {given.error:.2g} bits."
         return replace(self._report("approximate", given, len(decided)), reason=reason, error=error)
+
+    def _examine(self, subject: Subject, truth: Truth, *, push: bool = False) -> Evidence:
+        found = examine(subject, truth, push=push)
+        if self.unit == 1 or units.holds_in_any_unit(found):
+            return found
+        rescaled = None
+        with contextlib.suppress(InputError):
+            rescaled = examine(*self.prepare(units.in_unit(truth.problem, self.unit)), push=push)
+        return units.confirmed(found, rescaled)
 
     def _varied(self, problem: Problem, seed: int, number: int, most: int) -> tuple[Subject, Truth]:
         varied = variation(problem, seed, number, most, same_size=self.needs_same_size)
@@ -195,6 +215,7 @@ class _Judge:
         """A smaller and rounder problem that shows the same fault, at least half as large."""
         side = max(failed.misses, key=lambda miss: abs(miss.size)).size if failed.misses else 0
         best, steps = failed, 0
+        look = examine if failed.in_own_units else self._examine
         # With one state, a budget could not be told from a bound on the power.
         fewest = min(len(failed.truth.problem.candidates), 2 if failed.kind == "too_loose" else 1)
 
@@ -205,13 +226,14 @@ class _Judge:
                 return False
             if (prepared := self._prepare_if_able(problem)) is None:
                 return False
-            found = examine(*prepared, push=failed.kind == "too_loose")
+            found = look(*prepared, push=failed.kind == "too_loose")
             if found.timed_out:
                 steps = MOST_SHRINKING_STEPS
             like = tuple(m for m in found.misses if not abs(m.size - side) > abs(side) / 2)
             is_like = bool(like) if failed.kind == "objective" else found.error >= failed.error / 2
             if (
                 found.kind != failed.kind
+                or found.in_own_units
                 or not is_like
                 or found.truth.optimum <= 0 < failed.truth.optimum
             ):

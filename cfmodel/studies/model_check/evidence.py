@@ -47,6 +47,7 @@ class Evidence:
     misses: tuple[Miss, ...] = ()
     constraint: str | None = None
     timed_out: bool = False
+    in_own_units: "Evidence | None" = None  # if this is for a rescaled copy of the problem
 
     @property
     def tolerance(self) -> float:
@@ -57,6 +58,12 @@ class Evidence:
     def scale(self) -> float:
         """The rate against which an error is large or small."""
         return max(abs(self.truth.optimum), 0.1)
+
+    @property
+    def falls_short(self) -> bool:
+        """Whether its solver proved that the model cannot reach the optimum."""
+        is_low = self.free.bound < self.truth.optimum - self.tolerance
+        return is_low or self.free.outcome == "infeasible"
 
     @property
     def error(self) -> float:
@@ -138,8 +145,7 @@ def _runs_to_the_limits(found: Evidence, *, push: bool) -> Iterator[Run]:
 
 
 def _at_the_optimum(found: Evidence) -> Evidence:
-    subject, truth, free = found.subject, found.truth, found.free
-    falls_short = free.outcome == "infeasible" or free.bound < truth.optimum - found.tolerance
+    subject, truth, free, falls_short = found.subject, found.truth, found.free, found.falls_short
     held = subject.run(Changes(box=truth.box(truth.powers, NARROW)))
     is_sure = falls_short and subject.has_logarithm and not found.misses
     # It may only keep a power just off 0. And in so narrow a box, a solver may prove nothing.

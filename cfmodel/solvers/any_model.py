@@ -18,6 +18,8 @@ from cfmodel.solvers.adapters.protocol import Outcome
 from cfmodel.solvers.exchange import Run
 from cfmodel.solvers.inspection import points, reach
 from cfmodel.solvers.inspection.algebra import degree, span, value_of
+from cfmodel.solvers.inspection.balancing import Units, balancing_units, in_units
+from cfmodel.solvers.inspection.quadratic_bound import lowest_loss
 from cfmodel.solvers.inspection.working_copy import WorkingCopy
 from cfmodel.solvers.table import (
     DEFAULT_SOLVER,
@@ -127,7 +129,9 @@ def solve_model(
     run = Run(
         chosen, require(chosen, settings), settings, gap / 4, lambda: deadline - time.perf_counter()
     )
-    result = _Attempt(run, copy, Trust(chosen, copy, vouched=vouched), gap).result()
+    is_plain = not copy.curved or _needs_second_bound(chosen, copy)
+    units = balancing_units(copy) if is_plain and not copy.contradiction else None
+    result = _Attempt(run, copy, Trust(chosen, copy, vouched=vouched), gap, units).result()
     is_claim = result.bound is not None or (
         result.status == "infeasible" and not copy.contradiction
     )
@@ -172,13 +176,21 @@ def _obstacle(solver: Solver, copy: WorkingCopy) -> str | None:
     if takes.functions:
         unknown = [function for function in copy.functions if function not in takes.functions]
         return f"{copy.functions[unknown[0]]} uses {unknown[0]}" if unknown else None
-    if not copy.curved:
-        return None
-    is_quadratic = copy.curved[-1] is copy.goal and degree(copy.goal.body) == 2
-    is_continuous = not any(variable.is_integer() for variable in copy.names)
-    if takes.convex_quadratic and is_quadratic and is_continuous and not unproved_parts(copy):
+    if not copy.curved or (takes.convex_quadratic and _is_convex_quadratic(copy)):
         return None
     return f"{copy.curved[0].name} is not linear"
+
+
+def _is_convex_quadratic(copy: WorkingCopy) -> bool:
+    """Whether it has such an objective, with linear rows over continuous variables."""
+    is_quadratic = degree(copy.goal.body) == 2 and copy.curved[-1] is copy.goal
+    is_continuous = not (copy.sos or any(variable.is_integer() for variable in copy.names))
+    return is_quadratic and is_continuous and not unproved_parts(copy)
+
+
+def _needs_second_bound(solver: Solver, copy: WorkingCopy) -> bool:
+    """HiGHS has no bound on a quadratic program, and a solver from the settings may be HiGHS."""
+    return bool(solver.takes.convex_quadratic or solver.added) and _is_convex_quadratic(copy)
 
 
 @dataclass(frozen=True)
@@ -189,6 +201,7 @@ class _Attempt:
     copy: WorkingCopy
     trust: Trust
     tolerance: float
+    units: Units | None  # those that the solver gets, if the model's own are out of balance
 
     def result(self) -> ModelResult:
         name = self.run.solver.name
@@ -198,9 +211,9 @@ class _Attempt:
         outcome = self._minimise(self.copy.goal.body)
         if outcome.values is not None and not outcome.stopped:
             points.tidy(self.copy)
-            if points.first_broken(self.copy) and self.copy.magnify_small_rows():
+            if not self.units and points.first_broken(self.copy) and self.copy.magnify_small_rows():
                 outcome = self._minimise(self.copy.goal.body)
-        if self.run.solver.takes.second_run and self._is_refuted(outcome):
+        if (self.run.solver.takes.second_run or self.units) and self._is_refuted(outcome):
             doubt = "a second run, with other settings, found a point that the first had ruled out"
             outcome = replace(outcome, doubt=doubt)
         return self._without_optimum(outcome) if outcome.verdict else self._judged(outcome)
@@ -214,7 +227,7 @@ class _Attempt:
         options = self.run.solver.takes.second_run
         run = replace(self.run, remaining=lambda: end - time.perf_counter(), own_options=options)
         with points.values_kept(list(self.copy.names)), contextlib.suppress(SolverError):
-            if replace(self, run=run)._minimise(self.copy.goal.body).values is not None:
+            if replace(self, run=run, units=None)._minimise(self.copy.goal.body).values is not None:
                 points.tidy(self.copy)
                 found = value_of(self.copy.goal.body)
                 is_better = found + points.FEASIBLE_WITHIN * (1 + abs(found)) < claimed
@@ -239,6 +252,8 @@ class _Attempt:
         """The status follows from the objective and the bound, and not from the solver's word."""
         copy, solver = self.copy, self.run.solver
         has_point = outcome.values is not None and self._settle(outcome)
+        if has_point and _needs_second_bound(solver, copy):
+            outcome = self._with_second_bound(outcome)
         doubt = self.trust.doubt_about_bound(outcome, has_point=has_point)
         if outcome.lower_bound is None and not doubt:
             doubt = "it was stopped before it had one" if outcome.stopped else "it gave none"
@@ -272,6 +287,14 @@ class _Attempt:
             return replace(result, notes=(note,), status="limit")
         return replace(result, status="optimal" if gap <= self.tolerance else "limit")
 
+    def _with_second_bound(self, outcome: Outcome) -> Outcome:
+        if outcome.lower_bound is None or outcome.doubt:
+            return outcome
+        if (lowest := lowest_loss(self.copy, max(self.run.remaining(), SECOND_RUN))) is None:
+            doubt = "Clarabel could not confirm it. Rescale the model, or choose another solver"
+            return replace(outcome, doubt=doubt)
+        return replace(outcome, lower_bound=min(outcome.lower_bound, lowest))
+
     def _settle(self, outcome: Outcome) -> bool:
         """Make the solver's point exact where it can be. False if a limit left it infeasible."""
         points.tidy(self.copy)
@@ -299,11 +322,16 @@ class _Attempt:
     def _minimise(self, loss: Any) -> Outcome:
         model, takes = self.copy.model, self.run.solver.takes
         # With no integer, most programs take another route and print no bound. HiGHS needs none.
-        model.spare = pyo.Var(domain=pyo.Reals if takes.convex_quadratic else pyo.Binary)
+        is_real = takes.convex_quadratic or _needs_second_bound(self.run.solver, self.copy)
+        model.spare = pyo.Var(domain=pyo.Reals if is_real else pyo.Binary)
         model.spare.bounds = 0, 1
         is_linear = not (self.copy.curved and takes.functions)
+        units = self.units
         try:
-            return self.run.minimise(model, loss + model.spare, is_linear=is_linear)
+            with (
+                in_units(self.copy, units, loss) if units else contextlib.nullcontext(loss) as loss
+            ):
+                return self.run.minimise(model, loss + model.spare, is_linear=is_linear)
         except InfeasibleConstraintException:  # its writer found a constraint that cannot hold
             return Outcome(verdict="infeasible")
         finally:

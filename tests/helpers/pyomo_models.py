@@ -219,6 +219,47 @@ def physical_units(rng):
     return Case(model, best)
 
 
+def mixed_units(rng):
+    """Hertz beside watts: a tame model, with each variable and row in a unit of its own."""
+    model, units = pyo.ConcreteModel(), (10.0 ** rng.integers(-4, 8, 4)).tolist()
+    rows, sides = rng.integers(-3, 9, (3, 4)), rng.integers(3, 15, 3)
+    gains, charges = rng.integers(1, 9, 4), rng.integers(0, 6, 4) * (rng.random(4) < 0.6)
+    model.x, model.z = pyo.Var(range(4), bounds=(0, None)), pyo.Var(range(4), domain=pyo.Binary)
+    tame, model.limits = [model.x[i] / units[i] for i in range(4)], pyo.ConstraintList()
+    for row, side in zip(rows.tolist(), sides.tolist(), strict=True):
+        factor = 10.0 ** int(rng.integers(-3, 4))
+        model.limits.add(factor * pyo.sum_product(row, tame, index=range(4)) <= factor * side)
+    model.row_units = pyo.ComponentMap()  # of the rows that have no right side to show theirs
+    for i, is_bounded in enumerate(rng.random(4) < 0.5):
+        model.x[i].setub(3 * units[i] if is_bounded or not charges[i] else None)
+        if charges[i]:
+            model.limits.add(model.x[i] <= 3 * units[i] * model.z[i])
+            model.row_units[model.limits[len(model.limits)]] = units[i]
+    earned = sum(int(gains[i]) * tame[i] - int(charges[i]) * model.z[i] for i in range(4))
+    model.goal = pyo.Objective(expr=earned, sense=pyo.maximize)
+    found = (
+        -optimize.linprog(-gains, rows, sides, bounds=[(0, 3 * on) for on in z]).fun - charges @ z
+        for z in itertools.product((0, 1), repeat=4)
+    )
+    return Case(model, max(found))
+
+
+def least_squares(rng):
+    """A fit whose unknowns differ in size, some within bounds, against SciPy's own method."""
+    model, size = pyo.ConcreteModel(), int(rng.integers(1, 5))
+    units, rows = 10.0 ** rng.integers(-2, 6, size), rng.normal(size=(size + 2, size))
+    wanted, ends = 3 * rng.normal(size=size + 2), rng.choice([1, 5, np.inf], (2, size))
+    low, high = -ends[0], ends[1]
+    limits = np.transpose([low * units, high * units]).tolist()
+    model.x = pyo.Var(range(size), bounds=lambda _, i: tuple(limits[i]))
+    misses = (
+        pyo.sum_product(row, model.x, index=range(size)) - side
+        for row, side in zip((rows / units).tolist(), wanted.tolist(), strict=True)
+    )
+    model.goal = pyo.Objective(expr=sum(miss**2 for miss in misses))
+    return Case(model, 2 * optimize.lsq_linear(rows, wanted, (low, high), method="bvls").cost)
+
+
 def edited_form(rng):
     """One of our forms with an equation on its binaries, against each support that keeps it."""
     policy, form = rng.choice(["symmetric", "asymmetric"]), rng.choice(["conic", "perspective"])
@@ -243,6 +284,8 @@ FAMILIES = {
     "far reaching": far_reaching,
     "our forms, edited": edited_form,
     "physical units": physical_units,
+    "mixed units": mixed_units,
+    "least squares": least_squares,
 }
 
 
@@ -286,6 +329,7 @@ def _broken_part(model, goal, objective):
     for limit in model.component_data_objects(pyo.Constraint, active=True):
         sides = [abs(side) for side in (limit.lb, limit.ub) if side]
         size = max(sides, default=1) if max(sides, default=1) > 1e-6 else 1e-8
+        size = max(size, getattr(model, "row_units", {}).get(limit, 0))
         if limit.slack() < -1e-5 * (size if size < 1e-6 else max(size, 10)):
             return limit.name
     for chosen in model.component_data_objects(pyo.SOSConstraint, active=True):

@@ -175,6 +175,25 @@ def test_models_on_which_couennes_defaults_lose_the_optimum(solver, family, seed
     assert fault_in(case, cf.solve_model(case.model, solver)) is None
 
 
+@pytest.mark.parametrize(
+    ("family", "seeds"), [("mixed units", (19, 20, 91, 94)), ("least squares", (2, 4, 9, 11))]
+)
+def test_models_whose_units_mislead_highs(family, seeds):
+    for seed in seeds:
+        case = seeded_case(family, seed)
+        result = cf.solve_model(case.model, "highs")
+        assert (result.status, fault_in(case, result)) == ("optimal", None)
+
+
+@pytest.mark.parametrize("solver", ["highs", "mine"])
+def test_the_square_that_highs_adds_to_a_quadratic_gives_no_false_bound(solver):
+    settings = cf.Settings(solvers={"mine": cf.SolverSettings(pyomo="highs", trust_bound=True)})
+    model = model_of(lambda x: (x - 1e5) ** 2, bounds=(0, 2e5))
+    result = cf.solve_model(model, solver, settings=settings)
+    assert model.x.value == pytest.approx(1e5)
+    assert -1e-6 < result.bound <= 0
+
+
 @pytest.mark.parametrize("solver", ["cbc", "bonmin"])
 def test_no_bound_is_taken_past_the_largest_m(solver):
     for seed in range(3):

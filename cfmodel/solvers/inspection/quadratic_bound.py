@@ -1,0 +1,54 @@
+"""A bound on a convex quadratic program, for a solver that has none of its own.
+
+HiGHS adds a small square to the objective, and reports the objective at the point that it then
+finds. That can be far from the optimum. Clarabel's dual value says how far.
+"""
+
+import math
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from cfmodel.solvers.inspection.algebra import span, value_of
+from cfmodel.solvers.inspection.balancing import linear_rows, quadratic_goal
+from cfmodel.solvers.inspection.working_copy import WorkingCopy
+
+
+def lowest_loss(copy: WorkingCopy, seconds: float) -> float | None:
+    """None if Clarabel does not finish. The copy's variables hold a feasible point."""
+    variables, count, (hessian, costs) = list(copy.names), len(copy.names), quadratic_goal(copy)
+
+    # The unknown is the step from the point, so that a large objective costs no digits.
+    point = np.array([variable.value for variable in variables])
+    matrix, constants = linear_rows(copy, [row.body for row in copy.rows])
+    matrix = sparse.vstack([matrix, sparse.eye_array(count)], format="csr")
+    values = matrix @ point + np.append(constants, np.zeros(count))
+    limits = np.array([*((row.low, row.high) for row in copy.rows), *map(span, variables)])
+    low, high = limits.T - values
+    is_equal = low == high
+    has_low, has_high = np.isfinite(low) & ~is_equal, np.isfinite(high) & ~is_equal
+    rows = sparse.vstack([matrix[is_equal], matrix[has_high], -matrix[has_low]])
+    sides = np.concatenate([high[is_equal], high[has_high], -low[has_low]])
+
+    bends, widths = hessian.diagonal(), (high - low)[-count:]
+    steps = np.where(bends > 0, np.minimum(bends.clip(1e-300) ** -0.5, widths), widths)
+    units = sparse.diags_array(np.where(np.isfinite(steps) & (steps > 0), steps, 1))
+    rows = sparse.csr_array(rows @ units)
+    sizes = np.maximum(np.sqrt((rows**2).sum(axis=1)), np.abs(sides)).clip(1e-300)
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.time_limit = False, min(seconds, 1e9)
+    found = clarabel.DefaultSolver(
+        sparse.csc_matrix(sparse.triu(units @ hessian @ units)),
+        units @ (hessian @ point + costs),
+        sparse.csc_matrix(sparse.diags_array(1 / sizes, shape=(len(sizes),) * 2) @ rows),
+        sides / sizes,
+        [
+            clarabel.ZeroConeT(int(is_equal.sum())),
+            clarabel.NonnegativeConeT(int(has_low.sum() + has_high.sum())),
+        ],
+        settings,
+    ).solve()
+    if str(found.status) != "Solved" or not math.isfinite(found.obj_val_dual):
+        return None
+    return value_of(copy.goal.body) + min(float(found.obj_val_dual), float(found.obj_val))

@@ -7,12 +7,15 @@ from typing import Any, Self
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.constraints import Equality, Inequality
 
 from cfmodel.formulations.scaling import FAINTEST
 from cfmodel.formulations.slack import KEPT_WITHIN, powers_that_keep
 from cfmodel.model.arrays import Floats, Indices
 from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
+
+LAST_DIGITS = 1e-14
 
 
 class Program(cp.Problem):  # type: ignore[misc]
@@ -34,7 +37,13 @@ class Program(cp.Problem):  # type: ignore[misc]
     @property
     def power(self) -> Any:
         """The powers in the user's units, for constraints of your own."""
-        return cp.multiply(self.units, self.var_dict["power"] @ self.source.limits.spread)
+        return cp.multiply(self.units, self._own["power"] @ self.source.limits.spread)
+
+    @property
+    def _own(self) -> dict[str, Any]:
+        """Its variables by name. In `var_dict`, one of the user's can take the place of ours."""
+        built = (each for name, each in self.named_constraints.items() if name not in self.added)
+        return {variable.name(): variable for each in built for variable in each.variables()}
 
     def with_constraints(self, **constraints: Any) -> Program:
         """A new unsolved program, such as `program.with_constraints(peak=program.power <= 5)`."""
@@ -50,7 +59,11 @@ class Program(cp.Problem):  # type: ignore[misc]
 
     def powers(self) -> Floats:
         """The solved powers for the whole channel, states × users."""
-        values = {name: variable.value for name, variable in self.var_dict.items()}
+        values = {name: variable.value for name, variable in self._own.items()}
+        if values["power"] is None and self.status:
+            raise InputError(
+                f"The program is {self.status}, so it has no powers. Check what you added."
+            )
         if values["power"] is None:
             raise InputError("The program has no solution yet. Call its solve() first.")
         power = np.maximum(values["power"], 0)
@@ -69,15 +82,14 @@ class Program(cp.Problem):  # type: ignore[misc]
 
     def _first_broken(self, table: Floats) -> str | None:
         """An added constraint that these powers keep less well than the solver's own."""
-        variable, senders = self.var_dict["power"], self.source.limits.senders
+        variable, senders = self._own["power"], self.source.limits.senders
         solved = variable.value
         for name in self.added:
             constraint = self.named_constraints[name]
-            size = max(np.abs(side.value).max() for side in constraint.args)
-            allowance = np.max(constraint.violation()) + KEPT_WITHIN * size
+            allowance = constraint.violation() + _leeway(constraint, table.max())
             variable.value = table[self.support][:, senders] / self.units[:, senders].clip(FAINTEST)
-            violation, variable.value = np.max(constraint.violation()), solved
-            if not violation <= allowance:
+            violation, variable.value = constraint.violation(), solved
+            if not np.all(violation <= allowance):
                 return name
         return None
 
@@ -91,3 +103,12 @@ class Program(cp.Problem):  # type: ignore[misc]
         if limits.shares_total:
             prices[limits.senders] += np.ravel(named["total_power"].dual_value) / limits.total
         return prices
+
+
+def _leeway(constraint: Any, largest_power: float) -> Any:
+    """For each entry, since one user's powers may be a million times another's."""
+    sizes = [np.abs(side.value) for side in constraint.args]
+    largest = max(size.max() for size in sizes)
+    if not isinstance(constraint, Inequality | Equality):  # a cone's entries count together
+        return KEPT_WITHIN * largest
+    return KEPT_WITHIN * np.maximum(*sizes) + LAST_DIGITS * max(largest, largest_power)

@@ -80,6 +80,8 @@ def _first_broken(model: Any, shares: Floats) -> str | None:
         least = share.value if share.fixed else share.lb or 0
         if shares[key] < least * (1 - KEPT_WITHIN):
             return f"the lower bound of {share.name}"
+        if not share.is_continuous() and shares[key] < share.value * (1 - KEPT_WITHIN) - 1e-12:
+            return f"the domain of {share.name}"
     ours = {id(part) for part in parts_as_built(model)}
     constraints = model.component_data_objects(pyo.Constraint, active=True)
     added = [constraint for constraint in constraints if id(constraint) not in ours]

@@ -1,5 +1,6 @@
 """Powers read back from a form with added constraints keep them, or are refused."""
 
+import cvxpy as cp
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -97,3 +98,42 @@ def test_a_share_that_a_solver_left_just_below_zero_breaks_nothing():
     model = cf.formulations.conic_model(problem := example("example1"))
     model.share[0, 0].set_value(-1e-9, skip_validation=True)
     assert cf.formulations.solved_powers(model, problem).min() == 0
+
+
+def test_a_far_users_large_powers_do_not_hide_a_near_users_floor():
+    usual = example("example1").channel
+    channel = cf.DiscreteChannel(usual.states * [10, 0.01], usual.probabilities)
+    program = cf.formulations.asymmetric_program(cf.Problem(channel, [1, 1], [0.02, 2e4]))
+    edited = program.with_constraints(floor=program.power >= np.tile([0.012, 0], (4, 1)))
+    edited.solve(solver="CLARABEL")
+    with pytest.raises(cf.InputError, match="break floor"):
+        edited.powers()
+
+
+def test_a_model_gives_no_shares_outside_their_domain():
+    model = cf.formulations.perspective_model(problem := example("example1"))
+    model.levels = pyo.Set(initialize=[0, 0.25, 0.5, 0.75, 1])
+    for state in model.states:
+        model.share[state, 0].domain = model.levels
+    cf.solve_model(model, "bonmin")
+    with pytest.raises(cf.InputError, match="break the domain of share"):
+        cf.formulations.solved_powers(model, problem)
+
+
+@pytest.mark.parametrize("name", ["power", "level", "amplitude"])
+@both_policies
+def test_a_users_variable_may_have_the_name_of_one_of_ours(policy, name):
+    problem, top = example("example1", policy), cp.Variable(4, name=name)
+    program = getattr(cf.formulations, f"{policy}_program")(problem)
+    edited = program.with_constraints(top=program.power[:, 0] <= top, cap=top <= 3)
+    value = edited.solve(solver="CLARABEL")
+    earned = problem.channel.probabilities @ problem.state_rates(edited.powers())
+    assert earned == pytest.approx(value, abs=1e-5)
+
+
+def test_an_infeasible_program_says_so():
+    program = cf.formulations.symmetric_program(example("example1"))
+    edited = program.with_constraints(floor=program.power >= 50)
+    edited.solve(solver="CLARABEL")
+    with pytest.raises(cf.InputError, match="is infeasible"):
+        edited.powers()

@@ -20,17 +20,20 @@ import numpy as np
 from cfmodel.methods.identity import INSTALLED
 from cfmodel.methods.matlab.function import MatlabFunction
 
-# These packages compute from their arguments alone, unless one of the READERS is called.
+# These packages compute from their arguments alone, but for their READERS and IMPURE_PARTS.
 _PURE = """
     abc bisect builtins cfmodel cmath collections copy copyreg cvxpy dataclasses decimal enum
-    fractions functools heapq itertools math networkx numbers numpy operator pyomo scipy
+    fractions functools heapq itertools math numbers numpy operator pyomo scipy
     statistics time types typing warnings
 """
 _READERS = """
-    __import__ __subclasses__ DataPortal eval exec fromfile fromregex genfromtxt globals input io
-    load load_npz load_rule load_settings loadmat loadtxt memmap open open_memmap rvs
+    __import__ __subclasses__ create_instance DataPortal DataSource datasets eval exec fromfile
+    fromregex genfromtxt globals input io load load_from load_npz load_rule load_settings loadmat
+    loadtxt memmap open open_memmap rvs
 """
 PURE, READERS = frozenset(_PURE.split()), frozenset(_READERS.split())
+IMPURE_PARTS = ("numpy.random", "pyomo.dataportal", "scipy.datasets", "scipy.io")
+SEEDED = ("default_rng", "Generator", "RandomState")
 WRITING_MODES = ("a", "w", "ab", "wb", "at", "wt")
 BOOKKEEPING = ("__dict__", "__weakref__", "__doc__", "__module__", "__slotnames__", "_abc_impl")
 PLAIN = int | float | str | bytes | np.generic | None
@@ -122,6 +125,8 @@ class _Walk:
             return self._each([value.__func__, value.__self__])
         if isinstance(value, types.MemberDescriptorType):  # a slot, whose value its object holds
             return value.__name__
+        if isinstance(value, np.ufunc) and value.__name__.endswith("(vectorized)"):
+            self.is_opaque = True  # `frompyfunc` does not show the function inside
         if isinstance(value, type | np.ufunc) or _is_library_function(value):
             inside = [getattr(value, "__wrapped__", None), *_captured(value).values()]
             home = getattr(value, "__globals__", {}).get("__name__")  # a wrapper borrows __module__
@@ -160,6 +165,7 @@ class _Walk:
     def _library(self, module: str, name: str) -> str:
         package = module.partition(".")[0].lstrip("_")
         self.is_opaque |= package not in PURE or name in READERS
+        self.is_opaque |= module.startswith(IMPURE_PARTS) and name not in SEEDED
         return f"{module}.{name}"
 
 
@@ -200,9 +206,11 @@ def _opens_to_write(steps: list[dis.Instruction], place: int) -> bool:
 
 
 def _draws_globally(next_step: dis.Instruction) -> bool:
-    """Such as `np.random.rand()`, whose seed may be set anywhere."""
+    """Such as `np.random.rand()` or `draws = np.random`, whose seed may be set anywhere."""
     is_attribute = next_step.opname in ("LOAD_METHOD", "LOAD_ATTR")
-    return is_attribute and next_step.argval not in ("default_rng", "Generator", "RandomState")
+    return next_step.opname.startswith("STORE_") or (
+        is_attribute and next_step.argval not in SEEDED
+    )
 
 
 def _only_appends(value: Any, next_step: dis.Instruction) -> bool:

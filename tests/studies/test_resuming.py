@@ -8,6 +8,8 @@ import pytest
 
 import cfmodel as cf
 from cfmodel.files.code import LoadedFunction
+from cfmodel.methods.fingerprint import fingerprint
+from cfmodel.methods.matlab.function import MatlabFunction
 from tests.helpers.reference import DATA
 from tests.helpers.support import EXAMPLES, example
 
@@ -40,8 +42,12 @@ PLACES = {
     "loaded array": "def share(): return np.loadtxt('knob.txt')",
     "loader by name": "from numpy import loadtxt as get\ndef share(): return get('knob.txt')",
     "late import": "def share():\n    import os\n    return float(os.environ['LEVEL'])",
+    "renamed random": "import numpy.random as r\nr.seed(int(KNOB))\nshare = lambda: 1 - round(r.rand()) / 2",  # noqa: E501
+    "inside a ufunc": "g = np.frompyfunc(lambda x: KNOB, 1, 1)\ndef share(): return g(1)",
+    "library's reader": "from scipy.io import mmread\ndef share(): return mmread('knob.mtx')[0, 0]",
+    "model's data": "import pyomo.environ as pyo\ndef share():\n    m = pyo.AbstractModel()\n    m.k = pyo.Param()\n    return m.create_instance('knob.dat').k.value",  # noqa: E501
 }
-READS_ELSEWHERE = ("global seed", "file", "path", "loaded array", "loader by name", "late import")
+READS_ELSEWHERE = list(PLACES)[list(PLACES).index("global seed") :]
 
 
 def swept(heuristic, checkpoint="saved", methods=(), **options):
@@ -55,6 +61,8 @@ def swept(heuristic, checkpoint="saved", methods=(), **options):
 def heuristic(write, monkeypatch):
     def load(place, level):
         write("knob.txt", level)
+        write("knob.mtx", f"%%MatrixMarket matrix array real general\n1 1\n{level}\n")
+        write("knob.dat", f"param k := {level};")
         monkeypatch.setenv("LEVEL", level)
         head = "import numpy as np\ndef mine(problem): return np.full((4, 2), 2 * share())\n"
         write("mine.py", head + PLACES[place].replace("KNOB", level))
@@ -134,3 +142,18 @@ def test_an_added_method_is_all_that_is_computed():
     assert (calls, more.baseline.seconds) == ([2], first.baseline.seconds)
     assert more == swept(mine, None, ["waterfilling", "constant"]).points[0]
     assert swept(mine, methods=["constant"]).points[0] == first
+
+
+@pytest.mark.parametrize(
+    ("line", "may_change"),
+    [
+        ("name = sprintf('k%d.txt', 1); p = load(name);", True),
+        ("p = tools.inner.level();", True),
+        ("p = 1;\n  % load nothing", False),
+    ],
+)
+def test_a_matlab_function_that_may_depend_on_more_than_its_sources(write, line, may_change):
+    Path("+tools/+inner").mkdir(parents=True)
+    write("+tools/+inner/level.m", "function k = level()\nk = 1;\nend\n")
+    write("mine.m", f"function p = mine(h, f, a, budgets)\n{line}\nend\n")
+    assert (fingerprint(MatlabFunction(Path("mine.m"), None)).state is None) == may_change

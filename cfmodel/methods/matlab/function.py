@@ -17,9 +17,9 @@ from cfmodel.model.options import Settings
 from cfmodel.model.problem import Problem
 
 _WORD = re.compile(rb"[A-Za-z]\w*")
-_READS = re.compile(
-    rb"(?m)^[^%#\n]*\b(load|\w*read\w*|importdata|matfile|f?getl|fgets|fscanf|textscan|getenv|"
-    rb"getpref|addpath|cd|run|source|eval\w*|feval|str2func|system|unix|dos|py)\b"
+_READS = re.compile(  # only whole lines count as comments, since a % may stand in a string
+    rb"(?m)^(?![ \t]*[%#]).*\b(load|\w*read\w*|importdata|matfile|fopen|f?getl|fgets|fscanf|"
+    rb"textscan|getenv|getpref|addpath|cd|run|source|eval\w*|feval|str2func|system|unix|dos|py)\b"
 )
 
 
@@ -40,7 +40,10 @@ class MatlabFunction:
     @property
     def may_read_files(self) -> bool:
         """Whether it may depend on more than its sources."""
-        return any(map(_READS.search, self._sources()))
+        sources = list(self._sources())
+        # The hash leaves out packages within packages.
+        deeper = {os.fsencode(file.stem) for file in self._folder.glob("[+@]*/*/**/*.m")}
+        return any(_READS.search(each) or deeper & {*_WORD.findall(each)} for each in sources)
 
     def _sources(self) -> Iterator[bytes]:
         return _sources_with_helpers(self._folder / f"{self.__name__}.m")

@@ -71,11 +71,16 @@ def doubt_unit(gains: NDArray[Any], titles: list[str], noise: float) -> Doubt | 
 
 def _is_each_close(sample: Floats) -> bool:
     """As with the path losses of a near user and a far one."""
-    ends = [
-        (c.min(), c.max()) for c in (c[np.isfinite(c)] for c in sample.T) if len(set(c)) >= FEWEST
-    ]
-    is_level = (max(3 * LARGE, 0.7 * high) <= low and high < HIGHEST for low, high in ends)
-    return len(ends) == sample.shape[1] and all(is_level)
+    return all(_is_close_and_large(column[np.isfinite(column)]) for column in sample.T)
+
+
+def _is_close_and_large(column: Floats) -> bool:
+    if len(set(column)) < FEWEST or column.max() >= HIGHEST:
+        return False
+    if len(column) < 5 * FEWEST:
+        return bool(column.min() >= max(3 * LARGE, 0.7 * column.max()))
+    low, typical, high = np.quantile(column, [0.1, 0.5, 0.9])  # shadowing has wide tails
+    return bool(typical >= LARGE and low > 0.5 * high)
 
 
 def _is_off_centre(sample: Floats, noise: float) -> bool:

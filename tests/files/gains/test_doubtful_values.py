@@ -217,3 +217,10 @@ def test_the_losses_of_a_near_and_a_far_user_are_questioned(cli, write):
     table = write("losses.csv", "a,b\n52.1,128.4\n47.9,135.0\n55.3,131.7\n49.6,126.2\n")
     run = cli("solve", table, "--coefficients", "1,1", "--power", "1")
     assert (run.status, "loss_db" in run.err) == (2, True)
+
+
+@pytest.mark.parametrize("means", [(55, 120), (45, 110), (60, 130, 95)])
+def test_so_are_such_losses_under_shadowing(means):
+    np.save("a.npy", np.random.default_rng(1).normal(means, 8, (200, len(means))))
+    with pytest.raises(cf.InputError, match="like levels in dB"):
+        load("a.npy", coefficients=[1] * len(means))

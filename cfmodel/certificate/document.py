@@ -187,7 +187,8 @@ def _check_labels(problem: Problem, certificate: Mapping[str, Any]) -> None:
             return
     own = {"policy": problem.policy, "coefficients": problem.given_coefficients}
     own |= problem.given_limits
-    key = next(key for key in LABELS if labels[key] != own.get(key))
+    # True equals 1, so an edit may show only in the spelling.
+    key = max(LABELS, key=lambda k: (labels[k] != own.get(k), repr(labels[k]) != repr(own.get(k))))
     raise CertificateError(
         f"The certificate is refused: it states {key} {excerpt(labels[key])}, but its proof is "
         f"for {excerpt(own.get(key))}. Undo that edit, or certify the problem again."

@@ -240,3 +240,10 @@ def test_a_stopped_check_does_not_pass(cli):
     cli("solve", EXAMPLES / "remark.toml", "--certificate", "proof.json")
     run = cli("verify", EXAMPLES / "remark.toml", "proof.json", "--time-limit", "1e-9")
     assert (run.status, run.out) == (3, "")
+
+
+def test_a_label_that_only_equals_the_problems_is_refused():
+    problem = cf.example("remark")
+    edited = cf.certify(cf.solve(problem)) | {"coefficients": [True, True]}
+    with pytest.raises(cf.CertificateError, match="states coefficients"):
+        cf.verify(problem, edited)

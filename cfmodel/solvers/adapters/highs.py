@@ -1,5 +1,6 @@
 """HiGHS, in this process: starting another would take longer than most solves."""
 
+import atexit
 import importlib.util
 import math
 import threading
@@ -13,6 +14,7 @@ from cfmodel.solvers.adapters.programs import FOREVER
 from cfmodel.solvers.adapters.protocol import GLANCE, GRACE, Installation, Outcome, Request, Verdict
 from cfmodel.solvers.raw_options import GAP, NUMBER, WHOLE, WORD, Value, Vetted
 
+LAST_WAIT = 10  # seconds at exit, for a run that has not yet noticed that it is cancelled
 HARMLESS = {
     **dict.fromkeys(("mip_abs_gap", "mip_rel_gap"), GAP),
     **dict.fromkeys(("time_limit", "mip_heuristic_effort"), NUMBER),
@@ -85,7 +87,8 @@ def _run_until_deadline(highs: Any, seconds: float) -> bool:
         return finished.is_set()
     finally:
         cancelled.set()
-        finished.wait(0.5)
+        if not finished.wait(0.5):  # a callback into a Python that is exiting aborts the process
+            atexit.register(finished.wait, LAST_WAIT)
 
 
 def _outcome(highs: Any, request: Request) -> Outcome:

@@ -209,6 +209,12 @@ WRONG = {
     "small M with logarithms": (partial(logarithms, big_m=8), SMALL, "too_tight", "link"),
     "bound": (partial(tangents, extra=capped), TWO, "too_tight", "p"),
     "few states": (partial(tangents, extra=few_states), SHARED, "too_tight", "few"),
+    "few states with levels": (
+        partial(chords, levels=True, extra=few_states),
+        SMALL.replace(power=4),
+        "too_tight",
+        "few",
+    ),
     "least power": (partial(tangents, extra=least_power), SHARED, "too_tight", "least"),
     "unweighted budget": (partial(tangents, weighted=False), SHARED, "too_tight", "budget"),
     "loose budget": (partial(tangents, spare=1.02), SHARED, "too_loose", "budget"),

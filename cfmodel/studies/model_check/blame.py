@@ -7,8 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from cfmodel.model.arrays import Floats
-from cfmodel.studies.model_check.evidence import LEVELS, NARROW, Evidence, Miss, has_levels
+from cfmodel.model.display import numbers
+from cfmodel.studies.model_check.evidence import Evidence, Miss
+from cfmodel.studies.model_check.levels import has_levels, mixed_near_optimum
 from cfmodel.studies.model_check.subject import Changes, Part
+from cfmodel.studies.model_check.truth import NARROW, WIDE
 
 MOST_PARTS = 60  # each costs a solve
 USUAL_FACTORS = {
@@ -33,12 +36,18 @@ def explained(found: Evidence) -> Evidence:
 
 def _too_tight(found: Evidence) -> tuple[str | None, str]:
     truth, subject = found.truth, found.subject
-    if has_levels(found):
-        culprits = _in_the_way(
-            found, Changes(box=truth.box(truth.powers, LEVELS), integers="relaxed")
-        )
+    seen = "The optimal powers below do not satisfy that."
+    if found.choice is not None:
+        culprits = _in_the_way(found, Changes(box=truth.box(found.choice, NARROW)))
+        shown = truth.problem.limits.price_count
+        rows = "; ".join(numbers(row, 4) for row in found.choice[:, :shown])
+        seen = f"It rules out the powers {rows}, which keep every limit."
+    elif has_levels(subject, truth):
+        culprits = _in_the_way(found, mixed_near_optimum(truth))
     else:
         culprits = _in_the_way(found, Changes(box=truth.box(truth.powers, NARROW)))
+        if culprits is None:  # the solver proved it only for the wider box
+            culprits = _in_the_way(found, Changes(box=truth.box(truth.powers, WIDE)))
     if culprits is None:
         return None, "Compare its powers with the optimal ones below."
     if not culprits and subject.chooses_states:
@@ -50,7 +59,7 @@ def _too_tight(found: Evidence) -> tuple[str | None, str]:
             f"No constraint is at fault. Look at how {name or 'each variable'} is declared.",
         )
     text = f"The fault is in {', and in '.join(said for _, said in culprits[:3])}."
-    return culprits[0][0].name, f"{text} The optimal powers below do not satisfy that."
+    return culprits[0][0].name, f"{text} {seen}"
 
 
 def _too_loose(found: Evidence) -> tuple[str | None, str]:

@@ -16,9 +16,9 @@ from cfmodel.model.arrays import Floats
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.problem import Problem
 from cfmodel.pricing.analysis import profits
-from cfmodel.studies.model_check.evidence import NARROW, Evidence
+from cfmodel.studies.model_check.evidence import Evidence
 from cfmodel.studies.model_check.subject import Changes, Subject
-from cfmodel.studies.model_check.truth import Truth
+from cfmodel.studies.model_check.truth import NARROW, Truth
 
 ROUNDED = 3e-3  # of the rate; constants with three digits and small smoothing terms explain this
 FINE, FINE_AT_WORST = 0.03, 0.1  # of the rate; for a piecewise model of a kind that we do not know

@@ -11,13 +11,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from cfmodel.model.arrays import Floats
+from cfmodel.studies.model_check.levels import forbidden_choice, has_levels, mixed_near_optimum
 from cfmodel.studies.model_check.subject import Changes, Run, Subject
-from cfmodel.studies.model_check.truth import Truth
+from cfmodel.studies.model_check.truth import NARROW, WIDE, Truth
 
 Kind = Literal["exact", "objective", "levels", "too_tight", "too_loose", "not_dcp", "undecided"]
 
-NARROW, WIDE = 1e-6, 2e-3  # how closely the powers are held at the optimum
-LEVELS = 0.1  # the same, for a model that can only send certain levels
 WELL_SHORT = 10  # tolerances
 FAR_OUT = 100  # times the most that any limit allows
 
@@ -47,6 +47,7 @@ class Evidence:
     misses: tuple[Miss, ...] = ()
     constraint: str | None = None
     timed_out: bool = False
+    choice: Floats | None = None  # of its own levels, if it forbids that
     in_own_units: "Evidence | None" = None  # if this is for a rescaled copy of the problem
 
     @property
@@ -154,9 +155,7 @@ def _at_the_optimum(found: Evidence) -> Evidence:
         wider = subject.run(Changes(box=truth.box(truth.powers, WIDE)))
         held = held if held.powers is not None and wider.powers is None else wider
     if held.outcome == "infeasible" and (falls_short or not truth.may_tie):
-        if _spans(found) and has_levels(found):
-            return replace(found, kind="objective" if found.misses else "levels")
-        return replace(found, kind="too_tight", reason="It forbids the optimal powers.")
+        return _without_the_optimum(found)
     misses = found.misses + found.miss(held, "With the powers held at the optimum")
     if misses:
         return replace(found, kind="objective", misses=misses)
@@ -173,25 +172,26 @@ def _at_the_optimum(found: Evidence) -> Evidence:
     return _undecided(found, free if free.doubt else held, "")
 
 
+def _without_the_optimum(found: Evidence) -> Evidence:
+    """It forbids the optimal powers. Only a list of levels excuses that."""
+    subject, truth = found.subject, found.truth
+    too_tight = replace(found, kind="too_tight", reason="It forbids the optimal powers.")
+    if not subject.has_integers or subject.run(mixed_near_optimum(truth)).outcome == "infeasible":
+        return too_tight
+    if (is_listed := has_levels(subject, truth)) is None:
+        reason = f"{subject.solver} could not tell whether the powers come from a list of levels."
+        return replace(found, reason=reason)
+    if not is_listed:
+        return too_tight
+    # A mix can hide a limit on which states are on. That would leave some of the optimum's off.
+    dust, own = NARROW * truth.problem.budgets, found.free.powers
+    leaves_out = own is None or (truth.powers.any(axis=1) & (own <= dust).all(axis=1)).any()
+    if leaves_out and (choice := forbidden_choice(subject, truth)) is not None:
+        reason = "Its powers come from a list of levels, but it forbids a choice from that list."
+        return replace(too_tight, choice=choice, reason=reason)
+    return replace(found, kind="objective" if found.misses else "levels")
+
+
 def _undecided(found: Evidence, run: Run, seen: str) -> Evidence:
     doubt = run.doubt or f"{found.subject.solver} left the gap open."
     return replace(found, reason=f"{seen} {doubt}".strip(), timed_out=run.timed_out)
-
-
-def _spans(found: Evidence) -> bool:
-    """Whether a mix of the model's choices comes near the optimal powers."""
-    between = Changes(box=found.truth.box(found.truth.powers, LEVELS), integers="relaxed")
-    return found.subject.has_integers and found.subject.run(between).outcome == "point"
-
-
-def has_levels(found: Evidence) -> bool:
-    """Whether its integers alone set its powers."""
-    subject, truth = found.subject, found.truth
-    if not (subject.has_integers and subject.chooses_states) or found.free.powers is None:
-        return False
-    charges = 1e3 * truth.problem.discrete.probabilities[:, None] / truth.problem.budgets
-    most = subject.run(Changes(charges=-charges)).powers
-    least = subject.run(Changes(charges=charges, integers="fixed")).powers
-    if most is None or least is None:
-        return False
-    return bool(most.any() and np.allclose(most, least, 1e-5))

@@ -11,6 +11,7 @@ from cfmodel.model.problem import Problem
 from cfmodel.model.rate import best_rates_within
 from cfmodel.model.solution import Interrupted
 
+NARROW, WIDE = 1e-6, 2e-3  # how closely the powers are held in a box
 ABSOLUTE = 1e-2  # a solver keeps a small limit only as well as one of this size
 
 

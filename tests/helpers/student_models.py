@@ -114,7 +114,7 @@ def one_power(problem, form="sound", extra=lambda p: [], budget=1.0, **attribute
     return cp.Problem(cp.Maximize(BITS * f @ rates[form]()), limits + extra(p)), p
 
 
-def own_powers(problem, pooled=False, equal=False, total=True):
+def own_powers(problem, pooled=False, equal=False, total=True, extra=lambda y, u: []):
     usable, a = problem.usable, np.abs(problem.coefficients)
     h, f = np.abs(problem.channel.states[usable]), problem.channel.probabilities[usable]
     p, u = cp.Variable(h.shape, name="p"), cp.Variable(h.shape)
@@ -122,7 +122,7 @@ def own_powers(problem, pooled=False, equal=False, total=True):
     rows = [cp.sum(f @ p) <= problem.budgets.sum() if pooled else f @ p <= problem.budgets]
     if total and problem.total_power:
         rows.append(cp.sum(f @ p) <= problem.total_power)
-    rows += [p[:, 0] == p[:, 1]] * equal
+    rows += [p[:, 0] == p[:, 1]] * equal + extra(y, u)
     for s in range(len(f)):
         rows.append(t[s] + cp.sum_squares(a * y[s] - cp.multiply(h[s], u[s])) <= 1)
         rows += [cp.quad_over_lin(u[s, user], t[s]) <= p[s, user] for user in range(len(a))]
@@ -247,5 +247,13 @@ WRONG = {
     "cap on the variable": (partial(one_power, bounds=[0, 10]), SHARED, "too_tight", "p"),
     "pooled budgets": (partial(own_powers, pooled=True), ONE, "too_loose", "constraints[0]"),
     "no total": (partial(own_powers, total=False), TOTAL, "too_loose", None),
+    "cap on the receiver's gain": (
+        partial(own_powers, extra=lambda y, u: [y <= 2]),
+        *(ONE, "too_tight", "constraints[1]"),
+    ),
+    "cap on each amplitude": (
+        partial(own_powers, extra=lambda y, u: [u[:, 0] <= 1, u[:, 1] <= 1]),
+        *(ONE, "too_tight", "constraints[1]"),
+    ),
     "equal powers": (partial(own_powers, equal=True), ONE, "too_tight", "constraints[1]"),
 }

@@ -10,7 +10,7 @@ from cfmodel.model.arrays import Floats
 from cfmodel.model.display import numbers
 from cfmodel.studies.model_check.evidence import Evidence, Miss
 from cfmodel.studies.model_check.levels import has_levels, mixed_near_optimum
-from cfmodel.studies.model_check.subject import Changes, Part
+from cfmodel.studies.model_check.subject import CONSTRAINT, Changes, Part
 from cfmodel.studies.model_check.truth import NARROW, WIDE
 
 MOST_PARTS = 60  # each costs a solve
@@ -23,9 +23,13 @@ USUAL_FACTORS = {
     -1.0: "Is it minimised? Maximise the rate, or minimise its negative.",
 }
 
+IsMended = Callable[[Sequence[Part]], bool]  # by leaving these out
+
 
 def explained(found: Evidence) -> Evidence:
     """The evidence of a fault, with its culprit and sentences to act on."""
+    if found.kind == "objective" and (capped := _held_down(found)):
+        return capped
     explain = {"too_tight": _too_tight, "too_loose": _too_loose, "objective": _objective}
     if found.kind not in explain:
         return found
@@ -58,8 +62,11 @@ def _too_tight(found: Evidence) -> tuple[str | None, str]:
             name,
             f"No constraint is at fault. Look at how {name or 'each variable'} is declared.",
         )
-    text = f"The fault is in {', and in '.join(said for _, said in culprits[:3])}."
-    return culprits[0][0].name, f"{text} {seen}"
+    return culprits[0][0].name, f"The fault is in {_listed(culprits)}. {seen}"
+
+
+def _listed(culprits: list[tuple[Part, str]]) -> str:
+    return ", and ".join(said for _, said in culprits[:3])
 
 
 def _too_loose(found: Evidence) -> tuple[str | None, str]:
@@ -92,24 +99,25 @@ def _further(found: Evidence) -> Floats | None:
 
 
 def _objective(found: Evidence) -> tuple[str | None, str, str]:
-    miss = max(found.misses, key=lambda each: abs(each.size))
+    miss = _largest_miss(found)
     if math.isinf(miss.objective):
         return (
             None,
             miss.where,
             "Check that it is maximised, and that each rate has an upper limit.",
         )
-    seen = (
+    return None, _seen(miss), "" if found.reason else _guess(found, miss)
+
+
+def _largest_miss(found: Evidence) -> Miss:
+    return max(found.misses, key=lambda each: abs(each.size))
+
+
+def _seen(miss: Miss) -> str:
+    return (
         f"{miss.where}, its objective is {miss.objective:z.6f}, and the true rate is "
         f"{miss.rate:z.6f}."
     )
-    if miss.size < 0 and (cap := _cap(found)):
-        return (
-            cap[0].name,
-            seen,
-            f"The objective is held down by {cap[1]}.",
-        )
-    return None, seen, "" if found.reason else _guess(found, miss)
 
 
 def _guess(found: Evidence, miss: Miss) -> str:
@@ -134,23 +142,40 @@ def _guess(found: Evidence, miss: Miss) -> str:
     return advice + " Check too that a state that is off cannot earn." * (miss.size > 0)
 
 
-def _cap(found: Evidence) -> tuple[Part, str] | None:
-    """The one part without which the model gives the optimal powers their true rate."""
-    truth, box = found.truth, found.truth.box(found.truth.powers, NARROW)
+def _held_down(found: Evidence) -> Evidence | None:
+    """An objective that is too low, if some parts are to blame for that."""
+    miss = _largest_miss(found)
+    if miss.size >= 0 or not (caps := _caps(found)):
+        return None
+    name, said = caps[0][0].name, _listed(caps)
+    # A linear model's rate passes through variables of its own, which we cannot tell from others.
+    if found.subject.has_logarithm and all(part.caps == "other" for part, _ in caps):
+        reason = (
+            f"It cuts off the optimum. {_seen(miss)}\nThe fault is in {said}. Without that, the "
+            "optimal powers earn their true rate."
+        )
+        return replace(found, kind="too_tight", constraint=name, reason=reason)
+    sentences = [found.reason, _seen(miss), f"The objective is held down by {said}."]
+    return replace(found, constraint=name, reason="\n".join(filter(None, sentences)))
 
+
+def _caps(found: Evidence) -> list[tuple[Part, str]]:
+    """A few parts without which the model gives the optimal powers their true rate."""
+    truth, box = found.truth, found.truth.box(found.truth.powers, NARROW)
     room = found.tolerance if found.subject.has_logarithm else 0.05 * truth.optimum
 
     def is_right(without: Sequence[Part]) -> bool:
         run = found.subject.run(Changes(box=box, without=without))
         return -found.tolerance <= run.objective - truth.optimum <= room
 
+    if truth.optimum <= 0 or is_right([]):
+        return []
     parts = found.subject.parts()[::-1][:MOST_PARTS]
-    cap = (
-        next((p for p in parts if is_right([p])), None)
-        if truth.optimum > 0 and not is_right([])
-        else None
-    )
-    return (cap, _member_at_fault(found, cap, [], is_right)) if cap else None
+    left_out = next(([part] for part in parts if is_right([part])), [])
+    if not left_out:  # one big M may be written as many constraints
+        limits = [part for part in parts if part.caps and part.kind == CONSTRAINT]
+        left_out = _fewest(limits, is_right)[::-1]
+    return _described(found, left_out, is_right)
 
 
 def _in_the_way(found: Evidence, held: Changes) -> list[tuple[Part, str]] | None:
@@ -171,19 +196,27 @@ def _in_the_way(found: Evidence, held: Changes) -> list[tuple[Part, str]] | None
     if alone := [part for part in reversed(parts) if allows([part])]:
         left_out = [min(alone, key=harm) if len(alone) > 1 else alone[0]]
     else:
-        left_out = parts if allows(parts) else []
-        for part in list(left_out):
-            if allows(fewer := [each for each in left_out if each is not part]):
-                left_out = fewer
+        left_out = _fewest(parts, allows)
+    return _described(found, left_out[::-1], allows)
+
+
+def _fewest(parts: list[Part], is_mended: IsMended) -> list[Part]:
+    """If leaving all these out mends the model, those of them that have to go."""
+    left_out = parts if is_mended(parts) else []
+    for part in list(left_out):
+        if is_mended(fewer := [each for each in left_out if each is not part]):
+            left_out = fewer
+    return left_out
+
+
+def _described(found: Evidence, parts: list[Part], is_mended: IsMended) -> list[tuple[Part, str]]:
     return [
-        (part, _member_at_fault(found, part, [p for p in left_out if p is not part], allows))
-        for part in reversed(left_out)
+        (part, _member_at_fault(found, part, [p for p in parts if p is not part], is_mended))
+        for part in parts
     ]
 
 
-def _member_at_fault(
-    found: Evidence, part: Part, others: list[Part], is_mended: Callable[[Sequence[Part]], bool]
-) -> str:
+def _member_at_fault(found: Evidence, part: Part, others: list[Part], is_mended: IsMended) -> str:
     """Bisect for a member that has to go, even when all those after it have gone."""
     low, high = 0, len(part.members)
     while high - low > 1:

@@ -2,10 +2,11 @@
 
 import math
 import warnings
-from typing import Any
+from typing import Any, Literal
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.affine_atom import AffAtom
 
 from cfmodel.model.errors import HeuristicError, InputError, excerpt
 from cfmodel.model.options import Options
@@ -14,7 +15,7 @@ from cfmodel.solvers.conic import ATTEMPTS, TIME_LIMITS, checked_name
 from cfmodel.solvers.table import CONVEX_SOLVERS, SOLVERS
 from cfmodel.studies.model_check.dcp import first_broken_rule, shown
 from cfmodel.studies.model_check.residuals import read_answer
-from cfmodel.studies.model_check.subject import AS_WRITTEN, Changes, Part, Run
+from cfmodel.studies.model_check.subject import AS_WRITTEN, CONSTRAINT, Changes, Part, Run
 from cfmodel.studies.own_model import SHAPE, by_place, rows_for
 
 TOLERANCE = 1e-4  # an unscaled program is good to about a tenth of this
@@ -78,7 +79,11 @@ class CvxpySubject:
     def parts(self) -> list[Part]:
         rows = list(enumerate(self._program.constraints))
         rows.sort(key=lambda row: not isinstance(row[1], cp.constraints.Equality))
-        return [Part(self._name_of(number), "the constraint", [row]) for number, row in rows]
+        rates = _added_up(self._program.objective.expr)
+        return [
+            Part(self._name_of(number), CONSTRAINT, [row], _what_is_capped(row, rates))
+            for number, row in rows
+        ]
 
     def describe(self, part: Part, member: Any) -> str:
         return f"{part.name}, which says {shown(member)}"
@@ -170,6 +175,21 @@ class CvxpySubject:
 
 def _ids(expression: Any) -> set[int]:
     return {variable.id for variable in expression.variables()}
+
+
+def _added_up(expression: Any) -> set[int]:
+    """The variables that it holds outside any curved function."""
+    if expression.is_affine():
+        return _ids(expression)
+    parts = expression.args if isinstance(expression, AffAtom) else ()
+    return {number for part in parts for number in _added_up(part)}
+
+
+def _what_is_capped(row: Any, rates: set[int]) -> Literal["rate", "other"] | None:
+    is_linear = isinstance(row, cp.constraints.Inequality) and row.expr.is_affine()
+    if not is_linear or len(_ids(row)) != 1:
+        return None
+    return "rate" if _ids(row) <= rates else "other"
 
 
 def _solver_for(options: Options, *, has_integers: bool) -> str:

@@ -4,11 +4,12 @@ import contextlib
 import math
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import PowExpression
+from pyomo.repn import generate_standard_repn
 
 from cfmodel.model.errors import MissingSolverError, SolverError
 from cfmodel.model.options import Options, Settings
@@ -16,11 +17,18 @@ from cfmodel.solvers.any_model import ModelResult, solve_model
 from cfmodel.solvers.inspection.algebra import is_number, operations, variables_in
 from cfmodel.solvers.inspection.working_copy import WorkingCopy
 from cfmodel.solvers.table import solver_name, solver_named
-from cfmodel.studies.model_check.subject import AS_WRITTEN, Changes, Part, Run
+from cfmodel.studies.model_check.subject import (
+    AS_WRITTEN,
+    BOUNDS,
+    CONSTRAINT,
+    FIXING,
+    Changes,
+    Part,
+    Run,
+)
 from cfmodel.studies.own_model import OwnModel
 
 LINEAR_TOLERANCE, NONLINEAR_TOLERANCE = 1e-5, 1e-4  # ten times the gaps that solvers prove
-CONSTRAINT, BOUNDS, FIXING = "the constraint", "the bounds of", "the fixed value of"
 
 
 class PyomoSubject:
@@ -72,7 +80,12 @@ class PyomoSubject:
                 groups.setdefault((_family(variable), FIXING), []).append(variable)
             elif variable.bounds not in ((None, None), (0, 1) if variable.is_binary() else ()):
                 groups.setdefault((_family(variable), BOUNDS), []).append(variable)
-        return [Part(name, kind, members) for (name, kind), members in groups.items()]
+        terms = generate_standard_repn(self._goal.expr, quadratic=False)
+        rates = {id(variable) for variable in terms.linear_vars}
+        return [
+            Part(name, kind, members, _what_is_capped(members, kind, rates))
+            for (name, kind), members in groups.items()
+        ]
 
     def describe(self, part: Part, member: Any) -> str:
         if part.kind == CONSTRAINT:
@@ -130,6 +143,21 @@ class PyomoSubject:
             if not pyo.is_fixed(power):
                 added.held.add((low, power, high))
         return bool(is_kept.all())
+
+
+def _what_is_capped(
+    members: list[Any], kind: str, rates: set[int]
+) -> Literal["rate", "other"] | None:
+    capped = []
+    for member in members:
+        if kind == CONSTRAINT and not member.equality and member.body.polynomial_degree() == 1:
+            variables = variables_in(member.body)
+        else:
+            variables = [member] if kind == BOUNDS else []
+        if len(continuous := [each for each in variables if each.is_continuous()]) != 1:
+            return None
+        capped += continuous
+    return "rate" if any(id(each) in rates for each in capped) else "other"
 
 
 @contextlib.contextmanager

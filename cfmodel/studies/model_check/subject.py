@@ -7,6 +7,8 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 from cfmodel.model.arrays import Floats
 
+CONSTRAINT, BOUNDS, FIXING = "the constraint", "the bounds of", "the fixed value of"
+
 
 class Run(NamedTuple):
     """One solve of a model. The objective is in the sense of a rate: higher is better."""
@@ -23,8 +25,11 @@ class Part(NamedTuple):
     """A constraint, or the bounds of a variable, that can be left out of a solve."""
 
     name: str
-    kind: str  # such as "the constraint"
+    kind: str  # CONSTRAINT, BOUNDS or FIXING
     members: Sequence[Any]  # of an indexed component
+    # If it only limits one quantity, as a bound or a big M does: whether that is a rate, which
+    # the objective adds up as it is, or something from which a rate follows.
+    caps: Literal["rate", "other"] | None = None
 
 
 @dataclass(frozen=True)

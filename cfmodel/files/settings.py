@@ -76,9 +76,8 @@ def _solver(name: str, table: Any, folder: Path) -> SolverSettings:
         allowed = ("pyomo", "trust_bound", "options", "executable") if is_added else ("executable",)
     keys = as_table(f"solvers.{name}", table, allowed)
     options, executable = keys.get("options", {}), keys.get("executable")
-    if not isinstance(options, dict) or not all(
-        isinstance(v, int | float | str) for v in options.values()
-    ):
+    kinds = int | float | str | dict if is_added else int | float | str
+    if not isinstance(options, dict) or not all(isinstance(v, kinds) for v in options.values()):
         raise InputError(
             f"solvers.{name}.options: give a table of numbers, strings and booleans. "
             "Put a key with a dot or a slash in quotes."

@@ -113,7 +113,7 @@ class SolverSettings:
     """
 
     executable: str | None = None
-    options: Mapping[str, bool | int | float | str] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict)
     pyomo: str | None = None
     trust_bound: bool = False
 

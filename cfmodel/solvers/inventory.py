@@ -98,6 +98,8 @@ def _entry(solver: Solver, settings: Settings) -> Entry:
         found, install = None, f"correct the settings: {str(error).rstrip('.')}"
     endings = {"always": "", "if symmetric": " (symmetric)"}
     forms = [name + endings[f.proves] for name, f in solver.forms.items() if f.proves in endings]
+    if solver.added and forms:  # we cannot tell which of them it reads
+        forms[-1] += ", if it takes them"
     return Entry(
         name=solver.name,
         available=found is not None,

@@ -74,6 +74,21 @@ def test_mindtpy_solves_the_perspective_form():
     assert found.rate == pytest.approx(optimum_of(problem), abs=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("pyomo", "options"),
+    [
+        ("gdpopt", 'algorithm = "LBB", minlp_solver = "appsi_highs"'),
+        ("multistart", 'solver = "appsi_highs", iterations = 1, solver_args.tee = true'),
+    ],
+)
+def test_a_solver_that_directs_others_takes_its_options_as_arguments(write, pyomo, options):
+    path = write("s.toml", f'[solvers.mine]\npyomo = "{pyomo}"\noptions = {{ {options} }}\n')
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(domain=pyo.Integers, bounds=(0, 9))
+    model.cap, model.goal = pyo.Constraint(expr=2 * model.x <= 7), pyo.Objective(expr=-model.x)
+    assert cf.solve_model(model, "mine", settings=cf.load_settings(path)).objective == -3
+
+
 def test_without_trust_there_is_no_claim():
     settings, model = table("appsi_highs"), cf.formulations.cuts_model(REMARK)
     found = cf.solve(REMARK, solver="mine", settings=settings)

@@ -42,7 +42,13 @@ class PyomoAdapter:
 
     def vet(self, options: Mapping[str, Value]) -> Vetted:
         """`trust_bound` speaks for the options too."""
-        return Vetted(raw_options.vet(self.name, options, {}).options, None)
+        return Vetted(self._checked(options), None)
+
+    def _checked(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """A table holds the options of a solver that this one calls."""
+        tables = {key: self._checked(v) for key, v in options.items() if isinstance(v, Mapping)}
+        plain = {key: value for key, value in options.items() if key not in tables}
+        return raw_options.vet(self.name, plain, {}).options | tables
 
     def run(self, request: Request) -> Outcome:
         import cloudpickle

@@ -9,6 +9,7 @@ from typing import Any
 
 STOPS = ("maxTimeLimit", "maxIterations", "maxEvaluations", "userInterrupt", "resourceInterrupt")
 ORDERLY = ("optimal", "globallyOptimal", "feasible", *STOPS)  # after others, no bound is taken
+DIRECTS_OTHERS = ("mip_solver", "nlp_solver", "iterlim", "solver")  # MindtPy, GDPopt, multistart
 VERDICTS = {
     "infeasible": "infeasible",
     "unbounded": "infeasible or unbounded",
@@ -45,8 +46,8 @@ def solve(model_file: Path, request: dict[str, Any]) -> dict[str, object]:
 def _call(interface: Any, model: Any, options: dict[str, Any], seconds: float | None) -> Any:
     """Pyomo's solvers take options in two ways."""
     keys = getattr(interface, "CONFIG", ())
-    if "mip_solver" in keys or "nlp_solver" in keys:  # it directs other solvers, as MindtPy does
-        limit = {} if seconds is None else {"time_limit": math.ceil(seconds)}
+    if any(key in keys for key in DIRECTS_OTHERS):
+        limit = {"time_limit": math.ceil(seconds)} if seconds and "time_limit" in keys else {}
         return interface.solve(model, **limit | options)
     limit = {} if seconds is None else {"timelimit": math.ceil(seconds)}
     return interface.solve(model, options=options, load_solutions=False, tee=True, **limit)

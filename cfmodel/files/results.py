@@ -95,4 +95,8 @@ def _as_latex(result: Comparison | Sweep | SolverComparison) -> str:
         ]
     else:
         remarks += result.contradictions
-    return as_latex(table, remarks)
+    step = result.resolution_db if isinstance(result, Sweep) else None
+    caveat = (
+        f"Searched in steps of {step:g} dB; a narrower interval could be missed." if step else None
+    )
+    return as_latex(table, remarks, caveat)

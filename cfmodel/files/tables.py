@@ -64,14 +64,16 @@ def write_records(path: Path, records: Records, constraints: tuple[str, ...] = (
     write_csv(path, records[0] if records else (), (row.values() for row in records), constraints)
 
 
-def as_latex(table: Table, comments: Iterable[str] = ()) -> str:
-    """A `tabular` that needs no package."""
+def as_latex(table: Table, comments: Iterable[str] = (), footnote: str | None = None) -> str:
+    """A `tabular` that needs no package. Of the remarks, only the footnote is typeset."""
 
     def line(cells: Iterable[str]) -> str:
         return " & ".join(map(_escaped, cells)) + r" \\"
 
     sides = "".join("r" if n and table.is_numeric(n) else "l" for n in range(len(table.header)))
     lines = [r"\hline", line(table.header), r"\hline", *map(line, table.rows), r"\hline"]
+    if footnote:
+        lines.append(rf"\multicolumn{{{len(sides)}}}{{l}}{{\footnotesize {_escaped(footnote)}}}")
     above = (f"% {' '.join(comment.split())}" for comment in comments)
     return "\n".join([*above, rf"\begin{{tabular}}{{{sides}}}", *lines, "\\end{tabular}\n"])
 

@@ -68,13 +68,12 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
     for policy, column in zip(sweep.policies, panels.T, strict=True):
         rates, losses = column[:2]
         points = sorted(sweep.under(policy), key=budget_of)
-        is_proved = all(p.baseline.status in ("optimal", "infeasible") for p in sweep.points)
         rates.plot(
             _axis(sweep, [budget_of(point) for point in points]),
             np.array([point.baseline.rate for point in points], dtype=float),
             color="black",
             marker="." if len(points) <= MARKERS_PER_CURVE else "",
-            label="certified optimum" if is_proved else "best found",
+            label=_name_of_best(sweep),
         )
         if none := [budget_of(point) for point in points if point.baseline.rate is None]:
             rates.plot(_axis(sweep, none), np.zeros(len(none)), "kX", label="infeasible")
@@ -170,3 +169,14 @@ def _unit(sweep: Sweep) -> str:
     if sweep.in_milliwatts:
         return "dBm" if sweep.decibels else "mW"
     return "dB over the noise" if sweep.decibels else "noise variance = 1"
+
+
+def _name_of_best(sweep: Sweep) -> str:
+    """Only the native search on a table has a certificate."""
+    baselines = [point.baseline for point in sweep.points]
+    if any(best.status not in ("optimal", "infeasible") for best in baselines):
+        return "best found"
+    is_native = all(
+        best.solver == "native" and not best.problem.is_continuous for best in baselines
+    )
+    return "certified optimum" if is_native else "optimum"

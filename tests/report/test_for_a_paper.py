@@ -106,3 +106,17 @@ def test_the_curves_of_a_sweep_differ_in_more_than_colour():
     lines = cf.plot_sweep(curves).axes[0].lines
     looks = {(str(x._unscaled_dash_pattern), x.get_marker(), x.get_linewidth()) for x in lines}
     assert len(looks) == len(lines) == 11
+
+
+def test_a_table_of_intervals_says_in_print_that_it_is_a_search():
+    cf.save(cf.sweep(cf.example("example1"), between=(1, 1.01), methods=["ordered"]), "ranges.tex")
+    printed = [line for line in Path("ranges.tex").read_text().splitlines() if line[0] != "%"]
+    assert "Searched in steps of 0.02 dB" in printed[-2]
+
+
+@pytest.mark.parametrize(
+    ("solver", "name"), [("native", "certified optimum"), ("highs", "optimum")]
+)
+def test_only_an_optimum_with_a_certificate_is_drawn_as_certified(solver, name):
+    curves = cf.sweep(cf.example("example1"), [1], ["constant"], solver=solver, diagnose=False)
+    assert cf.plot_sweep(curves).axes[0].lines[0].get_label() == name

@@ -29,6 +29,13 @@ class OwnModel:
         self._shape = problem.discrete.states.shape
         self.places = by_place(name, powers, problem)
         self._refuse_foreign_powers()
+        usable = set(problem.usable.tolist())
+        # A model of the usable states may declare powers for all. Those that it ignores are 0.
+        self.places = {
+            place: power
+            for place, power in self.places.items()
+            if place[0] in usable or all(id(x) in self._in_use for x in _variables_in(power))
+        }
 
     def powers(self) -> Floats:
         """The values of its powers, states × users. A state that it leaves out is silent."""
@@ -92,6 +99,9 @@ def by_place(name: str, powers: Any, problem: Problem) -> dict[tuple[int, ...], 
     fault, is_list = None, isinstance(powers, list | tuple | np.ndarray)
     if isinstance(powers, Mapping) or hasattr(powers, "index_set"):
         entries = {key if isinstance(key, tuple) else (key,): e for key, e in powers.items()}
+        if {key[0] for key in entries if key} == set(range(len(problem.usable))):
+            rows = problem.usable.tolist()  # it counts only those, as a shorter list does
+            entries = {(rows[int(key[0])], *key[1:]): e for key, e in entries.items()}
     elif is_list and (rows := rows_for(len(powers), problem)) is not None:
         entries = {(state,): row for state, row in zip(rows, powers, strict=True)}
     else:

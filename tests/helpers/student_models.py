@@ -95,8 +95,8 @@ def logarithms(problem, refund=True, extra=None, **switches):
     return m, powers_of(m)
 
 
-def one_power(problem, form="sound", extra=lambda p: [], budget=1.0, **attributes):
-    (g, e, norm), usable = shapes(problem), problem.usable
+def one_power(problem, form="sound", extra=lambda p: [], budget=1.0, states=None, **attributes):
+    (g, e, norm), usable = shapes(problem), problem.usable if states is None else states
     g, e, f = np.array(g)[usable], np.array(e)[usable], problem.channel.probabilities[usable]
     p = cp.Variable(len(usable), name="p", **attributes or {"nonneg": True})
     signal, theta = 1 + cp.multiply(g, p), np.maximum(e / g / norm, 1e-30)
@@ -141,6 +141,26 @@ def our_form(name, problem):
 def our_program(problem):
     program = getattr(cf.formulations, f"{problem.policy}_program")(problem)
     return program, program.power
+
+
+def on_all_states(problem):
+    return one_power(problem, states=np.arange(len(problem.channel.states)))
+
+
+def renormalised(build, problem):
+    model, powers = build(problem)
+    share = float(problem.channel.probabilities[problem.usable].sum())
+    if hasattr(model, "goal"):
+        model.goal.expr /= share
+        return model, powers
+    return cp.Problem(cp.Maximize(model.objective.expr / share), model.constraints), powers
+
+
+def with_idle_powers(problem):
+    """It declares a power for every state, and uses those of the usable ones."""
+    program, used = one_power(problem)
+    p = cp.Variable(len(problem.channel.states), nonneg=True)
+    return cp.Problem(program.objective, [*program.constraints, p[problem.usable] == used]), p
 
 
 def few_states(m, _):
@@ -200,6 +220,7 @@ RIGHT = {
     "logarithms": (logarithms, SMALL, "exact"),
     "log-sum-exp": (one_power, SHARED, "exact"),
     "log-sum-exp with bad states": (one_power, UNEVEN, "exact"),
+    "idle powers": (with_idle_powers, SMALL, "exact"),
     "cones": (own_powers, ONE, "exact"),
     "cones under a total": (own_powers, TOTAL, "exact"),
 }
@@ -241,6 +262,9 @@ WRONG = {
         *(SHARED, "not_dcp", "constraints[1]"),
     ),
     "plain water-filling": (partial(one_power, form="aligned"), SHARED, "objective", None),
+    "all states": (on_all_states, SMALL, "objective", None),
+    "renormalised": (partial(renormalised, one_power), SMALL, "objective", None),
+    "renormalised tangents": (partial(renormalised, tangents), SMALL, "objective", None),
     "no budget": (partial(one_power, budget=0), SHARED, "too_loose", None),
     "free sign": (partial(one_power, nonneg=False), SHARED, "too_loose", "p"),
     "cap": (partial(one_power, extra=lambda p: [p <= 10]), SHARED, "too_tight", "constraints[1]"),

@@ -252,3 +252,27 @@ def test_a_power_that_leaks_through_a_switch_is_no_fault_of_the_model():
 def test_a_fault_is_still_found_in_other_units():
     build = partial(models.one_power, budget=1.1)
     assert cf.check_model(build, in_other_units(SMALL, 1e4), trials=0).fault == "too_loose"
+
+
+def test_a_function_that_cannot_take_a_gain_of_zero_gets_a_note():
+    def build(problem):
+        _ = 1 / float(problem.channel.states.min())
+        return models.one_power(problem)
+
+    report = cf.check_model(build, SMALL, trials=3)
+    assert (report.verdict, report.tried) == ("exact", 4) and "not usable" in report.notes[0]
+
+
+def test_the_powers_may_count_the_usable_states_alone_or_stand_idle_in_the_others():
+    def counted(problem):
+        model, powers = models.tangents(problem)
+        return model, dict(enumerate(powers.values()))
+
+    def idle(problem):
+        model, powers = models.tangents(problem)
+        model.unused = pyo.Var(initialize=99)
+        return model, {0: model.unused} | powers
+
+    problem = SMALL.replace(channel=cf.DiscreteChannel([[2, 0], [1, 1], [2, 3]]))
+    for build in (counted, idle):
+        assert cf.check_model(build, problem, trials=0).verdict == "approximate"

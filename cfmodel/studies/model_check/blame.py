@@ -12,6 +12,7 @@ from cfmodel.studies.model_check.evidence import Evidence, Miss
 from cfmodel.studies.model_check.levels import has_levels, mixed_near_optimum
 from cfmodel.studies.model_check.subject import CONSTRAINT, Changes, Part
 from cfmodel.studies.model_check.truth import NARROW, WIDE
+from cfmodel.studies.model_check.variations import unusable_states
 
 MOST_PARTS = 60  # each costs a solve
 USUAL_FACTORS = {
@@ -131,6 +132,11 @@ def _guess(found: Evidence, miss: Miss) -> str:
         if any(abs(ratio / factor - 1) < allowed for ratio in ratios):
             return f"Its objective is about {factor:.3g} times the rate. {question}"
     advice = "Check the rate's formula, and that each state is weighted by its probability."
+    if len(unusable := unusable_states(found.truth.problem)):
+        advice += (
+            f" State {unusable[0]} is not in problem.usable. It must add nothing to the objective, "
+            "and the other states keep their probabilities."
+        )
     if not found.subject.chooses_states:
         return advice
     silent = found.subject.run(Changes(box=found.truth.box(0 * found.truth.powers, NARROW)))

@@ -24,7 +24,7 @@ from cfmodel.studies.model_check.evidence import Evidence, examine
 from cfmodel.studies.model_check.report import ModelReport, Verdict
 from cfmodel.studies.model_check.subject import Subject
 from cfmodel.studies.model_check.truth import Truth
-from cfmodel.studies.model_check.variations import SIZES, variation
+from cfmodel.studies.model_check.variations import SIZES, variation, with_unusable_state
 from cfmodel.studies.own_model import Builder, OwnModel, built
 from cfmodel.studies.parallel import Ticker
 from cfmodel.studies.shrinking import shrink
@@ -32,6 +32,7 @@ from cfmodel.studies.solvers import SECONDS_TO_RELAX, relaxation_of
 
 SECONDS_EACH, VARIATION_SECONDS = 20.0, 3.0
 MOST_TIMEOUTS, MOST_SHRINKING_STEPS = 3, 40
+UNUSABLE_EVERY = 3  # variations
 PLAIN_FAULTS = ("too_tight", "too_loose", "not_dcp")
 
 
@@ -108,6 +109,7 @@ class _Judge:
     unit: float  # of the gains in the user's problem
     notes: list[str] = field(default_factory=list)
     needs_same_size: bool = False
+    takes_unusable_states: bool = True
 
     def prepare(
         self, problem: Problem, seconds: float = VARIATION_SECONDS
@@ -144,7 +146,9 @@ class _Judge:
                 most_states = min(most_states, len(last.truth.powers) - 1)
                 if not most_states or sum(each.timed_out for each in tried) == MOST_TIMEOUTS:
                     break
-            tried.append(self._examine(*self._varied(problem, seed, number, most_states)))
+            subject, truth = self._varied(problem, seed, number, most_states)
+            found = self._with_unusable_state(truth.problem, number)
+            tried.append(found or self._examine(subject, truth))
         return tried
 
     def report(self, tried: list[Evidence], *, may_shrink: bool) -> ModelReport:
@@ -205,9 +209,23 @@ class _Judge:
             )
             return self._varied(problem, seed, number, most)
 
+    def _with_unusable_state(self, varied: Problem, number: int) -> Evidence | None:
+        """Such a state may need a gain of 0. A function that fails on that is not held to it."""
+        if (number + 1) % UNUSABLE_EVERY or not self.takes_unusable_states:
+            return None
+        try:
+            problem = with_unusable_state(varied, number // 2, same_size=self.needs_same_size)
+            with np.errstate(all="ignore"):
+                return None if problem is None else self._examine(*self.prepare(problem))
+        except InputError as error:
+            self.takes_unusable_states = False
+            self.notes.append(f"It could not be tried with a state that is not usable: {error}")
+            return None
+
     def _prepare_if_able(self, problem: Problem) -> tuple[Subject, Truth] | None:
         try:
-            return self.prepare(problem)
+            with np.errstate(all="ignore"):  # a rounded gain may be 0
+                return self.prepare(problem)
         except InputError:
             return None
 

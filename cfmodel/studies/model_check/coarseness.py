@@ -19,6 +19,7 @@ from cfmodel.pricing.analysis import profits
 from cfmodel.studies.model_check.evidence import Evidence
 from cfmodel.studies.model_check.subject import Changes, Subject
 from cfmodel.studies.model_check.truth import NARROW, Truth
+from cfmodel.studies.model_check.variations import unusable_states, with_unusable_state
 
 ROUNDED = 3e-3  # of the rate; constants with three digits and small smoothing terms explain this
 FINE, FINE_AT_WORST = 0.03, 0.1  # of the rate; for a piecewise model of a kind that we do not know
@@ -53,6 +54,9 @@ def faulty_objective(tried: Sequence[Evidence], prepare: Prepare) -> tuple[Evide
         if (misses := worst.miss(silence, "With all users silent")) and misses[0].size < 0:
             return replace(worst, misses=misses), ""
     if _most(_has_tangent_planes(found, prepare) for found in tried):
+        beside_unusable = [found for found in large if len(unusable_states(found.truth.problem))]
+        if beside_unusable and _is_upset_by_unusable_state(tried, prepare):
+            return max(beside_unusable, key=lambda found: found.error), ""
         return _first_miss(missed, -1), (
             "Its rate is made of tangents to the true rate, so it lies too high."
         )
@@ -82,7 +86,20 @@ def _most(tests: Iterator[bool | None]) -> bool:
     return 2 * sum(votes) > len(votes)
 
 
-def _has_tangent_planes(found: Evidence, prepare: Prepare) -> bool | None:
+def _is_upset_by_unusable_state(tried: Sequence[Evidence], prepare: Prepare) -> bool:
+    """Whether its planes stop being tangents beside such a state. Once could be chance."""
+    upsets = (
+        found
+        for found in tried[: VOTES + 1]
+        if _has_tangent_planes(found, prepare, adds_unusable_state=True) is False
+        and _has_tangent_planes(found, prepare)
+    )
+    return len(list(islice(upsets, 2))) == 2
+
+
+def _has_tangent_planes(
+    found: Evidence, prepare: Prepare, *, adds_unusable_state: bool = False
+) -> bool | None:
     """Read the model's plane at one point. A tangent with slope λ has the height φ(λ) at 0."""
     problem, on = found.truth.problem, np.flatnonzero(found.truth.powers.any(axis=1))[-2:]
     if not len(on):
@@ -90,7 +107,10 @@ def _has_tangent_planes(found: Evidence, prepare: Prepare) -> bool | None:
     chances = problem.discrete.probabilities[on]
     channel = DiscreteChannel(problem.discrete.states[on], chances / chances.sum())
     load = problem.limits.load(chances @ found.truth.powers[on]) / chances.sum()
-    if (prepared := prepare(problem.replace(channel=channel).scaled(load))) is None:
+    small: Problem | None = problem.replace(channel=channel).scaled(load)
+    if small and adds_unusable_state:
+        small = with_unusable_state(small, len(on), same_size=False)
+    if small is None or (prepared := prepare(small)) is None:
         return None
     subject, truth = prepared
     problem, point = truth.problem, INSIDE * truth.powers
@@ -98,10 +118,10 @@ def _has_tangent_planes(found: Evidence, prepare: Prepare) -> bool | None:
     def value_at(powers: Floats) -> float:
         return subject.run(Changes(box=(powers, powers))).objective
 
-    if not point.any(axis=1).all() or np.isnan(height := value_at(point)):
+    if not point[: len(on)].any(axis=1).all() or np.isnan(height := value_at(point)):
         return None
     base, tangents = height, np.zeros(2)  # a model's tangents may heed the peaks or not
-    for state, chance in enumerate(problem.discrete.probabilities):
+    for state, chance in enumerate(problem.discrete.probabilities[: len(on)]):
         prices = np.zeros(problem.limits.price_count)
         for sender, users in zip(problem.limits.senders, problem.limits.spread, strict=True):
             nudged, step = point.copy(), NUDGE * point[state, sender]
@@ -112,7 +132,10 @@ def _has_tangent_planes(found: Evidence, prepare: Prepare) -> bool | None:
         height -= chance * prices @ point[state, : len(prices)]
         for kind, each in enumerate((problem, problem.replace(peak_power=None))):
             tangents[kind] += chance * profits(each, prices.clip(0))[state]
-    return bool(np.abs(tangents - height).min() <= TOUCHING + found.tolerance)
+    # Coarse tangents may let the unusable state earn, though no more than all earn in silence.
+    idle = max(value_at(0 * point), 0) if adds_unusable_state else 0
+    apart = np.abs(tangents + idle / 2 - height).min() - idle / 2
+    return None if np.isnan(apart) else bool(apart <= TOUCHING + found.tolerance)
 
 
 def _has_true_corners(found: Evidence) -> bool | None:

@@ -201,9 +201,13 @@ def _solver_for(options: Options, *, has_integers: bool) -> str:
 
 
 def _as_vector(name: str, powers: Any, problem: Problem) -> tuple[list[tuple[int, ...]], Any]:
-    """The place of each power in the table of states × users, and all of them as one vector."""
+    """The place of each power in the table of states × users, and all of them as one vector.
+
+    DP2 has no powers in the states that are not usable, so any that it gives there are left out.
+    """
+    usable = set(problem.usable.tolist())
     if not isinstance(powers, cp.Expression):
-        places = by_place(name, powers, problem)
+        places = {at: p for at, p in by_place(name, powers, problem).items() if at[0] in usable}
         try:
             entries = [cp.reshape(each, (1,), order="C") for each in places.values()]
             return list(places), cp.hstack(entries)
@@ -218,7 +222,9 @@ def _as_vector(name: str, powers: Any, problem: Problem) -> tuple[list[tuple[int
             f"users. {SHAPE}"
         )
     ends = [(user,) for user in range(users)] if columns == [users] else [()]
-    return [(row, *end) for row in rows for end in ends], cp.vec(powers, order="C")
+    listed, vector = [(row, *end) for row in rows for end in ends], cp.vec(powers, order="C")
+    kept = [number for number, place in enumerate(listed) if place[0] in usable]
+    return [listed[number] for number in kept], vector if len(kept) == len(listed) else vector[kept]
 
 
 def _refuse_adaptive(problem: Problem) -> None:

@@ -1,9 +1,11 @@
 """Seeded problems like the user's, on which a model may show a fault that the user's hides."""
 
+import itertools
+
 import numpy as np
 
 from cfmodel.methods.solve import solve
-from cfmodel.model.arrays import Floats
+from cfmodel.model.arrays import Floats, Indices
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.options import Options
 from cfmodel.model.problem import Problem
@@ -23,6 +25,8 @@ BUDGET_FACTORS = (
 )  # in turn; None seeks a hard one
 SIZES = (3, 4, 2, 5, 4, 3, 1)
 MOST_DRAWS, HARD_DRAWS = 50, 20
+UNUSABLE_CHANCE = 0.2
+FADES = (0.3, 0.05, 0.0)  # of one user's gain; under the coefficients (1, 1), only 0 is enough
 
 
 def variation(
@@ -39,6 +43,34 @@ def variation(
     factors = problem.vector @ problem.vector * np.geomspace(0.1, 1.5, HARD_DRAWS) / strength
     size = size and min(max(size, 3), most_states)
     return max((_drawn(problem, rng, size, each) for each in factors), key=_duality_gap)
+
+
+def with_unusable_state(problem: Problem, place: int, *, same_size: bool) -> Problem | None:
+    """With one more state, or one in place of the rarest, in which a user has faded too far.
+
+    The budgets shrink with the other states' probabilities, so their optimal powers stay.
+    """
+    gains, chances = problem.discrete.states, problem.discrete.probabilities
+    pattern = gains[problem.usable[place % len(problem.usable)]]
+    if same_size:
+        gains, chances = (np.delete(each, chances.argmin(), axis=0) for each in (gains, chances))
+    if not chances.any():
+        return None
+    place %= len(gains) + 1
+    chances = np.insert((1 - UNUSABLE_CHANCE) * chances / chances.sum(), place, UNUSABLE_CHANCE)
+    for fade, user in itertools.product(FADES, range(len(pattern))):
+        faded = pattern.copy()
+        faded[user] *= fade
+        channel = DiscreteChannel(np.insert(gains, place, _rounded(faded) + 0.0, axis=0), chances)
+        varied = problem.replace(channel=channel).scaled(1 - UNUSABLE_CHANCE)
+        if len(varied.usable) and place not in varied.usable:
+            return varied
+    return None
+
+
+def unusable_states(problem: Problem) -> Indices:
+    """Those that occur, and can earn nothing."""
+    return np.setdiff1d(np.flatnonzero(problem.discrete.probabilities), problem.usable)
 
 
 def _drawn(

@@ -224,8 +224,7 @@ class _Judge:
 
     def _prepare_if_able(self, problem: Problem) -> tuple[Subject, Truth] | None:
         try:
-            with np.errstate(all="ignore"):  # a rounded gain may be 0
-                return self.prepare(problem)
+            return self.prepare(problem)
         except InputError:
             return None
 
@@ -242,9 +241,11 @@ class _Judge:
             steps += 1
             if steps > MOST_SHRINKING_STEPS or len(problem.candidates) < fewest:
                 return False
-            if (prepared := self._prepare_if_able(problem)) is None:
+            try:
+                with np.errstate(all="ignore"):  # a rounded gain may be 0
+                    found = look(*self.prepare(problem), push=failed.kind == "too_loose")
+            except InputError:
                 return False
-            found = look(*prepared, push=failed.kind == "too_loose")
             if found.timed_out:
                 steps = MOST_SHRINKING_STEPS
             like = tuple(m for m in found.misses if not abs(m.size - side) > abs(side) / 2)

@@ -7,7 +7,7 @@ import cfmodel as cf
 from benchmarks.measure import Rows
 from cfmodel.model.display import duration
 from tests.helpers import blind_models
-from tests.helpers.student_models import RIGHT, WRONG
+from tests.helpers.student_models import RIGHT, STRAINING, WRONG
 
 
 def known_models() -> Rows:
@@ -16,7 +16,8 @@ def known_models() -> Rows:
         f"{number} {case.build.__name__}": (case.build, case.problem, case.fault or case.verdict)
         for number, case in enumerate(blind_models.CASES)
     }
-    for title, cases in (("right", RIGHT), ("wrong", WRONG), ("written blind", blind)):
+    groups = {"right": RIGHT, "wrong": WRONG, "written blind": blind}
+    for title, cases in (groups | {"right, and hard on a solver": STRAINING}).items():
         seconds, missed = [], []
         for name, (build, problem, label, *_) in cases.items():
             start = time.perf_counter()

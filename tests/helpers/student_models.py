@@ -203,6 +203,11 @@ def no_cuts(m, _):
     m.cuts.deactivate()
 
 
+def in_other_units(problem, unit):
+    channel = cf.DiscreteChannel(problem.channel.states * unit, problem.channel.probabilities)
+    return problem.replace(channel=channel, power=problem.power / unit**2)
+
+
 ONE, TWO = cf.example("example1"), cf.example("example2")
 SHARED, SMALL = TWO.replace(policy="symmetric"), ONE.replace(policy="symmetric", power=1)
 UNEVEN = SHARED.replace(coefficients=[1, 2])
@@ -280,4 +285,25 @@ WRONG = {
         *(ONE, "too_tight", "constraints[1]"),
     ),
     "equal powers": (partial(own_powers, equal=True), ONE, "too_tight", "constraints[1]"),
+}
+# Right models that strain a solver. Each may also be undecided.
+STRAINING = {
+    **{
+        f"{count} even chords": (partial(chords, count=count, bend=1), SMALL, "approximate")
+        for count in (2, 4, 8, 16)
+    },
+    **{
+        f"{build.__name__} at {power:g}": (build, problem.replace(power=power), "exact")
+        for build, problem in ((one_power, SMALL), (own_powers, ONE))
+        for power in (1e2, 1e3, 1e4)
+    },
+    **{
+        f"{build.__name__} in units of {unit:g}": (build, in_other_units(problem, unit), verdict)
+        for build, problem, verdict in (
+            (one_power, SMALL, "exact"),
+            (own_powers, ONE, "exact"),
+            (tangents, SMALL, "approximate"),
+        )
+        for unit in (1e-3, 300, 1e4)
+    },
 }

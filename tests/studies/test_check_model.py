@@ -10,7 +10,7 @@ import pytest
 
 import cfmodel as cf
 from tests.helpers import blind_models, student_models as models
-from tests.helpers.student_models import ONE, RIGHT, SHARED, SMALL, WRONG
+from tests.helpers.student_models import ONE, RIGHT, SHARED, SMALL, WRONG, in_other_units
 from tests.helpers.support import EXAMPLES, both_policies
 
 
@@ -232,11 +232,6 @@ def test_a_conic_solver_that_stops_short_is_no_fault_of_the_model(budget):
     assert report.verdict in ("exact", "undecided")
 
 
-def in_other_units(problem, unit):
-    channel = cf.DiscreteChannel(problem.channel.states * unit, problem.channel.probabilities)
-    return problem.replace(channel=channel, power=problem.power / unit**2)
-
-
 @pytest.mark.parametrize("unit", [300, 1e4])
 def test_a_conic_solvers_tolerance_on_tiny_powers_is_no_fault_of_the_model(unit):
     report = cf.check_model(models.own_powers, in_other_units(ONE, unit), trials=1)
@@ -276,3 +271,7 @@ def test_the_powers_may_count_the_usable_states_alone_or_stand_idle_in_the_other
     problem = SMALL.replace(channel=cf.DiscreteChannel([[2, 0], [1, 1], [2, 3]]))
     for build in (counted, idle):
         assert cf.check_model(build, problem, trials=0).verdict == "approximate"
+
+
+def test_a_reduction_passes_over_problems_on_which_the_model_holds_nan():
+    assert cf.check_model(models.on_all_states, SMALL).fault == "objective"

@@ -172,6 +172,9 @@ def _caps(found: Evidence) -> list[tuple[Part, str]]:
 
     def is_right(without: Sequence[Part]) -> bool:
         run = found.subject.run(Changes(box=box, without=without))
+        if run.doubt and not run.timed_out and not run.objective >= truth.optimum - found.tolerance:
+            # A solver may lose its way in so narrow a box.
+            run = found.subject.run(Changes(box=truth.box(truth.powers, WIDE), without=without))
         return -found.tolerance <= run.objective - truth.optimum <= room
 
     if truth.optimum <= 0 or is_right([]):

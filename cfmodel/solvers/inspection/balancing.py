@@ -14,9 +14,10 @@ from pyomo.core.expr import replace_expressions
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
+from cfmodel.formulations.origin import limits_of
 from cfmodel.model.arrays import Floats
 from cfmodel.solvers.inspection import reach
-from cfmodel.solvers.inspection.algebra import as_sum, span
+from cfmodel.solvers.inspection.algebra import as_sum
 from cfmodel.solvers.inspection.working_copy import WorkingCopy
 
 HARMLESS = 10  # a linear model stays as it is while no unit is more powers of two from 1
@@ -57,26 +58,33 @@ def quadratic_goal(copy: WorkingCopy) -> tuple[Any, Floats]:
 
 
 def balancing_units(copy: WorkingCopy) -> Units | None:
-    """They make the logarithms of all numbers least in square. None if there is no need."""
+    """None if the model's own units will do."""
     if all(variable.is_integer() for variable in copy.names):
         return None
-    matrix, constants = linear_rows(copy, [row.body for row in (*copy.rows, copy.goal)])
-    sides = np.array([(row.low, row.high) for row in (*copy.rows, copy.goal)]) - constants[:, None]
+    rows = (*copy.rows, copy.goal)
+    matrix, constants = linear_rows(copy, [row.body for row in rows])
+    sides = np.array([(row.low, row.high) for row in rows]) - constants[:, None]
     # The right sides are one more column. Like the integers, it keeps the unit 1.
     sides = np.abs(np.nan_to_num(sides, posinf=0, neginf=0)).max(axis=1)
     entries = sparse.coo_array(sparse.hstack([matrix, sides[:, None]]))
     entries.eliminate_zeros()
-    rows, columns, logs = entries.row, entries.col, np.log2(np.abs(entries.data))
-    is_free = np.array([*(not variable.is_integer() for variable in copy.names), False])
-    if not copy.curved and np.abs(logs).max(initial=0) <= HARMLESS / 2:
+    if not copy.curved and _is_harmless(_least_squares(copy, entries)):
         return None
-    with reach.narrowed(copy, None):
-        sizes = np.array([*map(reach.size_of, copy.names), 1.0])
+    with reach.narrowed(copy, None):  # slow, but it sees through a big M that is needlessly large
+        units = _least_squares(copy, entries)
+    return None if not copy.curved and _is_harmless(units) else units
+
+
+def _is_harmless(units: Units) -> bool:
+    return bool(np.abs(np.log2(units.of_variables)).max() <= HARMLESS)
+
+
+def _least_squares(copy: WorkingCopy, entries: Any) -> Units:
+    """The units that bring the logarithms of all entries nearest to 0."""
+    rows, columns, logs = entries.row, entries.col, np.log2(np.abs(entries.data))
+    sizes = np.abs([*map(limits_of, copy.names), (1, 1)]).max(axis=1)
     largest = np.log2(np.where(sizes > 0, sizes, 1))  # a unit need not exceed the whole range
-
-    def means(groups: Any, values: Floats, count: int) -> Any:
-        return np.bincount(groups, values, count) / np.bincount(groups, None, count).clip(1)
-
+    is_free = np.array([*(not variable.is_integer() for variable in copy.names), False])
     # A variable that is in no row takes its unit from its bounds.
     is_seen = np.bincount(columns[rows < len(copy.rows)], None, len(sizes)) > 0
     held = np.where(is_free & ~is_seen & np.isfinite(largest), largest, 0)
@@ -84,13 +92,15 @@ def balancing_units(copy: WorkingCopy) -> Units | None:
         bends = np.append(quadratic_goal(copy)[0].diagonal(), 0)
         held = np.where(bends > 0, -np.log2(bends.clip(1e-300)) / 2, held)
         is_free &= bends <= 0
+
+    def means(groups: Any, values: Floats, count: int) -> Any:
+        return np.bincount(groups, values, count) / np.bincount(groups, None, count).clip(1)
+
     shifts = held
     for _ in range(SWEEPS):
-        factors = -means(rows, logs + shifts[columns], len(sides))
+        factors = -means(rows, logs + shifts[columns], entries.shape[0])
         wanted = np.minimum(-means(columns, logs + factors[rows], len(sizes)), largest)
         shifts = np.where(is_free & is_seen, wanted, held)
-    if not copy.curved and np.abs(shifts).max() <= HARMLESS:
-        return None
     return Units(2 ** shifts[:-1].round(), 2 ** factors[:-1].round())
 
 
@@ -125,5 +135,5 @@ def in_units(copy: WorkingCopy, units: Units, loss: Any) -> Iterator[Any]:
 def _multiply(pairs: list[tuple[Any, float]]) -> None:
     for variable, factor in pairs:
         if factor != 1:
-            variable.bounds = tuple(factor * limit for limit in span(variable))
+            variable.bounds = tuple(factor * limit for limit in limits_of(variable))
             variable.set_value(variable.value and factor * variable.value, skip_validation=True)

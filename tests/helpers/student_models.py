@@ -210,6 +210,8 @@ def in_other_units(problem, unit):
 
 ONE, TWO = cf.example("example1"), cf.example("example2")
 SHARED, SMALL = TWO.replace(policy="symmetric"), ONE.replace(policy="symmetric", power=1)
+# All its states are usable, but under these coefficients a fade makes one unusable.
+UNEVEN = cf.Problem(cf.DiscreteChannel([[1, 2], [1, 1.5], [2, 3]]), [1, 2], 4, "symmetric")
 UNEVEN = SHARED.replace(coefficients=[1, 2])
 TOTAL = ONE.replace(power=[2, 3], total_power=4)
 
@@ -267,9 +269,9 @@ WRONG = {
         *(SHARED, "not_dcp", "constraints[1]"),
     ),
     "plain water-filling": (partial(one_power, form="aligned"), SHARED, "objective", None),
-    "all states": (on_all_states, SMALL, "objective", None),
-    "renormalised": (partial(renormalised, one_power), SMALL, "objective", None),
-    "renormalised tangents": (partial(renormalised, tangents), SMALL, "objective", None),
+    "all states": (on_all_states, UNEVEN, "objective", None),
+    "renormalised": (partial(renormalised, one_power), UNEVEN, "objective", None),
+    "renormalised tangents": (partial(renormalised, tangents), UNEVEN, "objective", None),
     "no budget": (partial(one_power, budget=0), SHARED, "too_loose", None),
     "free sign": (partial(one_power, nonneg=False), SHARED, "too_loose", "p"),
     "cap": (partial(one_power, extra=lambda p: [p <= 10]), SHARED, "too_tight", "constraints[1]"),

@@ -251,11 +251,16 @@ def test_a_fault_is_still_found_in_other_units():
 
 def test_a_function_that_cannot_take_a_gain_of_zero_gets_a_note():
     def build(problem):
-        _ = 1 / float(problem.channel.states.min())
+        _ = 1 / float(np.abs(problem.channel.states).min())
         return models.one_power(problem)
 
-    report = cf.check_model(build, SMALL, trials=3)
+    problem = SMALL.replace(channel=cf.DiscreteChannel([[1, 0.5], [1, 2], [1, -1]]))
+    report = cf.check_model(build, problem, trials=3)
     assert (report.verdict, report.tried) == ("exact", 4) and "not usable" in report.notes[0]
+
+
+def test_no_gain_of_zero_is_tried_where_every_positive_gain_is_usable():
+    assert cf.check_model(models.on_all_states, SMALL).verdict == "exact"
 
 
 def test_the_powers_may_count_the_usable_states_alone_or_stand_idle_in_the_others():
@@ -274,4 +279,7 @@ def test_the_powers_may_count_the_usable_states_alone_or_stand_idle_in_the_other
 
 
 def test_a_reduction_passes_over_problems_on_which_the_model_holds_nan():
-    assert cf.check_model(models.on_all_states, SMALL).fault == "objective"
+    problem = SMALL.replace(channel=cf.DiscreteChannel([[3, 2], [0.4, 0]]))
+    report = cf.check_model(models.on_all_states, problem)
+    assert (report.fault, report.constraint) == ("objective", None)
+    assert "not in problem.usable" in report.reason

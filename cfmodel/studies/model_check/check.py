@@ -24,7 +24,12 @@ from cfmodel.studies.model_check.evidence import Evidence, examine
 from cfmodel.studies.model_check.report import ModelReport, Verdict
 from cfmodel.studies.model_check.subject import Subject
 from cfmodel.studies.model_check.truth import Truth
-from cfmodel.studies.model_check.variations import SIZES, variation, with_unusable_state
+from cfmodel.studies.model_check.variations import (
+    SIZES,
+    unusable_states,
+    variation,
+    with_unusable_state,
+)
 from cfmodel.studies.own_model import Builder, OwnModel, built
 from cfmodel.studies.parallel import Ticker
 from cfmodel.studies.shrinking import shrink
@@ -147,7 +152,7 @@ class _Judge:
                 if not most_states or sum(each.timed_out for each in tried) == MOST_TIMEOUTS:
                     break
             subject, truth = self._varied(problem, seed, number, most_states)
-            found = self._with_unusable_state(truth.problem, number)
+            found = self._with_unusable_state(problem, truth.problem, number)
             tried.append(found or self._examine(subject, truth))
         return tried
 
@@ -209,12 +214,15 @@ class _Judge:
             )
             return self._varied(problem, seed, number, most)
 
-    def _with_unusable_state(self, varied: Problem, number: int) -> Evidence | None:
-        """Such a state may need a gain of 0. A function that fails on that is not held to it."""
+    def _with_unusable_state(self, given: Problem, varied: Problem, number: int) -> Evidence | None:
+        """It gets a gain of 0 only if the user had to allow for such states already."""
         if (number + 1) % UNUSABLE_EVERY or not self.takes_unusable_states:
             return None
+        may_vanish = len(unusable_states(given)) > 0
         try:
-            problem = with_unusable_state(varied, number // 2, same_size=self.needs_same_size)
+            problem = with_unusable_state(
+                varied, number // 2, same_size=self.needs_same_size, may_vanish=may_vanish
+            )
             with np.errstate(all="ignore"):
                 return None if problem is None else self._examine(*self.prepare(problem))
         except InputError as error:

@@ -109,7 +109,8 @@ def _has_tangent_planes(
     load = problem.limits.load(chances @ found.truth.powers[on]) / chances.sum()
     small: Problem | None = problem.replace(channel=channel).scaled(load)
     if small and adds_unusable_state:
-        small = with_unusable_state(small, len(on), same_size=False)
+        may_vanish = len(unusable_states(problem)) > 0
+        small = with_unusable_state(small, len(on), same_size=False, may_vanish=may_vanish)
     if small is None or (prepared := prepare(small)) is None:
         return None
     subject, truth = prepared

@@ -26,7 +26,7 @@ BUDGET_FACTORS = (
 SIZES = (3, 4, 2, 5, 4, 3, 1)
 MOST_DRAWS, HARD_DRAWS = 50, 20
 UNUSABLE_CHANCE = 0.2
-FADES = (0.3, 0.05, 0.0)  # of one user's gain; under the coefficients (1, 1), only 0 is enough
+FADES = (0.3, 0.05)  # of one user's gain; under the coefficients (1, 1), only 0 would be enough
 
 
 def variation(
@@ -45,7 +45,9 @@ def variation(
     return max((_drawn(problem, rng, size, each) for each in factors), key=_duality_gap)
 
 
-def with_unusable_state(problem: Problem, place: int, *, same_size: bool) -> Problem | None:
+def with_unusable_state(
+    problem: Problem, place: int, *, same_size: bool, may_vanish: bool
+) -> Problem | None:
     """With one more state, or one in place of the rarest, in which a user has faded too far.
 
     The budgets shrink with the other states' probabilities, so their optimal powers stay.
@@ -58,7 +60,7 @@ def with_unusable_state(problem: Problem, place: int, *, same_size: bool) -> Pro
         return None
     place %= len(gains) + 1
     chances = np.insert((1 - UNUSABLE_CHANCE) * chances / chances.sum(), place, UNUSABLE_CHANCE)
-    for fade, user in itertools.product(FADES, range(len(pattern))):
+    for fade, user in itertools.product(FADES + (0.0,) * may_vanish, range(len(pattern))):
         faded = pattern.copy()
         faded[user] *= fade
         channel = DiscreteChannel(np.insert(gains, place, _rounded(faded) + 0.0, axis=0), chances)

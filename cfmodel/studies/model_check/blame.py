@@ -151,11 +151,8 @@ def _guess(found: Evidence, miss: Miss) -> str:
 def _held_down(found: Evidence) -> Evidence | None:
     """An objective that is too low, if some parts are to blame for that."""
     miss = _largest_miss(found)
-    # DP2's unusable states are not held, so without its budget a model could buy off their charge.
-    has_loose_states = not found.subject.chooses_states and len(
-        unusable_states(found.truth.problem)
-    )
-    if miss.size >= 0 or has_loose_states or not (caps := _caps(found)):
+    # Without its budget, a model could use powers that are not held to buy off a fixed charge.
+    if miss.size >= 0 or found.subject.has_unheld_powers or not (caps := _caps(found)):
         return None
     name, said = caps[0][0].name, _listed(caps)
     # A linear model's rate passes through variables of its own, which we cannot tell from others.

@@ -33,7 +33,7 @@ class CvxpySubject:
     ) -> None:
         _refuse_adaptive(problem)
         self._program, self._shape = program, problem.discrete.states.shape
-        self._places, self._powers = _as_vector(name, powers, problem)
+        self._places, self._powers, self.has_unheld_powers = _as_vector(name, powers, problem)
         self._name = name
         if not _ids(self._powers) <= _ids(program):
             raise HeuristicError(
@@ -200,17 +200,19 @@ def _solver_for(options: Options, *, has_integers: bool) -> str:
     return "highs" if has_integers else "clarabel"
 
 
-def _as_vector(name: str, powers: Any, problem: Problem) -> tuple[list[tuple[int, ...]], Any]:
+def _as_vector(name: str, powers: Any, problem: Problem) -> tuple[list[tuple[int, ...]], Any, bool]:
     """The place of each power in the table of states × users, and all of them as one vector.
 
     DP2 has no powers in the states that are not usable, so any that it gives there are left out.
+    The last part says whether any were.
     """
     usable = set(problem.usable.tolist())
     if not isinstance(powers, cp.Expression):
-        places = {at: p for at, p in by_place(name, powers, problem).items() if at[0] in usable}
+        given = by_place(name, powers, problem)
+        places = {at: p for at, p in given.items() if at[0] in usable}
         try:
             entries = [cp.reshape(each, (1,), order="C") for each in places.values()]
-            return list(places), cp.hstack(entries)
+            return list(places), cp.hstack(entries), len(places) < len(given)
         except (ValueError, TypeError):
             raise HeuristicError(f"{name} returned {excerpt(powers)}. {SHAPE}") from None
     count, *columns = powers.shape or (1,)
@@ -224,7 +226,8 @@ def _as_vector(name: str, powers: Any, problem: Problem) -> tuple[list[tuple[int
     ends = [(user,) for user in range(users)] if columns == [users] else [()]
     listed, vector = [(row, *end) for row in rows for end in ends], cp.vec(powers, order="C")
     kept = [number for number, place in enumerate(listed) if place[0] in usable]
-    return [listed[number] for number in kept], vector if len(kept) == len(listed) else vector[kept]
+    has_more = len(kept) < len(listed)
+    return [listed[number] for number in kept], vector[kept] if has_more else vector, has_more
 
 
 def _refuse_adaptive(problem: Problem) -> None:

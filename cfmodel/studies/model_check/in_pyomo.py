@@ -35,6 +35,7 @@ class PyomoSubject:
     """See `Subject`."""
 
     chooses_states = can_hold_powers = True
+    has_unheld_powers = False
 
     def __init__(self, own: OwnModel, options: Options, settings: Settings) -> None:
         self._own, self._model, self._options, self._settings = own, own.model, options, settings

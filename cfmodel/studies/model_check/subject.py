@@ -54,6 +54,7 @@ class Subject(Protocol):
     has_logarithm: bool  # without one, a model can only come near the rate
     has_integers: bool
     can_hold_powers: bool  # at given values, or put a charge on them
+    has_unheld_powers: bool  # in states that DP2 leaves out
 
     def run(self, changes: Changes = AS_WRITTEN) -> Run:
         """Solve it. The model is as before afterwards, but for its values."""

@@ -11,7 +11,7 @@ from cfmodel.model.problem import POLICIES
 from tests.helpers.instances import rayleigh_problem
 from tests.helpers.rules import seeded_pair, shortfall
 
-PAIRS, SEEDS = 80, 5
+PAIRS, SEEDS, FITS = 80, 5, 20
 
 
 def power_rules() -> Rows:
@@ -20,12 +20,12 @@ def power_rules() -> Rows:
     yield under(f"off the optimum for its own spending, {PAIRS} pairs", worst, 1e-6, " bits")
     for policy in POLICIES:
         fading = cf.Problem(cf.ContinuousChannel([stats.rayleigh()] * 2), [1, 1], 2, policy)
-        draws = (np.random.default_rng(seed).rayleigh(size=(10_000, 2)) for seed in range(SEEDS))
+        draws = (np.random.default_rng(seed).rayleigh(size=(10_000, 2)) for seed in range(FITS))
         rules = [cf.fit_rule(fading.replace(channel=cf.DiscreteChannel(each))) for each in draws]
         trials = cf.compare(fading, rules, rescale=True, diagnose=False).results
         losses = [trial.loss for trial in trials]
         for name, loss in (("median", np.median(losses)), ("worst", max(losses))):
-            yield under(f"{policy}, 10,000 draws: the {name} of {SEEDS}", loss, 0.002, " bits")
+            yield under(f"{policy}, 10,000 draws: the {name} of {FITS}", loss, 0.002, " bits")
         large = rayleigh_problem(1_000_000, policy)
         works = (
             functools.partial(rules[0], large.channel.states),

@@ -129,9 +129,11 @@ def solve_model(
     run = Run(
         chosen, require(chosen, settings), settings, gap / 4, lambda: deadline - time.perf_counter()
     )
-    is_plain = not copy.curved or _needs_second_bound(chosen, copy)
+    needs_second_bound = _needs_second_bound(chosen, copy)
+    is_plain = not copy.curved or needs_second_bound
     units = balancing_units(copy) if is_plain and not copy.contradiction else None
-    result = _Attempt(run, copy, Trust(chosen, copy, vouched=vouched), gap, units).result()
+    trust = Trust(chosen, copy, vouched=vouched)
+    result = _Attempt(run, copy, trust, gap, units, needs_second_bound).result()
     is_claim = result.bound is not None or (
         result.status == "infeasible" and not copy.contradiction
     )
@@ -202,6 +204,7 @@ class _Attempt:
     trust: Trust
     tolerance: float
     units: Units | None  # those that the solver gets, if the model's own are out of balance
+    needs_second_bound: bool
 
     def result(self) -> ModelResult:
         name = self.run.solver.name
@@ -252,7 +255,7 @@ class _Attempt:
         """The status follows from the objective and the bound, and not from the solver's word."""
         copy, solver = self.copy, self.run.solver
         has_point = outcome.values is not None and self._settle(outcome)
-        if has_point and _needs_second_bound(solver, copy):
+        if has_point and self.needs_second_bound:
             outcome = self._with_second_bound(outcome)
         doubt = self.trust.doubt_about_bound(outcome, has_point=has_point)
         if outcome.lower_bound is None and not doubt:
@@ -322,7 +325,7 @@ class _Attempt:
     def _minimise(self, loss: Any) -> Outcome:
         model, takes = self.copy.model, self.run.solver.takes
         # With no integer, most programs take another route and print no bound. HiGHS needs none.
-        is_real = takes.convex_quadratic or _needs_second_bound(self.run.solver, self.copy)
+        is_real = takes.convex_quadratic or self.needs_second_bound
         model.spare = pyo.Var(domain=pyo.Reals if is_real else pyo.Binary)
         model.spare.bounds = 0, 1
         is_linear = not (self.copy.curved and takes.functions)

@@ -84,6 +84,7 @@ def as_json(result: Any) -> str:
 def _as_latex(result: Comparison | Sweep | SolverComparison) -> str:
     """What a reader of the table has to know goes into comments above it."""
     table, remarks = result.table(), [*density_notes(result.notes), *under(result.constraints)]
+    footnote = None
     if isinstance(result, Comparison):  # without times, equal comparisons give equal files
         table = Table(table.header[:-1], [row[:-1] for row in table.rows])
     elif isinstance(result, Sweep):
@@ -93,10 +94,8 @@ def _as_latex(result: Comparison | Sweep | SolverComparison) -> str:
             *result.remarks(),
             *result.notes,
         ]
+        if step := result.resolution_db:
+            footnote = f"Searched in steps of {step:g} dB; a narrower interval could be missed."
     else:
         remarks += result.contradictions
-    step = result.resolution_db if isinstance(result, Sweep) else None
-    caveat = (
-        f"Searched in steps of {step:g} dB; a narrower interval could be missed." if step else None
-    )
-    return as_latex(table, remarks, caveat)
+    return as_latex(table, remarks, footnote)

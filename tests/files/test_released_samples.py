@@ -1,17 +1,61 @@
-"""What commit dea17e2 pickled and saved still opens, and is not solved again."""
+"""What the releases pickled and saved still opens whole, and is not solved again."""
 
 import json
 import pickle
+import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import cfmodel as cf
 from cfmodel.files.code import LoadedFunction
 from tests.helpers.reference import DATA
 
-SAMPLES = DATA / "format-2"
+SAMPLES, LATEST = DATA / "format-2", DATA / "release-aebdcc9"
+PICKLES = pickle.loads((LATEST / "results.pickle").read_bytes())  # each is a pickle of its own
+AS_THEY_WERE = json.loads((LATEST / "results.json").read_text())
+NUMBER = re.compile(r"\d[\d.]*(?:e[+-]?\d+)?")
+
+
+def assert_holds(document, earlier):
+    """A document may gain keys. It keeps every key and value that it had."""
+    if isinstance(earlier, dict):
+        for key, value in earlier.items():
+            assert_holds(document[key], value)
+    elif isinstance(earlier, list):
+        for pair in zip(document, earlier, strict=True):
+            assert_holds(*pair)
+    else:
+        assert document == earlier
+
+
+@pytest.mark.parametrize("name", PICKLES)
+def test_every_kind_of_result_keeps_what_it_showed(name):
+    result, earlier = pickle.loads(PICKLES[name]), AS_THEY_WERE[name]
+    assert set(NUMBER.findall(earlier["text"] or "")) <= set(NUMBER.findall(repr(result)))
+    if "document" in earlier:
+        assert_holds(json.loads(json.dumps(result.to_dict())), earlier["document"])
+    if "powers" in earlier:
+        sent = result.powers_at([[0.8, 3], [2, 1], [1.2, 1]])
+        assert sent == pytest.approx(np.array(earlier["powers"]), rel=1e-9)
+    assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
+
+
+@pytest.mark.parametrize("name", ["solution", "adaptive solution", "limited solution", "target"])
+def test_a_pickled_solution_still_gives_its_proof(name):
+    solution = pickle.loads(PICKLES[name])
+    assert cf.verify(solution.problem, cf.certify(solution)).status == "optimal"
+    assert cf.solve(solution.problem).rate == pytest.approx(solution.rate, abs=1e-6)
+
+
+def test_pickles_of_the_first_release_open():
+    a4 = pickle.loads((DATA / "format-1/threshold-solution.pickle").read_bytes())
+    assert a4.powers_at([[1, 1.2], [0.3, 0.3]])[:, 0] == pytest.approx([6.33908715, 0])
+    sweep = pickle.loads((DATA / "format-1/sweep.pickle").read_bytes())
+    assert sweep.points[1].baseline.rate == pytest.approx(0.4102306)
+    assert "constant" in str(sweep)
 
 
 @pytest.mark.parametrize("number", [0, 1], ids=["fixed", "adaptive"])

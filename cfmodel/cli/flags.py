@@ -16,6 +16,7 @@ from cfmodel.methods.matlab.function import is_matlab_file
 from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.options import FORMULATIONS, Settings
+from cfmodel.model.origin import origin_notes
 from cfmodel.model.problem import ADAPTIVE, Problem
 from cfmodel.report.terminal import tell
 from cfmodel.solvers.table import SOLVERS
@@ -200,6 +201,7 @@ class Context:
         self.files += sources
         if reading := getattr(problem.channel, "reading", None):
             tell("Read", reading)
+            self.told.update(origin_notes(problem.channel.origin))  # the result itself says it
             self.tell_notes(problem.channel.notes)
         if cells is None and samples is None:
             return problem

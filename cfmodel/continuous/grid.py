@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from cfmodel.continuous.proposal import sobol_points
 from cfmodel.model.arrays import Floats, as_count, as_floats
 from cfmodel.model.channel import DiscreteChannel, combine
-from cfmodel.model.display import ON_A_GRID, ON_A_SAMPLE
 from cfmodel.model.errors import InputError
 from cfmodel.model.laws import ContinuousChannel, Law
 from cfmodel.model.limits import check_size
+from cfmodel.model.origin import Origin
 from cfmodel.model.problem import Problem
 from cfmodel.model.units import normalise_gains
 
@@ -80,12 +80,13 @@ def discretise(
     if sum(each is not None for each in (cells, thresholds, samples)) != 1:
         raise InputError("discretise: give either `cells` or `thresholds` or `samples`.")
     if samples is None:
-        (states, chances), note = _grid(channel, cells, thresholds), ON_A_GRID
+        (states, chances), origin = _grid(channel, cells, thresholds), Origin.GRID
     else:
-        states, chances, note = _sample(channel, samples, seed), None, ON_A_SAMPLE
+        states, chances, origin = _sample(channel, samples, seed), None, Origin.SAMPLE
     states = normalise_gains(states, noise=channel.noise, align_to=channel.align_to)
     table = DiscreteChannel(states, chances)
-    table._set(in_milliwatts=channel.in_milliwatts, notes=(note,))
+    table._set(in_milliwatts=channel.in_milliwatts)
+    table._set_origin(origin)
     return source.replace(channel=table) if isinstance(source, Problem) else table
 
 

@@ -15,6 +15,7 @@ from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.laws import ContinuousChannel, Law, named_law
 from cfmodel.model.limits import check_size
+from cfmodel.model.origin import Origin
 from cfmodel.model.problem import Channel
 from cfmodel.model.units import (
     GAIN_UNITS,
@@ -28,7 +29,8 @@ from cfmodel.model.units import (
 SOURCES = ("states", "file", "users")
 FILE_KEYS = tuple(field.name for field in fields(Selection) if field.name != "users")
 UNIT_KEYS = ("noise", "unit", "measured_at", "align_phase")
-KEYS = (*SOURCES, "probabilities", *UNIT_KEYS, *FILE_KEYS)
+TABLE_KEYS = ("probabilities", "origin")
+KEYS = (*SOURCES, *TABLE_KEYS, *UNIT_KEYS, *FILE_KEYS)
 
 
 def read_channel(
@@ -45,7 +47,7 @@ def _build(table: dict[str, Any], folder: Path, coefficients: Any, is_stored: bo
     if len(given) != 1:
         found = f"it has {' and '.join(given)}" if given else "it has no gains"
         raise InputError(f"channel: {found}. Give exactly one of states, file and users.")
-    allowed = {"states": ("probabilities",), "file": ("probabilities", *FILE_KEYS), "users": ()}
+    allowed = {"states": TABLE_KEYS, "file": (*TABLE_KEYS, *FILE_KEYS), "users": ()}
     if stray := sorted(table.keys() - {*given, *UNIT_KEYS, *allowed[given[0]]}):
         raise InputError(f"channel: {stray[0]} does not go with {given[0]}. Remove it.")
     if not isinstance(table.get("align_phase", False), bool):
@@ -75,7 +77,10 @@ def _from_gains(
 ) -> DiscreteChannel:
     if gains.ndim == 2:  # the channel explains any other shape
         gains = _normalised(gains, table, _align_to(table, coefficients, gains.shape[1]))
-    return DiscreteChannel(gains, chances)
+    channel = DiscreteChannel(gains, chances)
+    if "origin" in table:
+        channel._set_origin(Origin(one_of("origin", table["origin"], Origin)))
+    return channel
 
 
 def table_path(table: dict[str, Any], folder: Path) -> Path:

@@ -79,6 +79,9 @@ def export(
         model.average_rate.set_value(-model.average_rate.expr)
         model.average_rate.set_sense(1)
         options["skip_objective_sense"] = True
+    written = str(model.name)
+    if origin := problem.channel.origin:  # each format opens with the model's name
+        model.name = f"{written}_on_a_{origin}_and_not_the_density"
     with replacing(target) as scratch:
         model.write(str(scratch), io_options=options)
-    return str(model.name)
+    return written

@@ -12,8 +12,9 @@ from cfmodel.files.atomic import checked_suffix, write_text
 from cfmodel.files.problems import save_problem
 from cfmodel.files.states import save_allocation
 from cfmodel.files.tables import as_latex, write_records
-from cfmodel.model.display import Table, density_notes, under
+from cfmodel.model.display import Table, under
 from cfmodel.model.errors import InputError, excerpt
+from cfmodel.model.origin import Origin, origin_notes
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Solution
 from cfmodel.rules.rule import PowerRule
@@ -58,11 +59,11 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
         if suffix == ".tex":
             write_text(target, _as_latex(result))
         else:
-            write_records(target, result.to_records(), result.constraints)
+            write_records(target, result.to_records(), result.constraints, _origin(result))
     elif isinstance(result, PowerRule) and checked_suffix(target, (".csv", ".json")) == ".csv":
         if result.table is None:
             raise InputError(f"{target}: a .csv file is for a lookup table. Give `levels` too.")
-        write_records(target, result.table.to_records())
+        write_records(target, result.table.to_records(), origin=_origin(result))
     elif isinstance(result, Mapping) or hasattr(result, "to_dict"):
         checked_suffix(target, (".json",))
         write_text(target, as_json(result))
@@ -81,10 +82,19 @@ def as_json(result: Any) -> str:
     return json.dumps(document, allow_nan=False) + "\n"
 
 
+def _origin(result: Comparison | Sweep | SolverComparison | PowerRule) -> Origin | None:
+    if isinstance(result, Sweep):
+        return _origin(result.points[0])
+    if isinstance(result, PowerRule):
+        return result._responder.terms.channel.origin
+    return (result.baseline if isinstance(result, Comparison) else result).problem.channel.origin
+
+
 def _as_latex(result: Comparison | Sweep | SolverComparison) -> str:
     """What a reader of the table has to know goes into comments above it."""
-    table, remarks = result.table(), [*density_notes(result.notes), *under(result.constraints)]
-    footnote = None
+    table, origin = result.table(), _origin(result)
+    remarks = [*origin_notes(origin), *under(result.constraints)]
+    footnotes = [f"{origin.caption}."] if origin else []
     if isinstance(result, Comparison):  # without times, equal comparisons give equal files
         table = Table(table.header[:-1], [row[:-1] for row in table.rows])
     elif isinstance(result, Sweep):
@@ -95,7 +105,7 @@ def _as_latex(result: Comparison | Sweep | SolverComparison) -> str:
             *result.notes,
         ]
         if step := result.resolution_db:
-            footnote = f"Searched in steps of {step:g} dB; a narrower interval could be missed."
+            footnotes += [f"Searched in steps of {step:g} dB; a narrower interval could be missed."]
     else:
         remarks += result.contradictions
-    return as_latex(table, remarks, footnote)
+    return as_latex(table, remarks, footnotes)

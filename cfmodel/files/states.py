@@ -48,7 +48,7 @@ def _write_rows(
     columns = {"probability": channel.probabilities, **per_user("gain", channel.states), **more}
     table = np.column_stack(list(columns.values()))
     rows = ([number, *row.tolist()] for number, row in enumerate(table))
-    write_csv(path, ["state", *columns], rows, constraints)
+    write_csv(path, ["state", *columns], rows, constraints, channel.origin)
 
 
 def _write_arrays(problem: Problem, path: Path, more: Mapping[str, Any]) -> None:
@@ -63,6 +63,8 @@ def _write_arrays(problem: Problem, path: Path, more: Mapping[str, Any]) -> None
         "budgets": problem.budgets,
     }
     arrays |= {key: value for key, value in problem.given_limits.items() if key != "power"}
+    if origin := problem.channel.origin:  # a number, which every reader of arrays can give back
+        arrays = {"notes": origin.note, f"is_{origin}": 1} | arrays
     with replacing(path) as scratch:
         if path.suffix.lower() == ".npz":
             np.savez(scratch, **arrays)

@@ -8,6 +8,7 @@ from typing import Any
 
 from cfmodel.files.atomic import replacing
 from cfmodel.model.display import Records, Table
+from cfmodel.model.origin import Origin
 
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -39,13 +40,15 @@ def write_csv(
     header: Iterable[str],
     rows: Iterable[Iterable[Any]],
     constraints: tuple[str, ...] = (),
+    origin: Origin | None = None,
 ) -> None:
     """Write a table. Text that a spreadsheet would run as a formula gets a leading quote.
 
-    A result under a user's constraints names them in a last column.
+    Last columns name a user's constraints, and say if the states are a grid or a sample.
     """
-    if constraints:
-        header, rows = [*header, "constraints"], ([*row, ", ".join(constraints)] for row in rows)
+    facts = {"constraints": ", ".join(constraints), "origin": origin}
+    if last := {name: fact for name, fact in facts.items() if fact}:
+        header, rows = [*header, *last], ([*row, *last.values()] for row in rows)
 
     def as_text(cell: Any) -> Any:
         is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(
@@ -59,21 +62,24 @@ def write_csv(
         writer.writerows(map(as_text, row) for row in rows)
 
 
-def write_records(path: Path, records: Records, constraints: tuple[str, ...] = ()) -> None:
+def write_records(
+    path: Path, records: Records, constraints: tuple[str, ...] = (), origin: Origin | None = None
+) -> None:
     """The same, from rows that all have the same keys."""
-    write_csv(path, records[0] if records else (), (row.values() for row in records), constraints)
+    rows = (row.values() for row in records)
+    write_csv(path, records[0] if records else (), rows, constraints, origin)
 
 
-def as_latex(table: Table, comments: Iterable[str] = (), footnote: str | None = None) -> str:
-    """A `tabular` that needs no package. Of the remarks, only the footnote is typeset."""
+def as_latex(table: Table, comments: Iterable[str] = (), footnotes: Iterable[str] = ()) -> str:
+    """A `tabular` that needs no package. Of the remarks, only the footnotes are typeset."""
 
     def line(cells: Iterable[str]) -> str:
         return " & ".join(map(_escaped, cells)) + r" \\"
 
     sides = "".join("r" if n and table.is_numeric(n) else "l" for n in range(len(table.header)))
     lines = [r"\hline", line(table.header), r"\hline", *map(line, table.rows), r"\hline"]
-    if footnote:
-        lines.append(rf"\multicolumn{{{len(sides)}}}{{l}}{{\footnotesize {_escaped(footnote)}}}")
+    span = rf"\multicolumn{{{len(sides)}}}{{l}}"
+    lines += (rf"{span}{{\footnotesize {_escaped(footnote)}}} \\" for footnote in footnotes)
     above = (f"% {' '.join(comment.split())}" for comment in comments)
     return "\n".join([*above, rf"\begin{{tabular}}{{{sides}}}", *lines, "\\end{tabular}\n"])
 

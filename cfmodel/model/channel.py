@@ -15,6 +15,7 @@ from cfmodel.model.arrays import Floats, Record, as_floats, as_numbers
 from cfmodel.model.display import per_user
 from cfmodel.model.errors import InputError
 from cfmodel.model.limits import MAX_MAGNITUDE, check_size
+from cfmodel.model.origin import Origin, origin_notes
 from cfmodel.model.units import COMPLEX_GAINS
 
 PRINTED_ROUNDING = 1e-3  # how far from 1 the sum of a printed table may be
@@ -35,6 +36,8 @@ class DiscreteChannel(Record):
             user. `normalise_gains` converts other units.
         probabilities: One for each state. They are equal if left out.
 
+    Its `origin` is "grid" or "sample" if `discretise` made it from a density, and else `None`.
+
     Example:
         >>> import cfmodel as cf
         >>> channel = cf.DiscreteChannel([[1, 0.5], [3, 2]], [0.8, 0.2])
@@ -49,11 +52,22 @@ class DiscreteChannel(Record):
     notes: tuple[str, ...] = field(compare=False)
     reading: str | None = field(compare=False, default=None)  # what was read, if from a table
     in_milliwatts: bool | None = field(compare=False, default=None)  # None if the noise is unknown
+    origin: Origin | None = field(compare=False, default=None)
 
     def __init__(self, states: ArrayLike, probabilities: ArrayLike | None = None) -> None:
         table = _as_states(states)
         weights, notes = _as_probabilities("probabilities", probabilities, len(table))
-        self._set(states=table, probabilities=weights, notes=notes)
+        self._set(states=table, probabilities=weights, notes=notes, origin=None)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "origin" not in state:  # an older pickle has it only as the opening of a note
+            told = " ".join(state["notes"])
+            state["origin"] = next((o for o in Origin if f"This is about a {o} of" in told), None)
+        self._set(**state)
+
+    def _set_origin(self, origin: Origin | None) -> None:
+        """Results repeat their channel's notes, so the note goes with the field."""
+        self._set(origin=origin, notes=(*origin_notes(origin), *self.notes))
 
     @classmethod
     def independent(
@@ -99,7 +113,8 @@ class DiscreteChannel(Record):
 
     def to_dict(self) -> dict[str, Any]:
         """Its `[channel]` table."""
-        return {"states": self.states.tolist(), "probabilities": self.probabilities.tolist()}
+        table = {"states": self.states.tolist(), "probabilities": self.probabilities.tolist()}
+        return ({"origin": self.origin.value} if self.origin else {}) | table
 
     def columns(self) -> dict[str, Any]:
         """Each state's number, probability and gains, by name."""
@@ -107,7 +122,8 @@ class DiscreteChannel(Record):
         return numbered | per_user("gain", self.states)
 
     def __repr__(self) -> str:
-        return f"DiscreteChannel({len(self.states):,} states, {self.users} users)"
+        origin = f", a {self.origin}" if self.origin else ""
+        return f"DiscreteChannel({len(self.states):,} states, {self.users} users{origin})"
 
 
 def combine(marginals: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:

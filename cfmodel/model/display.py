@@ -11,15 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfmodel.model.origin import Origin
+
 FORMAT = 1  # the version of every JSON document
-ON_A_GRID = (
-    "This is about a grid of cells, and not about the density, whose optimum may be higher or "
-    "lower. On a grid, `ordered` is the paper's A2 and not its A4."
-)
-ON_A_SAMPLE = (
-    "This is about a sample of the gains, and not about the density, whose optimum may be higher "
-    "or lower. On a sample, `ordered` is the paper's A2 and not its A4."
-)
+ON_A_GRID, ON_A_SAMPLE = Origin.GRID.note, Origin.SAMPLE.note
 
 
 @dataclass(frozen=True)

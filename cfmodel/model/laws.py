@@ -59,6 +59,7 @@ class ContinuousChannel(Record):
     noise: float
     align_to: Floats | None
     in_milliwatts: bool = False  # whether the noise had a physical unit
+    origin = None  # it is the density itself
 
     def __init__(
         self, laws: Sequence[Law], *, noise: float | str = 1.0, align_to: ArrayLike | None = None

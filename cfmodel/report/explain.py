@@ -17,13 +17,13 @@ from cfmodel.model.display import (
     Records,
     Section,
     Table,
-    density_notes,
     first_few,
     numbers,
     records_of,
 )
 from cfmodel.model.errors import one_of
 from cfmodel.model.options import FORMULATIONS
+from cfmodel.model.origin import origin_notes
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import can_earn
 from cfmodel.model.staircase import signs_of
@@ -63,8 +63,8 @@ class Explanation(Displayable):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """That the problem is a grid over a density, if it is."""
-        return density_notes(self.problem.channel.notes)
+        """That the problem is a grid or a sample of a density, if it is."""
+        return origin_notes(self.problem.channel.origin)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""

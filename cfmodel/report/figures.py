@@ -11,16 +11,14 @@ from matplotlib.figure import Figure
 
 from cfmodel.files.atomic import checked_suffix, replacing
 from cfmodel.files.results import PICTURES
-from cfmodel.model.display import ON_A_GRID, ON_A_SAMPLE, under
+from cfmodel.model.display import under
+from cfmodel.model.origin import Origin
 
 DOTS_PER_INCH = 170
 # Inches. Shrunk to a journal's column of 3.5, text of 10 points is still 6.5 points high.
 WIDEST, LETTERS_PER_INCH = 5.4, 11
 RATE_LABEL = "rate (bits per channel use)"
-STAND_INS = {
-    ON_A_GRID: "On a grid of cells, not the density; ordered is A2, not A4",
-    ON_A_SAMPLE: "On a sample, not the density; ordered is A2, not A4",
-}
+STAND_INS = {origin.note: origin.caption for origin in Origin}
 
 
 class Picture(Figure):

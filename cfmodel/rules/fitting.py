@@ -50,6 +50,7 @@ def fit_rule(
     """
     fitted, held = (problem, None) if holdout is None else split(problem, holdout)
     rule = _from_density(fitted) if fitted.is_continuous else _from_table(fitted)
+    rule._responder.terms.channel._set(origin=problem.channel.origin)
     if held:
         rule = replace(rule, holdout=Holdout.of(held, rule(held)))
         if np.ptp(problem.discrete.probabilities) > 1e-12:

@@ -8,8 +8,9 @@ import numpy as np
 
 from cfmodel.methods.solve import solve
 from cfmodel.model.arrays import Floats, Record, as_floats
-from cfmodel.model.display import ON_A_GRID, Records, Section, Table, counted
+from cfmodel.model.display import Records, Section, Table, counted
 from cfmodel.model.errors import InputError, excerpt
+from cfmodel.model.origin import Origin
 from cfmodel.model.problem import Problem
 from cfmodel.pricing.analysis import time_sharing_bound
 from cfmodel.rules.usage import Usage, on_rows
@@ -24,7 +25,7 @@ def split(problem: Problem, share: float) -> tuple[Problem, Problem]:
         raise InputError(
             f"holdout: {excerpt(share)} is not a share of the rows. Give a fraction such as 0.3."
         )
-    if ON_A_GRID in channel.notes:
+    if channel.origin is Origin.GRID:
         raise InputError(
             "holdout: the rows of a grid are sorted, so the last ones are not a fair test. Use a "
             "sample or a log of measurements."

@@ -27,7 +27,10 @@ _USER = (
 POWER = re.compile(rf"(?:p|pw?r|pow|powers?|tx[ _]?power){_USER}", re.IGNORECASE)
 GAIN = re.compile(rf"(?:h|g|gains?|states|channels?){_USER}", re.IGNORECASE)
 OTHER = re.compile(r"f|r|(state_)?rates?|active|on|equation_[0-9]+", re.IGNORECASE)
-EXPORTED = ("a", "coefficients", "budgets", "prices", "peak_power", "equations")
+EXPORTED = (
+    *("a", "coefficients", "budgets", "prices", "peak_power", "equations"),
+    *("is_grid", "is_sample"),
+)
 PLAIN = "Write a row per state and a column per user, headed power_0, power_1 and so on."
 
 

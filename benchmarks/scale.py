@@ -95,7 +95,8 @@ def reading() -> Rows:
         np.savetxt(large, states, delimiter=",")
         np.savetxt(small, states[: MILLION // 10], delimiter=",")
         whole, tenth = (
-            partial(cf.load, path, coefficients=[1, 1], power=2) for path in (large, small)
+            partial(cf.load, path, coefficients=[1, 1], power=2, unit="amplitude")
+            for path in (large, small)
         )
         numpys = partial(np.loadtxt, large, delimiter=",")
         seconds, tenth_seconds, numpy_seconds = best_times(whole, tenth, numpys)
@@ -121,7 +122,13 @@ def logs() -> Rows:
             Path(folder, name).write_text(text)
 
         def load(name: str) -> None:
-            cf.load(Path(folder, name), coefficients=[1, 1], power=2, columns=["h1", "h2"])
+            cf.load(
+                Path(folder, name),
+                coefficients=[1, 1],
+                power=2,
+                unit="amplitude",
+                columns=["h1", "h2"],
+            )
 
         def refuse() -> None:
             with pytest.raises(cf.InputError, match="oops"):

@@ -64,7 +64,7 @@ PROBLEM: Group = {
     ),
     "noise": _table(str, "LEVEL", "The noise variance, such as 1e-13, -130dB or -90dBm."),
     "unit": _table(
-        str, "NAME", "What the gains are: amplitude (the default), power, db, loss_db or dbm."
+        str, "NAME", "What a table's real numbers are: amplitude, power, db, loss_db or dbm."
     ),
     "measured_at": _table(
         str, "LIST", "With --unit dbm, the transmit power of the measurement, such as 0dBm."
@@ -85,14 +85,14 @@ PROBLEM: Group = {
     ),
     "user_axis": _table(int, "N", "The array axis that indexes the users, counted from 0."),
     "complex_axis": _table(
-        int, "N", "The array axis that holds the real and imaginary parts, counted from 0."
+        str, "N", "The array axis that holds the real and imaginary parts, counted from 0; or none."
     ),
     "header": _table(bool, "", "Whether the first row is a header, when it holds numbers."),
     "separator": _table(
         str, "MARK", "The column separator: comma, semicolon, tab, space or a character."
     ),
     "decimal": _table(str, "MARK", "The decimal mark: a point or a comma."),
-    "no_signal": _table(str, "LIST", "The number that means 'not detected', such as 100; or none."),
+    "no_signal": _table(str, "LIST", "What means 'not detected', such as 100 or NP; or none."),
     "drop_missing": _table(bool, "", "Leave out the rows in which a gain is missing."),
     "drop_summary": _table(bool, "", "Whether to leave out rows of totals or means."),
 }

@@ -8,7 +8,7 @@ import numpy as np
 
 from cfmodel.files.documents import as_table
 from cfmodel.files.gains.cells import spelling
-from cfmodel.files.gains.reading import Stated, read_gains
+from cfmodel.files.gains.reading import read_gains
 from cfmodel.files.gains.selection import Selection
 from cfmodel.model.arrays import as_numbers
 from cfmodel.model.channel import DiscreteChannel
@@ -21,7 +21,6 @@ from cfmodel.model.units import (
     GAIN_UNITS,
     NO_SIGNAL,
     alignment_signs,
-    as_noise,
     is_in_milliwatts,
     normalise_gains,
 )
@@ -33,16 +32,14 @@ TABLE_KEYS = ("probabilities", "origin")
 KEYS = (*SOURCES, *TABLE_KEYS, *UNIT_KEYS, *FILE_KEYS)
 
 
-def read_channel(
-    table: dict[str, Any], folder: Path, coefficients: Any, *, is_stored: bool
-) -> Channel:
+def read_channel(table: dict[str, Any], folder: Path, coefficients: Any) -> Channel:
     """Build the channel. Without `coefficients`, phases are aligned to positive ones."""
-    channel = _build(table, folder, coefficients, is_stored)
+    channel = _build(table, folder, coefficients)
     channel._set(in_milliwatts=is_in_milliwatts(table.get("noise")))
     return channel
 
 
-def _build(table: dict[str, Any], folder: Path, coefficients: Any, is_stored: bool) -> Channel:
+def _build(table: dict[str, Any], folder: Path, coefficients: Any) -> Channel:
     given = [source for source in SOURCES if source in table]
     if len(given) != 1:
         found = f"it has {' and '.join(given)}" if given else "it has no gains"
@@ -65,8 +62,8 @@ def _build(table: dict[str, Any], folder: Path, coefficients: Any, is_stored: bo
     count = None if coefficients is None else as_numbers("coefficients", coefficients).size
     selection = Selection(**{key: table.get(key) for key in FILE_KEYS}, users=count)
     unit = _unit(table) if "unit" in table else None
-    stated = Stated(unit, as_noise(table.get("noise", 1)), table.get("probabilities"), is_stored)
-    reading = read_gains(table_path(table, folder), selection, stated)
+    reading = read_gains(table_path(table, folder), selection, unit, table.get("probabilities"))
+    table = {"origin": reading.origin} | table if reading.origin else table
     channel = _from_gains(reading.gains, reading.probabilities, table, coefficients)
     channel._set(notes=(*reading.notes, *channel.notes), reading=reading.account)
     return channel

@@ -41,7 +41,7 @@ def load(path: str | os.PathLike[str], **overrides: Any) -> Problem:
         path: A problem in TOML or JSON, or a table such as .csv, .xlsx, .mat, .npy or HDF5.
         **overrides: These beat the file: the arguments of `Problem`, and the keys of `[channel]`
             that say how to read gains, such as `unit`, `noise` and `columns`. A table needs
-            `coefficients`, and `power` or `total_power`.
+            `coefficients`, and `power` or `total_power`. Real gains in a table need their `unit`.
 
     Returns:
         The `Problem`. For a table, `channel.reading` says in one line what was read.
@@ -85,7 +85,7 @@ def load_with_sources(
         raise InputError(f"{key}: it is missing. {place or 'Give'} --{key} {example}.")
 
     vector = None if is_adaptive(top.get("coefficients")) else top.get("coefficients")
-    channel = channels.read_channel(table, path.parent, vector, is_stored=not is_table)
+    channel = channels.read_channel(table, path.parent, vector)
     exempt = () if "power" in needs or "total_power" in limits else ("power",)
     stated = {key: value for key, value in limits.items() if key not in exempt}
     check_powers_scale(stated, channel.in_milliwatts, numbers_fit=False)

@@ -58,7 +58,7 @@ def test_json_documents_have_the_promised_keys(cli):
 
 def test_notes_go_to_standard_error(cli, write):
     table = write("g.csv", "h,prob\n1,0.333\n2,0.333\n3,0.333")
-    run = cli("solve", table, "--coefficients", "1", "--power", "3dB", "--json")
+    run = cli("solve", table, "--unit=amplitude", "--coefficients", "1", "--power", "3dB", "--json")
     assert run.json["status"] == "optimal"
     assert "rescaled" in run.err
 
@@ -97,7 +97,7 @@ print(heavy & set(sys.modules))"""
 
 def test_explain_gives_the_reason_for_each_unusable_state(cli, write):
     table = write("g.csv", "a,b,c,count\n1,1,0,1\n2,2,0,0\n0,1,0,1\n1,-1,0,1\n1,1,9,1")
-    flags = ["--coefficients", "1,1,0", "--power", "2", "--policy", "symmetric"]
+    flags = ["--unit=amplitude", "--coefficients", "1,1,0", "--power", "2", "--policy", "symmetric"]
     document = cli("explain", table, *flags, "--json").json
     assert document["usable"] == [0]
     assert [(entry["reason"].split()[1], entry["states"]) for entry in document["unusable"]] == [

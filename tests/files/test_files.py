@@ -115,7 +115,7 @@ def test_any_value_anywhere_gives_a_problem_or_our_own_error(write, place, value
     document = {
         "coefficients": [1, 1],
         "power": 2,
-        "channel": {source: sources[source]},
+        "channel": {source: sources[source], "unit": "amplitude"},
         "solve": {},
     }
     (document[place[0]] if len(place) == 2 else document)[place[-1]] = value
@@ -127,16 +127,11 @@ def test_any_value_anywhere_gives_a_problem_or_our_own_error(write, place, value
 
 def test_a_table_is_found_beside_its_problem_file(cli, write):
     write("data/in/gains.csv", "a,b,count\n1,0.5,48\n1,2,12\n3,0.5,32\n3,2,8")
-    file = write(
-        "data/p.toml", "coefficients = [1, 1]\npower = 2\n[channel]\nfile = 'in\\gains.csv'"
-    )
+    channel = "[channel]\nfile = 'in\\gains.csv'\nunit = 'amplitude'"
+    file = write("data/p.toml", f"coefficients = [1, 1]\npower = 2\n{channel}")
     assert cli("solve", file, "--json").json["rate"] == OPTIMUM
-    assert (
-        cli("solve", "data/in/gains.csv", "--coefficients", "1,1", "--power", "2", "--json").json[
-            "rate"
-        ]
-        == OPTIMUM
-    )
+    flags = "--coefficients=1,1", "--power=2", "--unit=amplitude", "--json"
+    assert cli("solve", "data/in/gains.csv", *flags).json["rate"] == OPTIMUM
     assert "--coefficients" in cli("solve", "data/in/gains.csv").err
 
 
@@ -240,7 +235,8 @@ def test_the_allocation_in_each_format(cli, suffix, read):
 )
 def test_an_input_is_never_overwritten(cli, write, tmp_path, output):
     write("gains.csv", "1,2\n3,4")
-    write("p.json", '{"coefficients": [1, 1], "power": 2, "channel": {"file": "gains.csv"}}')
+    channel = {"file": "gains.csv", "unit": "amplitude"}
+    write("p.json", json.dumps({"coefficients": [1, 1], "power": 2, "channel": channel}))
     Path("link.csv").symlink_to("gains.csv")
     os.link("gains.csv", "hard.csv")
     Path("folder.csv").mkdir()

@@ -84,9 +84,8 @@ def written_table(seed, rows=None):
         keys["drop_missing"] = True
     if has("units row"):
         table.insert(0, [column[1] for column in columns])
-    shows_decibels = "dB in the names" in habits or "units row" in habits
-    if in_db and not (shows_decibels and has("unit forgotten", 0.3)):
-        keys["unit"] = "db"
+    if not has("unit forgotten", 0.05):
+        keys["unit"] = "db" if in_db else "amplitude"
     header = [f'"{column[0]}"' if " " in column[0] else column[0] for column in columns]
     if pattern == "{}" and has("header declared", 0.5):
         keys["header"] = True

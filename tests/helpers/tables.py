@@ -11,7 +11,9 @@ CHANCES = [0.5, 0.3, 0.2]
 
 
 def load(path, **options):
-    return cf.load(path, **{"coefficients": [1, 1], "power": 2} | options).channel
+    return cf.load(
+        path, **{"coefficients": [1, 1], "power": 2, "unit": "amplitude"} | options
+    ).channel
 
 
 def assert_holds(channel, gains=GAINS, chances=CHANCES):

@@ -239,7 +239,7 @@ def test_the_keys_are_flags_and_survive_a_file(cli, write):
     text = cli("explain", "total.toml").out
     assert all(part in text for part in ("≤ T", "≤ K_l z_m", "Theorem 2 is left out"))
     write("gains.csv", "1,2\n2,1.5\n3,1\n")
-    run = cli("solve", "gains.csv", "--coefficients", "1,1", "--total-power", "3mW")
+    run = cli("solve", "gains.csv", "--unit=amplitude", "--coefficients=1,1", "--total-power=3mW")
     assert (run.status, "total_power" in run.err) == (2, True)
 
 

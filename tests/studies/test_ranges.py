@@ -129,7 +129,9 @@ def test_a_matlab_heuristic_is_searched_too(write):
 def test_a_total_in_milliwatts_is_printed_as_its_flag_takes_it(cli, write):
     file = write("gains.csv", "1,1\n1,3\n")
     flags = ("--coefficients", "1,1", "--noise", "0dBm", "--total-power", "1mW")
-    run = cli("sweep", file, *flags, "--powers", "2:3mW", "--method", "constant")
+    run = cli(
+        "sweep", file, *flags, "--unit=amplitude", "--powers", "2:3mW", "--method", "constant"
+    )
     assert "--total-power 3mW" in run.out
 
 

@@ -129,7 +129,8 @@ def test_audit_reports_an_invalid_heuristic(cli, write):
 
 def test_the_best_coefficients_of_a_known_state(cli, write):
     table = write("state.csv", "0.4,1.3,1.2,0.6")
-    found = cli("coefficients", table, "--power", "100", "--policy", "symmetric", "--json").json
+    flags = "--unit=amplitude", "--power=100", "--policy=symmetric", "--json"
+    found = cli("coefficients", table, *flags).json
     assert (found["coefficients"], found["status"], found["max_entry"]) == (
         [1, 2, 2, 1],
         "optimal",

@@ -1,13 +1,12 @@
 """Which columns hold the gains, and which the weights."""
 
-import itertools
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from cfmodel.files.gains import headings
 from cfmodel.files.gains.cells import spelling
-from cfmodel.files.gains.selection import Selection, matches
+from cfmodel.files.gains.selection import NONE, Selection, matches
 from cfmodel.files.gains.table import Column, Table
 from cfmodel.model.display import counted, first_few
 from cfmodel.model.errors import InputError, excerpt
@@ -43,7 +42,7 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
         )
 
     notes = _check_long_table(table, gains, selection)
-    notes += _check_parts(table, gains, imaginary, selection)
+    _check_parts(table, gains, imaginary, selection)
     if selection.columns is None:
         _check_order([names[column] for column in gains])
     if not gains or selection.users not in (None, len(gains)):
@@ -53,8 +52,6 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
             f"imaginary_columns: {len(imaginary)} given for {counted(len(gains), 'column')} of "
             "gains. Give one for each, in the order of columns (--columns)."
         )
-    if selection.columns is None:
-        _check_counters([table.columns[column] for column in gains])
     return Choice(gains, imaginary, used[0] if used else None, notes)
 
 
@@ -138,8 +135,8 @@ def _names_users(column: Column, *, is_chosen: bool) -> bool:
 
 def _check_parts(
     table: Table, gains: list[int], imaginary: list[int], selection: Selection
-) -> list[str]:
-    """Two parts of one complex gain are not two users."""
+) -> None:
+    """Two parts of one complex gain are not two users, and one of them is not the gain."""
     pairs = headings.paired_parts([column.name for column in table.columns])
     pairs = [pair for pair in pairs if pair[0] in gains and pair[1] not in imaginary]
     firsts, seconds = (",".join(table.columns[pair[n]].name for pair in pairs) for n in (0, 1))
@@ -147,18 +144,13 @@ def _check_parts(
     remedy = f"--columns {firsts}"
     if are_cartesian:
         remedy += f" --imaginary-columns {seconds} --align-phase"
-    cause = f"{firsts} and {seconds} look like the two parts of complex gains"
-    if any(pair[1] in gains for pair in pairs):
-        if selection.columns is None or any(
-            len(table.columns[p[0]].name) > 1 for p in pairs if p[1] in gains
-        ):
-            raise InputError(
-                f"{cause}, and not like users of their own. Give {remedy}, with one coefficient "
-                "for each complex gain. If they are users, rename them."
-            )
-    elif not are_cartesian:
-        return []
-    return [f"The columns {cause}. To join them, give {remedy}."]
+    are_both_chosen = any(pair[1] in gains for pair in pairs)
+    if (are_cartesian or are_both_chosen) and not selection.is_real:
+        raise InputError(
+            f"{firsts} and {seconds} look like the two parts of complex gains. If so, give "
+            f"{remedy}, with one coefficient for each complex gain. If the gains are real, set "
+            f'complex_axis = "{NONE}" (--complex-axis {NONE}).'
+        )
 
 
 def _check_order(names: list[str]) -> None:
@@ -170,17 +162,6 @@ def _check_order(names: list[str]) -> None:
             f"the columns {first_few(names, len(names))} are numbered out of order. "
             "List them in the order of the coefficients with columns (--columns)."
         )
-
-
-def _check_counters(columns: list[Column]) -> None:
-    for column in (each for each in columns if headings.COUNTER.fullmatch(each.name)):
-        values = [spelling.parse_number(cell) for cell in column.sample]
-        real = [value for value in values if isinstance(value, float)]
-        if len(real) > 2 and all(a < b for a, b in itertools.pairwise(real)):
-            raise InputError(
-                f"column {column.name} rises from row to row, so it seems to number the rows "
-                "rather than hold a gain. Name the gains with columns (--columns)."
-            )
 
 
 def _find(field: str, wanted: Sequence[object], names: Sequence[str]) -> list[int]:

@@ -40,11 +40,6 @@ PLAIN_SUMMARY = _any_case(
 
 # Parts of a heading.
 LOSS = _any_case(r"path.?loss|attenuation|^loss|^pl(?![a-z])|^pldb|(?-i:^PL[a-z])")
-LEVEL = _any_case(r"(?<![a-z])(si?nr|cnr|rss|rsr[pq]|path.?loss)")  # a ratio of powers, or in dB
-LINEAR = _any_case(
-    r"(?<![a-z])(amp|ampl|amplitudes?|abs|lin|linear|v/v)(?![a-z])|[(\[][mµu]?v[)\]]"
-)
-RECEIVED_POWER = _any_case(r"rssi|rsrp")
 DBM = _any_case(r"dbm(?![a-z])|dbmw")
 WATTS = re.compile(r"[(\[][mµun]?W[)\]]|[ _][mµun]W\b")
 _DECIBELS = re.compile(
@@ -75,18 +70,9 @@ def names_summary(label: str) -> bool:
     return bool(SUMMARY.fullmatch(label) or PLAIN_SUMMARY.fullmatch(label))
 
 
-def is_exported(names: Sequence[str]) -> bool:
-    """Whether these columns or variables are those under which we write a problem's states."""
-    return list(names[:3]) in (["state", "probability", "gain_0"], ["states", "probabilities"])
-
-
-def says_decibels(heading: str, others: Sequence[str] = ()) -> bool:
-    """Whether a heading has dB in any spelling. `bandB` beside `bandA` does not."""
-    for match in _DECIBELS.finditer(heading):
-        sibling = heading[: match.end() - 1] + "a" + heading[match.end() :]
-        if sibling.casefold() not in map(str.casefold, others):
-            return True
-    return False
+def says_decibels(heading: str) -> bool:
+    """Whether a heading has dB in any spelling."""
+    return bool(_DECIBELS.search(heading))
 
 
 def is_units_row(cells: Sequence[str]) -> bool:

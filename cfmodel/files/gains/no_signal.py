@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfmodel.files.gains.doubts import Doubt
-from cfmodel.files.gains.selection import NO_MORE, Selection
+from cfmodel.files.gains.selection import NONE, Selection
 from cfmodel.model.arrays import Floats, Mask
+from cfmodel.model.errors import InputError
 from cfmodel.model.units import NO_SIGNAL
 
 PLACEHOLDERS = (127, 255, 999, 9999, 32767, 65535)  # what radios log when they have no reading
@@ -20,6 +20,7 @@ CODES = (*PLACEHOLDERS, 99, 99.9, 99.99, 999.9, 999.99, 9999.9, 32768, 99999, 99
 IMPOSSIBLE = 99  # dB; no gain or received power is so high
 UNHEARD = 150  # dB; a lone level that is less weak may be a deep fade
 NEAR, FAR, VERY_FAR = 10, 30, 60  # dB between a mark and the nearest other value
+NEGLIGIBLE = 100  # dB below the weakest other value; such a gain earns what a gain of 0 does
 MOST_MARKS = len(PLACEHOLDERS)  # in one file
 MEASURED = 10  # distinct values; a table with fewer may be an example typed by hand
 
@@ -32,12 +33,12 @@ class Suspects(NamedTuple):
 
 
 def named(gains: NDArray[Any], selection: Selection) -> Mask:
-    """The cells with a mark that the user named."""
-    found = np.zeros(gains.shape, dtype=bool)
+    """The cells with a mark that the user named. Each of their words was read as −inf."""
+    found = gains.real == -np.inf if selection.words else np.zeros(gains.shape, dtype=bool)
     with np.errstate(over="ignore"):
         for mark in selection.marks:  # a Python float takes on the precision of the file
             found |= gains.real == mark
-    return found
+    return np.asarray(found)
 
 
 def placeholders(gains: NDArray[Any], unit: str | None, selection: Selection) -> Mask:
@@ -111,14 +112,14 @@ def among_ratios(gains: NDArray[Any]) -> Suspects:
 
 def check_marks(
     gains: NDArray[Any], place: Callable[[int, int], str], unit: str | None, selection: Selection
-) -> tuple[Doubt | None, list[str]]:
-    """The doubt about a mark that would pass for a gain, and a note on one that is merely weak."""
+) -> list[str]:
+    """Ask about a mark that would pass for a gain. Return a note on one that changes nothing."""
     if selection.has_no_more_marks:
-        return None, []
+        return []
 
     def question(suspects: Suspects) -> str:
         cells, (marks, others) = np.isin(gains, suspects.marks), suspects
-        known = [f"{mark:.15g}" for mark in selection.marks]
+        known = [*sorted(selection.words), *(f"{mark:.15g}" for mark in selection.marks)]
         found = [str(mark).removesuffix(".0") for mark in marks]
         may_drop = np.array_equal(placeholders(gains, unit, selection), cells)
         return (
@@ -126,27 +127,24 @@ def check_marks(
             f"{cells.sum():,} of {cells.size:,} cells, lies far from the other values "
             f"({others[0]:g} to {others[-1]:g}), like a mark for 'not detected'. To read it as a "
             f"gain of 0, set no_signal (--no-signal {','.join(known + found)}). If it is a real "
-            f"value, give --no-signal {','.join([*known, NO_MORE])}."
+            f"value, give --no-signal {','.join([*known, NONE])}."
             + " To leave out its rows, set drop_missing = true (--drop-missing)."
             * may_drop
         )
 
-    notes, side = [], -1 if unit == "loss_db" else 1
-    if unit in NO_SIGNAL:
-        weak = among_levels(gains, -side)
-        is_weak = np.isin(gains, weak.marks)
-        suspects = among_levels(gains, side, unit)
-        if is_weak.sum() > len(weak.marks) or (_sizes(weak.marks) >= UNHEARD).any():
-            notes.append(question(weak))
-    else:
-        suspects = among_ratios(gains)
-    if not suspects.marks.size:
-        return None, notes
-    size = side * float(suspects.marks[-1])
-    is_impossible = size >= IMPOSSIBLE if unit in NO_SIGNAL else abs(size) in PLACEHOLDERS
-    is_physical = unit == "dbm" or (unit == "loss_db" and float(suspects.others[0]) >= VERY_FAR)
-    is_strong = is_impossible or is_physical or len(suspects.others) >= MEASURED
-    return Doubt(question(suspects), is_strong), notes
+    side = -1 if unit == "loss_db" else 1
+    suspects = among_levels(gains, side, unit) if unit in NO_SIGNAL else among_ratios(gains)
+    if suspects.marks.size:
+        raise InputError(question(suspects))
+    if unit not in NO_SIGNAL:
+        return []
+    weak = among_levels(gains, -side)
+    is_repeated = np.isin(gains, weak.marks).sum() > len(weak.marks)
+    if not is_repeated and not (_sizes(weak.marks) >= UNHEARD).any():
+        return []
+    if _sizes(weak.others - float(weak.marks[0])).min() < NEGLIGIBLE:
+        raise InputError(question(weak))
+    return [question(weak)]
 
 
 def _distinct(values: NDArray[Any]) -> NDArray[Any]:

@@ -1,28 +1,30 @@
 """From a file to its gains and probabilities, with an account of what was read."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cfmodel.files.gains import headings, no_signal
+from cfmodel.files.gains import exported, headings, no_signal
 from cfmodel.files.gains.cells import spelling
+from cfmodel.files.gains.clocks import check_clocks
 from cfmodel.files.gains.columns import Choice, choose_columns
-from cfmodel.files.gains.doubts import settle
 from cfmodel.files.gains.formats import open_table
-from cfmodel.files.gains.levels import doubt_unit
 from cfmodel.files.gains.rows import Kept, as_probabilities, check_counter, choose_rows
-from cfmodel.files.gains.selection import Selection
+from cfmodel.files.gains.selection import NONE, Selection
 from cfmodel.files.gains.table import Numbers, Table, Weights
-from cfmodel.files.gains.units import UNIT_NAMES, check_unit
+from cfmodel.files.gains.units import UNIT_NAMES, ask_for_unit, check_unit
 from cfmodel.model.arrays import Floats, as_floats
 from cfmodel.model.display import counted, first_few
 from cfmodel.model.errors import InputError
 from cfmodel.model.limits import check_size
+from cfmodel.model.origin import Origin
 from cfmodel.model.units import NO_SIGNAL
 
 LISTED = "probabilities"  # the key of a problem file
+HIGHEST_LEVEL = 3000  # dB; a ratio of powers overflows just above it
 
 
 class Reading(NamedTuple):
@@ -32,29 +34,20 @@ class Reading(NamedTuple):
     probabilities: Floats | None
     account: str
     notes: tuple[str, ...]
+    origin: Origin | None
 
 
-class Stated(NamedTuple):
-    """What the problem says of the file's numbers."""
-
-    unit: str | None
-    noise: float
-    probabilities: Any
-    is_stored: bool  # a problem file names the table
-
-
-def read_gains(path: Path, selection: Selection, stated: Stated) -> Reading:
-    """Read a file. Errors name it."""
+def read_gains(path: Path, selection: Selection, unit: str | None, listed: Any) -> Reading:
+    """Read a file, with any probabilities that the problem has `listed`. Errors name the file."""
     try:
-        return _read(path, selection, stated)
+        return _read(path, selection, unit, listed)
     except InputError as error:
         raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
 
 
-def _read(path: Path, selection: Selection, stated: Stated) -> Reading:
-    unit, listed = stated.unit, stated.probabilities
-    table = open_table(path, selection)
-    if table.has_cells and selection.complex_axis is not None:
+def _read(path: Path, selection: Selection, unit: str | None, listed: Any) -> Reading:
+    table, selection = _with_our_columns(open_table(path, selection), selection)
+    if table.has_cells and isinstance(selection.complex_axis, int):
         raise InputError(
             "complex_axis: it is for arrays. Name the columns of the imaginary parts with "
             "imaginary_columns (--imaginary-columns)."
@@ -63,14 +56,16 @@ def _read(path: Path, selection: Selection, stated: Stated) -> Reading:
     users = len(choice.gains)
     check_size(table.rows, users, "the table")
     numbers = table.read(choice.wanted, choice.weights)
-    unit_notes = check_unit(table, choice.gains, numbers.values[:, :users], unit)
     kept = choose_rows(table, numbers, choice, selection, unit)
-    notes = [*table.notes, *choice.notes, *unit_notes, *kept.notes]
+    notes = [*table.notes, *choice.notes, *kept.notes]
 
     values = numbers.values if kept.rows.all() else numbers.values[kept.rows]
     gains = values[:, : users + len(choice.imaginary)]
     is_silent = no_signal.named(gains, selection)
-    notes += _check_values(table, numbers, choice, kept, gains, selection, stated)
+    if not table.is_ours:
+        heard = np.where(is_silent, np.nan, gains) if is_silent.any() else gains
+        _check_meaning(table, choice, heard, selection, unit)
+        notes += _check_values(table, numbers, choice, kept, heard.real, selection, unit)
     if is_silent.any():
         gains = np.where(is_silent, NO_SIGNAL.get(unit or "", 0), gains)
     if choice.imaginary:
@@ -80,12 +75,6 @@ def _read(path: Path, selection: Selection, stated: Stated) -> Reading:
                 "unit. Leave this option out."
             )
         gains = gains[:, :users] + 1j * gains[:, users:]
-    if table.pairs and gains.dtype.kind != "c" and unit in (None, "amplitude"):
-        notes.append(
-            f"Axis {' and axis '.join(map(str, table.pairs))}, of length 2, counted as states. If "
-            "that holds the real and imaginary parts, name the axis with complex_axis "
-            f"(--complex-axis {table.pairs[-1]})."
-        )
 
     weights = _weights(table, numbers, choice, selection, listed, kept)
     if weights and listed is None and selection.probability_column is None:
@@ -98,11 +87,52 @@ def _read(path: Path, selection: Selection, stated: Stated) -> Reading:
         source = f"probabilities from {_column(table, choice.weights)}"
     else:
         source = f"probabilities from {weights.name if listed is None else 'the problem file'}"
-    silent = f", with no signal in {counted(int(is_silent.sum()), 'cell')}" * bool(selection.marks)
+    has_marks = bool(selection.marks or selection.words)
+    silent = f", with no signal in {counted(int(is_silent.sum()), 'cell')}" * has_marks
     account = f"{path.name}: {_rows(table, kept)}; {_gains(table, choice, unit)}{silent}; {source}"
     return Reading(
-        gains, as_probabilities(weights, kept) if weights else None, account, tuple(notes)
+        gains,
+        as_probabilities(weights, kept) if weights else None,
+        account,
+        tuple(notes),
+        table.origin,
     )
+
+
+def _with_our_columns(table: Table, selection: Selection) -> tuple[Table, Selection]:
+    """In a table that we wrote, the gains are known and every row is a state."""
+    ours = exported.our_columns(table.columns)
+    if not ours:
+        return table, selection
+    selection = replace(selection, columns=selection.columns or ours)
+    chosen = choose_columns(table, selection).gains
+    is_ours = all(table.columns[column].name in ours for column in chosen)
+    return replace(
+        table, is_ours=is_ours, origin=exported.origin_of_columns(table.columns)
+    ), selection
+
+
+def _check_meaning(
+    table: Table, choice: Choice, gains: NDArray[Any], selection: Selection, unit: str | None
+) -> None:
+    """Ask what the numbers are, unless the user has said so or they are complex gains."""
+    if selection.columns is None:
+        check_clocks(table, choice.gains, gains[:, : len(choice.gains)])
+    is_joined = choice.imaginary or isinstance(selection.complex_axis, int)
+    if is_joined or (gains.dtype.kind == "c" and gains.imag.any()):
+        return
+    may_be_parts = gains.dtype.kind != "c" and unit in (None, "amplitude")
+    if table.pairs and may_be_parts and not selection.is_real:
+        raise InputError(
+            f"axis {' or axis '.join(map(str, table.pairs))} has length 2, so it may hold the real "
+            "and imaginary parts. If so, name it with complex_axis (--complex-axis "
+            f'{table.pairs[-1]}). If it counts as states, set complex_axis = "{NONE}" '
+            f"(--complex-axis {NONE})."
+            + " Real gains need their unit too (--unit)."
+            * (unit is None)
+        )
+    if unit is None:
+        raise ask_for_unit(gains.real)
 
 
 def _check_values(
@@ -110,26 +140,27 @@ def _check_values(
     numbers: Numbers,
     choice: Choice,
     kept: Kept,
-    gains: NDArray[Any],
+    values: NDArray[Any],
     selection: Selection,
-    stated: Stated,
+    unit: str | None,
 ) -> list[str]:
-    """Ask where the gains look like decibels, or hold a mark for "not detected". Return notes."""
-    arrays = [table.variable, table.weights.name] if table.weights else []
-    if headings.is_exported(arrays or [column.name for column in table.columns]):
-        return []
-    notes, values = [], gains.real
-    if selection.marks:
-        values = np.where(no_signal.named(gains, selection), np.nan, values)
-    if stated.unit is None and gains.dtype.kind != "c" and not choice.imaginary:
-        titles = [table.columns[column].heading for column in choice.gains]
-        notes += settle(doubt_unit(values, titles, stated.noise), is_stored=stated.is_stored)
+    """Ask where the values do not fit their unit, or look like marks. Return notes."""
 
     def place(row: int, column: int) -> str:
         return numbers.place(int(np.flatnonzero(kept.rows)[row]), column)
 
-    doubt, weak = no_signal.check_marks(values, place, stated.unit, selection)
-    return [*notes, *settle(doubt, is_stored=stated.is_stored), *weak]
+    titles = [table.columns[column].heading for column in choice.gains]
+    notes = check_unit(titles, values, unit) if unit else []
+    notes += no_signal.check_marks(values, place, unit, selection)
+    if unit in NO_SIGNAL:
+        is_huge = values < -HIGHEST_LEVEL if unit == "loss_db" else values > HIGHEST_LEVEL
+        if is_huge.any():
+            row, column = divmod(int(is_huge.argmax()), values.shape[1])
+            raise InputError(
+                f"{place(row, column)}: {values[row, column]:.15g} is no level in dB. Check the "
+                "unit (--unit), and that the column holds gains (--columns)."
+            )
+    return notes
 
 
 def _weights(

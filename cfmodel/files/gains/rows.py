@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfmodel.files.gains import headings, no_signal
+from cfmodel.files.gains.cells import spelling
 from cfmodel.files.gains.columns import Choice
 from cfmodel.files.gains.selection import Selection
 from cfmodel.files.gains.summaries import find_summaries
@@ -34,7 +35,7 @@ def choose_rows(
 ) -> Kept:
     """Leave out summaries, and rows with a missing gain if the user allows that."""
     summaries, notes = list[int](), list[str]()
-    if table.has_cells:
+    if table.has_cells and not table.is_ours:
         has_weights = choice.weights is not None
         summaries, notes = find_summaries(numbers, has_weights, selection.drop_summary)
     kept = np.ones(len(numbers.values), dtype=bool)
@@ -47,9 +48,10 @@ def choose_rows(
         is_lost = kept & is_missing.any(axis=1)
         kept, missing = kept & ~is_lost, int(is_lost.sum())
     is_bad = ~np.isfinite(numbers.values)
-    is_bad[:, : gains.shape[1]] = is_missing | (
-        np.isinf(gains) & (gains != NO_SIGNAL.get(unit or "", 0))
-    )
+    is_bad[:, : gains.shape[1]] = is_missing
+    if unit:  # or else that is asked for next
+        is_silent = (gains == NO_SIGNAL.get(unit, 0)) | no_signal.named(gains, selection)
+        is_bad[:, : gains.shape[1]] |= np.isinf(gains) & ~is_silent
     if is_bad.any() and (is_bad := is_bad & kept[:, None]).any():
         row, column = divmod(int(is_bad.argmax()), is_bad.shape[1])
         raise InputError(_fault(numbers, row, column, is_gain=column < gains.shape[1]))
@@ -70,7 +72,7 @@ def choose_rows(
 
 def _fault(numbers: Numbers, row: int, column: int, *, is_gain: bool) -> str:
     value, cause = numbers.values[row, column], numbers.faults.get((row, column))
-    remedy = f"Correct it, or {DROP}"
+    remedy = f"Correct it, or {DROP}. {spelling.MAY_BE_A_MARK}"
     if np.isinf(value):
         remedy = "Correct it. Only -inf in dB (--unit db), or a path loss of inf, means a gain of 0"
     if not is_gain:

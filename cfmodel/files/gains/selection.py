@@ -1,16 +1,16 @@
 """The keys of `[channel]` that say how to read a file, and how the names in them are matched."""
 
-import contextlib
 import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from cfmodel.model.arrays import as_count
 from cfmodel.model.display import first_few
 from cfmodel.model.errors import InputError, excerpt
 
-NO_MORE = "none"  # in `no_signal`, it says that every other number is a real value
+NONE = "none"  # no further number marks a lost signal, or no axis holds complex parts
 SEPARATOR_NAMES = {
     "comma": ",",
     "semicolon": ";",
@@ -31,7 +31,7 @@ class Selection:
     equally_likely: bool | None = None
     variable: str | None = None  # or a workbook's sheet
     user_axis: int | None = None
-    complex_axis: int | None = None  # of an array, with the real and the imaginary part
+    complex_axis: int | str | None = None  # of an array, with the real and the imaginary part
     header: bool | None = None
     separator: str | None = None  # a space stands for any whitespace
     decimal: str | None = None
@@ -52,9 +52,10 @@ class Selection:
             raise InputError("variable: give the name of a variable or a sheet, in quotes.")
         if self.decimal not in (None, ".", ","):
             raise InputError('decimal: give "." or ",".')
-        for key in ("user_axis", "complex_axis"):
-            if (axis := getattr(self, key)) is not None:
-                object.__setattr__(self, key, as_count(key, axis, least=-32))
+        if self.user_axis is not None:
+            object.__setattr__(self, "user_axis", as_count("user_axis", self.user_axis, least=-32))
+        if self.complex_axis is not None:
+            object.__setattr__(self, "complex_axis", _as_complex_axis(self.complex_axis))
         _as_marks(self.no_signal)
         if self.separator is not None:
             object.__setattr__(self, "separator", _as_separator(self.separator))
@@ -64,10 +65,22 @@ class Selection:
         """The numbers that stand for a gain of 0."""
         return [each for each in _as_marks(self.no_signal) if isinstance(each, float)]
 
+    @cached_property
+    def words(self) -> frozenset[str]:
+        """The words that do, in lower case."""
+        return frozenset(each for each in _as_marks(self.no_signal) if isinstance(each, str)) - {
+            NONE
+        }
+
+    @property
+    def is_real(self) -> bool:
+        """Whether the user says that no axis and no columns hold the parts of complex gains."""
+        return self.complex_axis == NONE
+
     @property
     def has_no_more_marks(self) -> bool:
         """Whether the user vouches for all other numbers."""
-        return NO_MORE in _as_marks(self.no_signal)
+        return NONE in _as_marks(self.no_signal)
 
     @property
     def rows_are_users(self) -> bool:
@@ -106,21 +119,34 @@ def matches(wanted: str, names: Sequence[str]) -> list[int]:
 def _as_marks(given: object) -> list[float | str]:
     if given is None:
         return []
-    listed = given if isinstance(given, list | tuple) else str(given).split(",")
-    return [_as_mark(each) for each in listed] or [NO_MORE]
+    if isinstance(given, str):
+        given = given.split(",")
+    listed = given if isinstance(given, list | tuple) else [given]
+    return [_as_mark(each) for each in listed] or [NONE]
 
 
 def _as_mark(given: object) -> float | str:
     text = str(given).strip().lower().replace("−", "-")
-    if text == NO_MORE:
-        return text
-    with contextlib.suppress(ValueError):
-        if math.isfinite(float(text)):
-            return float(text)
+    try:
+        return float(text) if math.isfinite(float(text)) else text
+    except ValueError:
+        if isinstance(given, str) and text and not re.match(r"[-+.]*[0-9]", text):
+            return text
     raise InputError(
-        f"no_signal: {excerpt(given)} is not a number. Give the number that the file has for "
-        f'"not detected", such as 100, or "{NO_MORE}".'
+        f"no_signal: {excerpt(given)} is not a number or a word. Give what the file has for "
+        f'"not detected", such as 100 or "NP", or give "{NONE}".'
     )
+
+
+def _as_complex_axis(given: object) -> int | str:
+    text = str(given).strip().lower() if isinstance(given, str) else None
+    if text is None:
+        return as_count("complex_axis", given, least=-32)
+    if text != NONE and not re.fullmatch(r"-?[0-9]{1,2}", text):
+        raise InputError(
+            f'complex_axis: {excerpt(given)} is not an axis. Give its number, from 0, or "{NONE}".'
+        )
+    return text if text == NONE else int(text)
 
 
 def _as_separator(given: object) -> str:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from cfmodel.model.origin import Origin
+
 
 class Column(NamedTuple):
     """What is known of a column before it is read."""
@@ -51,9 +53,10 @@ class Table:
     variable: str = ""  # the array or the sheet
     weights: Weights | None = None  # from another variable
     spare: tuple[str, ...] = ()  # other variables that could have been the weights
-    remarks: tuple[str, ...] = ()  # titles and comments
     notes: tuple[str, ...] = ()
     pairs: tuple[int, ...] = ()  # axes of states that have length 2, as complex parts would
+    is_ours: bool = False  # its gains are states that we wrote
+    origin: Origin | None = None
 
     @property
     def has_cells(self) -> bool:

@@ -1,4 +1,4 @@
-"""Whether the unit that the user gave, or left out, agrees with the file."""
+"""The unit of a table's numbers, which the user has to say, and whether the file agrees."""
 
 import re
 from typing import Any
@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfmodel.files.gains import headings
-from cfmodel.files.gains.table import Table
 from cfmodel.model.errors import InputError, excerpt
 
 UNIT_NAMES = {
@@ -20,73 +19,50 @@ UNIT_NAMES = {
 SAMPLE = 10_000
 USUAL_LOSS = 60  # dB, and more than any usual gain
 
-SET_DB = 'Set unit = "db" (--unit db)'
-_SET_LOSS = 'Set unit = "loss_db" (--unit loss_db)'
-_SET_DBM = (
-    'Set unit = "dbm" with the power that was sent, and give the noise and the budget a unit '
-    "too, as in --unit dbm --measured-at 0dBm --noise -90dBm --power 10mW"
-)
-_REMARK_IN_DECIBELS = re.compile(r"(\bin|\bunits?\W*|[(\[])\s*(db[mw]?|decibels?)\b", re.IGNORECASE)
+_SET_DB = 'set unit = "db" (--unit db)'
+_SET_LOSS = 'set unit = "loss_db" (--unit loss_db)'
+_CHOICES = """\
+  unit = "amplitude"  --unit amplitude  for |h|
+  unit = "power"      --unit power      for |h|², or a signal-to-noise ratio
+  unit = "db"         --unit db         for either in dB
+  unit = "loss_db"    --unit loss_db    for a path loss in dB
+  unit = "dbm"        --unit dbm        for a received power
+The last needs the power that was sent, as in \
+--unit dbm --measured-at 0dBm --noise -90dBm --power 10mW."""
 
 
-def check_unit(
-    table: Table, columns: list[int], gains: NDArray[Any], unit: str | None
-) -> list[str]:
-    """Refuse gains whose headings name another unit than the one in force. Return notes."""
-    everything = [column.heading for column in table.columns]
-    own = [everything[column] for column in columns]
-    sample = _finite_sample(gains)
+def ask_for_unit(values: NDArray[Any]) -> InputError:
+    """No value can tell |h| from |h|², so nothing is guessed."""
+    finite = values[np.isfinite(values)]
+    span = f"run from {finite.min():g} to {finite.max():g}" if finite.size else "are real"
+    return InputError(
+        f"unit: it is missing. The values {span}, and numbers cannot show their unit. Add one of "
+        f"these lines under [channel] in the problem file, or give its flag:\n{_CHOICES}"
+    )
+
+
+def check_unit(titles: list[str], gains: NDArray[Any], unit: str) -> list[str]:
+    """Refuse losses that were given as gains. Return notes. `titles` are the gains' headings."""
+    sample = gains[:: max(len(gains) // SAMPLE, 1)].real
+    sample = sample[np.isfinite(sample)].astype(float).clip(-1e100, 1e100)
     # Each value counts once, since a mark for "not detected" may fill most cells.
     typical = float(np.median(np.unique(sample))) if sample.size else 0.0
 
     def headed(pattern: re.Pattern[str]) -> str | None:
-        return next((excerpt(heading) for heading in own if pattern.search(heading)), None)
+        return next((excerpt(title) for title in titles if pattern.search(title)), None)
 
-    loss, dbm = headed(headings.LOSS), headed(headings.DBM)
-    in_decibels = next((excerpt(h) for h in own if headings.says_decibels(h, everything)), None)
-    if loss and typical > 10 and unit in (None, "db"):
-        otherwise = "rename the columns" if unit else "give --unit amplitude"
+    if unit == "db" and typical > 10 and (loss := headed(headings.LOSS)):
         raise InputError(
             f"unit: the gains are headed {loss}, and a greater loss is a smaller gain. "
-            f"{_SET_LOSS}. If they are gains after all, {otherwise}."
+            f"So {_SET_LOSS}. If they are gains after all, rename the columns."
         )
-    if unit is None:
-        if in_decibels:
-            is_loss = loss and typical > 0
-            remedy = _SET_DBM if dbm else _SET_LOSS if is_loss else SET_DB
-            raise InputError(
-                f"unit: the gains are headed dB, in {in_decibels}. {remedy}. "
-                'If they are amplitudes after all, set unit = "amplitude" (--unit amplitude).'
-            )
-        if (received := headed(headings.RECEIVED_POWER)) and typical < -10:
-            raise InputError(
-                f"unit: {received} is a received power. {_SET_DBM}. "
-                "If it is an amplitude after all, give --unit amplitude."
-            )
-        if watts := headed(headings.WATTS):
-            raise InputError(
-                f'unit: the gains are headed {watts}. Set unit = "power" (--unit power), '
-                'or "amplitude" if they are amplitudes after all.'
-            )
-        for remark in filter(_REMARK_IN_DECIBELS.search, table.remarks):
-            return [
-                f"The file says {excerpt(remark)}, but the gains were taken as amplitudes. "
-                f"If they are in dB: {SET_DB.lower()}."
-            ]
     if unit == "loss_db" and typical < 0:
-        return [f"Most path losses are negative. If they are gains: {SET_DB.lower()}."]
+        return [f"Most path losses are negative. If they are gains: {_SET_DB}."]
     if unit in ("db", "dbm") and typical > USUAL_LOSS:
-        return [
-            f"The gains are near +{typical:.0f} dB. If they are path losses: {_SET_LOSS.lower()}."
-        ]
-    if unit == "db" and dbm:
+        return [f"The gains are near +{typical:.0f} dB. If they are path losses: {_SET_LOSS}."]
+    if unit == "db" and (dbm := headed(headings.DBM)):
         return [
             f"{dbm} was taken as a gain, as if 0 dBm had been sent. To say what was sent, use "
             "--unit dbm with --measured-at."
         ]
     return []
-
-
-def _finite_sample(gains: NDArray[Any]) -> NDArray[Any]:
-    sample = gains[:: max(len(gains) // SAMPLE, 1)].real
-    return np.asarray(sample[np.isfinite(sample)], dtype=float).clip(-1e100, 1e100)

@@ -3,11 +3,13 @@
 import math
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cfmodel.files.gains import exported
 from cfmodel.files.gains.headings import names_weights
 from cfmodel.files.gains.selection import Selection, choose_one, matches
 from cfmodel.files.gains.table import Column, Numbers, Table, Weights
@@ -67,10 +69,13 @@ def as_table(variables: dict[str, Variable], selection: Selection) -> Table:
     """The chosen array, with its users as columns. All other axes count as states."""
     named_weights = _resolve(selection.probability_column, variables)
     name = _gains_name(variables, selection, named_weights)
+    is_ours = name == exported.STATES and exported.has_our_arrays(variables)
+    if is_ours and selection.user_axis is None:
+        selection = replace(selection, user_axis=1)
     variable = variables[name]
     if variable.kind:
         variable.load(())  # which says why not
-    if selection.complex_axis is not None:
+    if isinstance(selection.complex_axis, int):
         variable = _with_parts_joined(variable, selection.complex_axis, selection)
     axis = _user_axis(variable.shape, selection)
     states = tuple(size for each, size in enumerate(variable.shape) if each != axis)
@@ -90,6 +95,10 @@ def as_table(variables: dict[str, Variable], selection: Selection) -> Table:
             if axis is None
             else np.moveaxis(values, axis, -1).reshape(rows, -1)
         )
+        if "nan" in selection.words:
+            values = np.where(np.isnan(values), -np.inf, values)
+        if "inf" in selection.words:
+            values = np.where(np.isinf(values), -np.inf, values)
         return Numbers(
             values if rising == columns else values[:, np.searchsorted(rising, columns)],
             lambda row, column: _place(states, row, axis, columns[column or 0]),
@@ -104,7 +113,16 @@ def as_table(variables: dict[str, Variable], selection: Selection) -> Table:
     column = Column(heading=f"{_last_part(name)} {variable.unit}".strip())
     pairs = (n for n, size in enumerate(variable.shape) if size == 2 and n != axis and rows > 2)
     return Table(
-        [column] * width, rows, read, name, weights, tuple(spare), notes=notes, pairs=tuple(pairs)
+        [column] * width,
+        rows,
+        read,
+        name,
+        weights,
+        tuple(spare),
+        notes=notes,
+        pairs=tuple(pairs),
+        is_ours=is_ours,
+        origin=exported.origin_of_arrays(variables) if is_ours else None,
     )
 
 
@@ -154,6 +172,10 @@ def _gains_name(variables: dict[str, Variable], selection: Selection, weights: s
         others = {name: each for name, each in others.items() if not each.is_scalar} or others
         if selection.probability_column is None:
             others = {n: v for n, v in others.items() if not names_weights(_last_part(n))}
+        if exported.has_our_arrays(variables):
+            others = {n: v for n, v in others.items() if n not in exported.ARRAYS}
+            others = {n: v for n, v in others.items() if not v.is_scalar}
+            others[exported.STATES] = variables[exported.STATES]
     listed = {n: f" ({v.kind or ' × '.join(map(str, v.shape))})" for n, v in others.items()}
     wanted = _resolve(selection.variable, others) or selection.variable
     # A field of something unread, such as a table, gets that thing's own message.

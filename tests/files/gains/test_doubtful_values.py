@@ -1,4 +1,4 @@
-"""Marks for "not detected" and decibels with no unit, which only the values give away."""
+"""What a table's numbers mean: their unit, marks for "not detected", and times among them."""
 
 import re
 import shlex
@@ -11,6 +11,7 @@ from scipy import io
 
 import cfmodel as cf
 from tests.helpers.support import ROOT
+from tests.helpers.tables import save_workbook
 
 INPUTS = ROOT / "tests/data/inputs/tables"
 DBM_FLAGS = "--unit dbm --measured-at 0dBm --noise -100dBm --power 1mW"
@@ -22,7 +23,7 @@ AMPLITUDES = RNG.rayleigh(1, (40, 2)).round(3)
 
 
 def load(path, **keys):
-    return cf.load(path, **{"coefficients": [1, 1], "power": 1} | keys).channel
+    return cf.load(path, **{"coefficients": [1, 1], "power": 1, "unit": "amplitude"} | keys).channel
 
 
 def saved(values, ending="npy", name="x"):
@@ -101,8 +102,8 @@ def test_a_mark_is_questioned_and_then_read_as_no_signal(values, keys, marks, ce
 def test_every_format_is_asked_for_its_unit_and_then_its_mark(ending):
     for values, keys, mark in ((LEVELS, DBM, 100), (LOSSES, LOSS, 0)):
         table, is_mark = marked(values, mark, 60)
-        with pytest.raises(cf.InputError, match=f"--unit {keys['unit']}.*--unit amplitude"):
-            load(saved(table, ending))
+        with pytest.raises(cf.InputError, match=f"--unit {keys['unit']}"):
+            load(saved(table, ending), unit=None)
         with pytest.raises(cf.InputError, match="--no-signal"):
             load(f"a.{ending}", **keys)
         assert np.array_equal(load(f"a.{ending}", no_signal=mark, **keys).states == 0, is_mark)
@@ -126,8 +127,8 @@ def test_naming_one_mark_does_not_vouch_for_another():
     assert load("a.npy", no_signal="100,none", drop_missing=True, **DBM).states.max() > 1e11
 
 
-@pytest.mark.parametrize("given", [True, "nan", "1+2i", [[1]], ""])
-def test_a_mark_is_a_number(given):
+@pytest.mark.parametrize("given", [True, "1+2i", "1O0", [[1]], ""])
+def test_a_mark_is_a_number_or_a_word(given):
     with pytest.raises(cf.InputError, match=r"no_signal: .* is not a number"):
         load(saved(AMPLITUDES), no_signal=given)
 
@@ -144,19 +145,11 @@ def test_a_mark_that_is_nearly_no_signal_keeps_its_states():
     assert "--no-signal -200" in channel.notes[0]
 
 
-@pytest.mark.parametrize(
-    ("values", "name"),
-    [
-        (LEVELS + 76, "x"),
-        (LEVELS + 95, "x"),
-        (-4 * AMPLITUDES, "x"),
-        (np.array([[0, 109], [122, 0], [125, 130]]), "x"),
-        (AMPLITUDES, "SINR"),
-    ],
-)
-def test_less_plain_levels_are_questioned_too(values, name):
-    with pytest.raises(cf.InputError, match="--unit db"):
-        load(saved(values, "csv", name))
+def test_a_weak_mark_that_could_earn_a_rate_is_questioned():
+    table, is_mark = marked(LEVELS, -120)
+    with pytest.raises(cf.InputError, match="--no-signal -120"):
+        load(saved(table), **DBM)
+    assert np.array_equal(load("a.npy", no_signal=-120, **DBM).states == 0, is_mark)
 
 
 def test_path_losses_given_as_gains_are_pointed_out():
@@ -189,38 +182,122 @@ def test_honest_gains_are_read_with_no_word(kind):
         assert not channel.notes
 
 
-def test_a_problem_file_opens_unless_the_evidence_is_strong(write):
-    path, strong = write("p.toml", '[channel]\nfile = "a.npy"'), 20 + AMPLITUDES
-    saved(strong)
-    assert np.array_equal(load(path).states, strong)
-    assert "--unit amplitude" in load(path).notes[0]
-    for values, keys in ((LEVELS, {}), (LOSSES, {"noise": 1e-10}), (marked(LEVELS, 0)[0], DBM)):
-        saved(values)
-        with pytest.raises(cf.InputError, match="like"):
-            load(path, **keys)
+@pytest.mark.parametrize("ending", ["csv", "xlsx", "h5", "mat", "npz", "npy"])
+def test_real_numbers_need_their_unit_in_a_problem_file_too(write, ending):
+    name, top = saved(AMPLITUDES, ending, "amplitude_"), "coefficients = [1, 1]\npower = 1\n"
+    stored = write("p.toml", f'{top}[channel]\nfile = "{name}"\n')
+    for path in (name, stored):
+        with pytest.raises(cf.InputError) as refusal:
+            load(path, unit=None)
+        assert f"from {AMPLITUDES.min():g} to {AMPLITUDES.max():g}" in str(refusal.value)
+    line = re.search(r'unit = "amplitude"', str(refusal.value))[0]
+    problem = cf.load(write("p.toml", stored.read_text() + line))
+    assert problem.fingerprint == cf.Problem(cf.DiscreteChannel(AMPLITUDES), [1, 1], 1).fingerprint
 
 
-def test_a_heading_can_say_that_they_are_amplitudes():
-    assert np.array_equal(load(saved(LOSSES, "csv", "amplitude_")).states, LOSSES)
+def test_with_its_unit_a_stored_table_still_has_its_certificate(cli):
+    folder = ROOT / "tests/data/no-unit"
+    command = ["verify", folder / "problem.toml", folder / "certificate.json"]
+    assert 'unit = "amplitude"' in cli(*command).err
+    assert cli(*command, "--unit", "amplitude").status == 0
+
+
+def test_a_near_and_a_far_user_in_db_do_not_pass_for_amplitudes(cli):
+    command = ["solve", INPUTS / "near_and_far_db.csv", "--coefficients=1,1", "--power=1", "--json"]
+    assert (cli(*command).status, "--unit db" in cli(*command).err) == (2, True)
+    assert cli(*command, "--unit=db").json["rate"] == pytest.approx(2.0683, abs=5e-5)
+
+
+def test_complex_gains_need_no_unit_unless_they_are_all_real():
+    assert load(saved(AMPLITUDES * 1j), unit=None, align_phase=True).states.shape == (40, 2)
+    with pytest.raises(cf.InputError, match="unit: it is missing"):
+        load(saved(LEVELS + 0j), unit=None, align_phase=True)
+
+
+def test_a_problem_file_is_asked_about_a_mark_as_a_bare_table_is(write):
+    path, few = write("p.toml", '[channel]\nfile = "a.npy"'), [[-71, -74], [0, -80], [-69, 0]]
+    for values, keys in ((few, {"unit": "db"}), ([[0.4, 1.1], [-200, 1.3], [1, 1]], {})):
+        for source in (saved(values), path):
+            with pytest.raises(cf.InputError, match="--no-signal none"):
+                load(source, **keys)
+
+
+@pytest.mark.parametrize(("file", "word"), [("word_marker.csv", "NP"), ("na_marker.csv", "NA")])
+def test_a_word_marks_no_signal(cli, file, word):
+    flags = shlex.split("--coefficients 1,1 --power 2 --unit db --noise -80dB --json")
+    assert "--no-signal" in cli("solve", INPUTS / file, *flags).err
+    run = cli("solve", INPUTS / file, *flags, "--no-signal", word)
+    assert run.json["rate"] == pytest.approx(1.0707120, abs=1e-7)
+
+
+@pytest.mark.parametrize("word", ["NP", "n/a", "NaN", "not heard", "-", "#N/A"])
+@pytest.mark.parametrize("keys", [DBM, LOSS, {}], ids=["dbm", "loss", "amplitude"])
+def test_a_word_may_stand_anywhere_in_text_or_a_sheet(write, word, keys):
+    values = np.tile({"dbm": LEVELS, "loss_db": LOSSES}.get(keys.get("unit"), AMPLITUDES), (30, 1))
+    is_mark = marked(values, 0, 300)[1]
+    is_mark[0], is_mark[:250, 1] = True, True  # the first row, and all that shows of a column
+    rows = np.where(is_mark, word, values.astype(str)).tolist()
+    save_workbook("a.xlsx", data=[["a", "b"], *rows])
+    write("a.csv", "\n".join(map(",".join, rows)))
+    expected = np.where(is_mark, 0, load(saved(values), **keys).states)
+    for name in ("a.csv", "a.xlsx"):
+        assert np.array_equal(load(name, no_signal=word.upper(), **keys).states, expected)
+
+
+def test_nan_may_mark_no_signal_in_an_array_and_an_empty_cell_is_still_missing(write):
+    table, is_mark = marked(LEVELS, np.nan)
+    assert np.array_equal(load(saved(table), no_signal="NaN", **DBM).states == 0, is_mark)
+    with pytest.raises(cf.InputError, match="the cell is empty"):
+        load(write("a.csv", "a,b\n1,NaN\n,2\n3,4"), no_signal="NaN")
+
+
+@pytest.mark.parametrize("flags", ["", "--unit db --noise -80dB"])
+def test_a_time_with_no_heading_is_named(cli, flags):
+    table = INPUTS / "epoch_rssi.csv"
+    run = cli("solve", table, "--coefficients=1,1", "--power=2", *flags.split())
+    assert (run.status, "column 1 rises" in run.err) == (2, True)
+    with pytest.raises(cf.InputError, match=r"row 1, column 1: 1700000000\.5 is no level"):
+        load(table, unit="db", columns=[1, 2], no_signal="none")
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        np.arange(4),
+        RNG.exponential(0.1, 40).cumsum(),
+        1.7e9 + np.arange(40) // 3,
+        1.7e12 + np.arange(3),
+    ],
+    ids=["counter", "arrivals", "whole seconds", "milliseconds"],
+)
+def test_so_is_any_clock_in_any_column(times):
+    with pytest.raises(cf.InputError, match="column 2 rises"):
+        load(saved(np.column_stack([LEVELS[: len(times), 0], times])), unit="db")
 
 
 @pytest.mark.parametrize("ending", ["csv", "npz", "mat"])
-def test_exported_states_are_not_questioned(cli, ending):
-    states = marked(20 + AMPLITUDES, 999)[0]
-    cf.save(cf.Problem(cf.DiscreteChannel(states), [1, 1], 1), "p.toml")
-    assert cli("export", "p.toml", "--output", f"a.{ending}").status == 0
-    keys = {"columns": ["gain_0", "gain_1"]} if ending == "csv" else {"variable": "states"}
-    assert np.array_equal(load(f"a.{ending}", **keys).states, states)
+def test_what_we_wrote_is_read_back_with_no_flag(ending):
+    density = cf.example("continuous")
+    tables = [marked(20 + AMPLITUDES, 999)[0], [[1, 1], [3, 3], [2, 2]], [[1, 2], [3, 4]], [[2]]]
+    problems = [cf.Problem(cf.DiscreteChannel(t), [1] * len(t[0]), 1) for t in tables]
+    problems += [cf.discretise(density, 3), cf.discretise(density, samples=8)]
+    problems += [cf.example("example2").replace(coefficients="adaptive", peak_power=[4, 5])]
+    for problem in problems:
+        cf.export(problem, f"states.{ending}")
+        cf.save(cf.solve(problem), f"best.{ending}")
+        for name in ("states", "best"):
+            channel = cf.load(f"{name}.{ending}", coefficients="adaptive", power=1).channel
+            assert (channel, channel.origin) == (problem.channel, problem.channel.origin)
+            assert channel.notes == problem.channel.notes
 
 
-def test_the_losses_of_a_near_and_a_far_user_are_questioned(cli, write):
-    table = write("losses.csv", "a,b\n52.1,128.4\n47.9,135.0\n55.3,131.7\n49.6,126.2\n")
-    run = cli("solve", table, "--coefficients", "1,1", "--power", "1")
-    assert (run.status, "loss_db" in run.err) == (2, True)
-
-
-@pytest.mark.parametrize("means", [(55, 120), (45, 110), (60, 130, 95)])
-def test_so_are_such_losses_under_shadowing(means):
-    np.save("a.npy", np.random.default_rng(1).normal(means, 8, (200, len(means))))
-    with pytest.raises(cf.InputError, match="like levels in dB"):
-        load("a.npy", coefficients=[1] * len(means))
+def test_what_a_user_put_beside_our_states_is_not_taken_for_ours(write):
+    np.savez("a.npz", states=LEVELS, probabilities=np.full(40, 1 / 40))
+    cf.export(cf.example("example1"), "ours.npz")
+    np.savez("b.npz", **np.load("ours.npz"), H=LEVELS[:4])
+    write("c.csv", "state,probability,gain_0,gain_1,x\n0,1,1,2,-70")
+    for name, keys in (("a.npz", {}), ("b.npz", {"variable": "H"}), ("c.csv", {"columns": [3, 5]})):
+        with pytest.raises(cf.InputError, match="unit: it is missing"):
+            load(name, unit=None, **keys)
+    with pytest.raises(cf.InputError, match="several variables"):
+        load("b.npz")

@@ -68,9 +68,11 @@ REMARKS = {
 @pytest.fixture
 def solve(cli, tmp_path):
     shutil.copytree(TABLES, tmp_path, dirs_exist_ok=True)
-    return lambda line: cli(
-        "solve", "--coefficients=1,1", "--power=2", "--json", *shlex.split(line)
-    )
+
+    def run(line, unit=("--unit=amplitude",)):
+        return cli("solve", "--coefficients=1,1", "--power=2", *unit, "--json", *shlex.split(line))
+
+    return run
 
 
 @pytest.mark.parametrize("line", RATES)
@@ -82,7 +84,7 @@ def test_a_log_gives_its_rate_and_one_line_on_what_was_read(solve, line):
 
 @pytest.mark.parametrize("line", REFUSALS)
 def test_a_doubtful_log_is_refused_with_the_cause(solve, line):
-    run = solve(line)
+    run = solve(line, unit=())
     assert (run.status, run.out) == (2, "")
     assert re.search(REFUSALS[line], run.err)
 
@@ -128,7 +130,12 @@ def test_every_command_says_what_it_read(cli, write, command):
         ("h1,h2\n,6\n11,0\n3,8", "--unit db", "--drop-missing", 2),
         ("h1,h2,count\n1,2,\n4,5,1", "", "--equally-likely", 2),
         ("h1,h2,prob,count\n1,2,1,1", "", "--equally-likely", 1),
-        ("h1,h2,count\n" + "".join(f"1,2,{n}\n" for n in range(9)), "", "--equally-likely", 9),
+        (
+            "h1,h2,count\n" + "".join(f"1,2,{n}\n" for n in range(9)),
+            "--unit power",
+            "--equally-likely",
+            9,
+        ),
         ("1,2\n-61,-70\n-64,-63", "--unit db", "--header", 2),
         ("1,2\n-61,-70\n-64,-63", "--unit db", "--no-header", 3),
         ("1.3,2.7\n2.1,0.4\n0.9,1.6\n4.3,4.7", "", "--drop-summary", 3),
@@ -153,8 +160,8 @@ def test_every_command_says_what_it_read(cli, write, command):
 )
 def test_the_flag_that_a_refusal_recommends_works(solve, write, text, flags, advice, states):
     write("a.csv", text)
-    assert advice in solve(f"a.csv {flags}").err
-    assert solve(f"a.csv {flags}").status == 2
+    refusal = solve(f"a.csv {flags}", unit=())
+    assert (refusal.status, advice in refusal.err) == (2, True)
     run = solve(f"a.csv {flags} {advice}")
     assert run.status == 0
     assert f"a.csv: {states} row" in run.err

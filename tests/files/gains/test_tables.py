@@ -86,6 +86,8 @@ REFUSED = {
     "1,5;2\n1.200;3": "thousands",
     "0,1\n0.5,2.0\n1.5,1.0": "pandas",
     "0,1\n-61,-70\n-64,-63": "pandas",
+    "1,2\n1.2,2\n3,1": "may number the users",
+    "1,2\n" + "3,1\n2,5\n" * 5: "may number the users",
     "h1,h2\n-,-\n-,-\n1,2\n3,4": "row 3, column 1",
     "h1,h2\n1,2\n-,-\n3,4": "row 3, column 1",
     "h1,h2\n-,1\n1,2\n3,4": "row 2, column 1",
@@ -96,13 +98,11 @@ REFUSED = {
     "room,h1,h2\n101,1,2\n102b,3,4": "text in column room",
     "who,metres,rssi\nann,1,2\nbob,3,4\nann,5,7": "who seems to say which user",
     "node,a,b\nann,1,2\nbob,3,4\nann,5,7": "node seems to say which user",
-    "h1 (dB),h2 (dB),note\n1,2,\n3,4,": "headed dB",
     "h1,h2\n0.5x,1x\n1,2\n3,4": "row 2, column 1",
     ",h1,h2,count\nroof,0.5,1.0,\nyard,1,2,3\nhall,3,2,1": "row 2, column 4",
     "h1;h2\n0,5;1,5\n#NV;2,5\n3,0;2,0": "row 3, column 1",
     "h1,h2\n1,2\n#####,2\n3,4": "row 3, column 1",
     "h1;h2;count\n-61;-70;1.200\n-64;-63;800": "thousands",
-    "h1 (dB),h2 (dB)\n-1,-2": "headed dB",
     "1+2i,3\n4,5": "align_phase",
     "h1,h2": "no rows of numbers",
     "": "no rows of numbers",
@@ -253,7 +253,8 @@ def test_no_other_variable_passes_for_gains_that_cannot_be_read():
 def test_probabilities_over_several_axes_keep_their_shape():
     gains, chances = np.arange(12.0).reshape(2, 3, 2), np.array([[1, 2, 3], [4, 5, 5]]) / 20
     matlab.savemat("a.mat", {"H": gains, "prob": chances, "count": 6})
-    assert_holds(load("a.mat", user_axis=2), gains.reshape(6, 2), chances.ravel().tolist())
+    channel = load("a.mat", user_axis=2, complex_axis="none")
+    assert_holds(channel, gains.reshape(6, 2), chances.ravel().tolist())
     matlab.savemat("a.mat", {"H": gains, "prob": chances.ravel("F")})
     with pytest.raises(cf.InputError, match="the shape of the states"):
         load("a.mat", user_axis=2)
@@ -269,6 +270,11 @@ def test_a_row_of_uncalculated_formulas_is_not_an_empty_row():
     save_workbook("a.xlsx", data=[[1, 2], ["=A1", "=B1"], [3, 4]])
     with pytest.raises(cf.InputError, match="row 2 has only formulas"):
         load("a.xlsx")
+
+
+def test_an_empty_cell_in_bold_is_no_formula():
+    channel = load(ROOT / "tests/data/inputs/tables/formatted_blank.xlsx")
+    assert cf.solve(cf.Problem(channel, [1, 1], 2)).rate == pytest.approx(1.3656861, abs=1e-7)
 
 
 def test_nan_in_an_array_has_a_place():
@@ -364,7 +370,7 @@ def samples(tmp_path_factory):
 
 def assert_problem_or_input_error(path, **options):
     try:
-        problem = cf.load(path, coefficients=[1, 1], power=2, **options)
+        problem = cf.load(path, coefficients=[1, 1], power=2, unit="amplitude", **options)
     except cf.InputError as error:
         assert str(error)
     else:

@@ -9,6 +9,7 @@ from cfmodel.files.gains.cells.row import Row
 from cfmodel.model.errors import InputError, excerpt
 
 SETTLE = "Set header = true (--header) or header = false (--no-header)."
+TYPED_ROWS = 10
 _NUMERIC = re.compile(r"[\[({]?\s*[-+]?\d")  # as a date or a list of numbers begins
 _UNIT_APART = re.compile(r"[(\[].*[)\]]")
 
@@ -80,11 +81,11 @@ def _corner(row: Row, below: Sequence[Row]) -> int | None:
 
 
 def _stands_out(row: Row, below: Sequence[Row]) -> bool:
-    """Whether the cells below look measured, and unlike a small example typed by hand."""
+    """Whether the rows below are unlike a small example typed by hand."""
     columns = [column for column, cell in enumerate(row.cells) if spelling.is_value(cell)]
     values = [spelling.parse_number(each.cell(column)) for each in below for column in columns]
     unlike = [v for v in values if v is not None and (abs(v) > 10 or v.imag or v.real % 0.5)]
-    return len(columns) > 1 and len(unlike) >= 0.6 * len(values)
+    return len(columns) > 1 and (bool(unlike) or len(below) >= TYPED_ROWS)
 
 
 def find_names(

@@ -35,7 +35,6 @@ class Layout(NamedTuple):
     last_numeric: int  # only remarks follow this column, and a row may leave those out
     labels: list[int]  # columns of names or dates, unless the user chose the columns
     trailing: int  # separators at the end of a full line
-    remarks: tuple[str, ...]
     notes: tuple[str, ...]
 
     @property
@@ -79,7 +78,7 @@ class Layout(NamedTuple):
             )
             for n, (name, heading) in enumerate(zip(self.names, self.headings, strict=True))
         ]
-        return Table(columns, rows, read, remarks=self.remarks, notes=self.notes)
+        return Table(columns, rows, read, notes=self.notes)
 
 
 def find_layout(all_rows: Iterable[Row], selection: Selection) -> Layout:
@@ -124,7 +123,6 @@ def find_layout(all_rows: Iterable[Row], selection: Selection) -> Layout:
         last_numeric=next(numeric, 0),
         labels=[] if selection.columns else [n for n in range(width) if _holds_labels(full, n)],
         trailing=max(_commonest([row.written or width for row in full]) - width, 0),
-        remarks=tuple(" ".join(row.cells) for row in above),
         notes=notes,
     )
 

@@ -1,6 +1,6 @@
 """One row of a text file or a sheet."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from cfmodel.files.gains.cells import spelling
@@ -22,6 +22,12 @@ class Row(NamedTuple):
     def cell(self, column: int) -> str:
         """A cell, which is empty past the row's end."""
         return self.cells[column] if column < len(self.cells) else ""
+
+    def with_no_signal(self, words: Collection[str]) -> "Row":
+        """The row with -inf for each of these words, which the user says mean "not detected"."""
+        if not words or self.is_comment:
+            return self
+        return self._replace(cells=["-inf" if c.lower() in words else c for c in self.cells])
 
 
 def make_row(number: int, raw: Sequence[str], is_comment: bool = False) -> Row:

@@ -62,4 +62,4 @@ def sideways_table(rows: Sequence[Row], layout: Layout, marks: Marks) -> Table:
         Column(name, name, row.cells[first : first + HEAD_ROWS])
         for name, row in zip(names, data, strict=True)
     ]
-    return Table(columns, width - first, read, remarks=layout.remarks, notes=layout.notes)
+    return Table(columns, width - first, read, notes=layout.notes)

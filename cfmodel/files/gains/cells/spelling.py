@@ -28,6 +28,7 @@ _ERROR_VALUE = re.compile(r"#[¡¿]?[^\W\d_a-z][^\sa-z#]+")
 _MISSING = re.compile(
     rf"(?i:[-+]?(?:nan|inf|infinity|∞)|na|n/a|null|none)|#+|-+|{_ERROR_VALUE.pattern}"
 )
+MAY_BE_A_MARK = "If a word means 'not detected', name it with no_signal, as in --no-signal NA"
 
 
 def clean(cell: str) -> str:
@@ -84,6 +85,7 @@ def fault(cell: str) -> str:
 def complaint(cell: str) -> str:
     """The cause and the remedy for a cell that is neither a number nor a gap."""
     remedy = "Correct it, remove the row, or leave the column out with columns (--columns)"
+    remedy += f". {MAY_BE_A_MARK}"
     if could_be_thousands(cell):
         remedy = 'Remove its thousands separators, or set decimal = "." or "," (--decimal)'
     return f"{fault(cell)}. {remedy}."

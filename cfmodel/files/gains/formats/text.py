@@ -6,13 +6,13 @@ slows only its own block.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from cfmodel.files.gains.cells import grid
-from cfmodel.files.gains.cells.layout import HEAD_ROWS, Layout, find_layout
+from cfmodel.files.gains.cells.layout import HEAD_ROWS, find_layout
 from cfmodel.files.gains.cells.lines import as_rows, join_quoted_lines
 from cfmodel.files.gains.cells.marks import Marks
 from cfmodel.files.gains.cells.quick import read_quickly
@@ -37,7 +37,7 @@ def open_table(path: Path, selection: Selection) -> Table:
     separator = selection.separator or find_separator(_lines(text), selection.decimal)
 
     def rows() -> Iterator[Row]:
-        return as_rows(_lines(text), separator)
+        return _rows(_lines(text), separator, selection)
 
     layout = find_layout(rows(), selection)
     marks = Marks(selection.decimal, separated_by_semicolons=separator == ";")
@@ -45,13 +45,15 @@ def open_table(path: Path, selection: Selection) -> Table:
         return grid.as_table(list(rows()), layout, marks, selection)
 
     def read(columns: list[int], weights: int | None) -> Numbers:
-        return _read_blocks(text, separator, layout, grid.Reader(layout, marks, columns, weights))
+        return _read_blocks(
+            text, separator, selection, grid.Reader(layout, marks, columns, weights)
+        )
 
     return layout.table(text.count("\n") - layout.first_row, read)
 
 
-def _read_blocks(text: str, separator: str, layout: Layout, reader: grid.Reader) -> Numbers:
-    start, number = 0, 1
+def _read_blocks(text: str, separator: str, selection: Selection, reader: grid.Reader) -> Numbers:
+    start, number, layout = 0, 1, reader.layout
     while start < len(text):
         # Titles, totals and closing lines are at the two ends, so those always go cell by cell.
         left = len(text) - start
@@ -59,10 +61,15 @@ def _read_blocks(text: str, separator: str, layout: Layout, reader: grid.Reader)
         size = 2 * END_BLOCK if is_at_an_end else min(BLOCK, left - END_BLOCK)
         end = text.find("\n", start + size)
         block = text[start : len(text) if end < 0 else end]
-        if is_at_an_end or not read_quickly(block, number, separator, reader):
-            reader.add_rows(as_rows(enumerate(block.split("\n"), start=number), separator))
+        has_word = any(word in block.lower() for word in selection.words)
+        if is_at_an_end or has_word or not read_quickly(block, number, separator, reader):
+            reader.add_rows(_rows(enumerate(block.split("\n"), start=number), separator, selection))
         start, number = start + len(block) + 1, number + block.count("\n") + 1
     return reader.finish()
+
+
+def _rows(lines: Iterable[tuple[int, str]], separator: str, selection: Selection) -> Iterator[Row]:
+    return (row.with_no_signal(selection.words) for row in as_rows(lines, separator))
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:

@@ -55,9 +55,10 @@ def open_table(path: Path, selection: Selection) -> Table:
             filled = {name: each for name, each in filled.items() if _has_numbers(each)} or filled
         name = choose_one("sheet", dict.fromkeys(filled, ""), selection.variable)
         rows = list(_rows(book[name], blank, selection.decimal))
+        rows = [row.with_no_signal(selection.words) for row in rows]
         # A formula that was never calculated reads as empty, and so would a whole row of them.
         for row in _rows(open_book(data_only=False)[name], set()) if blank else ():
-            if row.number in blank:
+            if row.number in blank and row.cells:
                 raise InputError(
                     f"row {row.number} has only formulas with no saved values. "
                     "Open the workbook in a spreadsheet program and save it."

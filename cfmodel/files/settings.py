@@ -10,7 +10,13 @@ from cfmodel.files.documents import as_table, read_document
 from cfmodel.files.problems import SOLVE_KEYS
 from cfmodel.model.errors import InputError, excerpt, suggestion
 from cfmodel.model.options import Options, Settings, SolverSettings
-from cfmodel.solvers.table import CONVEX_SOLVERS, INTERPRETERS, SOLVERS, added_solver
+from cfmodel.solvers.table import (
+    CONVEX_SOLVERS,
+    INTERPRETERS,
+    OTHER_CONVEX_SOLVERS,
+    SOLVERS,
+    added_solver,
+)
 
 VARIABLE = "CFMODEL_CONFIG"
 
@@ -61,6 +67,7 @@ def load_settings(path: str | os.PathLike[str] | None = None) -> Settings:
 
 def _solver(name: str, table: Any, folder: Path) -> SolverSettings:
     known = [*(solver for solver in SOLVERS if solver != "native"), *CONVEX_SOLVERS, *INTERPRETERS]
+    known += OTHER_CONVEX_SOLVERS
     is_added = isinstance(table, dict) and "pyomo" in table
     if name not in known and not is_added:
         from cfmodel.solvers.conic import capable_solvers
@@ -70,13 +77,14 @@ def _solver(name: str, table: Any, folder: Path) -> SolverSettings:
                 f"solvers: {excerpt(name)} takes no settings. {suggestion(name, known)} To add a "
                 'solver, give its table a key such as pyomo = "appsi_highs".'
             )
-    is_program = name in SOLVERS and SOLVERS[name].is_program
+    is_program = name in SOLVERS and SOLVERS[name].program
     allowed: tuple[str, ...] = ("executable", "options") if is_program else ("options",)
     if is_added or name in INTERPRETERS:
         allowed = ("pyomo", "trust_bound", "options", "executable") if is_added else ("executable",)
     keys = as_table(f"solvers.{name}", table, allowed)
     options, executable = keys.get("options", {}), keys.get("executable")
-    kinds = int | float | str | dict if is_added else int | float | str
+    # Pyomo and CVXPY take some options as tables, such as `mosek_params`.
+    kinds = int | float | str if name in SOLVERS else int | float | str | dict | list
     if not isinstance(options, dict) or not all(isinstance(v, kinds) for v in options.values()):
         raise InputError(
             f"solvers.{name}.options: give a table of numbers, strings and booleans. "

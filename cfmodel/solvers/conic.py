@@ -27,9 +27,8 @@ from cfmodel.model.errors import (
 from cfmodel.model.options import Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import repair
-from cfmodel.solvers.table import CONVEX_SOLVERS
+from cfmodel.solvers.table import CONVEX_SOLVERS, OTHER_CONVEX_TOLERANCE
 
-OTHER_TOLERANCE = 1e-4  # for a capable solver that our table does not list
 CONTENT_WITH = 0.2  # of the tolerance; a larger shortfall earns a retry
 
 TIME_LIMITS = {"clarabel": "time_limit", "scs": "time_limit_secs"}
@@ -92,7 +91,7 @@ class ConicSolver:
 
     def __init__(self, problem: Problem, name: str, settings: Settings, slots: int = 0) -> None:
         self.problem, self.name = problem, checked_name(name)
-        self.tolerance = CONVEX_SOLVERS.get(name, OTHER_TOLERANCE)
+        self.tolerance = CONVEX_SOLVERS.get(name, OTHER_CONVEX_TOLERANCE)
         self._settings, self._slots = settings, slots
         self._compiled: tuple[Program, Numbers] | None = None
 
@@ -154,10 +153,8 @@ class ConicSolver:
         try:
             with warnings.catch_warnings():  # the attempts record an inaccurate status
                 warnings.simplefilter("ignore")
-                verbose = self._settings.verbose
-                program.solve(
-                    solver=self.name.upper(), warm_start=False, verbose=verbose, **options
-                )
+                ours = {"warm_start": False, "verbose": self._settings.verbose}
+                program.solve(solver=self.name.upper(), **ours | options)
         except MemoryError:
             raise
         except Exception as error:  # each solver has its own, and Clarabel's is a bare Exception

@@ -19,10 +19,11 @@ from pyomo.repn.plugins.lp_writer import LPWriter
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from cfmodel.formulations.record import form_named
-from cfmodel.model.errors import SolverError
+from cfmodel.model.errors import InputError, SolverError
 from cfmodel.model.job import Job
 from cfmodel.model.options import Settings
 from cfmodel.solvers.adapters.protocol import Installation, Outcome, Request
+from cfmodel.solvers.raw_options import Value
 from cfmodel.solvers.table import Solver
 from cfmodel.solvers.workspace import workspace
 
@@ -79,6 +80,8 @@ class Run:
         adapter = self.solver.adapter
         assert adapter is not None
         options, suspicion = adapter.vet(self.settings.of(self.solver.name).options)
+        log_file = options.pop(self.solver.log_option or "", None)
+        self._keep_log("", log_file)  # a bad path should not cost a whole run
         with workspace() as (folder, group):
             reads = self.solver.reads
             path = folder / f"model.{'nl' if reads == 'lp' and not is_linear else reads}"
@@ -99,8 +102,7 @@ class Run:
             try:
                 outcome = adapter.run(request)
             finally:
-                if self.settings.verbose:
-                    sys.stderr.write(request.read_log())
+                self._keep_log(request.read_log(), log_file)
             if outcome.verdict and self.remaining() <= 0:  # it may only have run out of time
                 outcome = Outcome(stopped=True)
             if outcome.values is None and not (outcome.stopped or outcome.verdict):
@@ -112,6 +114,21 @@ class Run:
             for label, variable in variables.items():
                 variable.set_value(outcome.values.get(label, 0.0), skip_validation=True)
         return replace(outcome, doubt=suspicion or outcome.doubt)
+
+    def _keep_log(self, log: str, path: Value | None) -> None:
+        """We read the solver's own file, and one solve has several runs. So users get a copy."""
+        if self.settings.verbose:
+            sys.stderr.write(log)
+        if not path:
+            return
+        try:
+            with Path(str(path)).open("a", encoding="utf-8") as file:
+                file.write(log)
+        except OSError as error:
+            raise InputError(
+                f"[solvers.{self.solver.name}] options: the log cannot be written to {path}: "
+                f"{error.strerror}. Correct {self.solver.log_option}."
+            ) from None
 
 
 def _write(model: Any, path: Path, loss: Any) -> dict[str, Any]:

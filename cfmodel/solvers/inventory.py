@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 import re
 from dataclasses import dataclass
 from importlib import metadata
@@ -10,9 +11,16 @@ from typing import Any
 from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table
 from cfmodel.model.errors import InputError, install_hint
 from cfmodel.model.options import Settings
-from cfmodel.solvers.adapters.programs import package_folders, printed_by
+from cfmodel.solvers.adapters.programs import printed_by
 from cfmodel.solvers.adapters.protocol import Installation
-from cfmodel.solvers.table import CONVEX_SOLVERS, Solver, default_tolerance, solvers_in
+from cfmodel.solvers.table import (
+    CONVEX_SOLVERS,
+    OTHER_CONVEX_SOLVERS,
+    OTHER_CONVEX_TOLERANCE,
+    Solver,
+    default_tolerance,
+    solvers_in,
+)
 
 NATIVE = "its own search, with a certificate"
 
@@ -30,6 +38,7 @@ class Entry:
     install: str
     licence: str | None = None
     location: str | None = None  # of a solver that is a program
+    passed_over: tuple[str, ...] = ()  # each copy of its program that cannot start, with the cause
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,7 +47,8 @@ class Inventory(Displayable):
 
     Attributes:
         solvers: Each has a `name`, `available`, `version`, what it `proves`, how to `install` it,
-            and the `location` of its program. Indexing by a name gives one.
+            the `location` of its program, and the copies that are `passed_over` since they cannot
+            start. Indexing by a name gives one.
     """
 
     solvers: tuple[Entry, ...]
@@ -48,15 +58,19 @@ class Inventory(Displayable):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
-        return {"format": FORMAT, "solvers": [dict(vars(entry)) for entry in self.solvers]}
+        return {
+            "format": FORMAT,
+            "solvers": [vars(e) | {"passed_over": list(e.passed_over)} for e in self.solvers],
+        }
 
     def to_records(self) -> Records:
         """A row for each solver."""
-        return [dict(vars(entry)) for entry in self.solvers]
+        return [vars(e) | {"passed_over": " ".join(e.passed_over)} for e in self.solvers]
 
     def sections(self) -> list[Section]:
         rows = [[e.name, e.problem, _shown(e), e.proves, f"{e.tolerance:g}"] for e in self.solvers]
         places = [f"{e.name} is {e.location}" for e in self.solvers if e.location]
+        places += [reason for e in self.solvers for reason in e.passed_over]
         missing = [f"For {e.name}, {e.install}." for e in self.solvers if not e.available]
         table = Table(["solver", "for", "version", "proves the optimum on", "tolerance"], rows)
         return [table, *("\n".join(lines) for lines in (places, missing) if lines)]
@@ -79,11 +93,15 @@ def installed_solvers(settings: Settings | None = None) -> Inventory:
     settings = settings or Settings()
     entries = [_entry(solver, settings) for solver in solvers_in(settings).values()]
     for name, tolerance in CONVEX_SOLVERS.items():
-        version = _package_version(name) if package_folders(name) else None
+        version = _package_version(name) if importlib.util.find_spec(name) else None
         remedy = install_hint(name) if name == "ecos" else f"run `pip install {name}`"
         entries.append(
             Entry(name, bool(version), version, "DP2", "a fixed support", tolerance, remedy)
         )
+    for name, package in OTHER_CONVEX_SOLVERS.items():
+        if importlib.util.find_spec(package):
+            facts = _package_version(package), "DP2", "a fixed support", OTHER_CONVEX_TOLERANCE
+            entries.append(Entry(name, True, *facts, f"run `pip install {package}`"))
     return Inventory(tuple(entries))
 
 
@@ -96,6 +114,9 @@ def _entry(solver: Solver, settings: Settings) -> Entry:
         found, install = solver.find(settings), solver.install
     except InputError as error:  # one bad table should not hide the others
         found, install = None, f"correct the settings: {str(error).rstrip('.')}"
+    broken = solver.broken_copies(settings)
+    if found and found.command and found.command[0] in broken:  # the settings name it
+        found, install = None, f"mend that program, or correct [solvers.{solver.name}]"
     endings = {"always": "", "if symmetric": " (symmetric)"}
     forms = [name + endings[f.proves] for name, f in solver.forms.items() if f.proves in endings]
     if solver.added and forms:  # we cannot tell which of them it reads
@@ -110,6 +131,7 @@ def _entry(solver: Solver, settings: Settings) -> Entry:
         install=install,
         licence=solver.licence,
         location=found.command[0] if found and not found.package else None,
+        passed_over=tuple(broken.values()),
     )
 
 

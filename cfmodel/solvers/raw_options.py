@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from cfmodel.model.errors import InputError, excerpt
@@ -59,11 +60,18 @@ def _word(value: Value) -> Value:
     return value
 
 
+def _file(value: Value) -> str:
+    if not isinstance(value, str):
+        raise ValueError
+    return value and str(Path(value).expanduser().absolute())  # a solver runs in another folder
+
+
 NUMBER = Kind("a number", _number)
 GAP = NUMBER.harmless_if(lambda gap: gap >= 0)
 WHOLE = Kind("a whole number", _whole_number)
 SWITCH = Kind("true or false", _switch)
 WORD = Kind("a word in quotes", _word)
+FILE = Kind("a path in quotes", _file)
 
 
 def vet(

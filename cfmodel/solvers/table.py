@@ -9,12 +9,21 @@ from cfmodel.formulations.record import can_express, check_form
 from cfmodel.model.errors import InputError, MissingSolverError, install_hint, one_of
 from cfmodel.model.options import DEFAULT_TOLERANCE, FORMULATIONS, Settings, SolverSettings
 from cfmodel.model.problem import Problem
-from cfmodel.solvers.adapters import bonmin, cbc, commercial, couenne, glpk, highs, scip
+from cfmodel.solvers.adapters import bonmin, cbc, commercial, couenne, glpk, highs, programs, scip
 from cfmodel.solvers.adapters.protocol import Adapter, Installation
 from cfmodel.solvers.adapters.through_pyomo import PyomoAdapter
 
 DEFAULT_SOLVER = "native"
 CONVEX_SOLVERS = {"clarabel": 1e-6, "ecos": 1e-5, "scs": 1e-3}  # tolerances on DP2, in bits
+# CVXPY's other solvers with exponential cones, and the Python package of each.
+OTHER_CONVEX_SOLVERS = {
+    "mosek": "mosek",
+    "copt": "coptpy",
+    "knitro": "knitro",
+    "moreau": "moreau",
+    "cosmo": "cosmopy",
+}
+OTHER_CONVEX_TOLERANCE = 1e-4
 INTERPRETERS = ("octave", "matlab")  # they run .m heuristics, and have settings as a solver has
 
 Proves = Literal["always", "if symmetric", "never"]
@@ -67,7 +76,8 @@ class Solver:
     forms: Mapping[str, Pairing]  # the default is the first that reaches far enough
     licence: str
     install: str
-    is_program: bool = False  # whether the settings may name its executable
+    program: str | None = None  # the name of its executable, if it is one
+    log_option: str | None = None  # the raw option that asks for a copy of its log
     reads: Literal["lp", "nl", "pickle"] = "lp"  # the file that it gets a linear model in
     tolerance: float = DEFAULT_TOLERANCE  # the finest gap that it proves reliably
     slack: float = 1e-8  # added to its bounds, for its own feasibility and pruning tolerances
@@ -110,14 +120,46 @@ class Solver:
         own = Installation(package="cfmodel")
         return self.adapter.find(settings.of(self.name)) if self.adapter else own
 
+    def broken_copies(self, settings: Settings) -> dict[str, str]:
+        """The copies of its program that cannot start, and a sentence on each."""
+        if not self.program:
+            return {}
+        if settings.of(self.name).executable:
+            copies = list(found.command) if (found := self.find(settings)) else []
+        else:
+            copies = programs.copies_of(self.program)
+        causes = {copy: programs.failure_to_start(copy) for copy in copies}
+        return {
+            copy: f"{copy} is passed over, since it cannot start: {cause}"
+            for copy, cause in causes.items()
+            if cause
+        }
+
 
 _ANY_M, _SOS = Takes(largest_m=math.inf), Takes(sos="not negative")
 _CONVEX_QUADRATIC = _ANY_M._replace(convex_quadratic=True)
 _ROWS = (
     Solver("native", None, {}, "part of cfmodel", ""),
-    Solver("highs", highs, CUTS, "MIT", "run `pip install highspy`", takes=_CONVEX_QUADRATIC),
-    Solver("glpk", glpk, CUTS, "GPL-3.0", install_hint("glpk"), is_program=True, takes=_ANY_M),
-    Solver("cbc", cbc, CUTS, "EPL-2.0", install_hint("coin"), is_program=True, takes=_SOS),
+    Solver(
+        "highs",
+        highs,
+        CUTS,
+        "MIT",
+        "run `pip install highspy`",
+        log_option="log_file",
+        takes=_CONVEX_QUADRATIC,
+    ),
+    Solver(
+        "glpk",
+        glpk,
+        CUTS,
+        "GPL-3.0",
+        install_hint("glpk"),
+        program="glpsol",
+        log_option="log",
+        takes=_ANY_M,
+    ),
+    Solver("cbc", cbc, CUTS, "EPL-2.0", install_hint("coin"), program="cbc", takes=_SOS),
     Solver(
         "scip",
         scip,
@@ -137,7 +179,7 @@ _ROWS = (
         },
         "EPL-1.0",
         install_hint("coin"),
-        is_program=True,
+        program="bonmin",
         reads="nl",
         slack=1e-7,
         takes=Takes(ALL_FUNCTIONS, is_global=False),
@@ -151,9 +193,10 @@ _ROWS = (
             "conic": Pairing("never", 6, 4),  # it has completed its search below the optimum
         },
         "EPL-1.0",
-        "run `pip install idaes-pse` and then `idaes get-extensions`, or `pip install amplpy` and "
-        "then `python -m amplpy.modules install coin`, or put a `couenne` program on the PATH",
-        is_program=True,
+        "run `pip install amplpy` and then `python -m amplpy.modules install coin`. Fedora has the "
+        "package coin-or-Couenne. On Ubuntu, macOS or Windows, `pip install idaes-pse` and then "
+        "`idaes get-extensions` is another way",
+        program="couenne",
         reads="nl",
         tolerance=1e-4,
         slack=1e-6,
@@ -208,7 +251,7 @@ def added_solver(name: str, table: SolverSettings) -> Solver:
         PyomoAdapter(name, table),
         forms,
         "its own",
-        f"install what Pyomo's {table.pyomo} needs, with its licence if it has one",
+        f"install or upgrade what Pyomo's {table.pyomo} needs, with its licence if it has one",
         reads="pickle",
         slack=1e-7,
         takes=Takes(ALL_FUNCTIONS, sos="any", is_global=False),
@@ -259,6 +302,5 @@ def require(solver: Solver, settings: Settings) -> Installation:
         if named
         else f"To get it, {solver.install}"
     )
-    raise MissingSolverError(
-        f"{solver.name} is not installed. {remedy}. Installed solvers: {found}."
-    )
+    message = f"{solver.name} is not installed. {remedy}. Installed solvers: {found}."
+    raise MissingSolverError("\n".join([message, *solver.broken_copies(settings).values()]))

@@ -150,6 +150,8 @@ def test_ctrl_c_ends_it(start, write, tmp_path):
         ("empty", "", "finished without a solution"),
         ("licence", "Model too large for size-limited license", "does not cover a model of this"),
         ("licence", "No license found", "is missing or not valid"),
+        ("licence", "GurobiError: License expired 2025-11-24", "pip install --upgrade gurobipy"),
+        ("licence", "Xpress licensing error 10: Your license expired", "--upgrade xpress"),
     ],
 )
 def test_one_that_gives_nothing_is_a_clear_error(faulty, fault, says, message):
@@ -162,6 +164,7 @@ def test_one_that_gives_nothing_is_a_clear_error(faulty, fault, says, message):
     [
         ('[solvers.mine]\npyomo = "apsi_highs"', "Pyomo knows no solver 'apsi_highs'.*appsi_highs"),
         ('[solvers.mine]\npyomo = "sh"', "Pyomo knows no solver"),  # though it is on the PATH
+        ('[solvers.mine]\npyomo = "asl"', "asl needs a program"),
         ("[solvers.mine]\npyomo = 3", "give a name in quotes"),
         ('[solvers.mine]\npyomo = ""', "give a name in quotes"),
         ('[solvers.mine]\npyomo = "highs"\ntrust_bound = "no"', "true or false"),
@@ -180,3 +183,8 @@ def test_the_inventory_lists_it_and_survives_a_bad_one(cli, write):
     found = {e["name"]: e for e in cli("solvers", "--config", settings, "--json").json["solvers"]}
     assert (found["mine"]["available"], found["typo"]["available"]) == (True, False)
     assert "Pyomo knows no solver" in found["typo"]["install"]
+
+
+def test_its_log_lands_where_it_was_asked_for(tmp_path):
+    cf.solve(example("example2"), solver="mine", settings=table("glpk", options={"log": "my.log"}))
+    assert "GLPSOL" in (tmp_path / "my.log").read_text()

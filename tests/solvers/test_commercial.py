@@ -42,3 +42,26 @@ def test_an_option_that_prunes_costs_the_proof(solver, harmless, pruning):
     vet = SOLVERS[solver].adapter.vet
     assert vet({harmless: 0.1}) == ({harmless.lower(): 0.1}, None)
     assert pruning in vet({pruning: 0.1}).doubt
+
+
+@installed
+def test_pyomos_persistent_interface(solver):
+    mine = cf.SolverSettings(pyomo=f"{solver}_persistent", trust_bound=True)
+    found = cf.solve(
+        example("example2"), solver="mine", settings=cf.Settings(solvers={"mine": mine})
+    )
+    assert (found.status, found.bound_source) == ("optimal", "mine")
+    assert found.rate == pytest.approx(1.2044514, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("solver", "option", "value"),
+    marked(
+        [("cplex", "dettimelimit", 0.05), ("gurobi", "WorkLimit", 0), ("xpress", "WORKLIMIT", 1e-6)]
+    ),
+)
+def test_a_limit_on_work_is_a_limit_and_no_crash(solver, option, value):
+    problem, settings = example("remark"), with_options(solver, **{option: value})
+    found = cf.solve(problem, solver=solver, settings=settings)
+    assert (found.status, "stopped by a limit" in " ".join(found.notes)) == ("limit", True)
+    assert 0 < found.rate <= cf.solve(problem).rate <= found.upper_bound

@@ -1,13 +1,17 @@
 """Programs are found where the usual installers put them."""
 
 import os
+import shutil
 
+import pyomo.environ as pyo
 import pytest
 
 import cfmodel as cf
 from tests.helpers.support import example
 
 FOLDERS = [".idaes/bin", "site/ampl_module_coin/bin", ".pyomo/bin"]
+NO_LIBRARY = "echo no libgfortran.so.5 >&2; exit 127"
+IPOPT = shutil.which("ipopt")
 
 
 @pytest.fixture
@@ -46,7 +50,56 @@ def test_ampls_cbc_hides_no_working_one(install, script):
     assert cf.solve(example("remark"), solver="cbc").status == "optimal"
 
 
-def test_a_missing_couenne_comes_with_the_installers_commands(install, cli):
+def test_the_first_advice_for_couenne_is_the_installer_that_runs_everywhere(install, cli):
     printed = cli("solvers").out
+    assert printed.index("python -m amplpy.modules install coin") < printed.index("idaes")
     assert "idaes get-extensions" in printed
-    assert "python -m amplpy.modules install coin" in printed
+
+
+def test_a_bonmin_that_cannot_start_hides_no_working_one(install, cli):
+    program = install(".idaes/bin/bonmin", NO_LIBRARY)
+    assert cf.solve(example("remark"), solver="bonmin").status == "optimal"
+    assert f"{program} is passed over, since it cannot start: no libgfortran" in cli("solvers").out
+
+
+@pytest.mark.parametrize("cause", ["no libgfortran", "Exec format error"])
+def test_a_couenne_that_cannot_start_is_missing_with_the_cause(install, write, cause):
+    program = install("path/couenne", NO_LIBRARY)
+    if "format" in cause:
+        write("path/couenne", b"\x7fELF for another processor")
+    named = cf.Settings(solvers={"couenne": cf.SolverSettings(executable=program)})
+    for settings in (None, named):
+        entry = cf.installed_solvers(settings)["couenne"]
+        assert (entry.available, entry.location) == (False, None)
+        assert cause in entry.passed_over[0]
+    with pytest.raises(cf.SolverError, match=cause):
+        cf.solve(example("remark"), solver="couenne")
+
+
+@pytest.mark.parametrize(("name", "package"), [("mosek", "mosek"), ("copt", "coptpy")])
+def test_other_convex_solvers_are_listed_where_they_are_installed(
+    write, monkeypatch, name, package
+):
+    monkeypatch.syspath_prepend(write(f"site/{package}/__init__.py", "").parents[1])
+    assert cf.installed_solvers()[name].available
+
+
+@pytest.mark.skipif(not IPOPT, reason="ipopt is not on the PATH")
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"pyomo": "ipopt"},
+        {"pyomo": "ipopt_v2"},
+        {"pyomo": "asl", "options": {"solver": "ipopt"}},
+        {"pyomo": "asl", "executable": IPOPT},
+        {"pyomo": "bonmin", "executable": IPOPT},  # any AMPL program will do
+    ],
+    ids=lambda keys: " ".join([keys["pyomo"], *keys]),
+)
+def test_pyomo_reaches_an_ampl_program_in_an_installers_folder(install, keys):
+    install(".idaes/bin/ipopt", f'exec {IPOPT} "$@"')
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var()
+    model.goal = pyo.Objective(expr=(model.x - 3) ** 2)
+    cf.solve_model(model, "mine", settings=cf.Settings(solvers={"mine": cf.SolverSettings(**keys)}))
+    assert model.x.value == pytest.approx(3)

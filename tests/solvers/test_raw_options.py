@@ -4,12 +4,13 @@ import time
 
 import cvxpy as cp
 import pytest
+from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 
 import cfmodel as cf
 from cfmodel.solvers.conic import ConicSolver
 from tests.helpers.instances import search_instance
 from tests.helpers.reference import solver_trap
-from tests.helpers.solvers import ZERO_POINT, solve_with
+from tests.helpers.solvers import ZERO_POINT, marked, solve_with
 from tests.helpers.support import example, with_options
 
 PROBLEM = example("example2", power=0.5)
@@ -153,3 +154,52 @@ def test_a_failed_conic_solve_is_not_retried_past_the_deadline(monkeypatch):
     with pytest.raises(cf.SolverError, match="no time was left"):
         ConicSolver(PROBLEM, "clarabel", cf.Settings()).solve(PROBLEM.usable, 1, seconds=0.01)
     assert len(calls) == 1
+
+
+@pytest.mark.parametrize(
+    ("solver", "option", "banner"),
+    marked(
+        [
+            ("highs", "log_file", "HiGHS"),
+            ("glpk", "log", "GLPSOL"),
+            ("gurobi", "LogFile", "Gurobi"),
+            ("bonmin", "output_file", ""),
+        ]
+    ),
+)
+def test_a_log_keeps_the_proof_and_lands_where_it_was_asked_for(tmp_path, solver, option, banner):
+    solution = cf.solve(PROBLEM, solver=solver, settings=with_options(solver, **{option: "my.log"}))
+    assert (solution.status, solution.bound_source, solution.notes) == ("optimal", solver, ())
+    assert banner in (tmp_path / "my.log").read_text()
+
+
+def test_a_log_holds_every_run_of_a_solve(tmp_path):
+    cf.solve(example("remark"), solver="glpk", settings=with_options("glpk", log="my.log"))
+    assert (tmp_path / "my.log").read_text().count("GLPSOL--") > 1
+
+
+def test_a_log_that_cannot_be_written_is_named():
+    with pytest.raises(cf.InputError, match=r"nowhere.*Correct log_file"):
+        cf.solve(PROBLEM, solver="highs", settings=with_options("highs", log_file="nowhere/a.log"))
+
+
+def test_cvxpys_own_keywords_are_passed_on(capfd):
+    settings = with_options("clarabel", verbose=True, warm_start=True)
+    found = cf.solve_support(PROBLEM, convex_solver="clarabel", settings=settings)
+    assert found.objective == pytest.approx(cf.solve_support(PROBLEM).objective, abs=1e-6)
+    assert "Clarabel" in "".join(capfd.readouterr())
+
+
+def test_a_table_of_mosek_parameters_reaches_cvxpy(write, monkeypatch):
+    text = "[solvers.mosek]\noptions = { mosek_params = { MSK_IPAR_NUM_THREADS = 1 } }"
+    settings, given, solve = cf.load_settings(write("s.toml", text)), [], cp.Problem.solve
+
+    def on_clarabel(program, solver, mosek_params, **options):
+        given.append((solver, mosek_params))
+        return solve(program, solver="CLARABEL", **options)
+
+    monkeypatch.setattr(type(SOLVER_MAP_CONIC["MOSEK"]), "is_installed", lambda _: True)
+    monkeypatch.setattr("cfmodel.solvers.conic._is_capable", bool)
+    monkeypatch.setattr(cp.Problem, "solve", on_clarabel)
+    cf.solve_support(PROBLEM, convex_solver="mosek", settings=settings)
+    assert given == [("MOSEK", {"MSK_IPAR_NUM_THREADS": 1})]

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 from cfmodel.solvers.adapters import programs
 from cfmodel.solvers.adapters.protocol import Request, Verdict
-from cfmodel.solvers.raw_options import GAP, NUMBER, WHOLE, WORD
+from cfmodel.solvers.raw_options import FILE, GAP, NUMBER, WHOLE, WORD
 
 # The options of the tree search that both programs share.
 HARMLESS = {
@@ -14,6 +14,8 @@ HARMLESS = {
     **dict.fromkeys(("node_limit", "solution_limit", "bb_log_interval", "print_level"), WHOLE),
     "bb_log_level": WHOLE.harmless_if(lambda level: level >= 1),  # the bound is in the log
     "node_comparison": WORD,
+    "output_file": FILE,
+    "file_print_level": WHOLE,
 }
 
 

@@ -7,7 +7,7 @@ from cfmodel.model.options import SolverSettings
 from cfmodel.solvers import raw_options
 from cfmodel.solvers.adapters import programs
 from cfmodel.solvers.adapters.protocol import Installation, Outcome, Request
-from cfmodel.solvers.raw_options import GAP, NUMBER, WHOLE, Kind, Value, Vetted
+from cfmodel.solvers.raw_options import FILE, GAP, NUMBER, WHOLE, Kind, Value, Vetted
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,10 @@ GUROBI = Commercial(
     },
     _kinds(
         "mipgap mipgapabs",
-        "timelimit worklimit nodelimit heuristics",
-        "threads seed solutionlimit mipfocus presolve cuts outputflag",
-    ),
+        "timelimit worklimit nodelimit softmemlimit heuristics",
+        "threads seed solutionlimit mipfocus presolve cuts outputflag logtoconsole displayinterval",
+    )
+    | {"logfile": FILE},
 )
 CPLEX = Commercial(
     "cplex",
@@ -63,7 +64,7 @@ CPLEX = Commercial(
     },
     _kinds(
         "mip.tolerances.mipgap mip.tolerances.absmipgap",
-        "timelimit dettimelimit",
+        "timelimit dettimelimit mip.limits.treememory",
         "threads randomseed mip.limits.nodes mip.limits.solutions emphasis.mip mip.display",
     ),
 )
@@ -75,5 +76,9 @@ XPRESS = Commercial(
         **{"feastol": 1e-8, "miptol": 1e-8, "optimalitytol": 1e-8},
         **{"miprelcutoff": 0.0, "mipaddcutoff": 0.0},  # by default it prunes by these too
     },
-    _kinds("miprelstop mipabsstop", "timelimit", "threads randomseed maxnode maxmipsol outputlog"),
+    _kinds(
+        "miprelstop mipabsstop",
+        "timelimit worklimit",
+        "threads randomseed maxnode maxmipsol outputlog",
+    ),
 )

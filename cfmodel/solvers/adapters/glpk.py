@@ -7,10 +7,11 @@ from cfmodel.model.options import SolverSettings
 from cfmodel.solvers import raw_options
 from cfmodel.solvers.adapters import programs
 from cfmodel.solvers.adapters.protocol import Installation, Outcome, Request
-from cfmodel.solvers.raw_options import GAP, SWITCH, WHOLE, Value, Vetted
+from cfmodel.solvers.raw_options import FILE, GAP, SWITCH, WHOLE, Value, Vetted
 
 HARMLESS = {
     "mipgap": GAP,
+    "log": FILE,
     **dict.fromkeys(("tmlim", "memlim", "seed"), WHOLE),
     **dict.fromkeys(("cuts", "gomory", "mir", "cover", "clique", "fpump"), SWITCH),
     **dict.fromkeys(("first", "last", "mostf", "drtom", "pcost"), SWITCH),

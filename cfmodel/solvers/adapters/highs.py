@@ -12,16 +12,17 @@ from cfmodel.model.options import SolverSettings
 from cfmodel.solvers import raw_options
 from cfmodel.solvers.adapters.programs import FOREVER
 from cfmodel.solvers.adapters.protocol import GLANCE, GRACE, Installation, Outcome, Request, Verdict
-from cfmodel.solvers.raw_options import GAP, NUMBER, WHOLE, WORD, Value, Vetted
+from cfmodel.solvers.raw_options import FILE, GAP, NUMBER, WHOLE, WORD, Value, Vetted
 
 LAST_WAIT = 10  # seconds at exit, for a run that has not yet noticed that it is cancelled
 HARMLESS = {
     **dict.fromkeys(("mip_abs_gap", "mip_rel_gap"), GAP),
-    **dict.fromkeys(("time_limit", "mip_heuristic_effort"), NUMBER),
+    **dict.fromkeys(("time_limit", "mip_heuristic_effort", "mip_min_logging_interval"), NUMBER),
     **dict.fromkeys(("mip_max_nodes", "mip_max_leaves", "mip_max_improving_sols"), WHOLE),
-    **dict.fromkeys(("threads", "random_seed", "mip_report_level"), WHOLE),
+    **dict.fromkeys(("threads", "random_seed", "mip_report_level", "log_dev_level"), WHOLE),
     **dict.fromkeys(("presolve", "parallel", "mip_detect_symmetry"), WORD),
-    **dict.fromkeys(("output_flag", "log_to_console"), WORD),
+    **dict.fromkeys(("output_flag", "log_to_console", "timeless_log"), WORD),
+    "log_file": FILE,
 }
 VERDICTS: dict[str, Verdict] = {
     "kInfeasible": "infeasible",

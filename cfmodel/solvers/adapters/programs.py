@@ -1,5 +1,6 @@
 """Finding and running a solver's program."""
 
+import contextlib
 import importlib.util
 import json
 import math
@@ -24,6 +25,9 @@ NUMBER = r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?"
 LICENCE = re.compile(r"(?i)(error|exception).*(licen[cs]|community edition|too many rows and col)")
 QUESTION_SECONDS = 3
 FOREVER = 1e6  # seconds; for solvers that want a number
+WHEELS = {"gurobi": "gurobipy", "xpress": "xpress"}  # whose free licences end on a date
+
+_STARTED: set[tuple[str, int]] = set()  # programs, each with the time of its last change
 
 
 def find_program(
@@ -33,20 +37,38 @@ def find_program(
     elsewhere: Iterable[Path] = (),
     is_right: Callable[[str], bool] = bool,
 ) -> Installation | None:
-    """Look in the settings; else on the PATH, beside this Python, and in other folders."""
+    """The program in the settings; else the first copy that is the right one, and starts."""
     if settings.executable:
         found = shutil.which(settings.executable)
     else:
-        folders = [
-            *os.get_exec_path(),
-            sysconfig.get_path("scripts"),
-            *installers_folders(),
-            *elsewhere,
-        ]
-        present = (shutil.which(name, path=str(folder)) for folder in folders if folder)
-        found = next((program for program in present if program and is_right(program)), None)
+        copies = (each for each in copies_of(name, elsewhere) if is_right(each))
+        found = next((each for each in copies if not failure_to_start(each)), None)
     # The program runs in another folder, so a relative path would not reach it.
     return Installation((str(Path(found).absolute()),), None, version_flag) if found else None
+
+
+def copies_of(name: str, elsewhere: Iterable[Path] = ()) -> list[str]:
+    """The programs of this name, in the order in which they are preferred."""
+    present = (shutil.which(name, path=str(folder)) for folder in (*usual_folders(), *elsewhere))
+    return list(dict.fromkeys(str(Path(each).absolute()) for each in present if each))
+
+
+def usual_folders() -> list[Path]:
+    """The PATH, the folder of this Python's scripts, and the installers' folders."""
+    folders = [*os.get_exec_path(), sysconfig.get_path("scripts"), *installers_folders()]
+    return [Path(folder).absolute() for folder in folders if folder]
+
+
+def failure_to_start(program: str) -> str | None:
+    """Why a program cannot even give its version, as when it lacks a library."""
+    if (copy := (program, Path(program).stat().st_mtime_ns)) in _STARTED:
+        return None
+    reply = printed_by([program, "-v"])
+    if reply is None or not reply.returncode:  # one that is only slow may yet work
+        _STARTED.add(copy)
+        return None
+    last_words = (reply.stderr or reply.stdout).decode(errors="replace").strip().splitlines()[:1]
+    return "".join(last_words)[:300] or f"exit status {reply.returncode}"
 
 
 def installers_folders() -> list[Path]:
@@ -59,12 +81,15 @@ def installers_folders() -> list[Path]:
     return [Path(root, "bin") for root in (*roots, os.environ.get("PYOMO_CONFIG_DIR") or pyomo)]
 
 
-def printed_by(command: Iterable[str]) -> "subprocess.CompletedProcess[bytes] | None":
+def printed_by(command: list[str]) -> "subprocess.CompletedProcess[bytes] | None":
     """Ask a program a quick question, such as its version. None if it does not answer."""
-    try:
-        with workspace() as (folder, group):
+    with (
+        contextlib.suppress(SolverError, subprocess.TimeoutExpired),
+        workspace() as (folder, group),
+    ):
+        try:
             return subprocess.run(
-                [*command],
+                command,
                 cwd=folder,
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
@@ -72,8 +97,9 @@ def printed_by(command: Iterable[str]) -> "subprocess.CompletedProcess[bytes] | 
                 check=False,
                 process_group=group,
             )
-    except (SolverError, subprocess.TimeoutExpired):
-        return None
+        except OSError as error:  # such as a program for another processor
+            return subprocess.CompletedProcess(command, 126, b"", str(error.strerror).encode())
+    return None
 
 
 def package_folders(package: str) -> list[Path]:
@@ -125,13 +151,22 @@ def run_program(request: Request, arguments: Iterable[str]) -> bool:
 def check_licence(request: Request) -> None:
     """Say so if the last thing that a failed solver printed is about its licence."""
     last = request.read_log().strip().rpartition("\nTraceback")[2].splitlines()[-4:]
-    if complaint := next((line for line in last if LICENCE.search(line)), None):
-        is_size = re.search(r"size|too (large|many)|limit", " ".join(last), re.IGNORECASE)
-        cause = "does not cover a model of this size" if is_size else "is missing or not valid"
-        raise LicenceError(
-            f"The licence of {request.solver} {cause}. Install a full one, or choose another "
-            f"--solver, such as highs. It says: {complaint.strip()[:300]}"
-        )
+    if not (complaint := next((line for line in last if LICENCE.search(line)), None)):
+        return
+    cause, remedy = "is missing or not valid", "Install a full one"
+    if re.search("expired", " ".join(last), re.IGNORECASE):
+        cause, remedy = "has expired", "Renew it"
+        if wheel := next((WHEELS[maker] for maker in WHEELS if maker in complaint.lower()), None):
+            remedy = (
+                "The free licence is part of the wheel, so upgrade that with `pip install "
+                f"--upgrade {wheel}`. Else renew your own"
+            )
+    elif re.search(r"size|too (large|many)|limit", " ".join(last), re.IGNORECASE):
+        cause = "does not cover a model of this size"
+    raise LicenceError(
+        f"The licence of {request.solver} {cause}. {remedy}, or choose another --solver, such as "
+        f"highs. It says: {complaint.strip()[:300]}"
+    )
 
 
 def _status_within(process: "subprocess.Popen[bytes]", seconds: float) -> int | None:

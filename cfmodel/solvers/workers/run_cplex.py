@@ -8,7 +8,8 @@ from pathlib import Path
 import cplex
 
 VERDICTS = {103: "infeasible", 118: "unbounded", 119: "infeasible or unbounded"}
-FINISHED, LIMITS = (101, 102), range(104, 109)  # the limits are on solutions, nodes and time
+FINISHED = (101, 102)
+LIMITS = (*range(104, 109), 111, 112, 131, 132)  # on solutions, nodes, time, memory and ticks
 
 
 def solve(model_file: str, options: dict[str, object]) -> dict[str, object]:

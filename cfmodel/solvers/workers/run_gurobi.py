@@ -12,7 +12,14 @@ VERDICTS = {
     GRB.UNBOUNDED: "unbounded",
     GRB.INF_OR_UNBD: "infeasible or unbounded",
 }
-LIMITS = (GRB.TIME_LIMIT, GRB.NODE_LIMIT, GRB.SOLUTION_LIMIT, GRB.WORK_LIMIT, GRB.ITERATION_LIMIT)
+LIMITS = (
+    GRB.TIME_LIMIT,
+    GRB.NODE_LIMIT,
+    GRB.SOLUTION_LIMIT,
+    GRB.WORK_LIMIT,
+    GRB.ITERATION_LIMIT,
+    GRB.MEM_LIMIT,
+)
 
 
 def solve(model_file: str, options: dict[str, object]) -> dict[str, object]:

@@ -2,7 +2,9 @@
 
 import json
 import math
+import os
 import pickle
+import subprocess
 import sys
 from pathlib import Path
 from typing import Any
@@ -19,12 +21,16 @@ VERDICTS = {
 
 def solve(model_file: Path, request: dict[str, Any]) -> dict[str, object]:
     sys.path += request["path"]  # where a user's own interface may be defined
+    os.environ["PATH"] = os.pathsep.join(request["folders"])  # where Pyomo looks for programs
     import pyomo.environ  # noqa: F401  it registers the writers and the readers
 
     model, variables = pickle.loads(model_file.read_bytes())
     interface = pickle.loads(model_file.with_name("interface.pickle").read_bytes())()
     starts = [variable.value for variable in variables]
-    results = _call(interface, model, request["options"], request["seconds"])
+    try:
+        results = _call(interface, model, request["options"], request["seconds"])
+    except subprocess.TimeoutExpired:  # Pyomo kills a program that it cannot tell the time limit
+        return {"values": None, "stopped": True}
     if not hasattr(results, "solver"):
         sys.exit(f"Its solve() returned {results!r}, and not Pyomo's results.")
     ending = str(results.solver.termination_condition)
@@ -45,6 +51,10 @@ def solve(model_file: Path, request: dict[str, Any]) -> dict[str, object]:
 
 def _call(interface: Any, model: Any, options: dict[str, Any], seconds: float | None) -> Any:
     """Pyomo's solvers take options in two ways."""
+    from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
+
+    if isinstance(interface, PersistentSolver):
+        interface.set_instance(model)
     keys = getattr(interface, "CONFIG", ())
     if any(key in keys for key in DIRECTS_OTHERS):
         limit = {"time_limit": math.ceil(seconds)} if seconds and "time_limit" in keys else {}

@@ -24,6 +24,7 @@ from cfmodel.model.arrays import Floats, Mask
 from cfmodel.model.errors import HeuristicError, InputError, excerpt
 from cfmodel.model.job import Constraint
 from cfmodel.model.problem import Problem
+from cfmodel.solvers.inspection.vetting import why_impossible
 
 WOULD_BREAK = {"on": "switching a state off", "power": "sending less", "rate": "earning more"}
 LARGEST_M = 2e6  # times the rest of its row, which a larger one would swallow in rounding
@@ -173,6 +174,9 @@ def _rows(name: str, block: Any) -> Iterator[Row]:
                 yield Row(variable.name, kind, -variable, -low)
             if high < usual[1]:
                 yield Row(variable.name, kind, variable, high)
+    for variable in block.component_data_objects(pyo.Var, active=True):
+        if variable.parent_component().name not in GIVEN and why_impossible(variable):
+            yield Row(variable.name, variable.parent_component().name, 0, -1)  # used or not
     for each in block.component_data_objects(pyo.Constraint, active=True):
         with HeuristicError.from_failures(f"{name}.{each.name}"):
             (low, high), family = limits_of(each), each.parent_component().name

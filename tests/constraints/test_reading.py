@@ -89,3 +89,14 @@ def test_an_error_in_the_function_is_shown_with_its_line():
 def test_what_takes_no_constraints_says_so(problem, options, remedy):
     with pytest.raises(cf.InputError, match=remedy):
         cf.solve(problem, constraints=[duty], **options)
+
+
+@pytest.mark.parametrize("has_row", [False, True])
+def test_an_unused_variable_that_has_no_value_is_infeasible(has_row):
+    def rule(m, problem):
+        m.unused = pyo.Var(bounds=(5, 3))
+        if has_row:
+            m.few = pyo.Constraint(expr=sum(m.on.values()) <= 2)
+
+    with pytest.raises(cf.InfeasibleError, match="unused"):
+        cf.solve(cf.example("example2"), constraints=[rule])

@@ -120,6 +120,47 @@ def test_unusual_domains_bounds_and_coefficients(solver):
     assert cf.solve_model(model_of(lambda x: x, bounds=(2, 1)), solver).status == "infeasible"
 
 
+@pytest.mark.parametrize("is_used", [False, True])
+@pytest.mark.parametrize(
+    ("keys", "fixed_at", "status"),
+    [
+        ({"bounds": (5, 3)}, None, "infeasible"),
+        ({"bounds": (3, 3)}, None, "optimal"),
+        ({"bounds": (0.2, 0.8), "domain": pyo.Integers}, None, "infeasible"),
+        ({"bounds": (None, -1), "domain": pyo.NonNegativeReals}, None, "infeasible"),
+        ({"bounds": (2.5, 3.5), "domain": pyo.RangeSet(0, 10, 2)}, None, "infeasible"),
+        ({"bounds": (2.5, 4), "domain": pyo.RangeSet(0, 10, 2)}, None, "optimal"),
+        ({"bounds": (2, 4), "domain": pyo.Set(initialize=[0, 1, 5])}, None, "infeasible"),
+        ({"bounds": (0, 1)}, 2, "infeasible"),
+        ({"domain": pyo.Binary}, 0.5, "infeasible"),
+        ({"domain": pyo.Binary}, 1 - 1e-8, "optimal"),
+    ],
+)
+def test_a_variable_counts_whether_or_not_a_solver_sees_it(keys, fixed_at, status, is_used):
+    model = model_of(lambda x: x, bounds=(0, 1))
+    model.inner = pyo.Block()
+    model.inner.y = y = pyo.Var(**keys)
+    if fixed_at is not None:
+        y.fix(fixed_at, skip_validation=True)
+    if is_used:
+        model.limits.add(model.x + y <= 100)
+    assert cf.solve_model(model).status == status
+
+
+@every_solver
+def test_a_row_whose_terms_cancel_still_counts(solver):
+    model = model_of(lambda x: x, lambda x: 2 * x - x - x >= 1, bounds=(0, 1))
+    assert cf.solve_model(model, solver).status == "infeasible"
+
+
+def test_a_variable_of_a_deactivated_block_does_not_count():
+    model = model_of(lambda x: x, bounds=(0, 1))
+    model.off = pyo.Block()
+    model.off.y = pyo.Var(bounds=(5, 3))
+    model.off.deactivate()
+    assert cf.solve_model(model).status == "optimal"
+
+
 @nonlinear_solvers
 def test_a_logarithm_with_no_end_has_no_optimum(solver):
     result = cf.solve_model(model_of(pyo.log, lambda x: x >= 1, sense=pyo.maximize), solver)

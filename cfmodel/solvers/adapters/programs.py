@@ -38,11 +38,13 @@ def find_program(
     is_right: Callable[[str], bool] = bool,
 ) -> Installation | None:
     """The program in the settings; else the first copy that is the right one, and starts."""
+    found: str | None
     if settings.executable:
         found = shutil.which(settings.executable)
     else:
-        copies = (each for each in copies_of(name, elsewhere) if is_right(each))
-        found = next((each for each in copies if not failure_to_start(each)), None)
+        copies = copies_of(name, elsewhere)
+        working = (each for each in copies if is_right(each) and not failure_to_start(each))
+        found = next(working, None)
     # The program runs in another folder, so a relative path would not reach it.
     return Installation((str(Path(found).absolute()),), None, version_flag) if found else None
 

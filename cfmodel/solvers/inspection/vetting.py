@@ -1,14 +1,17 @@
 """The parts of a Pyomo model that we know. Any other is refused by name."""
 
+import math
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.kernel.block import IBlock
 
+from cfmodel.formulations.origin import limits_of
 from cfmodel.model.display import first_few
 from cfmodel.model.errors import InputError, excerpt
 
+ROUNDING, FIXED_WITHIN = 1e-9, 1e-6  # a variable may be fixed at a solver's inexact value
 KNOWN = (pyo.Block, pyo.Objective, pyo.Constraint, pyo.SOSConstraint, pyo.Suffix)
 TRANSFORMATIONS = {
     **dict.fromkeys(("Disjunction", "Disjunct"), "gdp.bigm or gdp.hull"),
@@ -59,3 +62,25 @@ def suffix_notes(model: Any) -> list[str]:
                 f"The suffix {suffix.name} is not filled with results. For that, use SolverFactory."
             )
     return notes
+
+
+def why_impossible(variable: Any) -> str | None:
+    """Why no value fits a variable's bounds and domain. A solver sees no unused or fixed one."""
+    try:
+        low, high = limits_of(variable)
+    except ValueError:  # a bound is a parameter with no value yet
+        return None
+    reason = f"No value of {variable.name} is within its bounds and its domain."
+    margin = ROUNDING
+    if variable.fixed and (value := variable.value) is not None:
+        reason = f"{variable.name} is fixed at {value:g}, outside its bounds or its domain."
+        low, high, margin = max(low, value), min(high, value), FIXED_WITHIN
+    first, last, step = variable.domain.get_interval()
+    if step is None and variable.domain.isfinite():
+        fits = any(low - margin <= each <= high + margin for each in variable.domain)
+    elif step and math.isfinite(high - low):
+        start = first if first is not None else last or 0
+        fits = start + step * math.ceil((low - margin - start) / step) <= high + margin
+    else:
+        fits = low <= high + (margin if variable.fixed else margin * abs(high))
+    return None if fits else reason

@@ -17,9 +17,13 @@ from cfmodel.formulations.origin import limits_of, origin_of, parts_as_built
 from cfmodel.model.errors import InputError
 from cfmodel.solvers.inspection import units
 from cfmodel.solvers.inspection.algebra import as_sum, degree, is_number, value_of
-from cfmodel.solvers.inspection.vetting import only_objective, suffix_notes, unknown_kind
-
-ROUNDING = 1e-9
+from cfmodel.solvers.inspection.vetting import (
+    ROUNDING,
+    only_objective,
+    suffix_notes,
+    unknown_kind,
+    why_impossible,
+)
 
 OPERATIONS: dict[type, Callable[..., Any]] = {
     nodes.SumExpression: lambda *terms: sum(terms),
@@ -77,6 +81,9 @@ class WorkingCopy:
             self._reading(constraint, self._add_constraint, constraint)
         for ordered_set in source.component_data_objects(pyo.SOSConstraint, active=True):
             self._reading(ordered_set, self._add_sos, ordered_set)
+        for variable in source.component_data_objects(pyo.Var, active=True):
+            if variable not in self._twins:
+                self.contradiction = why_impossible(variable) or self.contradiction
         self._finish()
 
     def magnify_small_rows(self) -> bool:
@@ -217,10 +224,8 @@ class WorkingCopy:
     def _twin_of(self, variable: Any) -> Any:
         name, (low, high) = variable.name, limits_of(variable)
         if variable.fixed:
-            value = _number(variable)
-            if not low - 1e-6 <= value <= high + 1e-6:
-                self.contradiction = f"{name} is fixed at {value:g}, outside its bounds."
-            return value
+            self.contradiction = why_impossible(variable) or self.contradiction
+            return _number(variable)
         twin = self._new_variable(name, low, high)
         twin.set_value(variable.value, skip_validation=True)
         domain = variable.domain

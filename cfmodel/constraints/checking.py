@@ -42,8 +42,12 @@ def check(
     own_values: Sequence[Floats] | None = None,
     *,
     exactly: bool = False,
+    seconds: float = math.inf,
 ) -> Checked:
-    """Without `own_values`, look for any that fit. Unless `exactly`, allow for rounding."""
+    """Without `own_values`, look for any that fit. Unless `exactly`, allow for rounding.
+
+    With `seconds`, a breach may only mean that none were found in that time.
+    """
     point: Floats = np.concatenate(
         [powers.any(axis=1), powers.ravel(), problem.state_rates(powers).clip(0)]
     )
@@ -52,7 +56,11 @@ def check(
     for number, rules in enumerate(all_rules):
         allowance = (LAST_DIGITS if exactly else ROUNDING) * abs(rules.given) @ real
         allowance += NOISE * (abs(rules.given) @ point + np.abs(rules.most))
-        own = own_values[number] if own_values else _fitting_values(rules, point, allowance / 2)
+        own = (
+            own_values[number]
+            if own_values
+            else _fitting_values(rules, point, allowance / 2, seconds)
+        )
         if own is None:
             return Checked({}, f"the variables of {rules.name} have no values within their bounds")
         ours = (x for kind in GIVEN for x in getattr(rules.block, kind).values())
@@ -73,7 +81,9 @@ def check(
     return Checked(slacks, breach)
 
 
-def _fitting_values(rules: Rules, point: Floats, allowance: Floats) -> Floats | None:
+def _fitting_values(
+    rules: Rules, point: Floats, allowance: Floats, seconds: float
+) -> Floats | None:
     """Values of a function's own variables that keep its rows; if none do, ones that come near."""
     if not rules.variables:
         return np.zeros(0)
@@ -82,8 +92,8 @@ def _fitting_values(rules: Rules, point: Floats, allowance: Floats) -> Floats | 
     room, is_used = rules.most - rules.given @ point + allowance, abs(rules.own).sum(axis=1) > 0
     matrix, room = normalised(rules.own[is_used], room[is_used])
     count, rows = len(rules.variables), len(room)
-    values = _minimise(np.zeros(count), matrix, room, rules.ranges, rules.is_integer, math.inf)
-    if values is None:
+    values = _minimise(np.zeros(count), matrix, room, rules.ranges, rules.is_integer, seconds)
+    if values is None and seconds == math.inf:
         values = _minimise(
             np.append(np.zeros(count), np.ones(rows)),
             sparse.hstack([matrix, -sparse.eye_array(rows)], format="csr"),

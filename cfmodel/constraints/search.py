@@ -4,6 +4,7 @@ The chosen solver picks the integers and gives the bound. Linear programs then f
 those integers, and the cuts that make the next bound exact for them.
 """
 
+import itertools
 import math
 import time
 from dataclasses import replace
@@ -31,6 +32,7 @@ SOLVER_SHARE = 0.8  # of the time that is left; the rest is for the powers
 GRACE = 1.0  # seconds past the limit, for making a first allocation earn its rates
 SUMMED_ROUNDS = 8  # with many prices, summed cuts can be slow to close the gap
 CLOSED_FORM = "the closed form"
+HALVINGS = 8
 RETRIES = 2  # of one choice of integers, each with ten times the accuracy
 
 
@@ -163,9 +165,12 @@ class ConstrainedSearch:
         job, system = self._job, self._system
         to_beat = self.best.rate + job.tolerance / 4 if self.best else -math.inf
         accuracy = max(care * job.tolerance / 25, 4e-9 * care)
-        settled = linear.fix(point, accuracy, to_beat, lambda: job.remaining > -GRACE)
-        if settled.point is not None and settled.sent is not None:
-            powers, own_values = system.allocation(settled.sent), system.own_values(settled.point)
+        limits = accuracy, to_beat, lambda: job.remaining > -GRACE
+        settled = found = linear.fix(point, *limits)
+        if found.point is None and (fewer := system.without_losers(point)) is not None:
+            found = linear.fix(fewer, *limits)
+        if found.point is not None and found.sent is not None:
+            powers, own_values = system.allocation(found.sent), system.own_values(found.point)
             self._offer(powers, "linear programs on HiGHS", own_values)
         return settled
 
@@ -173,11 +178,15 @@ class ConstrainedSearch:
         """Keep these powers if they pass the check, and earn more than the best so far."""
         problem = self._job.problem
         powers = repair(problem, powers)
-        slacks, breach = check(self._system.all_rules, problem, powers, own_values, exactly=True)
-        found = Found(problem.rate(powers), powers, slacks, source)
-        if breach is None and (self.best is None or found.rate > self.best.rate):
-            self.best = found
-        return self.best is found
+        if self.best and problem.rate(powers) <= self.best.rate:
+            return False
+        seconds = max(self._job.remaining, GRACE / 4)
+        slacks, breach = check(
+            self._system.all_rules, problem, powers, own_values, exactly=True, seconds=seconds
+        )
+        if breach is None:
+            self.best = Found(problem.rate(powers), powers, slacks, source)
+        return breach is None
 
     def _round_the_relaxation(self, linear: LinearPart, point: Floats | None) -> None:
         """The solver was stopped, perhaps with no point at all."""
@@ -185,11 +194,20 @@ class ConstrainedSearch:
         for lean in (0, 0.499, -0.499) if point is not None else ():
             if self._job.remaining > -GRACE and (self.best is before):
                 self._try(linear, np.asarray(point) + lean)
-        if self.best is None:
-            self._offer(
-                np.zeros(self._job.problem.discrete.states.shape), "switching every state off"
-            )
         self._is_rounded = self.best is not before
+        self._turn_down()
+
+    def _turn_down(self) -> None:
+        """Sending less breaks no limit on powers, so halve simple allocations until they fit."""
+        job, problem, free = self._job, self._job.problem, np.asarray(self._free.powers)
+        constant = repair(problem, np.tile(problem.limits.budgets, (len(free), 1)))
+        starts = {"constant power": constant, "the optimum without the constraints": free}
+        for factor, (name, start) in itertools.product(0.5 ** np.arange(HALVINGS), starts.items()):
+            powers = factor * start * (problem.state_rates(factor * start) > 0)[:, None]
+            if job.remaining > -2 * GRACE and self._offer(powers, f"{name}, times {factor:g}"):
+                self._is_rounded = True
+        if self.best is None:
+            self._is_rounded = self._offer(0 * free, "switching every state off")
 
     def _confirm_infeasible(self) -> None:
         """The solver's word must count, and HiGHS with no presolve must find no point either."""

@@ -103,9 +103,20 @@ class System:
         table[self.states] = sent @ (limits.spread * limits.budgets)
         return table
 
+    def without_losers(self, point: Floats) -> Floats | None:
+        """The point with each state off that earns nothing at its powers. None if there is none.
+
+        Early cuts overrate a state, so a solver may switch on one that its limits keep too weak.
+        """
+        is_loser = self.earnings.at(self.on, point[self.powers])[0] <= 0
+        fewer = point.copy()
+        fewer[self.on[is_loser]] = 0
+        return fewer if (point[self.on[is_loser]] > 0.5).any() else None
+
     def own_values(self, point: Floats) -> list[Floats]:
         """The values of each function's own variables."""
         ends = np.cumsum([len(rules.variables) for rules in self.all_rules])
+        point = np.where(self.is_integer, point.round(), point)
         return list(np.split(point[self.first_own :], ends[:-1]))
 
     def _picking(self, columns: Any) -> Any:

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import cfmodel as cf
+from cfmodel.files.code import LoadedFunction
 from examples.constraints import duty, interference, outage
 from tests.helpers.constrained import (
     as_constraint,
@@ -17,6 +18,7 @@ from tests.helpers.constrained import (
     seeded_case,
 )
 from tests.helpers.instances import rayleigh_problem
+from tests.helpers.reference import DATA
 from tests.helpers.support import both_policies, example
 
 REFERENCE = list(reference_cases())
@@ -168,3 +170,14 @@ def test_a_solver_whose_bound_is_not_trusted_proves_nothing():
     assert (found.status, found.upper_bound) == ("feasible", None)
     with pytest.raises(cf.SolverError, match="no proof"):
         cf.solve(example("example2"), constraints=[outage, duty], **options)
+
+
+@pytest.mark.parametrize("time_limit", [0.01, 1])
+def test_a_search_that_is_stopped_earns_more_than_a_plain_rule(time_limit):
+    """Each user picks a cap of 0, 5 or 20 in each state. Sending 5 everywhere keeps that."""
+    problem = cf.discretise(cf.load(DATA / "inputs/problems/rayleigh.toml"), 6)
+    capped = LoadedFunction(f"{DATA / 'inputs/models/capped.py'}:capped")
+    found = cf.solve(problem, constraints=[capped], time_limit=time_limit)
+    assert found.rate >= problem.rate(np.full((36, 2), 5.0)) - 1e-9 > 0.705
+    paid = np.select([found.powers > 5 + 1e-9, found.powers > 1e-9], [20, 5], 0)
+    assert found.powers.max() <= 20 and (paid.mean(axis=0) <= 10 + 1e-9).all()

@@ -38,7 +38,6 @@ def find_program(
     is_right: Callable[[str], bool] = bool,
 ) -> Installation | None:
     """The program in the settings; else the first copy that is the right one, and starts."""
-    found: str | None
     if settings.executable:
         found = shutil.which(settings.executable)
     else:
@@ -51,14 +50,14 @@ def find_program(
 
 def copies_of(name: str, elsewhere: Iterable[Path] = ()) -> list[str]:
     """The programs of this name, in the order in which they are preferred."""
-    present = (shutil.which(name, path=str(folder)) for folder in (*usual_folders(), *elsewhere))
+    present = [shutil.which(name, path=str(folder)) for folder in (*usual_folders(), *elsewhere)]
     return list(dict.fromkeys(str(Path(each).absolute()) for each in present if each))
 
 
 def usual_folders() -> list[Path]:
     """The PATH, the folder of this Python's scripts, and the installers' folders."""
-    folders = [*os.get_exec_path(), sysconfig.get_path("scripts"), *installers_folders()]
-    return [Path(folder).absolute() for folder in folders if folder]
+    named = [*os.get_exec_path(), sysconfig.get_path("scripts")]
+    return [Path(folder).absolute() for folder in named if folder] + installers_folders()
 
 
 def failure_to_start(program: str) -> str | None:

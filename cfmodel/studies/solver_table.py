@@ -76,6 +76,7 @@ class SolverComparison(Displayable):
         contradictions: A sentence for each claim that another result refutes.
         time_limit: The seconds that each pair had.
         constraints: The names of your own constraints.
+        interrupted: Whether Ctrl-C left some pairs out.
     """
 
     problem: Problem
@@ -83,6 +84,7 @@ class SolverComparison(Displayable):
     contradictions: tuple[str, ...]
     time_limit: float
     constraints: tuple[str, ...] = ()
+    interrupted: bool = False
 
     @property
     def agrees(self) -> bool:
@@ -105,6 +107,7 @@ class SolverComparison(Displayable):
             "agrees": self.agrees,
             "contradictions": list(self.contradictions),
             "time_limit": self.time_limit,
+            "interrupted": self.interrupted,
             "results": [vars(run) | {"notes": list(run.notes)} for run in self.results],
             "notes": list(self.notes),
         } | ({"constraints": list(self.constraints)} if self.constraints else {})
@@ -124,6 +127,8 @@ class SolverComparison(Displayable):
         if any(run.bound_source not in (None, run.solver) for run in self.results):
             source = "the unconstrained optimum" if self.constraints else "the time-sharing bound"
             remarks.insert(0, f"* marks {source}, where the solver gave no valid bound.")
+        if self.interrupted:
+            remarks.append("Interrupted: these are the pairs that had finished.")
         endings = remarks, verdict or ["No result contradicts another."]
         parts: list[Section] = [title, *under(self.constraints), self.table()]
         return [*parts, *("\n".join(lines) for lines in endings if lines)]

@@ -59,6 +59,9 @@ def compare_solvers(
     Returns:
         A `SolverComparison`. A pair that fails is one of its `results`, with the reason.
 
+    Raises:
+        Interrupted: On Ctrl-C. Its `solution` is the comparison of the pairs that had finished.
+
     Example:
         >>> import cfmodel as cf
         >>> table = cf.compare_solvers(cf.example("example2"), ["native", "highs"])
@@ -109,11 +112,20 @@ def compare_solvers(
             "or leave both choices out."
         )
     results: list[SolverRun] = []
-    for done, run in enumerate(runs, 1):
-        results += filter(None, [run()])
-        if progress:
-            progress(done, len(runs))
-    return SolverComparison(problem, *bench.confronted(results), seconds, tuple(bench.constraints))
+    names = tuple(bench.constraints)
+    try:
+        for done, run in enumerate(runs, 1):
+            results += filter(None, [run()])
+            if progress:
+                progress(done, len(runs))
+        known = [bench.reference_row(), *results]
+    except KeyboardInterrupt:
+        if not results:
+            raise
+        judged = bench.confronted(results, results)
+        finished: Any = SolverComparison(problem, *judged, seconds, names, interrupted=True)
+        raise Interrupted(finished) from None
+    return SolverComparison(problem, *bench.confronted(results, known), seconds, names)
 
 
 def _listed(names: str | Iterable[str]) -> list[str]:
@@ -167,6 +179,9 @@ class _Bench:
     def reference(self) -> Solution:
         """The default solver's result, against which the others are held."""
         return self._solve()
+
+    def reference_row(self) -> SolverRun:
+        return _row(self.reference, str(self.reference.solver), self.reference.formulation)
 
     def run_form(self, solver: str, form: str | None) -> SolverRun:
         try:
@@ -237,19 +252,17 @@ class _Bench:
         run = replace(run, rate=rate, upper_bound=bound, bound_source=solver.name)
         return replace(run, status="optimal" if is_optimal else "limit")
 
-    def confronted(self, runs: list[SolverRun]) -> tuple[tuple[SolverRun, ...], tuple[str, ...]]:
-        """The runs, less each bound that a rate refutes; and the contradictions."""
+    def confronted(
+        self, runs: list[SolverRun], known: list[SolverRun]
+    ) -> tuple[tuple[SolverRun, ...], tuple[str, ...]]:
+        """The runs, less each bound that a known rate refutes; and the contradictions."""
         found = [
             f"{run.label}: {note}" for run in runs for note in run.notes if is_void_bound(note)
-        ]
-        known = [
-            _row(self.reference, str(self.reference.solver), self.reference.formulation),
-            *runs,
         ]
         best = max(known, key=lambda run: run.rate or 0)
         for place, run in enumerate(runs):
             is_own = run.formulation not in (None, *FORMULATIONS)  # nobody added its solver's slack
-            margin = self.reference.tolerance if is_own else LAST_DIGITS
+            margin = Job(self.problem).tolerance if is_own else LAST_DIGITS
             if run.upper_bound is not None and run.upper_bound + margin < (best.rate or 0):
                 found.append(
                     f"{run.label} bounds the rate by {run.upper_bound:.7f}, but {best.label} "

@@ -1,6 +1,8 @@
 """Solvers and forms side by side."""
 
 import csv
+import json
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +12,10 @@ import pytest
 import cfmodel as cf
 from cfmodel.files.code import LoadedFunction
 from cfmodel.solvers.table import SOLVERS
+from tests.helpers.processes import assert_nothing_is_left, hanging
 from tests.helpers.reference import optimum_of
 from tests.helpers.solvers import ZERO_POINT
-from tests.helpers.support import EXAMPLES, example
+from tests.helpers.support import EXAMPLES, example, wait_for
 
 SMALL = example("example1", "symmetric", 0.9)
 big_m = LoadedFunction(f"{EXAMPLES / 'own_model.py'}:big_m")
@@ -138,3 +141,29 @@ def test_bad_names_and_a_density_are_refused_before_any_run():
     for arguments in ((SMALL, ["hihgs"]), (SMALL, None, ["cut"]), (cf.example("continuous"),)):
         with pytest.raises(cf.InputError):
             cf.compare_solvers(*arguments)
+
+
+def test_ctrl_c_keeps_the_finished_rows():
+    def stop_after_two(done, _):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(cf.Interrupted) as stop:
+        cf.compare_solvers(SMALL, ["highs", "glpk", "cbc"], progress=stop_after_two)
+    table = stop.value.solution
+    assert [(run.solver, run.status) for run in table.results] == [
+        ("highs", "optimal"),
+        ("glpk", "optimal"),
+    ]
+    assert (table.interrupted, "Interrupted" in str(table)) == (True, True)
+
+
+def test_ctrl_c_prints_the_finished_rows_and_exits_with_130(start, stand_in, tmp_path):
+    flags = ["--solvers", "native,glpk", "--config", stand_in("glpk", hanging(tmp_path)), "--json"]
+    process = start("compare-solvers", EXAMPLES / "remark.toml", *flags)
+    wait_for((tmp_path / "pids").exists)
+    process.send_signal(signal.SIGINT)
+    printed = json.loads(process.communicate()[0])
+    assert (process.returncode, printed["interrupted"]) == (130, True)
+    assert [(run["solver"], run["status"]) for run in printed["results"]] == [("native", "optimal")]
+    assert_nothing_is_left(tmp_path)

@@ -69,6 +69,15 @@ def sweep(
             "OUT.partial, which is kept until the sweep ends.",
         ),
     ] = None,
+    keep_heuristics: Annotated[
+        bool,
+        flag(
+            "",
+            "On resuming, keep the saved rows of your own heuristics. You vouch that they have not "
+            "changed.",
+            "--keep-heuristics",
+        ),
+    ] = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     diagnose: Diagnose = True,
@@ -94,6 +103,7 @@ def sweep(
                 jobs=jobs,
                 scheduler=scheduler,
                 checkpoint=journal,
+                keep_heuristics=keep_heuristics,
                 progress=progress,
                 **options,
             )
@@ -101,6 +111,11 @@ def sweep(
         stop = KeyboardInterrupt()  # one point's best allocation is no result of a sweep
         if journal and journal.exists():
             stop.add_note(f"finished points are in {journal}. Run the same command to resume.")
+            if heuristics or callable(options["ordering"]):
+                stop.add_note(
+                    "It computes your own heuristics again. If they have not changed since that "
+                    "file was begun, add --keep-heuristics."
+                )
         raise stop from None
     for output in outputs or ():
         _write(result, output)

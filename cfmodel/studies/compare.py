@@ -23,7 +23,7 @@ from cfmodel.model.job import (
     named_constraints,
     options_in_force,
 )
-from cfmodel.model.options import OptionValues, Settings
+from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import (
     Solution,
@@ -107,6 +107,11 @@ class Contest:
     progress: Watcher | None = None
     constraints: Mapping[str, Adder] = field(default_factory=dict)
 
+    def own_rows(self, options: Options) -> set[str]:
+        """The rows that run a user's code: a heuristic, or an ordering."""
+        own = {name for name, method in self.named.items() if callable(method)}
+        return own | ({"ordered"} & self.named.keys() if callable(options.ordering) else set())
+
     def lacking(self, saved: Comparison) -> list[str]:
         """The methods that a comparison neither has nor left out."""
         known = {*(trial.method for trial in saved.results), *dict(saved.skipped)}
@@ -159,6 +164,8 @@ class Contest:
                 entries[name] = solution
         in_order = {name: entries[name] for name in self.named if name in entries}
         judged = judge(baseline, in_order, tuple(skipped.items()))
+        if saved and problem.is_continuous:  # a saved row has no rule to diagnose again
+            judged = judged.with_diagnoses({t.method: t.diagnosis for t in saved.results})
         seconds = allowance(problem, time.perf_counter() - started, in_force.time_limit)
         return diagnosed(judged, seconds) if self.diagnose else judged
 

@@ -1,81 +1,74 @@
-"""The points of a sweep, saved as they finish: a header line, then a JSON line for each."""
+"""A file that one sweep at a time appends to: a header line, then a JSON line for each point."""
 
+import contextlib
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from cfmodel.methods.identity import code_hash
-from cfmodel.model.display import FORMAT
 from cfmodel.model.errors import InputError
 
-RAW_OPTIONS, METHODS = "set of raw solver options", "list of methods"
-CONSTRAINTS = "set of constraints"  # only in a sweep that has some
+LONGEST_HEADER = 2**22  # bytes
 
 
 class Journal:
-    """Appends whole lines. A line that a crash cut short is dropped when the file is opened."""
+    """Reads and appends whole lines. A line that a crash cut short is dropped."""
 
-    def __init__(self, path: str | os.PathLike[str], identity: Mapping[str, Any]) -> None:
-        self._path = Path(path)
-        self.unrecorded: set[str] = set()  # the keys of `identity` that an older file lacks
-        self.methods: dict[str, str] = {}  # those that the file's header lists
-        self._header = json.loads(
-            json.dumps({"format": FORMAT, "sweep": identity}, default=code_hash)
-        )
+    def __init__(self, path: Path, descriptor: int) -> None:
+        self.path, self._descriptor = path, descriptor
 
-    def open(self) -> list[dict[str, Any]]:
-        """The points saved so far. Refuses a file that belongs to another sweep."""
+    @property
+    def is_empty(self) -> bool:
+        """Whether nothing has been saved, not even a header."""
+        return not os.fstat(self._descriptor).st_size
+
+    def documents(self) -> Iterator[Any]:
+        """The header, and then each point. Only one of them is in memory at a time."""
+        with open(self._descriptor, "rb", closefd=False) as file:
+            file.seek(0)
+            yield json.loads(file.readline(LONGEST_HEADER))
+            for line in file:
+                if line.endswith(b"\n"):
+                    yield json.loads(line)
+                else:
+                    os.ftruncate(self._descriptor, file.tell() - len(line))
+
+    def append(self, *documents: Mapping[str, Any]) -> None:
+        """Save all of these, or none."""
+        size = os.fstat(self._descriptor).st_size
+        text = "".join(json.dumps(document, allow_nan=False) + "\n" for document in documents)
         try:
-            saved = self._path.read_bytes() if self._path.exists() else b""
-            if not saved:
-                self._path.touch()  # a place that cannot be written shows now, not after the work
-                self._path.unlink()
-                return []
-            whole = saved[: saved.rfind(b"\n") + 1]
-            header, *points = map(json.loads, whole.splitlines())
-            ours, theirs = self._header["sweep"], header["sweep"]
-            self.unrecorded = {RAW_OPTIONS} - set(theirs)
-            (is_default, self.methods), wanted = theirs[METHODS], ours[METHODS][1]
-            theirs[METHODS] = [is_default, wanted | self.methods]  # methods may be added
-            ours, theirs = ({CONSTRAINTS: []} | each for each in (ours, theirs))
-            differing = [k for k in ours if k not in self.unrecorded and theirs[k] != ours[k]]
+            with open(self._descriptor, "ab", closefd=False) as file:
+                file.write(text.encode())
         except OSError as error:
-            raise InputError(f"{self._path}: {error.strerror}. Choose another file.") from None
-        except (ValueError, KeyError, TypeError, RecursionError):
-            raise self.damaged() from None
-        if header.get("format") != FORMAT:
-            raise InputError(f"{self._path} has another format than {FORMAT}. Upgrade cfmodel.")
-        if differing:
-            raise self.differs(
-                " and ".join(differing).replace(METHODS, f"{METHODS}, or their code")
-            )
-        os.truncate(self._path, len(whole))
-        return points
-
-    def append(self, document: Mapping[str, Any]) -> None:
-        """Save one point. The header comes with the first, so a false start leaves no file."""
-        lines = [document] if self._path.exists() else [self._header, document]
-        text = "".join(json.dumps(line, allow_nan=False) + "\n" for line in lines)
-        try:
-            with self._path.open("a", encoding="utf-8") as file:
-                file.write(text)
-        except OSError as error:
-            if len(lines) > 1:  # half a header would block the next run
-                self._path.unlink(missing_ok=True)
+            os.ftruncate(self._descriptor, size)
             raise InputError(
-                f"{self._path} was not written: {error.strerror}. Free some space, and run the "
+                f"{self.path} was not written: {error.strerror}. Free some space, and run the "
                 "same sweep to resume it."
             ) from None
 
-    def differs(self, part: str) -> InputError:
-        """The error for a file of another sweep."""
-        return InputError(
-            f"{self._path} was saved by a sweep with a different {part}. Delete it, or save to "
-            "another file."
-        )
 
-    def damaged(self) -> InputError:
-        """The error for a file that cannot be read back."""
-        return InputError(f"{self._path} is not a saved sweep. Delete it, or save to another file.")
+@contextlib.contextmanager
+def locked_journal(path: Path) -> Iterator[Journal]:
+    """Hold the file against other sweeps. If it stays empty, it is removed."""
+    import portalocker
+
+    lock = portalocker.Lock(path, "a+b", timeout=0, fail_when_locked=True)
+    try:
+        journal = Journal(path, lock.acquire().fileno())
+    except portalocker.AlreadyLocked:
+        raise InputError(
+            f"{path} is in use by another sweep. Wait for that to end, or save to another file."
+        ) from None
+    except portalocker.LockException as error:
+        raise InputError(f"{path} cannot be locked: {error}. Save it on a local disk.") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Choose another file.") from None
+    try:
+        yield journal
+    finally:
+        is_unused = journal.is_empty and path.is_file()
+        lock.release()
+        if is_unused:
+            path.unlink()

@@ -1,136 +1,215 @@
-"""Which saved results of a sweep still stand."""
+"""Which saved results of a sweep still stand.
 
-import os
-from collections.abc import Mapping
+Nobody can see all that a user's function depends on, so its rows stand only on the user's word.
+"""
+
+import json
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
-from cfmodel.methods.fingerprint import Fingerprint, fingerprint
+import numpy as np
+
 from cfmodel.methods.user import Heuristic
+from cfmodel.model.display import FORMAT
+from cfmodel.model.errors import InputError
 from cfmodel.model.job import named_constraints
-from cfmodel.model.options import Options, Settings
+from cfmodel.model.options import ORDERINGS, Options, Settings
 from cfmodel.model.problem import POLICIES, Problem
 from cfmodel.solvers.table import solver_name
 from cfmodel.studies.compare import Contest
-from cfmodel.studies.curves import point_document
-from cfmodel.studies.journal import CONSTRAINTS, METHODS, RAW_OPTIONS, Journal
+from cfmodel.studies.curves import budget_of, point_document
+from cfmodel.studies.journal import Journal
 from cfmodel.studies.verdicts import Comparison
+
+# The keys of the header, as a message names them.
+METHODS, OPTIONS, RAW_OPTIONS = "list of methods", "set of options", "set of raw solver options"
+CONSTRAINTS = "set of constraints"
+OWN = "own"  # stands in the header for a user's function, where earlier releases wrote a hash
+
+Place = tuple[str, float]  # a policy and a budget
 
 
 class Checkpoint:
-    """The saved points of one sweep. `listed` has the methods as the file's header names them."""
+    """The saved points of one sweep. `listed` has the methods as the file's header names them.
+
+    Lines are only ever added. Where several are about one point, the last of each row counts.
+    """
 
     def __init__(
         self,
-        path: str | os.PathLike[str],
+        journal: Journal,
         problem: Problem,
         contest: Contest,
         listed: Mapping[str, str | Heuristic],
         options: Options,
+        *,
+        keep_heuristics: bool,
     ) -> None:
-        self._path, self._named = path, contest.named
-        self._constraints = named_constraints(contest.constraints)
-        if self._constraints:
-            options = replace(options, formulation="cuts")  # which decides the default solver
-        self._raw_options = _raw_options(options, contest.settings or Settings())
-        identity = {
-            "problem": _identity(problem),
-            METHODS: [contest.is_default, listed],
-            "set of options": options.given(),
-            RAW_OPTIONS: self._raw_options,
-        }
-        if self._constraints:
-            identity[CONSTRAINTS] = sorted(contest.constraints)
-        self._journal = Journal(path, identity)
-        own: dict[str, Any] = {name: each for name, each in contest.named.items() if callable(each)}
-        if callable(options.ordering) and "ordered" in contest.named:
-            own["ordered"] = options.ordering
-        self._prints = {name: fingerprint(function) for name, function in own.items()}
-        self._doubted: set[str] = set()
+        self._journal, self._problem, self._contest = journal, problem, contest
+        self._identity = _identity(problem, contest, listed, options)
+        self._own, self._keeps_own = contest.own_rows(options), keep_heuristics
+        self._points: dict[Place, Comparison] = {}
+        self._digests: dict[Place, Mapping[str, str]] = {}
+        self._outcomes: dict[Place, dict[str, int]] = {}  # of every saved row, standing or not
+        self._changed: set[str] = set()
+        self.notes: list[str] = []
+        if journal.is_empty:
+            return
+        try:
+            documents = journal.documents()
+            own_then = self._accept(next(documents))
+            for document in documents:
+                self._take_in(document, own_then | set(document.get("heuristics", ())))
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError, AttributeError, RecursionError):
+            raise InputError(
+                f"{journal.path} is not a saved sweep. Delete it, or save to another file."
+            ) from None
 
-    @property
-    def notes(self) -> list[str]:
-        """What was computed again, and what could not be checked."""
-        notes = [
-            f"{name} was computed again, since cfmodel could not confirm that its inputs are "
-            "unchanged."
-            for name in sorted(self._doubted)
-        ]
-        if self._raw_options and RAW_OPTIONS in self._journal.unrecorded:
-            notes.append(
-                f"{self._path} does not record raw solver options. If they have changed, delete it."
-            )
-        return notes
+    def restore(self, task: Problem) -> Comparison | None:
+        """Hand over the saved point of this problem, less the rows that may be out of date."""
+        place = task.policy, getattr(task, task.budget_key)
+        if place in self._points and self._digests[place] != self._constraint_digests(task):
+            raise self._refusal([CONSTRAINTS])
+        return self._points.pop(place, None)
 
     def save(self, point: Comparison) -> None:
-        """Add one point, with the fingerprints of the user's functions behind it."""
-        prints = {name: each._asdict() for name, each in self._prints.items()}
-        behind = {"heuristics": prints, "constraints": self._digests(point.baseline.problem)}
-        self._journal.append(point_document(point) | {k: v for k, v in behind.items() if v})
+        """Add one point, unless it only confirms what is saved."""
+        task, outcomes = point.baseline.problem, _outcomes(point)
+        earlier = self._outcomes.get((point.policy, budget_of(point)), {})
+        if earlier and outcomes.items() <= earlier.items() and not self._changed:
+            return
+        changed = {
+            name for name in self._own & earlier.keys() if earlier[name] != outcomes.get(name)
+        }
+        behind = {
+            "problem": task.fingerprint,
+            "heuristics": sorted(self._own),
+            "changed": sorted(changed - self._changed),
+            "constraints": self._constraint_digests(task),
+        }
+        # The header comes with the first point, so a false start leaves no file.
+        header = [{"format": FORMAT, "sweep": self._identity}] * self._journal.is_empty
+        self._journal.append(
+            *header, point_document(point) | {k: v for k, v in behind.items() if v}
+        )
+        self._changed |= changed
 
-    def restore(self, tasks: list[Problem]) -> dict[int, Comparison]:
-        """The saved points by their task's number, less the rows that may be out of date."""
-        saved = self._documents
-        keys = [(task.policy, getattr(task, task.budget_key)) for task in tasks]
-        for task, key in zip(tasks, keys, strict=True):
-            if key in saved and saved[key].get("constraints", {}) != self._digests(task):
-                raise self._journal.differs(CONSTRAINTS)
-        try:
-            return {
-                number: self._read(tasks[number], saved[key])
-                for number, key in enumerate(keys)
-                if key in saved
-            }
-        except _Edited as edited:
-            raise self._journal.differs(f"{METHODS}: {edited} has been edited") from None
-        except (KeyError, TypeError, ValueError, AttributeError):
-            raise self._journal.damaged() from None
+    def _accept(self, header: Mapping[str, Any]) -> set[str]:
+        """Refuse the header of another sweep. Returns the rows that it names as the user's."""
+        ours, theirs = self._identity, {CONSTRAINTS: []} | header["sweep"]
+        if header["format"] != FORMAT:
+            raise InputError(
+                f"{self._journal.path} has another format than {FORMAT}. Upgrade cfmodel."
+            )
+        is_default, methods = theirs[METHODS]
+        own = {name for name, method in methods.items() if method != name}
+        if theirs[OPTIONS].get("ordering", "paper") not in ORDERINGS:
+            own.add("ordered")
+            theirs[OPTIONS]["ordering"] = OWN
+        if RAW_OPTIONS not in theirs and ours[RAW_OPTIONS]:
+            self.notes.append(
+                f"{self._journal.path} does not record raw solver options. If they have changed, "
+                "delete it."
+            )
+        theirs.setdefault(RAW_OPTIONS, ours[RAW_OPTIONS])
+        if is_default == ours[METHODS][0] and methods.keys() <= ours[METHODS][1].keys():
+            theirs[METHODS] = ours[METHODS]  # methods may be added
+        if differing := [key for key in ours if theirs[key] != ours[key]]:
+            raise self._refusal(differing)
+        return own
 
-    @cached_property
-    def _documents(self) -> dict[tuple[str, float], dict[str, Any]]:
-        """What the file held when the sweep began, by policy and budget."""
-        documents = self._journal.open()
-        try:
-            return {(document["policy"], document["power"]): document for document in documents}
-        except (KeyError, TypeError):
-            raise self._journal.damaged() from None
+    def _take_in(self, document: Mapping[str, Any], own_then: set[str]) -> None:
+        place = policy, budget = document["policy"], document["power"]
+        task = self._problem.replace(**{self._problem.budget_key: budget}, policy=policy)
+        if not _is_about(task, document):
+            return
+        for name in document.get("changed", ()):  # no word can vouch for its earlier rows
+            self._points = {key: _without(each, {name}) for key, each in self._points.items()}
+            for outcomes in self._outcomes.values():
+                outcomes.pop(name, None)
+        point = Comparison.from_dict(task, document)
+        self._outcomes.setdefault(place, {}).update(_outcomes(point))
+        # A user's heuristic may have taken the name of a built-in method, or given it back.
+        point = _without(point, own_then ^ self._own if self._keeps_own else own_then | self._own)
+        self._points[place] = _merged(self._points.get(place, point), point, self._contest.named)
+        self._digests[place] = document.get("constraints", {})
 
-    def _digests(self, task: Problem) -> dict[str, str]:
+    def _constraint_digests(self, task: Problem) -> dict[str, str]:
         """Of the rows that the constraints add, so a change in data that they read shows too."""
-        if not self._constraints:
+        if not (constraints := named_constraints(self._contest.constraints)):
             return {}
         from cfmodel.constraints.reading import read_all
 
-        return {rules.name: rules.digest for rules in read_all(self._constraints, task)}
+        return {added.name: added.digest for added in read_all(constraints, task)}
 
-    def _read(self, task: Problem, document: Mapping[str, Any]) -> Comparison:
-        point = Comparison.from_dict(task, document)
-        prints = {k: Fingerprint(**each) for k, each in document.get("heuristics", {}).items()}
-        rows = (t for t in point.results if self._stands(t.method, prints.get(t.method)))
-        skipped = (entry for entry in point.skipped if isinstance(self._named.get(entry[0]), str))
-        return replace(point, results=tuple(rows), skipped=tuple(skipped))
-
-    def _stands(self, name: str, then: Fingerprint | None) -> bool:
-        if (now := self._prints.get(name)) is None:
-            return name in self._named and then is None
-        if then is None:  # only the header's hash speaks for it
-            stands = now.is_plain and name in self._journal.methods
-        elif then.python == now.python and then.code != now.code:
-            raise _Edited(name)
-        else:
-            stands = then == now and now.state is not None
-        if not stands:
-            self._doubted.add(name)
-        return stands
+    def _refusal(self, differing: list[str]) -> InputError:
+        return InputError(
+            f"{self._journal.path} was saved by a sweep with a different "
+            f"{' and '.join(differing)}. Delete it, or save to another file."
+        )
 
 
-class _Edited(Exception):
-    """The code of a user's function has changed."""
+def _is_about(task: Problem, document: Mapping[str, Any]) -> bool:
+    """Earlier releases named no problem, and let two sweeps write to one file."""
+    if "problem" in document:
+        return bool(document["problem"] == task.fingerprint)
+    best = document["baseline"]
+    if best["powers"] is None:
+        return True
+    powers = np.array(best["powers"])
+    if task.is_continuous or powers.shape != task.discrete.states.shape:
+        return False
+    keeps_peaks = (powers <= task.limits.peaks).all()
+    return bool(keeps_peaks and abs(task.rate(powers) - best["rate"]) < 1e-9)
 
 
-def _identity(problem: Problem) -> str:
-    """All of the problem but what a sweep varies."""
+def _outcomes(point: Comparison) -> dict[str, int]:
+    """A hash of what each method gave."""
+    return {
+        t.method: hash((t.error, t.rate, None if t.powers is None else t.powers.tobytes()))
+        for t in point.results
+    }
+
+
+def _without(point: Comparison, names: set[str]) -> Comparison:
+    return replace(
+        point,
+        results=tuple(trial for trial in point.results if trial.method not in names),
+        skipped=tuple(entry for entry in point.skipped if entry[0] not in names),
+    )
+
+
+def _merged(earlier: Comparison, later: Comparison, names: Iterable[str]) -> Comparison:
+    """The last row under each of these names, in their order."""
+    trials = {trial.method: trial for trial in (*earlier.results, *later.results)}
+    skipped = dict(earlier.skipped) | dict(later.skipped)
+    return replace(
+        later,
+        results=tuple(trials[name] for name in names if name in trials),
+        skipped=tuple((name, skipped[name]) for name in names if name in skipped.keys() - trials),
+    )
+
+
+def _identity(
+    problem: Problem, contest: Contest, listed: Mapping[str, str | Heuristic], options: Options
+) -> dict[str, Any]:
+    """What the header says of a sweep, as it reads back from JSON."""
+    if contest.constraints:
+        options = replace(options, formulation="cuts")  # which decides the default solver
+    identity = {
+        "problem": _all_but_what_varies(problem),
+        METHODS: [contest.is_default, listed],
+        OPTIONS: options.given(),
+        RAW_OPTIONS: _raw_options(options, contest.settings or Settings()),
+        CONSTRAINTS: sorted(contest.constraints),
+    }
+    return dict(json.loads(json.dumps(identity, default=lambda function: OWN)))
+
+
+def _all_but_what_varies(problem: Problem) -> str:
     fingerprint = problem.replace(**{problem.budget_key: 0}, policy=POLICIES[0]).fingerprint
     kept = {key: each for key, each in problem.given_limits.items() if key != problem.budget_key}
     if problem.power is None or kept:  # a budget of 0 hides a total, and one policy some peaks

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
@@ -26,6 +28,7 @@ from cfmodel.studies.curves import (
     budget_of,
 )
 from cfmodel.studies.diagnosis import allowance
+from cfmodel.studies.journal import locked_journal
 from cfmodel.studies.parallel import Ticker, Workers
 from cfmodel.studies.ranges import RangeSearch, RangeSweep, caveat
 from cfmodel.studies.resuming import Checkpoint
@@ -48,6 +51,7 @@ def sweep(
     jobs: int = 1,
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    keep_heuristics: bool = False,
     settings: Settings | None = None,
     progress: Ticker | None = None,
     **options: Unpack[OptionValues],
@@ -70,7 +74,9 @@ def sweep(
         diagnose: As in `compare`.
         jobs: How many local processes to use.
         scheduler: The address of a Dask cluster to use instead.
-        checkpoint: A file that saves points as they finish. Those in it are not solved again.
+        checkpoint: A file that saves points as they finish. Its optima and built-in methods are not
+            solved again, but your own heuristics are.
+        keep_heuristics: Your word that they have not changed, so that their saved rows are kept.
         settings: From `load_settings`. Without them, no settings file is read.
         progress: A function that is told how many tasks are done, and of how many.
         **options: The keys of `Options`, such as `solver`, `tolerance` and `time_limit`.
@@ -100,10 +106,15 @@ def sweep(
     named = line_up(problem, in_force, methods, heuristics)
     added, file = dict(named_constraints(constraints)), None
     contest = Contest(named, methods is None, diagnose, settings, options, constraints=added)
-    if checkpoint is not None:
-        file = Checkpoint(checkpoint, problem, contest, name_methods(methods, heuristics), in_force)
 
-    with Workers(jobs, scheduler) as workers:
+    with contextlib.ExitStack() as held:
+        workers = held.enter_context(Workers(jobs, scheduler))
+        if checkpoint is not None:
+            journal = held.enter_context(locked_journal(Path(checkpoint)))
+            asked_for = name_methods(methods, heuristics)
+            file = Checkpoint(
+                journal, problem, contest, asked_for, in_force, keep_heuristics=keep_heuristics
+            )
         run = _Run(problem, contest, workers, file, progress)
         points = run.compare([(each, budget) for each in policies for budget in budgets])
         points = run.refine(points, search, policies) if search else points
@@ -130,22 +141,25 @@ class _Run:
         """The point at each policy and budget."""
         problem, contest = self.problem, self.contest
         tasks = [problem.replace(**{problem.budget_key: b}, policy=policy) for policy, b in places]
-        saved = self.file.restore(tasks) if self.file else {}
-        done = {number: point for number, point in saved.items() if not contest.lacking(point)}
-        if contest.diagnose:
-            limit = options_in_force(problem, contest.settings, contest.options).time_limit
-            done = {n: diagnosed(point, allowance(problem, 0, limit)) for n, point in done.items()}
+        points: list[Any] = [(self.file and self.file.restore(task)) or task for task in tasks]
+        limit = options_in_force(problem, contest.settings, contest.options).time_limit
+        pending = []
+        for number, point in enumerate(points):
+            if isinstance(point, Problem) or contest.lacking(point):
+                pending.append(number)
+            elif contest.diagnose:
+                points[number] = diagnosed(point, allowance(problem, 0, limit))
 
-        pending = [number for number in range(len(tasks)) if number not in done]
-        starts = [saved.get(number, tasks[number]) for number in pending]
+        self.finished, total = self.finished + len(tasks) - len(pending), self.finished + len(tasks)
+        starts = [points[number] for number in pending]
         for index, point in self.workers.run(contest.run_point, starts):
-            done[pending[index]] = point
+            points[pending[index]] = starts[index] = point  # which frees the saved one
             if self.file:
                 self.file.save(point)
+            self.finished += 1
             if self.progress:
-                self.progress(self.finished + len(done), self.finished + len(tasks))
-        self.finished += len(tasks)
-        return [done[number] for number in range(len(tasks))]
+                self.progress(self.finished, total)
+        return points
 
     def refine(
         self, points: list[Comparison], search: RangeSearch, policies: tuple[str, ...]

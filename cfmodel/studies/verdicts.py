@@ -168,11 +168,17 @@ class Comparison(Record, Displayable):
         }
         skipped = tuple((entry["method"], entry["reason"]) for entry in document["skipped"])
         judged = judge(Solution.from_dict(problem, document["baseline"]), entries, skipped)
-        trials = (
-            replace(trial, **_saved_diagnosis(entry)._asdict())
-            for trial, entry in zip(judged.results, document["results"], strict=True)
+        return judged.with_diagnoses(
+            {e["method"]: _saved_diagnosis(e) for e in document["results"]}
         )
-        return replace(judged, results=tuple(trials))
+
+    def with_diagnoses(self, diagnoses: Mapping[str, Diagnosis]) -> Comparison:
+        """A copy in which the methods of these names have their losses explained."""
+        trials = (
+            replace(t, **diagnoses[t.method]._asdict()) if t.method in diagnoses else t
+            for t in self.results
+        )
+        return replace(self, results=tuple(trials))
 
     def table(self) -> Table:
         """A row for the optimum and one for each method."""

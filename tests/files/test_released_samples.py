@@ -12,10 +12,12 @@ import pytest
 import cfmodel as cf
 from cfmodel.files.code import LoadedFunction
 from tests.helpers.reference import DATA
+from tests.helpers.support import EXAMPLES
 
 SAMPLES, LATEST = DATA / "format-2", DATA / "release-aebdcc9"
 PICKLES = pickle.loads((LATEST / "results.pickle").read_bytes())  # each is a pickle of its own
 AS_THEY_WERE = json.loads((LATEST / "results.json").read_text())
+KEPT = {"checkpoint": "saved", "keep_heuristics": True}
 NUMBER = re.compile(r"\d[\d.]*(?:e[+-]?\d+)?")
 
 
@@ -69,10 +71,30 @@ def test_pickled_results_open_whole(number):
     assert "constant" in str(comparison)
 
 
-def test_a_saved_sweep_resumes_without_solving_again():
-    before = shutil.copy(SAMPLES / "sweep.jsonl", "saved")
+@pytest.mark.parametrize("folder", [SAMPLES, LATEST], ids=lambda folder: folder.name)
+def test_a_saved_sweep_resumes_without_solving_again(folder):
+    before = shutil.copy(folder / "sweep.jsonl", "saved")
     half = LoadedFunction(f"{SAMPLES / 'heuristic.py'}:half")
     saved = [json.loads(line) for line in Path(before).read_text().splitlines()[1:]]
-    result = cf.sweep(cf.example("remark"), [1, 2, 3], heuristics=[half], checkpoint="saved")
+    result = cf.sweep(cf.example("remark"), [1, 2, 3], heuristics=[half], **KEPT)
+    for point in saved:
+        point.pop("heuristics", None)  # hashes of the functions
     assert result.to_dict()["points"][:2] == saved  # their times too
     assert len(result.points[2].results) == len(saved[0]["results"])
+
+
+@pytest.mark.parametrize("folder", [SAMPLES, LATEST], ids=lambda folder: folder.name)
+def test_a_saved_sweep_resumes_with_an_edited_heuristic(folder):
+    shutil.copy(folder / "sweep.jsonl", "saved")
+    saved = json.loads(Path("saved").read_text().splitlines()[1])
+    edited = {"half": lambda _: np.zeros((4, 2))}
+    (point,) = cf.sweep(cf.example("remark"), [1], heuristics=edited, checkpoint="saved").points
+    assert (point.baseline.seconds, point["half"].rate) == (saved["baseline"]["seconds"], 0)
+
+
+def test_a_sweep_that_was_saved_under_constraints_resumes():
+    shutil.copy(LATEST / "constrained-sweep.jsonl", "saved")
+    saved = json.loads(Path("saved").read_text().splitlines()[1])
+    duty = LoadedFunction(f"{EXAMPLES / 'constraints.py'}:duty")
+    result = cf.sweep(cf.example("example1"), [1], ["constant"], constraints=[duty], **KEPT)
+    assert result.points[0].baseline.seconds == saved["baseline"]["seconds"]

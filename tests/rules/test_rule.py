@@ -174,16 +174,15 @@ def test_a_damaged_file_gets_a_clear_error(change, cause):
 
 
 def test_the_file_serves_the_commands_and_a_changed_one_is_not_resumed(cli):
-    def swept():
+    def swept(*more):
         flags = "--powers", "1,2", "--method", "constant", "--checkpoint", "saved", "--json"
-        return cli("sweep", EXAMPLES / "example2.toml", *flags, *mine)
+        return cli("sweep", EXAMPLES / "example2.toml", *flags, *mine, *more)
 
     mine = "--heuristic", "radio.json", "--rescale"
     assert cli("rule", EXAMPLES / "example3.toml", "--output", "radio.json").status == 0
     first = swept().json["points"][0]["results"][-1]
     assert (first["method"], first["verdict"]) == ("radio", "suboptimal")
-    assert swept().json["points"][0]["results"][-1] == first
+    assert swept("--keep-heuristics").json["points"][0]["results"][-1] == first
     assert cli("audit", *mine, "--trials", 3, "--json").json["verdicts"]["invalid"] == 0
     cli("rule", EXAMPLES / "example3.toml", "--power", 0.3, "--output", "radio.json")
-    again = swept()
-    assert again.status == 2 or again.json["points"][0]["results"][-1]["rate"] != first["rate"]
+    assert swept().json["points"][0]["results"][-1]["rate"] != first["rate"]

@@ -166,14 +166,14 @@ def test_a_killed_sweep_resumes_to_the_same_file(start, cli, write, tmp_path, st
     process, journal = start(*command, "--output", "resumed.csv"), tmp_path / "resumed.csv.partial"
     wait_for(lambda: journal.exists() and journal.read_text().count("\n") > 4)
     process.send_signal(stop)
-    process.wait()
+    assert ("add --keep-heuristics" in process.communicate()[1]) == (stop == signal.SIGINT)
     assert not (tmp_path / "resumed.csv").exists()
     saved = journal.read_text().count("\n") - 1
     with journal.open("a") as file:
         file.write('{"format": 1, "cut sho')
 
     write("calls", "")
-    assert cli(*command, "--output", "resumed.csv").status == 0
+    assert cli(*command, "--output", "resumed.csv", "--keep-heuristics").status == 0
     assert len(Path("calls").read_text()) == 20 - saved
     assert cli(*command, "--output", "whole.csv").status == 0
     assert Path("resumed.csv").read_bytes() == Path("whole.csv").read_bytes()
@@ -200,38 +200,6 @@ def test_a_saved_file_from_another_sweep_is_refused_and_kept(change, word):
     with pytest.raises(cf.InputError, match=f"different .*{word}"):
         cf.sweep(**arguments | change)
     assert Path("saved.jsonl").read_bytes() == before
-
-
-def test_an_edited_heuristic_does_not_resume(cli, write):
-    command = [
-        "sweep",
-        EXAMPLES / "remark.toml",
-        "--powers",
-        "1",
-        "--heuristic",
-        "mine.py:slow",
-        "--checkpoint",
-        "saved",
-    ]
-    write("mine.py", SLOW_HEURISTIC)
-    assert cli(*command).status == 0
-    write("mine.py", SLOW_HEURISTIC.replace("ones", "zeros"))
-    assert cli(*command).status == 2
-
-
-def test_a_changed_constant_or_helper_does_not_resume(write, start):
-    def scaled(factor):
-        return lambda problem: np.full((4, 2), factor)
-
-    cf.sweep(example("remark"), [1], [scaled(1.0)], checkpoint="first")
-    cf.sweep(example("remark"), [1], [scaled(1.0)], checkpoint="first")
-    with pytest.raises(cf.InputError, match="methods"):
-        cf.sweep(example("remark"), [1], [scaled(0.5)], checkpoint="first")
-    write("mine.py", "import knobs\ndef f(problem):\n    return [[knobs.LEVEL] * 2] * 4")
-    command = ["sweep", EXAMPLES / "remark.toml", "--powers", "1", "--heuristic", "mine.py:f"]
-    for level, status in (("1", 0), ("1", 0), ("0.25", 2)):
-        write("knobs.py", f"LEVEL = {level}")
-        assert start(*command, "--checkpoint", "second").wait() == status
 
 
 def test_a_false_start_leaves_no_file(cli, tmp_path):

@@ -1,10 +1,8 @@
 """`function p = NAME(h, f, a, budgets)` in NAME.m, as a heuristic."""
 
-import hashlib
 import math
 import os
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +13,6 @@ from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import TIMED_OUT, HeuristicError, InputError
 from cfmodel.model.options import Settings
 from cfmodel.model.problem import Problem
-
-_WORD = re.compile(rb"[A-Za-z]\w*")
-_READS = re.compile(  # only whole lines count as comments, since a % may stand in a string
-    rb"(?m)^(?![ \t]*[%#]).*\b(load|\w*read\w*|importdata|matfile|fopen|f?getl|fgets|fscanf|"
-    rb"textscan|getenv|getpref|addpath|cd|run|source|eval\w*|feval|str2func|system|unix|dos|py)\b"
-)
 
 
 def is_matlab_file(heuristic: object) -> bool:
@@ -34,19 +26,6 @@ class MatlabFunction:
     def __init__(self, path: Path, session: Session) -> None:
         self.__name__, self.session = path.stem, session
         self._folder = path.absolute().parent.resolve()
-        # Saved sweeps hold a hash of these attributes, so anything more has to be a property.
-        self.source_hash = hashlib.sha256(b"".join(self._sources())).hexdigest()
-
-    @property
-    def may_read_files(self) -> bool:
-        """Whether it may depend on more than its sources."""
-        sources = list(self._sources())
-        # The hash leaves out packages within packages.
-        deeper = {os.fsencode(file.stem) for file in self._folder.glob("[+@]*/*/**/*.m")}
-        return any(_READS.search(each) or deeper & {*_WORD.findall(each)} for each in sources)
-
-    def _sources(self) -> Iterator[bytes]:
-        return _sources_with_helpers(self._folder / f"{self.__name__}.m")
 
     def __call__(self, problem: Problem, seconds: float | None = None) -> Floats:
         channel = problem.discrete
@@ -83,20 +62,6 @@ def _check_file(path: Path) -> None:
         raise InputError(
             f"{path} is a script. Begin it with: function p = {path.stem}(h, f, a, budgets)"
         )
-
-
-def _sources_with_helpers(path: Path) -> Iterator[bytes]:
-    """Its own, then the .m files that it names: in its folder, in `private` and in packages."""
-    neighbours: dict[bytes, list[Path]] = {}
-    for pattern in ("*.m", "private/*.m", "+*/*.m", "@*/*.m"):
-        for file in sorted(path.parent.glob(pattern)):
-            neighbours.setdefault(os.fsencode(file.stem), []).append(file)
-    files = [path]
-    for file in files:  # the list grows as helpers are found
-        source = file.read_bytes() if os.access(file, os.R_OK) and file.is_file() else b""
-        yield source
-        for word in dict.fromkeys(_WORD.findall(source)):
-            files += [helper for helper in neighbours.pop(word, ()) if helper != path]
 
 
 class MatlabLoader:

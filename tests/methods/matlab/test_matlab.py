@@ -4,6 +4,7 @@ import os
 import runpy
 import shutil
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -136,18 +137,14 @@ def test_octave_ends_with_us(ending, function, start, tmp_path):
 
 
 @octave
-def test_a_checkpoint_notices_an_edit_of_the_function_or_its_helper(function, write):
-    def run():
-        return cf.sweep(example("example2"), [1], ["mine.m"], checkpoint="points").to_dict()
-
+@pytest.mark.parametrize("folder", ["private", "elsewhere"])
+def test_a_resumed_sweep_follows_an_edit_of_a_helper(function, write, monkeypatch, folder):
     function("mine.m", "p = helper(budgets) + 0 * h;")
-    helper = write("private/helper.m", "function y = helper(x)\ny = x;\nend")
-    first = run()
-    write("unrelated.m", "disp(1)")
-    assert run() == first
-    helper.write_text(helper.read_text().replace("= x", "= x / 2"))
-    with pytest.raises(cf.InputError, match="different list of methods"):
-        run()
+    monkeypatch.setenv("OCTAVE_PATH", str(Path("elsewhere").absolute()))
+    for level in (1, 0.5):
+        write(f"{folder}/helper.m", f"function y = helper(x)\ny = {level} * x;\nend")
+        (point,) = cf.sweep(example("example2"), [1], ["mine.m"], checkpoint="points").points
+        assert point["mine"].powers.max() == pytest.approx(level)
 
 
 def test_with_no_program_the_message_offers_two_ways_on(cli, monkeypatch):

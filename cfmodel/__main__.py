@@ -9,6 +9,11 @@ def main() -> None:
         command_line.main()
     except KeyboardInterrupt:
         raise SystemExit(130) from None
+    except Exception:  # such as a broken installation; Python's own status 1 would be a verdict
+        import traceback
+
+        traceback.print_exc()
+        raise SystemExit(4) from None
 
 
 if __name__ == "__main__":

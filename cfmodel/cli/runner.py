@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+import traceback
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
@@ -15,14 +16,25 @@ from cfmodel.model.errors import CertificateError, InfeasibleError, InputError, 
 from cfmodel.model.solution import Interrupted
 from cfmodel.report import terminal
 
-FAILED, BAD_INPUT, SOLVER_TROUBLE, INTERRUPTED = 1, 2, 3, 130
+FAILED, BAD_INPUT, SOLVER_TROUBLE, OUR_FAULT, INTERRUPTED = 1, 2, 3, 4, 130
 
 
 def run(context: Context, command: Callable[[], Any]) -> None:
     """Run a command, and print what it returns: a result, or a line of text."""
-    # Leaving the block frees what the command held, so that the message can be printed.
-    with contextlib.suppress(MemoryError):
+    try:
         _run(context, command)
+    except (typer.Exit, BrokenPipeError):
+        raise
+    except MemoryError:
+        pass  # leaving this block frees what the command held, so that the message can be printed
+    except Exception:
+        traceback.print_exc()
+        terminal.tell(
+            "Error",
+            "This is a fault in cfmodel, and no verdict on your input. Please report it, with the "
+            "lines above.",
+        )
+        raise typer.Exit(OUR_FAULT) from None
     terminal.tell("Error", "Out of memory. Use fewer states, cells or jobs, or a larger machine.")
     raise typer.Exit(SOLVER_TROUBLE)
 

@@ -113,3 +113,17 @@ def test_a_sweep_that_loses_its_last_worker_says_so_and_stops(monkeypatch, capsy
         )
     assert "has no workers. Waiting" in capsys.readouterr().err
     assert Path("saved").read_text().count("\n") > 1
+
+
+@pytest.mark.parametrize("place", ["methods.solve.make_solution", "report.terminal.show"])
+def test_a_fault_of_ours_is_no_verdict(cli, monkeypatch, place):
+    monkeypatch.setattr(f"cfmodel.{place}", lambda *_: 1 / 0)
+    run = cli("solve", REMARK)
+    assert (run.status, run.out) == (4, "")
+    assert "ZeroDivisionError" in run.err
+    assert "a fault in cfmodel" in run.err
+
+
+def test_nor_is_a_library_that_does_not_load(start, write):
+    write("typer.py", "raise ImportError('broken')")  # the working folder comes first on the path
+    assert start("solve", REMARK).wait() == 4

@@ -103,6 +103,7 @@ def _levels(gains: Floats, chances: Floats, count: int) -> tuple[Floats, Floats]
 
 
 def _entries(thresholds: tuple[tuple[float, ...], ...], gains: Floats) -> Any:
-    pairs = zip(thresholds, gains.T, strict=True)
-    levels = [np.searchsorted(starts, column, "right") for starts, column in pairs]
-    return np.ravel_multi_index(levels, [len(starts) + 1 for starts in thresholds])
+    entries = np.zeros(len(gains), dtype=np.intp)
+    for starts, column in zip(thresholds, gains.T, strict=True):
+        entries = entries * (len(starts) + 1) + np.searchsorted(starts, column, "right")
+    return entries

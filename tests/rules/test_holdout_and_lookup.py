@@ -95,3 +95,9 @@ def test_the_command(cli):
     assert (document["rows"], document["holdout"]["rows"]) == (192, 64)
     assert any("about a sample" in note for note in document["notes"])
     assert len(Path("table.csv").read_text().splitlines()) == 17
+
+
+def test_a_table_for_the_most_users():
+    gains = np.random.default_rng(0).uniform(1, 1.1, (5, 64))
+    rule = cf.fit_rule(cf.Problem(cf.DiscreteChannel(gains), [1] * 64, 10), levels=1)
+    assert (rule.table(gains) == rule.table.powers[0]).all()

@@ -20,7 +20,7 @@ from cfmodel.continuous.rules import (
 )
 from cfmodel.continuous.sampling import SamplingIntegrator
 from cfmodel.model.arrays import Floats
-from cfmodel.model.job import OUT_OF_TIME, Job
+from cfmodel.model.job import Job
 from cfmodel.model.options import DEFAULT_TOLERANCE
 from cfmodel.model.solution import Claim, IntegratedRule
 from cfmodel.pricing.fixed_support import solve_support
@@ -153,8 +153,7 @@ class Allocator:
         return self._mean(lambda gains: values(gains)[None], margin)[0]
 
     def _claim(self, integrated: IntegratedRule) -> Claim:
-        notes = (OUT_OF_TIME,) if self._job.remaining <= 0 else ()
-        return Claim(integrated, tolerance=self._default, notes=notes)
+        return Claim(integrated, tolerance=self._default, stopped=self._job.stop)
 
     def _clipped_rate(
         self, rule: Rule, margin: Margin, on: Integrator | None = None

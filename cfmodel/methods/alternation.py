@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cfmodel.methods.supports import SupportSolver
-from cfmodel.model.job import OUT_OF_TIME, Job
+from cfmodel.model.job import Job
 from cfmodel.model.rate import state_rates
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.market import Market
@@ -32,7 +32,7 @@ def _until_stable(job: Job, claim: Claim) -> tuple[float, Claim]:
         if rate <= previous_rate + LEAST_GAIN:
             return rate, claim
         if earlier is not None and job.remaining <= 0:
-            return rate, replace(claim, notes=(*claim.notes, OUT_OF_TIME))
+            return rate, replace(claim, stopped="time_limit")
         solver = SupportSolver(job, Market.of(problem, np.flatnonzero(earned), equations))
         members = np.arange(len(solver.market))
         claim, previous_rate = solver.claim(members, solver.solve(members)), rate

@@ -11,7 +11,7 @@ from cfmodel.methods.orderings import order_states, profit_order
 from cfmodel.methods.supports import SupportSolver
 from cfmodel.model.arrays import Indices
 from cfmodel.model.errors import OutOfTimeError
-from cfmodel.model.job import OUT_OF_TIME, Job
+from cfmodel.model.job import Job
 from cfmodel.model.options import Scorer
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.fixed_support import Optimum
@@ -151,8 +151,7 @@ def _ascending(solver: SupportSolver, members: Indices) -> Indices:
 
 
 def _stopped(solver: SupportSolver, best: _Round) -> Claim:
-    claim = solver.claim(best.members, best.optimum)
-    return replace(claim, notes=(*claim.notes, OUT_OF_TIME))
+    return replace(solver.claim(best.members, best.optimum), stopped="time_limit")
 
 
 def _rate(solved: _Round) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 from cfmodel.methods.supports import SupportSolver
 from cfmodel.model.arrays import Floats, Indices, Mask
 from cfmodel.model.errors import OutOfTimeError
-from cfmodel.model.job import OUT_OF_TIME, Job
+from cfmodel.model.job import Job
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.analysis import relax_market
 from cfmodel.pricing.fixed_support import Optimum, solve_supports
@@ -62,13 +62,14 @@ class _Enumeration:
     def stopped(self) -> Claim:
         """The best support so far, under the time-sharing bound."""
         claim, relaxation = self.claim(), relax_market(self._market)
-        notes = (*claim.notes, OUT_OF_TIME)
         if not self._rate:
             ours, origin = last_resort(self._market, relaxation)
-            claim = Claim(ours.allocation(), "kkt", prices=ours.prices())
-            notes += (f"The allocation is {origin}, since no support had earned a rate yet.",)
+            note = f"The allocation is {origin}, since no support had earned a rate yet."
+            claim = Claim(
+                ours.allocation(), "kkt", prices=ours.prices(), notes=(*claim.notes, note)
+            )
         bound = relaxation.bound + self._job.problem.rounding_margin
-        return replace(claim, bound=bound, bound_source="time sharing", notes=notes)
+        return replace(claim, bound=bound, bound_source="time sharing", stopped="time_limit")
 
     def _lists(self) -> Iterator[tuple[Mask, Mask]]:
         """All supports, as a choice of the first states with every choice of the last."""

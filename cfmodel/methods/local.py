@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cfmodel.model.arrays import Floats
-from cfmodel.model.job import OUT_OF_TIME, Job
+from cfmodel.model.job import Job
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.market import Market
 
@@ -44,6 +44,7 @@ def local(job: Job) -> Claim:
             raise TimeoutError
 
     notes: tuple[str, ...] = ()
+    stopped = None
     if SECONDS_PER_STEP * scales.size**3 > max(job.remaining, 0) + 1:  # a step cannot be stopped
         notes = (
             "The time limit is too short for one step of SLSQP, so this is its starting point.",
@@ -67,10 +68,11 @@ def local(job: Job) -> Claim:
             reached[0] = result.x if np.isfinite(result.x).all() else reached[0]
             notes = () if result.success else (f"SLSQP did not converge: {result.message}.",)
         except TimeoutError:
-            notes = (OUT_OF_TIME,)
+            stopped = job.stop
     powers = (reached[0] / scales).reshape(shape)
     powers[powers < 1e-9] = 0  # SLSQP leaves dust at its bounds
-    return Claim(market.allocation(np.arange(len(market)), powers), solver="slsqp", notes=notes)
+    allocation = market.allocation(np.arange(len(market)), powers)
+    return Claim(allocation, solver="slsqp", notes=notes, stopped=stopped)
 
 
 @functools.cache

@@ -126,6 +126,7 @@ def _at_least(rate: float, solved: Solution, reaching: Solution | Floats) -> Sol
         nodes=solved.nodes,
         proof=solved._proof,
         notes=solved.notes,
+        stopped=solved.stopped,
     )
     return make_solution(Job(solved.problem), claim, solved.method)
 

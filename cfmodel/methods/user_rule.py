@@ -17,7 +17,7 @@ from cfmodel.methods.user import ROUNDING, Heuristic, check_powers, check_spendi
 from cfmodel.model.arrays import Floats
 from cfmodel.model.display import numbers
 from cfmodel.model.errors import HeuristicError
-from cfmodel.model.job import OUT_OF_TIME, Job
+from cfmodel.model.job import Job
 from cfmodel.model.laws import ContinuousChannel
 from cfmodel.model.options import DEFAULT_TOLERANCE
 from cfmodel.model.problem import Problem
@@ -146,7 +146,7 @@ def _integrated(name: str, function: Callable[[Floats], ArrayLike], job: Job) ->
     return Claim(
         integrated,
         tolerance=DEFAULT_TOLERANCE if error < DEFAULT_TOLERANCE else SAMPLED_TOLERANCE,
-        notes=(OUT_OF_TIME,) if job.remaining <= 0 else (),
+        stopped=job.stop,
     )
 
 

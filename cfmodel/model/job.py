@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 from cfmodel.model.errors import InputError, OutOfTimeError, excerpt
 from cfmodel.model.options import DEFAULT_TOLERANCE, Options, Settings
 from cfmodel.model.problem import Problem
-
-OUT_OF_TIME = "The time limit stopped this method early."
+from cfmodel.model.stops import STOP_NOTES, Stop
 
 
 class Progress(NamedTuple):
@@ -84,10 +83,15 @@ class Job:
         """Seconds until the time limit; infinite if there is none."""
         return (self.options.time_limit or math.inf) - self.elapsed
 
+    @property
+    def stop(self) -> Stop | None:
+        """What a method that heeds only the clock reports, as it ends."""
+        return "time_limit" if self.remaining <= 0 else None
+
     def check_clock(self) -> None:
         """Raise `OutOfTimeError` once the time is up."""
         if self.remaining <= 0:
-            raise OutOfTimeError(OUT_OF_TIME)
+            raise OutOfTimeError(STOP_NOTES["time_limit"])
 
 
 def options_in_force(

@@ -28,6 +28,7 @@ from cfmodel.model.job import Job
 from cfmodel.model.laws import ContinuousChannel
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import state_rates
+from cfmodel.model.stops import STOP_NOTES, Stop
 from cfmodel.model.units import normalise_gains
 
 Status = Literal["optimal", "limit", "feasible", "infeasible"]
@@ -79,8 +80,13 @@ class Claim:
     nodes: int | None = None
     proof: Any = None  # the tree of a certificate
     notes: tuple[str, ...] = ()
-    interrupted: bool = False
+    stopped: Stop | None = None
     rescale_factor: float | None = None
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C ended it."""
+        return self.stopped == "interrupt"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,6 +124,7 @@ class Solution(Record, Displayable):
         constraint_cost: How far the optimum under them lies below the free one, in bits.
         rescale_factor: With `rescale`: what the powers of a heuristic that overspent were
             multiplied by.
+        stopped: Why the method ended early, if it did: "time_limit", "stall" or "interrupt".
 
     Example:
         >>> import cfmodel as cf
@@ -152,6 +159,7 @@ class Solution(Record, Displayable):
     slacks: Mapping[str, float] | None = field(default=None, compare=False)
     constraint_cost: float | None = None
     rescale_factor: float | None = None
+    stopped: Stop | None = None
 
     @property
     def power(self) -> float | Floats | None:
@@ -209,8 +217,7 @@ class Solution(Record, Displayable):
             names.append("equations")
         if self.constraints:
             names += CONSTRAINT_KEYS
-        if self.rescale_factor is not None:
-            names.append("rescale_factor")
+        names += [name for name in ("rescale_factor", "stopped") if getattr(self, name)]
         values = {name: np.asarray(getattr(self, name)).tolist() for name in names}
         if self.target:
             values |= {
@@ -393,6 +400,8 @@ def make_solution(job: Job, claim: Claim, method: str) -> Solution:
         raise SolverError(f"{claim.solver or method} returned NaN as a power. Try another solver.")
 
     bound, notes = claim.bound, claim.notes
+    if claim.stopped:
+        notes += (STOP_NOTES[claim.stopped],)
     if bound is not None and not rate - (error or 0) - LAST_DIGITS <= bound < np.inf:
         notes += (void_bound("The bound", bound, rate),)
         bound = None
@@ -426,6 +435,7 @@ def make_solution(job: Job, claim: Claim, method: str) -> Solution:
         spending_error=spending_error,
         equations=equations,
         rescale_factor=claim.rescale_factor,
+        stopped=claim.stopped,
     )
 
 

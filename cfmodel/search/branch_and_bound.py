@@ -1,6 +1,5 @@
 """The native solver, and its search over which states are on."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -23,6 +22,7 @@ from cfmodel.search.bounding import (
     node_accuracy,
     starts_by_sorting,
 )
+from cfmodel.search.brake import Brake
 from cfmodel.search.branching import WHOLE, is_fractional, most_at_stake, nested_split
 from cfmodel.search.driver import Search
 from cfmodel.search.local_search import LocalSearch
@@ -41,33 +41,36 @@ class _Open:
 
 
 def solve_natively(job: Job, most_nodes: float = np.inf) -> Claim:
-    """Search until the gap closes, the time is up or Ctrl-C is pressed."""
-
-    def keep_going() -> bool:
-        return job.remaining > 0 and not interrupted()
-
-    states = job.problem.candidates
-    has_menu = job.problem.compares_equations and len(states)
-    search = MenuSearch(job, states, keep_going) if has_menu else _SupportSearch(job, keep_going)
+    """Search until the gap closes, or the brake stops it."""
+    problem, states = job.problem, job.problem.candidates
+    has_menu = problem.compares_equations and len(states)
     with deferred_interrupt() as interrupted:
+        brake = Brake(job, len(states) * len(problem.limits.senders), interrupted)
+        search = MenuSearch(job, states, brake) if has_menu else _SupportSearch(job, brake)
         search.run(most_nodes)
-        notes = ("Interrupted: this is the best allocation so far.",) if interrupted() else ()
-    return Claim(
-        search.incumbent.allocation(),
+    best, bound = search.incumbent, search.bound()
+    is_open = bound - best.rate > job.tolerance
+    claim = Claim(
+        best.allocation(),
         solver="native",
-        bound=search.bound(),
-        prices=search.incumbent.prices(),
+        bound=bound,
+        prices=best.prices(),
         nodes=search.explored,
         proof=Tree(search.proof),
-        notes=notes,
-        interrupted=bool(notes),
+        stopped=brake.reason if is_open or interrupted() else None,
     )
+    if is_open:  # at a huge power, rounding can spoil every answer to prices
+        even = np.zeros(problem.discrete.states.shape)
+        even[states] = problem.limits.even_powers
+        if problem.rate(even) > best.rate:
+            return replace(claim, allocation=even, prices=None)
+    return claim
 
 
 class _SupportSearch(Search):
-    def __init__(self, job: Job, keep_going: Callable[[], bool]) -> None:
+    def __init__(self, job: Job, brake: Brake) -> None:
         self.market = Market.of(job.problem)
-        super().__init__(job, self.market, keep_going)
+        super().__init__(job, self.market, brake)
         self.local_search = LocalSearch(self.market, self.incumbent, 0.1 * job.tolerance)
 
     def run(self, most_nodes: float) -> None:

@@ -13,6 +13,7 @@ from cfmodel.model.job import Job, Progress
 from cfmodel.pricing.incumbent import Incumbent
 from cfmodel.pricing.market import Market
 from cfmodel.search.bounding import pruning_level
+from cfmodel.search.brake import Brake
 
 Explorer = Callable[[str], None]  # bounds the node at a path, and closes or splits it
 
@@ -23,8 +24,9 @@ class Search(ABC):
     A node's path has a digit for each branch above it: 0 for "at most", and 1 for "more".
     """
 
-    def __init__(self, job: Job, market: Market, keep_going: Callable[[], bool]) -> None:
-        self.job, self.keep_going, self.explored = job, keep_going, 0
+    def __init__(self, job: Job, market: Market, brake: Brake) -> None:
+        self.job, self.keep_going, self.explored = job, brake.keep_going, 0
+        self._brake = brake
         self._start_over(market)
 
     @abstractmethod
@@ -52,6 +54,7 @@ class Search(ABC):
             return False
         _, path, explore = heapq.heappop(self._waiting)
         explore(path)
+        self._brake.record(self.bound() - self.incumbent.rate)
         if self.job.watcher:
             self.job.watcher(Progress(self.explored, self.incumbent.rate, self.bound()))
         return True

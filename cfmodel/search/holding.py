@@ -7,6 +7,7 @@ from cfmodel.model.job import Job
 from cfmodel.model.problem import Problem
 from cfmodel.pricing.fixed_support import solve_support
 from cfmodel.pricing.market import Market
+from cfmodel.search.brake import Brake
 from cfmodel.search.menu_search import MenuSearch
 
 MOST_NODES, MOST_ROUNDS = 500, 100
@@ -19,7 +20,8 @@ def with_equations_held(problem: Problem, support: Indices) -> Problem:
     """
     if not (problem.compares_equations and len(support)):
         return problem.holding()
-    search, gains = MenuSearch(Job(problem), support, lambda: True), problem.discrete.states
+    job, gains = Job(problem), problem.discrete.states
+    search = MenuSearch(job, support, Brake(job, len(support)))
     search.run(MOST_NODES)
     equations = problem.equations_at(gains, search.incumbent.allocation())
     for _ in range(MOST_ROUNDS):

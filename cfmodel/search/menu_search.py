@@ -1,7 +1,6 @@
 """The search over the equations of each state."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 from cfmodel.certificate.tree import Node
@@ -10,6 +9,7 @@ from cfmodel.model.job import Job
 from cfmodel.pricing.menu import DEEPER, NO_PRICE, Menu, first_depth
 from cfmodel.pricing.one_price import Bracket, find_bracket
 from cfmodel.search.bounding import node_accuracy
+from cfmodel.search.brake import Brake
 from cfmodel.search.driver import Search
 from cfmodel.search.menu_branching import choose_split
 from cfmodel.search.menu_region import MenuRegion, Split
@@ -18,10 +18,10 @@ from cfmodel.search.menu_region import MenuRegion, Split
 class MenuSearch(Search):
     """The search among `states`, of which there is at least one."""
 
-    def __init__(self, job: Job, states: Indices, keep_going: Callable[[], bool]) -> None:
+    def __init__(self, job: Job, states: Indices, brake: Brake) -> None:
         self._states, self._depth = states, first_depth(job.problem, states)
         self._menu, self._is_too_short = Menu.up_to(job.problem, states, self._depth), False
-        super().__init__(job, self._menu, keep_going)
+        super().__init__(job, self._menu, brake)
 
     def run(self, most_nodes: float) -> None:
         while True:

@@ -16,7 +16,6 @@ from cfmodel.methods.table import METHODS, obstacle, patience_for
 from cfmodel.methods.user import Heuristic
 from cfmodel.model.errors import HeuristicError, InfeasibleError, InputError
 from cfmodel.model.job import (
-    OUT_OF_TIME,
     Adder,
     Constraints,
     Watcher,
@@ -158,7 +157,7 @@ class Contest:
             except HeuristicError as error:
                 entries[name] = str(error)
                 continue
-            if clock and OUT_OF_TIME in solution.notes:  # half a run would get an unfair verdict
+            if clock and solution.stopped:  # half a run would get an unfair verdict
                 skipped[name] = f"it did not finish in {clock:.0f} s"
             else:
                 entries[name] = solution

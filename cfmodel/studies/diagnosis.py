@@ -18,7 +18,7 @@ from cfmodel.methods.nearby import optima_nearby
 from cfmodel.methods.solve import solve
 from cfmodel.model.arrays import Floats, Indices
 from cfmodel.model.errors import InputError, OutOfTimeError
-from cfmodel.model.job import OUT_OF_TIME, Job
+from cfmodel.model.job import Job
 from cfmodel.model.options import Options
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Interrupted, Solution
@@ -131,7 +131,7 @@ class Diagnoser:
     def _solve_at(self, factor: float, tolerance: float) -> Solution:
         """Always natively, which is quickest and has the sharpest bound."""
         if not self._has_time():
-            raise OutOfTimeError(OUT_OF_TIME)
+            raise OutOfTimeError
         problem, started = self._problem.scaled(factor), time.perf_counter()
         options = Options(time_limit=self._seconds_left)
         try:
@@ -145,7 +145,7 @@ class Diagnoser:
             raise KeyboardInterrupt from None  # that allocation is for some other budget
         self._seconds_left -= time.perf_counter() - started
         if self._seconds_left <= 0 and solution.status != "optimal":
-            raise OutOfTimeError(OUT_OF_TIME)
+            raise OutOfTimeError
         return solution
 
     def _refilled_density(self, solution: Solution, loss: float) -> float | None:

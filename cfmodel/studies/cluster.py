@@ -1,14 +1,17 @@
 """A Dask cluster as a pool of workers."""
 
 import contextlib
+import ctypes
+import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from cfmodel.model.display import announce
 from cfmodel.model.errors import InputError, SolverError, install_hint
 
 CONNECT_SECONDS, WORKER_SECONDS = 3, 30
+LOOK_SECONDS = 0.2  # between two looks at whether a task is still wanted
 
 
 @contextlib.contextmanager
@@ -26,7 +29,42 @@ def cluster(address: str) -> Iterator[tuple[Any, Callable[[], None]]]:
             "and give its address as tcp://HOST:PORT."
         ) from None
     with client:
-        yield client.get_executor(pure=False), _WorkerWatch(client, address).check
+        yield _Executor(client.get_executor(pure=False)), _WorkerWatch(client, address).check
+
+
+class _Executor(NamedTuple):
+    dask: Any
+
+    def submit(self, function: Callable[[Any], Any], task: Any) -> Any:
+        return self.dask.submit(_while_wanted, function, task)
+
+
+def _while_wanted(function: Callable[[Any], Any], task: Any) -> Any:
+    """Dask cancels the tasks of a client that has gone, but lets those that run go on.
+
+    So a second thread watches for that, and gives this one what Ctrl-C would.
+    """
+    import distributed
+
+    worker, thread = distributed.get_worker(), ctypes.c_ulong(threading.get_ident())
+    state, is_over = worker.state.tasks[worker.get_current_task()], threading.Event()
+    raise_in_thread = ctypes.pythonapi.PyThreadState_SetAsyncExc
+
+    def watch() -> None:
+        while not is_over.wait(LOOK_SECONDS):
+            if state.state == "cancelled":
+                raise_in_thread(thread, ctypes.py_object(KeyboardInterrupt))
+                return
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    with contextlib.suppress(KeyboardInterrupt):  # in Dask's own code, it would end the worker
+        try:
+            watcher.start()
+            return function(task)
+        finally:
+            is_over.set()
+            watcher.join()
+    return None
 
 
 class _WorkerWatch:

@@ -7,6 +7,7 @@ import itertools
 import os
 import signal
 import sys
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -62,10 +63,14 @@ class Workers(contextlib.ExitStack):
                 yield running.pop(future), _result(future)
 
 
+class _TaskFault(RuntimeError):
+    """Our own code failed in a worker, which is no trouble of the worker's."""
+
+
 def _result(future: "concurrent.futures.Future[Result]") -> Result:
     try:
         return future.result()
-    except (CfmodelError, MemoryError):
+    except (CfmodelError, MemoryError, _TaskFault):
         raise
     except Exception as error:
         raise SolverError(
@@ -77,7 +82,12 @@ def _result(future: "concurrent.futures.Future[Result]") -> Result:
 def _quietly(function: Callable[[Task], Result], task: Task) -> Result:
     """A worker shares our standard output, which may be in the middle of a JSON document."""
     with contextlib.redirect_stdout(sys.stderr):
-        return function(task)
+        try:
+            return function(task)
+        except (CfmodelError, MemoryError, OSError):
+            raise
+        except Exception:
+            raise _TaskFault(traceback.format_exc()) from None
 
 
 @contextlib.contextmanager

@@ -11,7 +11,9 @@ from types import SimpleNamespace
 import pytest
 
 import cfmodel as cf
+from cfmodel.studies.parallel import Workers
 from tests.helpers.processes import assert_nothing_is_left, hanging, is_running
+from tests.helpers.reference import DATA
 from tests.helpers.support import EXAMPLES, wait_for
 
 REMARK = EXAMPLES / "remark.toml"
@@ -127,3 +129,28 @@ def test_a_fault_of_ours_is_no_verdict(cli, monkeypatch, place):
 def test_nor_is_a_library_that_does_not_load(start, write):
     write("typer.py", "raise ImportError('broken')")  # the working folder comes first on the path
     assert start("solve", REMARK).wait() == 4
+
+
+def test_a_fault_of_ours_in_a_worker_is_no_trouble_of_the_workers():
+    with Workers(2, None) as workers, pytest.raises(RuntimeError, match="ZeroDivision") as caught:
+        list(workers.run(lambda task: 1 / task, [0, 0]))
+    assert not isinstance(caught.value, cf.CfmodelError)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
+def test_the_work_on_a_cluster_ends_with_the_sweep(start, stop):
+    from distributed import LocalCluster
+
+    def is_working():
+        return any(worker.active_threads for worker in cluster.workers.values())
+
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "processes": False}
+    with LocalCluster(dashboard_address=None, protocol="tcp", **options) as cluster:
+        flags = "--powers", "1", "--time-limit", "600", "--scheduler", cluster.scheduler_address
+        process = start("sweep", DATA / "inputs/problems/forty_tied.json", *flags)
+        wait_for(is_working)
+        process.send_signal(stop)
+        wait_for(lambda: not is_working(), 20)
+        following = cf.sweep(cf.load(REMARK), [2], [], scheduler=cluster.scheduler_address)
+    assert following.points[0].baseline.status == "optimal"

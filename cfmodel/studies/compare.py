@@ -91,7 +91,10 @@ def compare(
     comparison = contest.run(problem)
     if not schemes:
         return comparison
-    return replace(comparison, references=reference_rates(problem, schemes))
+    references = reference_rates(
+        problem, schemes, time_limit=in_force.time_limit, progress=progress
+    )
+    return replace(comparison, references=references)
 
 
 @dataclass(frozen=True)

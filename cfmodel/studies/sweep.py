@@ -115,7 +115,7 @@ def sweep(
             file = Checkpoint(
                 journal, problem, contest, asked_for, in_force, keep_heuristics=keep_heuristics
             )
-        run = _Run(problem, contest, workers, file, progress)
+        run = _Run(problem, contest, workers, file, progress, in_force.time_limit)
         points = run.compare([(each, budget) for each in policies for budget in budgets])
         points = run.refine(points, search, policies) if search else points
         points = run.add_references(points, schemes) if schemes else points
@@ -135,6 +135,7 @@ class _Run:
     workers: Workers
     file: Checkpoint | None
     progress: Ticker | None
+    time_limit: float | None
     finished: int = 0
 
     def compare(self, places: list[tuple[str, float]]) -> list[Comparison]:
@@ -142,13 +143,12 @@ class _Run:
         problem, contest = self.problem, self.contest
         tasks = [problem.replace(**{problem.budget_key: b}, policy=policy) for policy, b in places]
         points: list[Any] = [(self.file and self.file.restore(task)) or task for task in tasks]
-        limit = options_in_force(problem, contest.settings, contest.options).time_limit
         pending = []
         for number, point in enumerate(points):
             if isinstance(point, Problem) or contest.lacking(point):
                 pending.append(number)
             elif contest.diagnose:
-                points[number] = diagnosed(point, allowance(problem, 0, limit))
+                points[number] = diagnosed(point, allowance(problem, 0, self.time_limit))
 
         self.finished, total = self.finished + len(tasks) - len(pending), self.finished + len(tasks)
         starts = [points[number] for number in pending]
@@ -177,8 +177,12 @@ class _Run:
     def add_references(self, points: list[Comparison], schemes: Names) -> list[Comparison]:
         """They are the same for both policies, and too quick to be worth saving."""
         problems = {budget_of(point): point.baseline.problem for point in points}
-        work, budgets = functools.partial(reference_rates, names=schemes), list(problems)
-        found = {budgets[n]: rates for n, rates in self.workers.run(work, list(problems.values()))}
+        work = functools.partial(reference_rates, names=schemes, time_limit=self.time_limit)
+        budgets, found = list(problems), {}
+        for number, rates in self.workers.run(work, list(problems.values())):
+            found[budgets[number]] = rates
+            if self.progress:
+                self.progress(self.finished + len(found), self.finished + len(budgets))
         return [replace(point, references=found[budget_of(point)]) for point in points]
 
 

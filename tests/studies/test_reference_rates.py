@@ -114,3 +114,14 @@ def test_a_sweep_has_them_in_its_table_file_and_figure():
     assert curves["cut_set"] == pytest.approx([0.586782, 1.143952], abs=1e-6)
     searched = cf.sweep(problem, between=(0.5, 2), methods=[], resolution=3, reference="all")
     assert "0.924311" in str(searched)
+
+
+def test_decode_forward_heeds_the_time_limit_and_shows_its_progress():
+    gains, seen = np.random.default_rng(0).rayleigh(1, (30, 64)), []
+    problem = cf.Problem(cf.DiscreteChannel(gains), [1] * 64, 2)
+    rates = cf.compare(
+        problem, [], reference="decode_forward", time_limit=0.05, progress=seen.append
+    ).references
+    assert rates["decode_forward"] is None
+    assert "the time limit stopped it" in rates.notes[-1]
+    assert f"between {seen[-1].rate:.7g} and {seen[-1].upper_bound:.7g}" in rates.notes[-1]

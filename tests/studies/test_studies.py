@@ -192,3 +192,23 @@ def test_a_function_may_overspend_by_as_much_as_a_file(excess):
     found = cf.compare(problem, [], heuristics={"f": lambda _: powers}, allocations={"a": powers})
     assert found["f"].verdict == found["a"].verdict == ("optimal" if excess < 5e-4 else "invalid")
     assert ("f: it overspent by" in str(found)) == (excess < 5e-4)
+
+
+@both_policies
+def test_a_huge_box_of_coefficients_is_searched_only_as_far_as_it_matters(policy):
+    seen, problem = [], example("example2", policy)
+    huge, small = (
+        cf.best_coefficients(problem, 10**6, progress=seen.append),
+        cf.best_coefficients(problem, 4),
+    )
+    assert (huge.solution.status, huge.rate) == ("optimal", small.rate)
+    assert 0 < seen[-1].nodes <= huge.bounded < 100
+
+
+def test_the_search_for_coefficients_heeds_the_time_limit():
+    problem = example("example2", power=1e12).replace(coefficients=[1, 1], policy="symmetric")
+    stopped = cf.best_coefficients(problem, 10**6, nonzero=True, time_limit=0.1).solution
+    assert (stopped.status, stopped.stopped) == ("limit", "time_limit")
+    assert stopped.upper_bound > cf.solve(problem.replace(coefficients=[1, 2])).rate
+    with pytest.raises(cf.InputError, match="max_entry"):
+        cf.best_coefficients(problem, 10**7)

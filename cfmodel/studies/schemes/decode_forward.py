@@ -11,14 +11,14 @@ import numpy as np
 
 from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import SolverError
+from cfmodel.model.job import Job, Progress
 from cfmodel.model.rate import BITS
 from cfmodel.studies.schemes.water_filling import FAINTEST
 
 ACCURACY, LAST_BITS = 1e-7, 1e-10  # the first is a part of the cut-set rate
 MOST_ROUNDS = 2000
-CAUTION = (
-    0.7  # each query stays this near the best one, which keeps it steady and its prices above 0
-)
+# Each query stays this near the best one, which keeps it steady and its prices above 0.
+CAUTION = 0.7
 
 
 class RateRange(NamedTuple):
@@ -29,7 +29,9 @@ class RateRange(NamedTuple):
     is_settled: bool
 
 
-def common_rate(snrs: Floats, chances: Floats, shares: Floats, ceiling: float) -> RateRange:
+def common_rate(
+    job: Job, snrs: Floats, chances: Floats, shares: Floats, ceiling: float
+) -> RateRange:
     """`snrs` are at one budget each. `shares` are the parts of a total that the budgets take."""
     import highspy
 
@@ -46,7 +48,7 @@ def common_rate(snrs: Floats, chances: Floats, shares: Floats, ceiling: float) -
 
     best = query = np.concatenate([np.full(users, 1 / users), np.full(users + 1, 0.5 / users)])
     reached, bound = 0.0, np.inf
-    for _ in range(MOST_ROUNDS):
+    for rounds in range(1, MOST_ROUNDS + 1):
         rewards, prices = query[:users], query[users:]
         rates, spending = _auction(costs, chances, rewards, ceiling * prices @ charges)
         plane = np.concatenate([rates / ceiling, -charges @ spending])
@@ -58,7 +60,10 @@ def common_rate(snrs: Floats, chances: Floats, shares: Floats, ceiling: float) -
         if highs.getModelStatus().name != "kOptimal":
             raise SolverError("HiGHS failed on decode_forward. Check the scale of the gains.")
         reached = highs.getObjectiveValue()
-        if is_settled := min(bound, 1) - reached <= max(ACCURACY, LAST_BITS / ceiling):
+        if job.watcher:
+            job.watcher(Progress(rounds, ceiling * reached, ceiling * min(bound, 1)))
+        is_settled = min(bound, 1) - reached <= max(ACCURACY, LAST_BITS / ceiling)
+        if is_settled or job.stop:
             break
         lowest = np.array(highs.getSolution().col_value[:-1]).clip(0)
         query = CAUTION * best + (1 - CAUTION) * lowest
@@ -72,15 +77,13 @@ def _auction(
     slopes, offsets = BITS * rewards, prices[:, None] * costs
     rates, spending = np.zeros((2, len(slopes)))
     for user in np.flatnonzero(slopes > 0):
-        low, high = offsets[user] / slopes[user], np.ones(len(chances))
-        for rival in np.delete(np.arange(len(slopes)), user):
-            lead, dearer = slopes[user] - slopes[rival], offsets[user] - offsets[rival]
-            if lead > 0:
-                low = np.maximum(low, dearer / lead)
-            elif lead < 0:
-                high = np.minimum(high, dearer / lead)
-            else:
-                high *= (dearer < 0) | ((dearer == 0) & (user < rival))
+        lead, dearer = slopes[user] - slopes, offsets[user] - offsets
+        low = (dearer[lead > 0] / lead[lead > 0, None]).max(axis=0, initial=0)
+        low = np.maximum(low, offsets[user] / slopes[user])
+        high = (dearer[lead < 0] / lead[lead < 0, None]).min(axis=0, initial=1)
+        # Of two parallel bids the cheaper wins, and of two equal ones the first.
+        high *= (dearer[:user][lead[:user] == 0] < 0).all(axis=0)
+        high *= (dearer[user:][lead[user:] == 0] <= 0).all(axis=0)
         won = np.flatnonzero(low < high)
         rates[user] = BITS * chances[won] @ np.log(high[won] / low[won])
         spending[user] = chances[won] @ ((1 / low[won] - 1 / high[won]) * costs[user, won])

@@ -19,6 +19,7 @@ from cfmodel.model.display import (
     density_notes,
 )
 from cfmodel.model.errors import InputError, excerpt, one_of
+from cfmodel.model.job import Job, Watcher, options_in_force
 from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.problem import Problem
 from cfmodel.studies.schemes.decode_forward import common_rate
@@ -74,7 +75,13 @@ class ReferenceRates(Displayable, Mapping[str, float | None]):
         return [Table(["reference", "rate, bits", "meaning"], rows)]
 
 
-def reference_rates(problem: Problem, names: Names = "all") -> ReferenceRates:
+def reference_rates(
+    problem: Problem,
+    names: Names = "all",
+    *,
+    time_limit: float | None = None,
+    progress: Watcher | None = None,
+) -> ReferenceRates:
     """Find the rates of other schemes on the same channel, within the same limits.
 
     Each is a rate that all users in the equation have in common. Each user controls its own power,
@@ -83,10 +90,12 @@ def reference_rates(problem: Problem, names: Names = "all") -> ReferenceRates:
     Args:
         problem: The channel and the limits.
         names: Any of "cut_set", "time_division" and "decode_forward"; or "all".
+        time_limit: Seconds for "decode_forward", which is slow with dozens of users.
+        progress: A function that is told the `nodes`, `rate` and `upper_bound` of that search.
 
     Returns:
         A mapping from each name to its rate in bits. "decode_forward" is `None` if there is a peak,
-        and the mapping's `notes` then say so.
+        or if it was not found in time. The mapping's `notes` then say why.
 
     Example:
         >>> import cfmodel as cf
@@ -94,6 +103,9 @@ def reference_rates(problem: Problem, names: Names = "all") -> ReferenceRates:
         >>> {name: round(rate, 3) for name, rate in rates.items()}
         {'cut_set': 1.144, 'time_division': 0.755, 'decode_forward': 0.924}
     """
+    job = Job(
+        problem, options_in_force(problem, None, {"time_limit": time_limit}), watcher=progress
+    )
     wanted, notes = scheme_names(names), list(density_notes(problem.channel.notes))
     if problem.is_continuous:
         notes.append(ESTIMATED)
@@ -121,11 +133,13 @@ def reference_rates(problem: Problem, names: Names = "all") -> ReferenceRates:
         rates["decode_forward"] = None
         notes.append(NO_PEAK)
     elif "decode_forward" in wanted and ceiling:
-        reached, bound, is_settled = common_rate(snrs, chances, shares, ceiling)
-        rates["decode_forward"] = reached
+        reached, bound, is_settled = common_rate(job, snrs, chances, shares, ceiling)
+        rates["decode_forward"] = reached if is_settled else None
         if not is_settled:
+            cause = "the time limit stopped it" if job.stop else "it did not converge"
             notes.append(
-                f"decode_forward did not converge. It lies between {reached:.7g} and {bound:.7g}."
+                f"decode_forward is left empty, since {cause}. It lies between {reached:.7g} and "
+                f"{bound:.7g}."
             )
     return ReferenceRates({name: rates[name] for name in wanted}, tuple(notes))
 

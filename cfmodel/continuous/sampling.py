@@ -21,11 +21,13 @@ class SamplingIntegrator:
 
     price_step = 0.03  # for difference quotients of the spending
 
-    def __init__(self, proposal: Proposal, count: int) -> None:
+    def __init__(self, proposal: Proposal, count: int, batch: int = 0) -> None:
+        """Each `batch` has points of its own."""
         size, users = count // REPLICATES, len(proposal.users)
         tables = [_GainTable(proposal, user, min(size, TABLE_STEPS)) for user in range(users)]
-        self._replicates = [_drawn(tables, sobol_points(size, users, n)) for n in range(REPLICATES)]
-        self.tolerance = 1 / count  # about one point's share
+        seeds = range(batch * REPLICATES, (batch + 1) * REPLICATES)
+        self._replicates = [_drawn(tables, sobol_points(size, users, seed)) for seed in seeds]
+        self.count, self.tolerance = count, 1 / count  # about one point's share
 
     def thinned(self, stride: int) -> "SamplingIntegrator":
         """The same with the first part of each sequence, which is as even as the whole."""

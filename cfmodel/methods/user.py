@@ -93,10 +93,14 @@ def _factor_to_limits(powers: Floats, problem: Problem) -> float | None:
     return 1 / load if load > 1 + ROUNDING else None
 
 
+def rounding_note(excess: float) -> str:
+    """What to say of an overspend that is small enough to be scaled away."""
+    return f"it overspent by {100 * excess:.2g}%, as rounded powers do, and was scaled down."
+
+
 def _repairs(problem: Problem, powers: Floats, excess: float, unsaid: float) -> tuple[str, ...]:
     """What `make_solution` will do to these powers, unless it is too small to mention."""
-    note = f"it overspent by {100 * excess:.2g}%, as rounded powers do, and was scaled down."
-    notes = [note] if excess > unsaid else []
+    notes = [rounding_note(excess)] if excess > unsaid else []
     if (powers > problem.limits.peaks * (1 + unsaid)).any():
         notes.append("it exceeded a peak by a rounding error, and was clipped to the peak.")
     return tuple(notes)
@@ -151,7 +155,7 @@ def check_spending(name: str, spent: Floats, problem: Problem, allowed: float | 
     """Refuse more than `allowed` over a budget. Returns the largest excess, as a part of one."""
     budgets = problem.budgets
     if (overspent := spent > budgets * (1 + allowed)).any():
-        user = overspent.argmax()
+        user = np.where(overspent, spent / np.maximum(budgets, 1e-200), 0).argmax()
         raise HeuristicError(
             f"{name} overspends: user {user} uses {spent[user]:.7g} of a budget of "
             f"{budgets[user]:.7g}, which is {spent[user] - budgets[user]:.3g} too much. "

@@ -11,22 +11,32 @@ from numpy.typing import ArrayLike
 from cfmodel.continuous.allocator import SAMPLED_TOLERANCE
 from cfmodel.continuous.extremes import fade_floors, unseen_spending
 from cfmodel.continuous.marginal import marginals
-from cfmodel.continuous.poles import unsettled_at, unsettled_near
-from cfmodel.continuous.survey import survey
-from cfmodel.methods.user import ROUNDING, Heuristic, check_powers, check_spending, name_of
+from cfmodel.continuous.poles import Pole, unsettled_at, unsettled_near
+from cfmodel.continuous.survey import Survey, survey
+from cfmodel.methods.user import (
+    FOUR_DIGITS,
+    ROUNDING,
+    Heuristic,
+    check_powers,
+    check_spending,
+    name_of,
+    rounding_note,
+)
 from cfmodel.model.arrays import Floats
 from cfmodel.model.display import numbers
-from cfmodel.model.errors import HeuristicError
+from cfmodel.model.errors import HeuristicError, UndecidedError
 from cfmodel.model.job import Job
 from cfmodel.model.laws import ContinuousChannel
 from cfmodel.model.options import DEFAULT_TOLERANCE
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS
-from cfmodel.model.solution import Claim, IntegratedRule
+from cfmodel.model.solution import Claim, IntegratedRule, Solution, make_solution
 
 ROUGH_SPENDING = 0.01  # of a budget; with a larger error, nobody can say that it is kept
 SUSPECT = 10  # budgets; a higher power may lie beside a pole
 UNSETTLED = 0.1  # of the spending; a larger error is too rough an estimate to rely on
+FITTING_ERROR = 1e-3  # of a budget; a rule is fitted by integrals of its own, which are not exact
+NUDGE = 1e-12  # of a gain, to step off a pole
 RETURN_A_RULE = (
     "For a continuous channel, return a function from gains (rows × users) to powers, or "
     "discretise the channel with --cells N or --samples N."
@@ -48,6 +58,9 @@ class UserRule:
             return np.zeros(gains.shape)
         gains = np.copysign(np.maximum(np.abs(gains), self.floors), gains)
         powers = self.unchecked(gains)
+        if (on_pole := np.isinf(powers).any(axis=1)).any():  # such as h₁ = h₂, which has no weight
+            steps = 1 + NUDGE * np.sqrt(np.arange(2, gains.shape[1] + 2))
+            powers[on_pole] = self.unchecked(gains[on_pole] * steps)
 
         def place(row: int) -> str:
             return self.place_of(gains[row])
@@ -57,7 +70,7 @@ class UserRule:
                 f"{self.name} gives NaN or infinity {place(int(is_finite.argmin()))}. "
                 "Return finite powers, and 0 where the users are silent."
             )
-        check_powers(self.name, powers, self.problem, place)
+        check_powers(self.name, powers, self.problem, place, FOUR_DIGITS)
         return self.factor * self.problem.limits.allowed(powers)
 
     def place_of(self, gains: Floats) -> str:
@@ -94,7 +107,34 @@ def run_rule(heuristic: Heuristic, job: Job) -> Claim:
     return _integrated(name_of(heuristic), _function_from(heuristic, job.problem), job)
 
 
-def _integrated(name: str, function: Callable[[Floats], ArrayLike], job: Job) -> Claim:
+def integrated_again(solution: Solution, job: Job, batches: int) -> Solution:
+    """A user's rule on `batches` times as many points. Any other solution comes back as it is."""
+    if not isinstance(rule := solution._rule, UserRule):
+        return solution
+    claim = _integrated(rule.name, rule.function, job, batches)
+    if solution.rescale_factor:
+        claim = replace(claim, rescale_factor=solution.rescale_factor * (claim.rescale_factor or 1))
+    return make_solution(job, replace(claim, notes=solution.notes), solution.method)
+
+
+def _integrated(
+    name: str, function: Callable[[Floats], ArrayLike], job: Job, batches: int = 1
+) -> Claim:
+    """Scale it down first if it overspends by a rounding error, or if the user allows more."""
+    rule, found = _surveyed(name, function, job, batches)
+    excess = job.problem.limits.load(found.spending) - 1
+    if excess <= ROUNDING or not (job.options.rescale or excess + ROUNDING < FITTING_ERROR):
+        return _claim(rule, found, job)
+    factor = 1 / (1 + excess)
+    claim = _claim(*_surveyed(name, _Scaled(function, factor), job, batches), job)
+    if job.options.rescale:
+        return replace(claim, rescale_factor=factor)
+    return replace(claim, notes=(rounding_note(excess),))
+
+
+def _surveyed(
+    name: str, function: Callable[[Floats], ArrayLike], job: Job, batches: int
+) -> tuple[UserRule, Survey]:
     problem = job.problem
     assert isinstance(problem.channel, ContinuousChannel)
     users = marginals(problem.channel)
@@ -118,30 +158,31 @@ def _integrated(name: str, function: Callable[[Floats], ArrayLike], job: Job) ->
             highest, suspect = tops.max(), gains[tops.argmax()].copy()
         return powers
 
-    means, errors = survey(job, watched)
+    found = survey(job, watched, batches)
     if suspect is not None:
         _refuse_pole(rule, unsettled_near(users, rule.unchecked, suspect))
     # The part beyond the cut-offs is a rough estimate, so half of it counts as error.
-    rate, spent, doubt = float(means[0]), means[1:] + unseen, errors[1:] + unseen / 2
-    if job.options.rescale and (load := problem.limits.load(spent)) > 1 + ROUNDING:
-        once = replace(job, options=replace(job.options, rescale=False))
-        return replace(
-            _integrated(name, _Scaled(function, 1 / load), once), rescale_factor=1 / load
-        )
+    return rule, found._replace(
+        spending=found.spending + unseen, spending_error=found.spending_error + unseen / 2
+    )
+
+
+def _claim(rule: UserRule, found: Survey, job: Job) -> Claim:
+    name, problem, spent, doubt = rule.name, job.problem, found.spending, found.spending_error
     budgets = np.maximum(problem.budgets, 1e-300)
     excess = check_spending(name, spent, problem, ROUNDING + np.minimum(doubt / budgets, 1))
     factor = 1 / max(1 + excess, 1)
     at_most = problem.limits.load(spent + doubt)
     is_unsettled = (doubt > np.maximum(UNSETTLED * spent, ROUGH_SPENDING * budgets)).any()
     if at_most > 1 + ROUGH_SPENDING or is_unsettled:
-        raise HeuristicError(
+        raise UndecidedError(
             f"{name} may overspend: it uses {numbers(spent)}, give or take {numbers(doubt, 2)}, of "
             f"{numbers(problem.budgets)}. Cap its powers, or leave more of the budgets unspent."
         )
-    # Scaling all powers down takes at most ½ log2 of the factor from the rate.
-    error = float(errors[0]) + BITS * math.log(max(at_most, 1))
+    # Scaling all powers down takes at most ½ log2 of the factor from a state that earns.
+    error = found.rate_error + found.earning * BITS * math.log(max(at_most, 1))
     integrated = IntegratedRule(
-        replace(rule, factor=factor), rate, error, factor * spent, factor * doubt
+        replace(rule, factor=factor), found.rate, error, factor * spent, factor * doubt
     )
     return Claim(
         integrated,
@@ -150,12 +191,18 @@ def _integrated(name: str, function: Callable[[Floats], ArrayLike], job: Job) ->
     )
 
 
-def _refuse_pole(rule: UserRule, pole: Floats | None) -> None:
-    if pole is not None:
+def _refuse_pole(rule: UserRule, pole: Pole | None) -> None:
+    if pole is None:
+        return
+    growth = f"its power grows so fast {rule.place_of(pole.gains)}"
+    if pole.diverges:
         raise HeuristicError(
-            f"{rule.name} may overspend without limit: its power grows so fast "
-            f"{rule.place_of(pole)} that its average does not converge. Cap the power."
+            f"{rule.name} may overspend without limit: {growth} that its average does not "
+            "converge. Cap the power."
         )
+    raise UndecidedError(
+        f"{rule.name} may overspend: {growth} that its average cannot be integrated. Cap the power."
+    )
 
 
 def _function_from(heuristic: Heuristic, problem: Problem) -> Any:

@@ -6,7 +6,6 @@ import traceback
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-TIMED_OUT = "was stopped at the time limit"  # in the error of a user's heuristic
 LIBRARIES = ("pyomo", "cvxpy", "numpy", "scipy")  # a line in one of these is not the user's
 
 
@@ -45,6 +44,14 @@ class HeuristicError(InputError):
             yield
         except (Exception, SystemExit) as error:
             raise cls(f"{name} raised {type(error).__name__}{_place(error)}: {error}") from error
+
+
+class HeuristicTimeoutError(HeuristicError):
+    """A user's own function was ended at the time limit."""
+
+
+class UndecidedError(HeuristicError):
+    """Integration cannot tell whether a user's rule keeps its budgets."""
 
 
 def _place(error: BaseException) -> str:

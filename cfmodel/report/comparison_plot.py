@@ -185,4 +185,8 @@ def _title(trial: Trial) -> str:
     if trial.verdict == "optimal":
         return f"{name}\nis optimal"
     decibels = "" if trial.loss_db is None else f", {trial.loss_db:.2g} dB"
-    return f"{name}\nloses {trial.loss:.2g} bits{decibels}"
+    loss, error = trial.loss or 0, trial.integration_error or 0
+    doubt = f"\n(± {error:.1g} bits)" * (error > 0.01 * abs(loss))
+    if trial.verdict == "undecided":
+        return f"{name}\nundecided, at {loss:.2g} bits{doubt}"
+    return f"{name}\nloses {loss:.2g} bits{decibels}{doubt}"

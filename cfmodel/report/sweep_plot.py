@@ -89,6 +89,9 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
             values = np.array([(t.rate, t.loss, t.loss_db) for t in trials], dtype=float)
             rates.plot(_axis(sweep, powers), values[:, 0], label=literal(method), **style)
             losses.plot(_axis(sweep, powers), np.maximum(values[:, 1], 0), **style)
+            if any(errors := [t.integration_error or 0 for t in trials]):
+                ends = (np.maximum(values[:, 1] + sign * np.array(errors), 0) for sign in (-1, 1))
+                losses.vlines(_axis(sweep, powers), *ends, color=colour, linewidth=2, alpha=0.5)
             if has_decibels:
                 column[2].plot(_axis(sweep, powers), values[:, 2], **style)
         _draw_references(sweep, points, rates)
@@ -99,7 +102,8 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
         column[-1].set_xlabel(f"{'total' if is_total else 'power'} budget{gap}({_unit(sweep)})")
     # Losses span decades and are often exactly 0.
     floor = 100 * max(point.baseline.tolerance for point in points)
-    largest = max((trial.loss or 0 for point in sweep.points for trial in point.results), default=0)
+    every = (trial for point in sweep.points for trial in point.results)
+    largest = max(((t.loss or 0) + (t.integration_error or 0) for t in every), default=0)
     panels[1, 0].set_yscale("symlog", linthresh=floor, linscale=0.6)
     panels[1, 0].set_ylim(-0.15 * floor, 2 * max(largest, floor))
     panels[1, 0].yaxis.set_major_formatter("{x:g}")  # an exponent would be too small to read
@@ -117,6 +121,8 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
         "ncols": 2,
     }
     caption = "lines join the budgets tried"
+    if sweep.points[0].baseline.problem.is_continuous:
+        caption += ";\nbars span each loss's integration error"
     if methods:
         caption = f"a search in steps of at most {sweep.resolution_db:g} dB"
         entries["suboptimal"] = Patch(color="0.4", alpha=0.35, linewidth=0)

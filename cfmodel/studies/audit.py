@@ -15,7 +15,7 @@ from cfmodel.methods.table import METHODS, obstacle
 from cfmodel.methods.user import Heuristic, name_of
 from cfmodel.model.arrays import as_count
 from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table, numbers
-from cfmodel.model.errors import TIMED_OUT, InputError, one_of
+from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import options_in_force
 from cfmodel.model.limits import check_size
 from cfmodel.model.options import Options, OptionValues, Settings
@@ -226,6 +226,6 @@ def _attempt(
         if obstacle(method, problem, options_in_force(problem, settings, options), math.inf):
             raise InputError(f"method: {method} cannot run: {reason}. Audit another.")
         raise InputError(f"max_states: {method} cannot run: {reason}. Ask for fewer states.")
-    if TIMED_OUT in (error := comparison.results[0].error or ""):  # the other trials would wait too
-        raise InputError(f"time_limit: {error} Allow it longer, or look for an endless loop.")
+    if (trial := comparison.results[0]).timed_out:  # the other trials would wait too
+        raise InputError(f"time_limit: {trial.error} Allow it longer, or look for an endless loop.")
     return comparison

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import math
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,10 +15,12 @@ from cfmodel.methods.matlab.function import MatlabFunction
 from cfmodel.methods.solve import solve
 from cfmodel.methods.table import METHODS, obstacle, patience_for
 from cfmodel.methods.user import Heuristic
+from cfmodel.methods.user_rule import integrated_again
 from cfmodel.model.errors import HeuristicError, InfeasibleError, InputError
 from cfmodel.model.job import (
     Adder,
     Constraints,
+    Job,
     Watcher,
     named_constraints,
     options_in_force,
@@ -35,6 +38,7 @@ from cfmodel.studies.verdicts import Comparison, Trial, judge
 
 UNASKED_PATIENCE = 20  # seconds; a slower method runs only if it is asked for by name
 PATIENT_ABOVE = 300_000  # states; with more, a clock runs longer in proportion
+MOST_BATCHES = 16  # of the usual sample, for a rule whose verdict hangs on its integration error
 NOTHING_FEASIBLE = "no allocation keeps the constraints at this budget."
 
 
@@ -129,7 +133,8 @@ class Contest:
             except InfeasibleError:
                 assert isinstance(start, Problem)  # a saved optimum is not solved again
                 baseline = no_allocation(start, tuple(self.constraints))
-        return judge(baseline, dict.fromkeys(self.named, NOTHING_FEASIBLE), ())
+        invalid = {name: Trial(name, "invalid", error=NOTHING_FEASIBLE) for name in self.named}
+        return judge(baseline, invalid, ())
 
     def run(self, start: Problem | Comparison) -> Comparison:
         """Compare on a problem, or add to a saved comparison only what it lacks."""
@@ -150,15 +155,18 @@ class Contest:
         _warm_up(contenders.values(), problem)
 
         baseline = saved.baseline if saved else self._solve(problem, "optimal", self.progress)
-        entries = {t.method: t.solution or str(t.error) for t in (saved.results if saved else ())}
+        entries = {t.method: t.solution or t for t in (saved.results if saved else ())}
         for name, method in contenders.items():
             clock = _clock(method, problem) if self.is_default and not in_force.time_limit else None
             limit: OptionValues = {"time_limit": clock} if clock else {}
             limit["tolerance"] = baseline.tolerance
             try:
                 solution = self._solve(problem, method, **limit)
+                if batches := _batches_to_decide(solution, baseline):
+                    job = Job(problem, in_force.updated(limit))
+                    solution = integrated_again(solution, job, batches)
             except HeuristicError as error:
-                entries[name] = str(error)
+                entries[name] = Trial.failed(name, error)
                 continue
             if clock and solution.stopped:  # half a run would get an unfair verdict
                 skipped[name] = f"it did not finish in {clock:.0f} s"
@@ -206,6 +214,15 @@ def _undiagnosed(trial: Trial) -> Trial:
     """The diagnosis rests on prices and on DP2, which know nothing of a user's constraints."""
     note = "the loss in dB is left empty, since it is not worked out under constraints of your own."
     return replace(trial, loss_note=note) if trial.solution else trial
+
+
+def _batches_to_decide(solution: Solution, baseline: Solution) -> int:
+    """How many times the points would show the loss that this seems to have; 0 if none would."""
+    error = solution.integration_error or 0
+    margin = baseline.rate - (baseline.integration_error or 0) - solution.rate - baseline.tolerance
+    if not error / math.sqrt(MOST_BATCHES) < margin <= error:
+        return 0
+    return min(math.ceil(2 * (error / margin) ** 2), MOST_BATCHES)
 
 
 def _warm_up(methods: Iterable[str | Heuristic], problem: Problem) -> None:

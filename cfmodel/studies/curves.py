@@ -10,7 +10,7 @@ import numpy as np
 from cfmodel.model.arrays import Record
 from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table, first_few, under
 from cfmodel.model.problem import LIMIT_KEYS
-from cfmodel.studies.verdicts import Comparison, Trial
+from cfmodel.studies.verdicts import RARE_COLUMNS, Comparison, Trial
 
 BUDGETS_LISTED = 8
 COLUMNS = ("policy", "power", "method", "rate", "loss", "verdict", "upper_bound", "loss_db")
@@ -121,7 +121,7 @@ class Sweep(Record, Displayable):
             for point in self.points
             for row in point.to_records()
         ]
-        keys = [*COLUMNS, *["rescale_factor"] * any("rescale_factor" in row for row in rows)]
+        keys = [*COLUMNS, *(key for key in RARE_COLUMNS if any(key in row for row in rows))]
         return [{key: row.get(key) for key in keys} for row in rows]
 
     def table(self) -> Table:
@@ -153,6 +153,7 @@ class Sweep(Record, Displayable):
                 Table([self.budget_name, "optimum", *methods], rows),
                 *self._table_of(policy, "loss in dB at", "loss_db", ".3f"),
                 *self._table_of(policy, "scale factor at", "rescale_factor", ".6g"),
+                *self._table_of(policy, "integration error at", "integration_error", ".1e"),
                 Table(
                     ["method", "worst loss seen", "at budget", "optimal at these budgets"],
                     standings,
@@ -176,8 +177,8 @@ class Sweep(Record, Displayable):
         """What was left out, invalid or not proved."""
         remarks = [f"{m} is left out: {reason}." for p in self.points for m, reason in p.skipped]
         solved = [point for point in self.points if point.baseline.status != "infeasible"]
-        errors = {t.method: t.error for p in reversed(solved) for t in p.results if t.error}
-        remarks += [f"{method} is invalid: {error}" for method, error in errors.items()]
+        first = {(t.method, t.verdict): t.remark for p in reversed(solved) for t in p.results}
+        remarks += filter(None, first.values())
         for policy in self.policies:
             if none := [budget_of(p) for p in self.under(policy) if p.baseline.rate is None]:
                 where = first_few(map(self.label, sorted(none)), len(none), BUDGETS_LISTED)
@@ -190,6 +191,9 @@ class Sweep(Record, Displayable):
             )
         if error := max(point.baseline.integration_error or 0 for point in self.points):
             remarks.append(f"The optima hold up to an integration error of {error:.1e}.")
+        errors = [(t.integration_error or 0, t.method) for p in self.points for t in p.results]
+        worst = {method: each for each, method in sorted(errors) if each > error}
+        remarks += [f"The rates of {m} hold up to {each:.1e}." for m, each in worst.items()]
         return list(dict.fromkeys(remarks))
 
     def label(self, power: float) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from cfmodel.continuous.adaptive import allocator_for
 from cfmodel.continuous.rules import PricedRule
 from cfmodel.methods.continuous import estimate_optimum
-from cfmodel.methods.least_budget import PRECISION, BudgetCurve
+from cfmodel.methods.least_budget import PRECISION, BudgetCurve, BudgetRange
 from cfmodel.methods.nearby import optima_nearby
 from cfmodel.methods.solve import solve
 from cfmodel.model.arrays import Floats, Indices
@@ -28,10 +28,7 @@ from cfmodel.pricing.market import Market, budget_prices, user_prices
 STATES_NAMED = 3
 EXACT_DB, ROUGH_DB = 1e-3, 0.1  # a loss that is less sure gets a note, or is left out
 LEAST_SECONDS, LEAST_FOR_A_DENSITY = 5.0, 60.0  # for all the solves at other budgets
-UNUSED = (
-    "its loss in dB only reflects budget that the peaks leave unused; the optimum leaves it "
-    "unused too."
-)
+BELOW_PLATEAU = 1 - 1e-11  # under peaks the optimum levels off, and rounding must not pass that
 
 
 class Diagnosis(NamedTuple):
@@ -97,12 +94,11 @@ class Diagnoser:
             return None, "it earns nothing, so its loss in dB is infinite."
         if self._is_near(rate):
             return _decibels(math.exp((rate - best.rate) / slope)), None
-        is_held_back = not slope and rate >= best.rate - best.tolerance
-        if is_held_back and self._problem.is_continuous and self._curve.used < 1:
-            return _decibels(self._curve.used), UNUSED  # integrals are too rough to search here
+        if not slope and rate >= best.rate - best.tolerance:
+            return 0.0, None
         try:
-            # Under peaks the optimum levels off, and rounding must not put the rate above that.
-            bracket = self._curve.estimate(min(rate, best.rate * (1 - 1e-11)))
+            start = self._least_for_optimum()
+            bracket = self._curve.estimate(min(rate, best.rate * BELOW_PLATEAU))
         except OutOfTimeError:
             return None, (
                 "the loss in dB is left empty, since solving for the optimum at other budgets "
@@ -110,16 +106,21 @@ class Diagnoser:
             )
         except InputError:
             return None, "the loss in dB is left empty, since it needs a budget out of range."
-        doubt = 10 * math.log10(1 + bracket.width)
+        doubt = 10 * math.log10((1 + bracket.width) * (1 + start.width))
         if doubt > ROUGH_DB:
             return None, (
                 "the loss in dB is left empty, since the optimum is too flat in the budget to "
                 "determine it."
             )
         note = f"the loss in dB is accurate to {doubt:.1g} dB." if doubt > EXACT_DB else None
-        if is_held_back and _decibels(bracket.estimate):
-            note = UNUSED
-        return _decibels(bracket.estimate), note
+        return _decibels(bracket.estimate / start.estimate), note
+
+    def _least_for_optimum(self) -> BudgetRange:
+        """The factor from which a loss is counted: below 1 if the peaks leave budget unused."""
+        if self._curve.slope or self._problem.is_continuous:  # integrals are too rough to search
+            used = 1.0 if self._curve.slope else self._curve.used
+            return BudgetRange(low=used, high=used, estimate=used)
+        return self._curve.estimate(self._baseline.rate * BELOW_PLATEAU)
 
     def _is_near(self, rate: float) -> bool:
         """Whether it is too near the optimum for a solve to tell more."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from cfmodel.model.arrays import Floats, Record
 from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table, duration
+from cfmodel.model.errors import HeuristicError, HeuristicTimeoutError, UndecidedError
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import (
     JSON_KEYS,
@@ -26,11 +27,12 @@ Verdict = Literal["optimal", "suboptimal", "undecided", "invalid"]
 
 LOSSES = ("loss", "loss_percent", "loss_db", "loss_from_powers", "loss_from_states")
 COLUMNS = ("method", "rate", *LOSSES, "verdict", "upper_bound", "error")
+RARE_COLUMNS = ("rescale_factor", "integration_error", "reason")  # only if some row has one
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One method against the optimum. An `invalid` one has an `error` and no solution.
+    """One method against the optimum. One that could not be rated has no solution.
 
     Attributes:
         method: The method's name.
@@ -41,12 +43,14 @@ class Trial:
         switched_on: The states that it uses, and the optimum does not.
         switched_off: The states that the optimum uses, and it does not.
         error: Why it is invalid.
-        loss_db: By how much the budgets could fall, with the optimum still earning its rate.
-        loss_note: Why `loss_db` is empty, rough, or above 0 for an optimal method.
+        loss_db: How much less budget the optimum needs for this rate than for its own.
+        loss_note: Why `loss_db` is empty or rough.
         loss_from_powers: What the best powers would add on the states in which it earns.
         loss_from_states: The rest of `loss`.
         unspent: What each user leaves of its budget.
         costly_states: The few states that cost most at the optimum's prices, with their costs.
+        reason: Why it is undecided.
+        timed_out: Whether it is invalid because the time limit ended it.
     """
 
     method: str
@@ -63,6 +67,17 @@ class Trial:
     loss_from_states: float | None = None
     unspent: tuple[float, ...] | None = None
     costly_states: tuple[tuple[int, float], ...] | None = None
+    reason: str | None = None
+    timed_out: bool = False
+
+    @classmethod
+    def failed(cls, method: str, error: HeuristicError) -> Trial:
+        """That of a method which gave no solution."""
+        if isinstance(error, UndecidedError):
+            return cls(method, "undecided", reason=str(error))
+        return cls(
+            method, "invalid", error=str(error), timed_out=isinstance(error, HeuristicTimeoutError)
+        )
 
     @property
     def diagnosis(self) -> Diagnosis:
@@ -84,10 +99,22 @@ class Trial:
         """What `rescale` multiplied its powers by, if it overspent."""
         return self.solution.rescale_factor if self.solution else None
 
+    @property
+    def integration_error(self) -> float | None:
+        """An estimate of its rate's error, on a density."""
+        return self.solution.integration_error if self.solution else None
+
+    @property
+    def remark(self) -> str | None:
+        """Why it is invalid or undecided, as a sentence."""
+        why = self.error or self.reason
+        return why and f"{self.method} is {self.verdict}: {why}"
+
     def to_dict(self) -> dict[str, Any]:
         """The solution's document, with the verdict."""
         solved = self.solution.to_dict() if self.solution else dict.fromkeys(JSON_KEYS)
-        names = (each.name for each in fields(self) if each.name != "solution")
+        left_out = {"solution", *(key for key in ("reason", "timed_out") if not getattr(self, key))}
+        names = (each.name for each in fields(self) if each.name not in left_out)
         values = {name: getattr(self, name) for name in names}
         judged = {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
         if self.costly_states:
@@ -162,10 +189,7 @@ class Comparison(Record, Displayable):
     @classmethod
     def from_dict(cls, problem: Problem, document: Mapping[str, Any]) -> Comparison:
         """Read back the document of `to_dict`."""
-        entries = {
-            entry["method"]: entry["error"] or Solution.from_dict(problem, entry)
-            for entry in document["results"]
-        }
+        entries = {entry["method"]: _saved_entry(problem, entry) for entry in document["results"]}
         skipped = tuple((entry["method"], entry["reason"]) for entry in document["skipped"])
         judged = judge(Solution.from_dict(problem, document["baseline"]), entries, skipped)
         return judged.with_diagnoses(
@@ -195,6 +219,11 @@ class Comparison(Record, Displayable):
             cells = ["scaled by", *(f"{each:.6g}" if each else "" for each in factors)]
             for row, cell in zip([header, *rows], cells, strict=True):
                 row.insert(-1, cell)
+        if best.integration_error is not None:
+            errors = [best.integration_error, *(t.integration_error for t in self.results)]
+            cells = ["± bits", *("" if each is None else f"{each:.1e}" for each in errors)]
+            for row, cell in zip([header, *rows], cells, strict=True):
+                row.insert(2, cell)
         if others := self.references:
             rows += ([name, others.shown(name), *[""] * (len(header) - 2)] for name in others)
         return Table(header, rows)
@@ -205,11 +234,15 @@ class Comparison(Record, Displayable):
         verdict = best.status if best.status in ("optimal", "infeasible") else "undecided"
         losses = dict.fromkeys(LOSSES, None if best.status == "infeasible" else 0.0)
         rows = [{"method": "optimal", "rate": best.rate, **losses, "verdict": verdict}]
-        keys = [*COLUMNS, *["rescale_factor"] * any(trial.rescale_factor for trial in self.results)]
+        rows[0]["integration_error"] = best.integration_error
+        keys = [
+            *COLUMNS,
+            *(key for key in RARE_COLUMNS if any(getattr(t, key) for t in self.results)),
+        ]
         rows += ({key: getattr(trial, key, None) for key in keys} for trial in self.results)
         rows = [row | {"upper_bound": best.upper_bound} for row in rows]
         rows += ({"method": name, "rate": rate} for name, rate in (self.references or {}).items())
-        return [dict.fromkeys(keys) | row for row in rows]
+        return [{key: row.get(key) for key in keys} for row in rows]
 
     def sections(self) -> list[Section]:
         best = self.baseline
@@ -223,12 +256,19 @@ class Comparison(Record, Displayable):
         parts += best.constraint_sections() + cause_table(losers) + state_table(best, losers)
         if best.powers is not None and len(best.powers) <= STATES_SHOWN:
             parts += switch_table(changes)
-        remarks = [f"{t.method} is invalid: {t.error}" for t in self.results if t.error]
+        remarks = [trial.remark for trial in self.results if trial.remark]
         remarks += [f"{method} is left out: {reason}." for method, reason in self.skipped]
         remarks += [f"{name} is a reference: {SCHEMES[name]}." for name in self.references or ()]
         if best.solver != "native" and any(trial.loss_db for trial in self.results):
             remarks.append("The losses in dB come from the native search.")
         return [*parts, "\n".join(remarks)] if remarks else parts
+
+
+def _saved_entry(problem: Problem, entry: Mapping[str, Any]) -> Solution | Trial:
+    if entry["rate"] is not None:
+        return Solution.from_dict(problem, entry)
+    keys = entry.keys() & {"method", "verdict", "error", "reason", "timed_out"}
+    return Trial(**{key: entry[key] for key in keys})
 
 
 def _saved_diagnosis(entry: Mapping[str, Any]) -> Diagnosis:
@@ -242,20 +282,55 @@ def _saved_diagnosis(entry: Mapping[str, Any]) -> Diagnosis:
 
 
 def judge(
-    baseline: Solution, entries: Mapping[str, Solution | str], skipped: tuple[tuple[str, str], ...]
+    baseline: Solution,
+    entries: Mapping[str, Solution | Trial],
+    skipped: tuple[tuple[str, str], ...],
 ) -> Comparison:
+    """Set each solution beside the baseline. A method that gave none has its trial already."""
     # One that keeps a user's constraints only up to rounding refutes nothing.
     rivals = (each for each in entries.values() if isinstance(each, Solution))
     solutions = [baseline, *(s for s in rivals if min((s.slacks or {}).values(), default=0) >= 0)]
-    reachable = max((each.rate or 0) - (each.integration_error or 0) for each in solutions)
+    strongest = max(solutions, key=_sure_rate)
+    reachable = _sure_rate(strongest)
     baseline = _confronted(baseline, reachable)
+    if baseline.status != "optimal" and reachable > (baseline.rate or 0) + LAST_DIGITS:
+        baseline = _with_allocation(baseline, strongest)
     trials = (
-        Trial(name, "invalid", error=entry)
-        if isinstance(entry, str)
-        else _trial(name, entry, baseline, reachable)
+        entry if isinstance(entry, Trial) else _trial(name, entry, baseline, reachable)
         for name, entry in entries.items()
     )
     return Comparison(baseline, tuple(trials), skipped)
+
+
+def _sure_rate(solution: Solution) -> float:
+    return (solution.rate or 0) - (solution.integration_error or 0)
+
+
+def _with_allocation(baseline: Solution, better: Solution) -> Solution:
+    """The best that was found is a heuristic's. The baseline's bound holds for it too."""
+    bound, status, cost = baseline.upper_bound, baseline.status, baseline.constraint_cost
+    if bound is not None and not baseline.problem.is_continuous:
+        bound = max(bound, better.rate)
+        status = "optimal" if bound - better.rate <= baseline.tolerance else status
+    note = (
+        f"The best allocation is that of {better.method}, since {baseline.solver} found only "
+        f"{baseline.rate:.7g} bits."
+    )
+    return replace(
+        better,
+        method=baseline.method,
+        solver=better.method,
+        status=status,
+        upper_bound=bound,
+        bound_source=baseline.bound_source,
+        tolerance=baseline.tolerance,
+        nodes=baseline.nodes,
+        notes=(*baseline.notes, note),
+        seconds=baseline.seconds,
+        stopped=baseline.stopped,
+        rescale_factor=None,
+        constraint_cost=cost and max(cost - better.rate + baseline.rate, 0.0),
+    )
 
 
 def _confronted(baseline: Solution, reachable: float) -> Solution:
@@ -268,22 +343,39 @@ def _confronted(baseline: Solution, reachable: float) -> Solution:
 
 
 def _trial(name: str, solution: Solution, baseline: Solution, reachable: float) -> Trial:
-    verdict: Verdict = "undecided"
-    error = solution.integration_error or 0
-    if reachable - solution.rate - error > baseline.tolerance:
-        verdict = "suboptimal"
-    elif (bound := baseline.upper_bound) is not None and (
-        max(bound - solution.rate, error, baseline.integration_error or 0) <= baseline.tolerance
-    ):
-        # Past the bound, it has gained from the rounding that a user's constraints allow it.
-        is_past = solution.constraints and solution.rate > bound + baseline.tolerance
-        verdict = "undecided" if is_past else "optimal"
+    verdict: Verdict = "suboptimal"
+    reason = None
+    if reachable - solution.rate - (solution.integration_error or 0) <= baseline.tolerance:
+        reason = _doubt(solution, baseline)
+        verdict = "undecided" if reason else "optimal"
     loss, switched = baseline.rate - solution.rate, []
     if (mine := solution.active) is not None and (best := baseline.active) is not None:
         pairs = (mine, best), (best, mine)
         switched = [tuple(np.setdiff1d(*pair, assume_unique=True).tolist()) for pair in pairs]
     percent = 100 * loss / baseline.rate if baseline.rate else 0.0
-    return Trial(name, verdict, solution, loss, percent, *switched)  # type: ignore[arg-type]
+    return Trial(name, verdict, solution, loss, percent, *switched, reason=reason)  # type: ignore[arg-type,misc]
+
+
+def _doubt(solution: Solution, baseline: Solution) -> str | None:
+    """Why a method that nothing beats is still not proved optimal, if it is not."""
+    bound, tolerance = baseline.upper_bound, baseline.tolerance
+    if bound is None:
+        return "nothing beats it, but the optimum has no upper bound. Use a solver that gives one."
+    own_error, best_error = solution.integration_error or 0, baseline.integration_error or 0
+    if max(own_error, best_error) > tolerance:
+        return (
+            f"its integration error is {own_error:.1e} bits and the optimum's {best_error:.1e}, "
+            f"against a tolerance of {tolerance:g}. Judge it on a sample, with --samples N."
+        )
+    if bound - solution.rate > tolerance:
+        remedy = "Allow more time" if baseline.stopped else "Choose another tolerance"
+        return (
+            f"nothing beats it by over the tolerance, but it is {bound - solution.rate:.1e} bits "
+            f"below the upper bound. {remedy}."
+        )
+    if solution.constraints and solution.rate > bound + tolerance:
+        return "it passes the upper bound, by way of the rounding that your constraints allow it."
+    return None
 
 
 def _row(trial: Trial) -> list[str]:

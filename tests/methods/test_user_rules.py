@@ -7,7 +7,9 @@ from scipy import integrate, special, stats
 import cfmodel as cf
 from cfmodel.continuous.marginal import marginals
 from cfmodel.continuous.poles import unsettled_at
+from cfmodel.files.code import LoadedFunction
 from cfmodel.model.errors import HeuristicError
+from tests.helpers.reference import DATA
 from tests.helpers.support import both_policies
 
 
@@ -155,3 +157,71 @@ def test_a_capped_or_a_mild_pole_settles(pole):
 def test_a_faint_or_a_remote_pole_is_found_where_integration_meets_it(power):
     with pytest.raises(HeuristicError, match="does not converge"):
         judged(fading(2), lambda h: power(h[:, :1]) + 0 * h)
+
+
+def on_the_diagonal(order):
+    return lambda h: 0.05 / POLES["on the diagonal"](h) ** order + 0 * h
+
+
+def test_an_integrable_pole_where_the_gains_are_equal_is_judged():
+    def density_at_distance(d):  # of |h₁ − h₂|, for two Rayleigh gains
+        def joint(h):
+            return h * (h + d) * np.exp(-(h**2 + (h + d) ** 2) / 2)
+
+        return 2 * integrate.quad(joint, 0, np.inf)[0]
+
+    spent = 0.05 * integrate.quad(density_at_distance, 0, 12, weight="alg", wvar=(-0.5, 0))[0]
+    found = judged(fading(2), on_the_diagonal(0.5))
+    assert (np.abs(found.spending - spent) <= found.spending_error + 1e-7).all()
+
+
+@pytest.mark.parametrize(("order", "verdict"), [(0.9, "undecided"), (1, "invalid")])
+def test_only_a_pole_that_diverges_is_invalid(order, verdict):
+    result = cf.compare(
+        fading(2), heuristics={"pole": lambda _: on_the_diagonal(order)}, methods=[]
+    )
+    assert (result["pole"].verdict, result["pole"].rate) == (verdict, None)
+    assert f"pole is {verdict}: <lambda> may overspend" in str(result)
+    assert cf.Comparison.from_dict(fading(2), result.to_dict()).results == result.results
+
+
+def test_a_rule_that_was_fitted_on_a_sample_is_scaled_and_judged():
+    inversion = LoadedFunction(f"{DATA / 'inputs/heuristics/inversion.py'}:inversion")
+    problem = cf.load(DATA / "inputs/problems/rayleigh.toml", power=1)
+    (trial,) = cf.compare(problem, [inversion], diagnose=False).results
+    assert (trial.verdict, trial.rescale_factor) == ("suboptimal", None)
+    assert trial.solution.spending.max() == pytest.approx(1, abs=1e-7)
+    assert "was scaled down" in trial.solution.notes[-1]
+
+
+@pytest.mark.slow
+def test_a_rules_own_error_shows_beside_its_rate_and_in_its_figure():
+    inversion = LoadedFunction(f"{DATA / 'inputs/heuristics/inversion.py'}:inversion")
+    problem = cf.load(DATA / "inputs/problems/rayleigh_four.toml", power="-10dB")
+    sweep = cf.sweep(problem, [0.1], [inversion], rescale=True, diagnose=False)
+    (result,) = sweep.points
+    trial, error = result["inversion"], result["inversion"].integration_error
+    assert (trial.verdict, error < trial.loss) == ("suboptimal", True)
+    assert result.table().rows[1][1:3] == [f"{trial.rate:.6f}", f"{error:.1e}"]
+    assert f"{error:.1e}" in str(sweep)
+    assert sweep.to_records()[1]["integration_error"] == error
+    assert f"± {error:.1g}" in cf.plot_comparison(result).axes[0].get_title()
+    (bar,) = cf.plot_sweep(sweep).axes[1].collections[0].get_segments()
+    assert bar[:, 1] == pytest.approx([trial.loss - error, trial.loss + error])
+
+
+def test_more_points_are_taken_if_they_would_decide(monkeypatch):
+    monkeypatch.setattr("cfmodel.continuous.integration.SAMPLED_GAINS", 2**18)
+    problem = fading(3, policy="symmetric")
+    best = cf.solve(problem)
+
+    def losing(bits):
+        share = 1 - bits / (best.prices[0] * problem.power)
+        return lambda _: lambda gains: share * best.powers_at(gains)
+
+    error = cf.solve(problem, losing(1e-3)).integration_error
+    barely = losing(1e-4 + best.integration_error + 0.7 * error)
+    alone = cf.solve(problem, barely)
+    assert best.rate - best.integration_error - alone.rate - alone.integration_error < 1e-4
+    (trial,) = cf.compare(problem, [barely], diagnose=False).results
+    assert (trial.verdict, trial.integration_error < 0.7 * error) == ("suboptimal", True)

@@ -8,14 +8,11 @@ import pytest
 
 import cfmodel as cf
 from cfmodel.methods.least_budget import PRECISION, BudgetCurve
-from cfmodel.methods.nearby import optima_nearby
 from cfmodel.studies.compare import diagnosed
 from tests.helpers.instances import (
     loss_by_bisection,
     near_a_change_of_support,
     rayleigh_problem,
-    search_instance,
-    with_limits,
 )
 from tests.helpers.reference import discrete_cases
 from tests.helpers.support import both_policies, example, paper_rates, stubborn_problem
@@ -144,40 +141,40 @@ def test_a_sweep_saved_without_the_losses_resumes_and_gains_them(tmp_path):
 
 
 @pytest.mark.parametrize("budget", [5, 10, 20, 50])
-def test_the_loss_in_decibels_counts_budget_that_the_peaks_leave_unused(budget):
+def test_a_loss_in_decibels_is_counted_from_the_budget_that_the_optimum_needs(budget):
     problem = cf.Problem(cf.DiscreteChannel([[1, 2], [3, 2]]), [1, 1], budget, peak_power=4)
-    comparison = cf.compare(problem, ["constant", "waterfilling"])
-    needed = problem.spending(comparison.baseline.powers).max()
-    optimal, losing = comparison["waterfilling"], comparison["constant"]
-    assert optimal.loss_db == pytest.approx(10 * np.log10(budget / needed), abs=1e-3)
-    assert "peaks leave unused" in optimal.loss_note
-    matched = cf.solve(problem.scaled(10 ** (-losing.loss_db / 10)))
-    assert matched.rate == pytest.approx(losing.rate, abs=1e-4)
+    best = cf.solve(problem)
+    result = cf.compare(problem, [lambda _: best.powers, lambda _: best.powers / 2])
+    optimal, half = result.results
+    assert (optimal.verdict, optimal.loss_db, optimal.loss_note) == ("optimal", 0, None)
+    unused = loss_by_bisection(problem, best.rate - 1e-10)
+    assert half.loss_db == pytest.approx(loss_by_bisection(problem, half.rate) - unused, abs=2e-3)
 
 
-@pytest.mark.slow
-def test_budget_that_the_peaks_leave_unused_counts_for_a_density_too():
+def test_an_optimal_method_wastes_nothing_under_a_low_peak():
+    problem = example("example2", power=4).replace(peak_power=1)
+    trial = cf.compare(problem, ["waterfilling"]).results[0]
+    assert (trial.verdict, trial.loss_db) == ("optimal", 0)
+
+
+def test_budget_that_the_peaks_leave_unused_is_no_loss_on_a_density_either():
     problem = example("continuous", "symmetric", 50).replace(peak_power=4)
-    trial = cf.compare(problem, ["constant"])["constant"]
-    assert "peaks leave unused" in trial.loss_note
-    least = problem.scaled(10 ** (-trial.loss_db / 10))
-    assert cf.solve(least).rate == pytest.approx(trial.rate, abs=1e-6)
-    assert cf.solve(least.scaled(0.9)).rate < trial.rate - 1e-5
+    best = cf.solve(problem)
+    same, half = cf.compare(
+        problem, [lambda _: best.powers_at, lambda _: lambda gains: best.powers_at(gains) / 2]
+    ).results
+    assert same.loss_db == 0
+    matching = problem.replace(power=best.spending[0] * 10 ** (-half.loss_db / 10))
+    assert cf.solve(matching).rate == pytest.approx(half.rate, abs=1e-4)
 
 
-@both_policies
-@pytest.mark.parametrize("seed", range(10))
-def test_optima_from_one_batch_are_those_of_the_search(policy, seed):
-    problem = search_instance(seed, policy)
-    problem = with_limits(problem, seed) if seed % 2 else problem
-    factors = [0.999, 0.95, 0.8, 0.5]
-    for factor, found in zip(factors, optima_nearby(cf.solve(problem), factors, 1e-7), strict=True):
-        if found:
-            best = cf.solve(problem.scaled(factor), tolerance=1e-8)
-            assert best.rate - 1e-7 <= found.rate <= best.upper_bound
-            assert found.upper_bound >= best.rate
-
-
-def test_most_losses_on_a_small_table_need_no_search():
-    best = cf.solve(example("example2").replace(power=5))
-    assert all(optima_nearby(best, [0.99, 0.9, 0.8], 1e-7))
+def test_the_best_found_is_never_below_a_method_in_the_same_table():
+    problem = example("example3", power=1e18).replace(peak_power=[1.1e18, 3e18])
+    assert cf.solve(problem).rate >= cf.solve(problem, "constant").rate
+    result = cf.compare(problem, ["constant", "waterfilling"], diagnose=False)
+    best, filled = result.baseline, result["waterfilling"]
+    assert (best.status, best.solver, best.bound_source) == ("limit", "waterfilling", "native")
+    assert best.rate == problem.rate(best.powers) == filled.rate
+    assert (filled.verdict, filled.loss) == ("undecided", 0)
+    assert f"waterfilling is undecided: {filled.reason}" in str(result)
+    assert cf.Comparison.from_dict(problem, json.loads(json.dumps(result.to_dict()))) == result

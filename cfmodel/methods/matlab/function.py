@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from cfmodel.methods.matlab.session import CallError, Session, find_program
 from cfmodel.model.arrays import Floats
-from cfmodel.model.errors import TIMED_OUT, HeuristicError, InputError
+from cfmodel.model.errors import HeuristicError, HeuristicTimeoutError, InputError
 from cfmodel.model.options import Settings
 from cfmodel.model.problem import Problem
 
@@ -44,7 +44,9 @@ class MatlabFunction:
         except CallError as error:
             raise HeuristicError(f"{self.__name__} {error}") from None
         except TimeoutError:
-            raise HeuristicError(f"{self.__name__} {TIMED_OUT} of {seconds:g} s.") from None
+            raise HeuristicTimeoutError(
+                f"{self.__name__} was stopped at the time limit of {seconds:g} s."
+            ) from None
 
 
 def _check_file(path: Path) -> None:

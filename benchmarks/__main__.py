@@ -17,6 +17,7 @@ from benchmarks import (
     rules,
     scale,
     solvers,
+    stopping,
     variants,
     workflow,
 )
@@ -34,6 +35,8 @@ BENCHMARKS = {
     "jobs": release.whole_jobs,
     "tied": hard_cases.tied_states,
     "tied-limits": hard_cases.peaks_and_totals,
+    "stalls": stopping.stalls,
+    "resuming": stopping.resuming,
     "decades": hard_cases.six_decades,
     "limits": variants.limits,
     "adaptive": variants.adaptive,

@@ -22,20 +22,22 @@ def export(
     path: str | os.PathLike[str],
     formulation: str | None = None,
     *,
-    exact: bool = False,
+    opening_cuts: bool = False,
+    exact: bool | None = None,
     constraints: Constraints = (),
 ) -> str:
     """Write the full problem (DP1) as a solver's input file, or the states for your own code.
 
-    The `cuts` form has its opening cuts only, so its optimum is an upper bound on DP1's, unless
-    you ask for it to be exact.
+    The model's optimum is the problem's own, to its `tolerance`. For that, the `cuts` form is
+    solved first, and written with the cuts that close it.
 
     Args:
         problem: A discrete problem.
         path: A model is .lp, .mps or .nl. The states, in their order, are .csv, .npz or .mat.
         formulation: cuts by default, or conic for .nl.
-        exact: Solve the `cuts` form first, and write it with the cuts that close it. Its optimum is
-            then DP1's, to the problem's `tolerance`.
+        opening_cuts: Write the `cuts` form unsolved, with its first few cuts. Its optimum is then
+            only an upper bound.
+        exact: The opposite of `opening_cuts`. Given for .nl, it chooses the `cuts` form.
         constraints: Your own, as in `solve`. Only the `cuts` form takes them.
 
     Returns:
@@ -50,13 +52,20 @@ def export(
     suffix = checked_suffix(target, SUFFIXES)
     job = Job(problem, problem.options, constraints=named_constraints(constraints))
     if suffix in states.SUFFIXES:
-        given = {"formulation": formulation, "exact": exact, "constraints": job.constraints}
+        given: dict[str, object] = {
+            "formulation": formulation,
+            "exact": exact,
+            "opening_cuts": opening_cuts,
+        }
+        given["constraints"] = job.constraints
         if key := next((key for key in given if given[key]), None):
             raise InputError(f"{key}: {suffix} holds data only. Write a model as .lp or .nl.")
         states.save_states(problem, target)
         return STATES
     default = "conic" if suffix == ".nl" and can_express("conic", problem) else "cuts"
-    needs_cuts = exact or job.constraints
+    if exact and opening_cuts:
+        raise InputError("opening_cuts: that model is not exact. Leave out one of the two.")
+    needs_cuts = exact or opening_cuts or job.constraints
     chosen = formulation or ("cuts" if needs_cuts else problem.options.formulation or default)
     form = one_of("formulation", chosen, FORMULATIONS)
     if not form_named(form).is_linear and suffix != ".nl":
@@ -64,6 +73,9 @@ def export(
             f"formulation: {suffix} holds linear models only. Write the {form} form as .nl, "
             "or choose cuts."
         )
+    if opening_cuts and form != "cuts":
+        raise InputError(f"opening_cuts: the {form} form has no cuts. Leave this option out.")
+    exact = not opening_cuts if exact is None else exact
     if job.constraints:
         from cfmodel.constraints.solving import constrained_model
 

@@ -45,8 +45,8 @@ def test_seeded_problems_with_limits_adaptive_coefficients_and_many_states(polic
     ]
     loose = 0
     for problem in (problem for problem in problems if len(problem.candidates)):
-        cf.export(problem, "exact.lp", exact=True)
-        cf.export(problem, "opening.lp")
+        cf.export(problem, "exact.lp")
+        cf.export(problem, "opening.lp", opening_cuts=True)
         optimum = cf.solve(problem, tolerance=1e-8).rate
         assert by_highs("exact.lp", mip_rel_gap=0.0) == pytest.approx(optimum, abs=1e-6)
         loose += by_highs("opening.lp", mip_rel_gap=0.0) > optimum + 1e-6
@@ -56,7 +56,22 @@ def test_seeded_problems_with_limits_adaptive_coefficients_and_many_states(polic
 def test_a_form_that_was_not_closed_is_not_written():
     problem = stubborn_problem().replace(options=cf.Options(time_limit=0.5))
     with pytest.raises(cf.SolverError, match="Raise the time limit"):
-        cf.export(problem, "model.lp", exact=True)
+        cf.export(problem, "model.lp")
     assert not Path("model.lp").exists()
     with pytest.raises(cf.InputError, match="exact"):
         cf.export(problem, "states.csv", exact=True)
+
+
+def test_the_model_is_exact_unless_its_opening_cuts_are_asked_for():
+    cf.export(example("remark"), "exact.lp")
+    cf.export(example("remark"), "opening.lp", opening_cuts=True)
+    optima = [by_highs(path, mip_rel_gap=0.0) for path in ("exact.lp", "opening.lp")]
+    assert optima == pytest.approx([0.4102, 0.4195], abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("path", "keys"), [("a.lp", {"exact": True}), ("a.nl", {"formulation": "conic"}), ("a.csv", {})]
+)
+def test_opening_cuts_are_refused_where_there_are_none(path, keys):
+    with pytest.raises(cf.InputError, match="opening_cuts"):
+        cf.export(example("remark"), path, opening_cuts=True, **keys)

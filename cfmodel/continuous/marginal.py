@@ -14,6 +14,7 @@ from cfmodel.model.units import alignment_signs
 TAILS = np.array([1e-14, 1e-10, 1e-7, 1e-5, 1e-3, 0.02, 0.15])
 UNSEEN_MASS = 2 * TAILS[0]  # of each user, beyond its outermost breakpoints
 TABLE_POINTS = 48  # between two breakpoints, in the table of quantiles
+TABLE_ERROR, MOST_HALVINGS = 3e-6, 20  # the probability that the table may put in the wrong place
 
 
 class Marginal:
@@ -111,14 +112,29 @@ class Marginal:
     @cached_property
     def _quantile_table(self) -> Any:
         """Many laws find each quantile by a root search, which is too slow for a million points."""
-        from scipy.interpolate import PchipInterpolator
+        from scipy import special
 
         edges = self._raw_breakpoints
         even = np.linspace(edges[:-1], edges[1:], TABLE_POINTS).ravel()
         with np.errstate(all="ignore"):
             tails = np.geomspace(TAILS[0], 0.5, 8 * TABLE_POINTS)
             gains = np.concatenate([even, self._law.ppf(tails), self._law.isf(tails)])
-            gains = np.unique(gains[np.isfinite(gains)])
+            # A smooth curve would carry probability across a gap in the law, or past a jump.
+            for _ in range(MOST_HALVINGS):
+                table = self._table_through(gains)
+                middles = (table.x[:-1] + table.x[1:]) / 2
+                chances = special.expit(middles)
+                is_off = np.abs(self._law.cdf(table(middles)) - chances) > TABLE_ERROR
+                if not is_off.any():
+                    break
+                gains = np.append(gains, self._law.ppf(chances[is_off]))
+        return table
+
+    def _table_through(self, gains: Floats) -> Any:
+        from scipy.interpolate import PchipInterpolator
+
+        gains = np.unique(gains[np.isfinite(gains)])
+        with np.errstate(all="ignore"):
             logits = np.log(self._law.cdf(gains)) - np.log(self._law.sf(gains))
         gains, logits = gains[np.isfinite(logits)], logits[np.isfinite(logits)]
         rising = np.diff(np.maximum.accumulate(logits), prepend=-np.inf) > 1e-9

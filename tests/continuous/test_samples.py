@@ -58,3 +58,10 @@ def test_a_bad_request_is_refused(cli, file, flags):
     run = cli("solve", EXAMPLES / file, *flags)
     assert run.status == 2
     assert "samples" in run.err
+
+
+def test_no_gain_is_drawn_from_a_gap_in_a_law():
+    law = stats.rv_histogram(([1, 0, 1], [0, 1, 2, 3]))()
+    problem = cf.Problem(cf.ContinuousChannel([law] * 3), [1, 1, 1], 2)
+    exact_quantiles = cf.solve(cf.discretise(problem, samples=2**15))
+    assert cf.solve(problem).rate == pytest.approx(exact_quantiles.rate, abs=1e-4)

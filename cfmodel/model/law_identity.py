@@ -22,6 +22,8 @@ def law_parameters(law: Any) -> dict[str, float]:
 
 def law_call(law: Any) -> str:
     """A law as one would write it, such as `rice(b=2.0)`."""
+    if hasattr(law.dist, "variable"):  # its name holds its parameters
+        return str(law.dist.name)
     listed = ", ".join(f"{name}={value!r}" for name, value in law_parameters(law).items())
     return f"{law.dist.name}({listed})"
 

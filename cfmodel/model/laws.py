@@ -43,8 +43,8 @@ class ContinuousChannel(Record):
     """Independent users whose gains have a density.
 
     Args:
-        laws: For each user, a frozen `scipy.stats` law of its amplitude. A user with finitely many
-            gains is a `DiscreteChannel` with one column.
+        laws: For each user, a `scipy.stats` law of its amplitude, such as `rayleigh(scale=1)` or
+            `abs(Normal())`. A user with finitely many gains is a `DiscreteChannel` with one column.
         noise: The noise variance. Gains are divided by its square root.
         align_to: Coefficients. Each transmitter then gives its gain the sign of its coefficient.
 
@@ -146,11 +146,26 @@ def named_law(field: str, name: object, parameters: Mapping[str, object]) -> Law
     return _as_law(field, family(**values))
 
 
+def _frozen(field: str, variable: Any) -> Law:
+    from cfmodel.model.random_variable import RandomVariable
+
+    median = variable.median()
+    # SciPy gives a discrete law an infinite density at each of its values.
+    if np.ndim(median) or not np.isfinite([median, variable.pdf(variable.icdf(0.37))]).all():
+        raise InputError(
+            f"{field}: {excerpt(variable)} is not one law with a density. Give single numbers in "
+            "range as its parameters. For finitely many gains, use DiscreteChannel.marginal."
+        )
+    return RandomVariable(variable)()
+
+
 def _as_law(field: str, law: Law) -> Law:
     from scipy import stats
 
     if isinstance(law, DiscreteChannel) and law.users == 1:
         return law
+    if hasattr(law, "iccdf") and not isinstance(law, type):
+        law = _frozen(field, law)
     if isinstance(law, stats.rv_continuous) and not law.shapes:
         law = law()
     if isinstance(law, stats.rv_discrete) and hasattr(law, "xk"):

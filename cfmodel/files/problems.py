@@ -54,6 +54,12 @@ def load(path: str | os.PathLike[str], **overrides: Any) -> Problem:
         >>> problem.channel.states.round(2).tolist()
         [[1.0, 0.5], [1.41, 1.26]]
     """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"path: give the name of a file, and not a {type(path).__name__}. Save a data frame "
+            'with frame.to_csv("gains.csv", index=False). Or build a Problem on '
+            "DiscreteChannel(gains), after normalise_gains if they are not amplitudes."
+        )
     return load_with_sources(Path(path), overrides)[0]
 
 

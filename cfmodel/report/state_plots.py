@@ -106,6 +106,11 @@ def plot_policy(solution: Solution) -> Picture:
         >>> import cfmodel as cf
         >>> cf.plot_policy(cf.solve(cf.example("example3"))).savefig("powers.png")
     """
+    if not isinstance(solution, Solution):
+        raise InputError(
+            f"solution: a {type(solution).__name__} is not a solution. Give what solve returns. "
+            "For a rule or a heuristic, that is cfmodel.solve(problem, rule, rescale=True)."
+        )
     problem = solution.problem
     if problem.channel.users != 2:
         raise InputError(f"channel: a plane needs 2 users, and there are {problem.channel.users}.")

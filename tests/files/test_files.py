@@ -255,3 +255,16 @@ def test_a_failed_write_leaves_the_old_file(write, monkeypatch, tmp_path):
     with pytest.raises(cf.InputError, match="No space"):
         cf.save(cf.solve(example("remark")), old)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("given", [np.ones((3, 2)), {"near": [1], "far": [2]}, None])
+def test_data_in_place_of_a_path_gets_the_remedy(given):
+    with pytest.raises(cf.InputError, match=r"to_csv.*DiscreteChannel"):
+        cf.load(given, coefficients=[1, 1], power=2)
+
+
+def test_a_rule_in_place_of_a_solution_gets_a_remedy_that_works():
+    rule = cf.fit_rule(problem := example("example3"))
+    with pytest.raises(cf.InputError, match=r"solve\(problem, rule, rescale=True\)"):
+        cf.plot_policy(rule)
+    assert "rule" in cf.plot_policy(cf.solve(problem, rule, rescale=True)).get_suptitle()

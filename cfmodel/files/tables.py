@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cfmodel.files.atomic import replacing
-from cfmodel.model.display import Records, Table
+from cfmodel.model.display import Records, Table, printable
 from cfmodel.model.origin import Origin
 
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
@@ -50,16 +50,17 @@ def write_csv(
     if last := {name: fact for name, fact in facts.items() if fact}:
         header, rows = [*header, *last], ([*row, *last.values()] for row in rows)
 
-    def as_text(cell: Any) -> Any:
-        is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(
-            ("=", "+", "-", "@", "\t", "\r")
-        )
-        return f"'{cell}" if is_formula else cell
-
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
-        writer.writerows(map(as_text, row) for row in rows)
+        writer.writerow(map(_as_text, header))
+        writer.writerows(map(_as_text, row) for row in rows)
+
+
+def _as_text(cell: Any) -> Any:
+    if not isinstance(cell, str):
+        return cell
+    text = printable(cell)  # a bare carriage return would start a new row
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def write_records(
@@ -80,7 +81,7 @@ def as_latex(table: Table, comments: Iterable[str] = (), footnotes: Iterable[str
     lines = [r"\hline", line(table.header), r"\hline", *map(line, table.rows), r"\hline"]
     span = rf"\multicolumn{{{len(sides)}}}{{l}}"
     lines += (rf"{span}{{\footnotesize {_escaped(footnote)}}} \\" for footnote in footnotes)
-    above = (f"% {' '.join(comment.split())}" for comment in comments)
+    above = (f"% {printable(' '.join(comment.split()))}" for comment in comments)
     return "\n".join([*above, rf"\begin{{tabular}}{{{sides}}}", *lines, "\\end{tabular}\n"])
 
 

@@ -2,6 +2,7 @@
 
 import html
 import itertools
+import re
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,6 +16,12 @@ from cfmodel.model.origin import Origin
 
 FORMAT = 1  # the version of every JSON document
 ON_A_GRID, ON_A_SAMPLE = Origin.GRID.note, Origin.SAMPLE.note
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """The text with no character that a terminal or a spreadsheet would obey."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,7 @@ class Table:
 
     def text(self) -> str:
         """The table as plain text."""
-        lines = [self.header, *self.rows]
+        lines = [list(map(printable, line)) for line in (self.header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         aligns = [">" if self.is_numeric(column) else "<" for column in range(len(widths))]
         layout = "  ".join(f"{{:{a}{w}}}" for a, w in zip(aligns, widths, strict=True))
@@ -66,7 +73,7 @@ class Displayable(ABC):
 
     def __repr__(self) -> str:
         parts = self._parts()
-        return "\n\n".join(part if isinstance(part, str) else part.text() for part in parts)
+        return "\n\n".join(printable(p) if isinstance(p, str) else p.text() for p in parts)
 
     def _repr_html_(self) -> str:
         return "".join(
@@ -121,4 +128,4 @@ def duration(seconds: float) -> str:
 
 def announce(message: str) -> None:
     """Tell the user now, where a note on the result would come too late."""
-    print(f"Note: {message}", file=sys.stderr, flush=True)
+    print(f"Note: {printable(message)}", file=sys.stderr, flush=True)

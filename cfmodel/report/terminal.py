@@ -1,16 +1,17 @@
 """Results, notes and progress on a terminal. Nothing from the user is ever read as markup."""
 
 import contextlib
-import re
 import shutil
 import sys
 import time
 from collections.abc import Iterator
 from typing import Any
 
-from cfmodel.model.display import Displayable, Section, Table, density_notes
+from cfmodel.model.display import Displayable, Section, Table, density_notes, printable
 from cfmodel.model.job import Progress, Watcher
 from cfmodel.studies.parallel import Ticker
+
+__all__ = ["printable", "search_progress", "show", "task_progress", "tell"]
 
 QUIET_SECONDS = 1.0  # a run that ends sooner shows no progress
 LOG_SECONDS = 5.0  # between lines of progress, where standard error is no terminal
@@ -19,12 +20,6 @@ COLOURS = {
     "yellow": ("suboptimal", "undecided", "missing"),
     "red": ("invalid", "differs", "failed"),
 }
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-
-
-def printable(text: str) -> str:
-    """The text with no character that a terminal would obey."""
-    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
 def show(result: Displayable) -> list[Section]:

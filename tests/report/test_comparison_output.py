@@ -1,6 +1,7 @@
 """A comparison as a table for a spreadsheet or a paper, and as a picture."""
 
 import csv
+import io
 import json
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import cfmodel as cf
+from cfmodel.report import terminal
 from tests.helpers.instances import rayleigh_problem
 from tests.helpers.support import EXAMPLES, example
 
@@ -73,3 +75,23 @@ def test_an_allocation_is_never_written_over(cli, write):
     )
     assert run.status == 2
     assert Path("mine.csv").read_text() == "1,1\n" * 9
+
+
+@pytest.mark.parametrize("name", ["x\r=1+1", "\r=1+1", "\n=1+1", "\x1b[2Jx", "x\x9b2J\x07"])
+def test_a_control_character_in_a_name_stays_text(name, capsys):
+    def own(problem):
+        return np.full((9, 2), 3)  # it overspends, so its name is in a remark too
+
+    for result in (
+        cf.compare(example("example2"), [], heuristics={name: own}),
+        cf.sweep(example("example2"), [1, 4], [], heuristics={name: own}, diagnose=False),
+    ):
+        cf.save(result, "a.csv")
+        cf.save(result, "a.tex")
+        terminal.show(result)
+        files = [Path(file).read_bytes().decode() for file in ("a.csv", "a.tex")]
+        for text in (*files, str(result), capsys.readouterr().out):
+            assert text.replace("\n", "").isprintable()
+        rows = list(csv.reader(io.StringIO(files[0])))
+        assert len(rows) == 1 + len(result.to_records())
+        assert not any(cell.lstrip().startswith("=") for row in rows for cell in row)

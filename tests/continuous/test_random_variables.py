@@ -34,6 +34,7 @@ def test_its_fingerprint_follows_its_parameters_and_survives_pickling():
     assert first.fingerprint != second.fingerprint
 
 
+@pytest.mark.slow
 def test_a_worker_gets_the_same_law():
     made = stats.make_distribution(stats.nakagami)(nu=2)
     channel = cf.ContinuousChannel([abs(stats.Normal(mu=1, sigma=2)), made])

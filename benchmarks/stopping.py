@@ -14,7 +14,8 @@ import numpy as np, cfmodel as cf
 gains = np.random.default_rng(0).rayleigh(size=(16_384, 2))
 even = lambda problem: np.tile(problem.budgets, (len(gains), 1))
 problem, budgets = cf.Problem(cf.DiscreteChannel(gains), [1, 1], 1), np.linspace(1, 10, 100)
-cf.sweep(problem, budgets, ["waterfilling", even], checkpoint={checkpoint!r}, keep_heuristics={keep})
+methods = ["waterfilling", even]
+cf.sweep(problem, budgets, methods, checkpoint={checkpoint!r}, keep_heuristics={keep})
 """
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import cfmodel as cf
 from benchmarks.measure import GOAL_HEADER, Rows, best_times, under, within
-from cfmodel.methods.matlab.session import Session, find_program
+from cfmodel.processes.matlab.session import Session, find_program
 from tests.helpers.instances import (
     POLICIES,
     loss_by_bisection,

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks.measure import GOAL_HEADER, Rows, faster, within
-from cfmodel.studies.parallel import ONE_THREAD
+from cfmodel.processes.pool import ONE_THREAD
 from tests.helpers.instances import POLICIES
 from tests.helpers.reference import discrete_cases
 

@@ -12,7 +12,7 @@ import typer
 from cfmodel.files.atomic import check_output, checked_suffix
 from cfmodel.files.problems import load_with_sources
 from cfmodel.files.settings import load_settings, settings_path
-from cfmodel.methods.matlab.function import is_matlab_file
+from cfmodel.methods.matlab import is_matlab_file
 from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.options import FORMULATIONS, Settings

@@ -25,7 +25,7 @@ from cfmodel.cli.flags import (
 )
 from cfmodel.cli.help import TERMS, Command, Commands, epilog
 from cfmodel.cli.runner import run
-from cfmodel.model.interrupts import ENDINGS
+from cfmodel.processes.interrupts import ENDINGS
 
 EVERYTHING = PROBLEM | SOLVING | CONFIG | JSON
 LIMITS = {name: PROBLEM[name] for name in ("total_power", "peak_power")}

@@ -27,10 +27,10 @@ from cfmodel.files.documents import read_document
 from cfmodel.files.results import PICTURES, TABLE_SUFFIXES, allocation_suffixes, as_json, save
 from cfmodel.methods.solve import solve as solve_problem
 from cfmodel.model.errors import InputError
-from cfmodel.model.interrupts import deferred_interrupt
 from cfmodel.model.job import options_in_force
 from cfmodel.model.limits import MAX_TABLE_BYTES
 from cfmodel.model.solution import Interrupted, Solution
+from cfmodel.processes.interrupts import deferred_interrupt
 from cfmodel.report.terminal import search_progress, task_progress, tell
 from cfmodel.studies.compare import compare as compare_methods
 from cfmodel.studies.verdicts import Comparison

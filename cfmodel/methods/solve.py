@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.methods import continuous
-from cfmodel.methods.matlab.function import MatlabFunction, MatlabLoader
+from cfmodel.methods.matlab import MatlabFunction, MatlabLoader
 from cfmodel.methods.supports import SupportSolver
 from cfmodel.methods.table import METHODS, PATIENCE, obstacle, patience_for
 from cfmodel.methods.target import reach_target

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmodel.methods.matlab.function import MatlabFunction
+from cfmodel.methods.matlab import MatlabFunction
 from cfmodel.model.arrays import Floats, as_floats
 from cfmodel.model.errors import HeuristicError, InputError
 from cfmodel.model.job import Job

@@ -12,12 +12,12 @@ from cfmodel.files.problems import EXAMPLES, example
 from cfmodel.files.results import save
 from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table
 from cfmodel.model.errors import InputError
+from cfmodel.processes.pool import Ticker
 from cfmodel.report.figures import save_figure
 from cfmodel.report.sweep_plot import plot_sweep
 from cfmodel.studies.claims import Finding, check_claims
 from cfmodel.studies.curves import Sweep, budget_of
 from cfmodel.studies.paper import PLANS, PaperFigure, paper_figures
-from cfmodel.studies.parallel import Ticker
 
 INTRODUCTION = """\
 # The paper, reproduced

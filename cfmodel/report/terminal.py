@@ -9,7 +9,7 @@ from typing import Any
 
 from cfmodel.model.display import Displayable, Section, Table, density_notes, printable
 from cfmodel.model.job import Progress, Watcher
-from cfmodel.studies.parallel import Ticker
+from cfmodel.processes.pool import Ticker
 
 __all__ = ["printable", "search_progress", "show", "task_progress", "tell"]
 

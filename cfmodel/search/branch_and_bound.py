@@ -7,12 +7,12 @@ import numpy as np
 
 from cfmodel.certificate.tree import Node, Tree
 from cfmodel.model.arrays import Floats, Indices, Mask
-from cfmodel.model.interrupts import deferred_interrupt
 from cfmodel.model.job import Job
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.fixed_support import solve_support
 from cfmodel.pricing.market import Market, user_prices
 from cfmodel.pricing.policy import Response
+from cfmodel.processes.interrupts import deferred_interrupt
 from cfmodel.search.bounding import (
     Aim,
     NodeBound,

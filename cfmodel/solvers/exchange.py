@@ -22,10 +22,10 @@ from cfmodel.formulations.record import form_named
 from cfmodel.model.errors import InputError, SolverError
 from cfmodel.model.job import Job
 from cfmodel.model.options import Settings
+from cfmodel.processes.workspace import workspace
 from cfmodel.solvers.adapters.protocol import Installation, Outcome, Request
 from cfmodel.solvers.raw_options import Value
 from cfmodel.solvers.table import Solver
-from cfmodel.solvers.workspace import workspace
 
 _WRITING = threading.Lock()  # Pyomo's writers keep state in their modules
 

@@ -10,7 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmodel.methods.matlab.function import MatlabLoader
+from cfmodel.methods.matlab import MatlabLoader
 from cfmodel.methods.table import METHODS, obstacle
 from cfmodel.methods.user import Heuristic, name_of
 from cfmodel.model.arrays import as_count
@@ -20,10 +20,10 @@ from cfmodel.model.job import options_in_force
 from cfmodel.model.limits import check_size
 from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import Power, Problem, is_adaptive
+from cfmodel.processes.pool import Ticker, Workers
 from cfmodel.studies.compare import compare, diagnosed
 from cfmodel.studies.counterexamples import BUDGETS, Ground, climb, severity, shrink
 from cfmodel.studies.diagnosis import allowance
-from cfmodel.studies.parallel import Ticker, Workers
 from cfmodel.studies.sweep import policies_named
 from cfmodel.studies.verdicts import Comparison
 

@@ -11,7 +11,7 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from cfmodel.methods.matlab.function import MatlabFunction
+from cfmodel.methods.matlab import MatlabFunction
 from cfmodel.methods.solve import solve
 from cfmodel.methods.table import METHODS, obstacle, patience_for
 from cfmodel.methods.user import Heuristic

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from cfmodel.methods.matlab.function import MatlabLoader
+from cfmodel.methods.matlab import MatlabLoader
 from cfmodel.methods.table import METHODS
 from cfmodel.methods.user import Allocation, Heuristic, name_of
 from cfmodel.model.errors import InputError, excerpt, one_of

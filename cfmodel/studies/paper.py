@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmodel.model.problem import Problem
+from cfmodel.processes.pool import Ticker
 from cfmodel.studies.curves import Sweep
-from cfmodel.studies.parallel import Ticker
 from cfmodel.studies.sweep import sweep
 
 BASIC = ("constant", "waterfilling", "ordered")

@@ -16,10 +16,10 @@ from cfmodel.model.errors import InputError
 from cfmodel.model.job import named_constraints
 from cfmodel.model.options import ORDERINGS, Options, Settings
 from cfmodel.model.problem import POLICIES, Problem
+from cfmodel.processes.journal import Journal
 from cfmodel.solvers.table import solver_name
 from cfmodel.studies.compare import Contest
 from cfmodel.studies.curves import budget_of, point_document
-from cfmodel.studies.journal import Journal
 from cfmodel.studies.verdicts import Comparison
 
 # The keys of the header, as a message names them.

@@ -17,6 +17,7 @@ from cfmodel.model.job import Adder, Constraints, Job, named_constraints, option
 from cfmodel.model.options import FORMULATIONS, Options, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import LAST_DIGITS, Interrupted, Solution, is_void_bound
+from cfmodel.processes.pool import Ticker
 from cfmodel.solvers.table import (
     Solver,
     default_tolerance,
@@ -24,7 +25,6 @@ from cfmodel.solvers.table import (
     solvers_in,
 )
 from cfmodel.studies.own_model import Builder, OwnModel
-from cfmodel.studies.parallel import Ticker
 from cfmodel.studies.solver_table import SolverComparison, SolverRun
 
 SECONDS_EACH, SECONDS_TO_RELAX = 10.0, 5.0

@@ -20,6 +20,8 @@ from cfmodel.model.job import Constraints, named_constraints, options_in_force
 from cfmodel.model.options import OptionValues, Settings
 from cfmodel.model.problem import POLICIES, Problem
 from cfmodel.model.units import as_levels, check_same_scale, split_level
+from cfmodel.processes.journal import locked_journal
+from cfmodel.processes.pool import Ticker, Workers
 from cfmodel.studies.compare import Contest, diagnosed
 from cfmodel.studies.contenders import Heuristics, line_up, load_files, name_methods
 from cfmodel.studies.curves import (
@@ -28,8 +30,6 @@ from cfmodel.studies.curves import (
     budget_of,
 )
 from cfmodel.studies.diagnosis import allowance
-from cfmodel.studies.journal import locked_journal
-from cfmodel.studies.parallel import Ticker, Workers
 from cfmodel.studies.ranges import RangeSearch, RangeSweep, caveat
 from cfmodel.studies.resuming import Checkpoint
 from cfmodel.studies.schemes.reference import Names, reference_rates, scheme_names

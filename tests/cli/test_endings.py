@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 import cfmodel as cf
-from cfmodel.studies.parallel import Workers
+from cfmodel.processes.pool import Workers
 from tests.helpers.processes import assert_nothing_is_left, hanging, is_running
 from tests.helpers.reference import DATA
 from tests.helpers.support import EXAMPLES, wait_for
@@ -99,7 +99,7 @@ def test_a_sweep_that_loses_its_last_worker_says_so_and_stops(monkeypatch, capsy
         time.sleep(0.3)
         return [[problem.power] * 2] * 4
 
-    monkeypatch.setattr("cfmodel.studies.cluster.WORKER_SECONDS", 0.5)
+    monkeypatch.setattr("cfmodel.processes.cluster.WORKER_SECONDS", 0.5)
     options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1"}
     with (
         LocalCluster(dashboard_address=None, **options) as cluster,

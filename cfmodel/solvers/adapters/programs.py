@@ -18,8 +18,8 @@ from typing import Any
 
 from cfmodel.model.errors import LicenceError, SolverError
 from cfmodel.model.options import SolverSettings
+from cfmodel.processes.workspace import workspace
 from cfmodel.solvers.adapters.protocol import GLANCE, GRACE, Installation, Outcome, Request
-from cfmodel.solvers.workspace import workspace
 
 NUMBER = r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?"
 LICENCE = re.compile(r"(?i)(error|exception).*(licen[cs]|community edition|too many rows and col)")

@@ -17,6 +17,7 @@ from cfmodel.model.job import options_in_force
 from cfmodel.model.options import Options, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.pricing.analysis import time_sharing_bound
+from cfmodel.processes.pool import Ticker
 from cfmodel.studies.model_check import units
 from cfmodel.studies.model_check.blame import explained
 from cfmodel.studies.model_check.coarseness import faulty_objective, is_beyond_excuse
@@ -31,7 +32,6 @@ from cfmodel.studies.model_check.variations import (
     with_unusable_state,
 )
 from cfmodel.studies.own_model import Builder, OwnModel, built
-from cfmodel.studies.parallel import Ticker
 from cfmodel.studies.shrinking import shrink
 from cfmodel.studies.solvers import SECONDS_TO_RELAX, relaxation_of
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from cfmodel.methods.matlab.session import CallError, Session, find_program
 from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import HeuristicError, HeuristicTimeoutError, InputError
 from cfmodel.model.options import Settings
 from cfmodel.model.problem import Problem
+from cfmodel.processes.matlab.session import CallError, Session, find_program
 
 
 def is_matlab_file(heuristic: object) -> bool:

@@ -23,12 +23,12 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmodel.methods.matlab.debugger import debugger_stop
-from cfmodel.methods.matlab.windows import delete_once_closed, end_with_children, launcher_flags
 from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import SolverError
 from cfmodel.model.options import Settings
-from cfmodel.solvers.workspace import workspace
+from cfmodel.processes.matlab.debugger import debugger_stop
+from cfmodel.processes.matlab.windows import delete_once_closed, end_with_children, launcher_flags
+from cfmodel.processes.workspace import workspace
 
 SERVER = Path(__file__).with_name("cfmodel_serve.m")
 STUCK = 2

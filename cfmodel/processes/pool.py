@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 
 from cfmodel.model.arrays import as_count
 from cfmodel.model.errors import CfmodelError, InputError, SolverError
-from cfmodel.model.interrupts import ignored_interrupt
-from cfmodel.solvers.workspace import workspace
-from cfmodel.studies.cluster import cluster
+from cfmodel.processes.cluster import cluster
+from cfmodel.processes.interrupts import ignored_interrupt
+from cfmodel.processes.workspace import workspace
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 
 import cfmodel as cf
-from cfmodel.methods.matlab import session, windows
-from cfmodel.methods.matlab.session import Program, Session
-from cfmodel.solvers.workspace import Workspace
+from cfmodel.processes.matlab import session, windows
+from cfmodel.processes.matlab.session import Program, Session
+from cfmodel.processes.workspace import Workspace
 from tests.helpers.processes import assert_nothing_is_left, is_running
 
 SERVER = """

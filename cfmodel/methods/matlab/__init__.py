@@ -1,1 +1,0 @@
-"""A user's heuristic in a MATLAB file, run by Octave or MATLAB."""

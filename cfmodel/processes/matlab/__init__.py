@@ -1,0 +1,1 @@
+"""An Octave or MATLAB process that answers calls."""

@@ -25,6 +25,7 @@ from .model.options import (
 from .model.problem import Problem as Problem
 from .model.solution import Interrupted as Interrupted, Solution as Solution
 from .model.units import normalise_gains as normalise_gains
+from .paper.reproduce import reproduce as reproduce
 from .pricing.analysis import (
     profits as profits,
     threshold as threshold,
@@ -36,7 +37,6 @@ from .report.graph_plots import (
     plot_dominance as plot_dominance,
     plot_search_tree as plot_search_tree,
 )
-from .report.reproduce import reproduce as reproduce
 from .report.solver_plot import plot_solvers as plot_solvers
 from .report.state_plots import plot_policy as plot_policy, plot_state as plot_state
 from .report.sweep_plot import plot_sweep as plot_sweep

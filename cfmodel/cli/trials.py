@@ -201,7 +201,7 @@ def reproduce(
     scheduler: Scheduler = None,
 ) -> Any:
     """Redraw the paper's figures with the certified optimum, and test its claims."""
-    from cfmodel.report.reproduce import reproduce as write_reproduction
+    from cfmodel.paper.reproduce import reproduce as write_reproduction
 
     with task_progress("Figures") as progress:
         return write_reproduction(output, jobs=jobs, scheduler=scheduler, progress=progress)

@@ -98,3 +98,8 @@ def test_a_sweep_that_was_saved_under_constraints_resumes():
     duty = LoadedFunction(f"{EXAMPLES / 'constraints.py'}:duty")
     result = cf.sweep(cf.example("example1"), [1], ["constant"], constraints=[duty], **KEPT)
     assert result.points[0].baseline.seconds == saved["baseline"]["seconds"]
+
+
+def test_a_pickled_reproduction_opens():
+    result = pickle.loads((LATEST / "reproduction.pickle").read_bytes())
+    assert str(result).startswith("18 of the 26 claims")

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import cfmodel as cf
-from cfmodel.studies.paper import paper_figures
+from cfmodel.paper.figures import paper_figures
 from tests.helpers.support import assert_example_runs
 
 
@@ -21,7 +21,7 @@ def test_the_example_and_the_command(cli, monkeypatch):
             swept.extend(paper_figures(examples, jobs, scheduler, progress))
         return swept
 
-    monkeypatch.setattr("cfmodel.report.reproduce.paper_figures", sweep_once)
+    monkeypatch.setattr("cfmodel.paper.reproduce.paper_figures", sweep_once)
     assert_example_runs(cf.reproduce)
     shutil.rmtree("paper")
 

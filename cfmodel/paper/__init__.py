@@ -1,0 +1,1 @@
+"""The paper: its six figures, its claims, and `reproduce`."""

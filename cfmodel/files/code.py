@@ -21,7 +21,7 @@ class LoadedFunction:
                 "NAME.m for a heuristic in MATLAB."
             )
         self.path, self.__name__ = Path(file), name
-        source, _ = read_text(self.path, MAX_DOCUMENT_BYTES)
+        source = read_text(self.path, MAX_DOCUMENT_BYTES)
         namespace = _run(source, self.path)
         if not callable(namespace.get(name)):
             own = [key for key, value in namespace.items() if isinstance(value, types.FunctionType)]

@@ -20,7 +20,7 @@ _TYPOGRAPHIC = str.maketrans({"−": "-", "\u00a0": " "})
 
 def read_document(path: Path, most_bytes: int = MAX_DOCUMENT_BYTES) -> Any:
     """Parse JSON if the name or the first character says so, and otherwise TOML."""
-    text, _ = read_text(path, most_bytes)
+    text = read_text(path, most_bytes)
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     _check_nesting(path, text, is_json)
 

@@ -112,7 +112,7 @@ def _is_problem_file(path: Path) -> bool:
         return ending not in TABLE_ENDINGS
     check_readable(path)
     try:
-        head, _ = read_text(path, None, head=2**18)
+        head = read_text(path, None, head=2**18)
     except InputError:  # it is not text
         return False
     return head.lstrip().startswith("{") or bool(_PROBLEM_LINE.search(head))

@@ -1,20 +1,14 @@
 """Reading a file's bytes, and turning them into text however it was saved."""
 
 import codecs
+import contextlib
 from pathlib import Path
 
 from cfmodel.model.errors import InputError
 
-MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 NOT_TEXT = (
-    "this is not text, nor a binary format that is known here. If it holds gains, load it with the "
-    "tool that wrote it, and save them as .csv, .npy or .mat."
+    "this is not text in UTF-8, UTF-16 or a Windows code page, nor a binary format that is known "
+    "here. Load its numbers with the tool that wrote it, and save them as .csv, .npy or .mat."
 )
 
 
@@ -36,34 +30,27 @@ def check_readable(path: Path, most_bytes: int | None = None) -> None:
         )
 
 
-def read_text(path: Path, most_bytes: int | None, *, head: int = -1) -> tuple[str, str]:
-    """The text with plain line ends, and its encoding. With `head`, only so many bytes of it."""
+def read_text(path: Path, most_bytes: int | None, *, head: int = -1) -> str:
+    """The text with plain line ends. With `head`, only so many bytes of it."""
     check_readable(path, most_bytes)
     with path.open("rb") as file:
-        data = file.read(head)
-    encoding = _encoding(data)
+        data = file.read(head).removeprefix(codecs.BOM_UTF8)
+    if 0 in data[:2]:  # ftfy knows UTF-16 only by its mark
+        data = (codecs.BOM_UTF16_LE if data[0] else codecs.BOM_UTF16_BE) + data
     try:
-        text = codecs.getincrementaldecoder(encoding)().decode(data, final=head < 0)
+        text = _decoded(data)
     except UnicodeDecodeError:
-        if encoding != "utf-8" and not data.startswith(tuple(mark for mark, _ in MARKS)):
-            raise InputError(f"{path}: {NOT_TEXT}") from None
-        if encoding != "utf-8":
-            raise InputError(f"{path}: the {encoding} text is damaged. Save it again.") from None
-        # Digits and separators are the same in every Windows code page, so one serves for all.
-        text, encoding = data.decode("cp1252", errors="replace"), "cp1252"
+        raise InputError(f"{path}: {NOT_TEXT}") from None
     if "\0" in text:
         raise InputError(f"{path}: {NOT_TEXT}")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text.removeprefix("\ufeff").removesuffix("\x1a"), encoding
+    return text.removesuffix("\x1a")
 
 
-def _encoding(data: bytes) -> str:
-    for mark, encoding in MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4:  # UTF-16 with no mark: every other byte of ASCII is 0
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
+def _decoded(data: bytes) -> str:
+    with contextlib.suppress(UnicodeDecodeError):
+        return data.decode()  # as ftfy would, without its import and its pass over every byte
+    import ftfy
+
+    return ftfy.guess_bytes(data)[0]

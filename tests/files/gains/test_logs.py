@@ -255,6 +255,6 @@ def test_a_gain_or_a_budget_of_zero_is_shown_as_no_signal(write):
 def test_a_bundled_example_imports_no_parser():
     code = (
         "import sys, cfmodel as cf; cf.solve(cf.example('example3'));"
-        "print(*{'h5py', 'openpyxl', 'scipy.io', 'pandas'} & set(sys.modules))"
+        "print(*{'h5py', 'openpyxl', 'scipy.io', 'pandas', 'ftfy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "\n"

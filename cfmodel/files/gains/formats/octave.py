@@ -49,7 +49,7 @@ def open_variables(path: Path, selection: Selection) -> dict[str, Variable]:
 
 
 def _blocks(path: Path) -> list[tuple[str, str, str]]:
-    _, *pieces = _START.split(read_text(path, MAX_TABLE_BYTES)[0])
+    _, *pieces = _START.split(read_text(path, MAX_TABLE_BYTES))
     return list(zip(pieces[::3], pieces[1::3], pieces[2::3], strict=True))
 
 

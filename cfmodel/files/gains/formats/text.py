@@ -33,7 +33,7 @@ def open_table(path: Path, selection: Selection) -> Table:
         raise InputError("variable: a text file has none. Choose with columns (--columns) instead.")
     check_readable(path, MAX_TABLE_BYTES)
     _check_line_count(path)
-    text = join_quoted_lines(read_text(path, MAX_TABLE_BYTES)[0])
+    text = join_quoted_lines(read_text(path, MAX_TABLE_BYTES))
     separator = selection.separator or find_separator(_lines(text), selection.decimal)
 
     def rows() -> Iterator[Row]:

@@ -1,11 +1,12 @@
 """A user's own function, named on the command line as FILE.py:NAME. No data file leads here."""
 
+import runpy
 import sys
 import types
 from pathlib import Path
 from typing import Any
 
-from cfmodel.files.text import read_text
+from cfmodel.files.text import check_readable
 from cfmodel.model.errors import HeuristicError, InputError, excerpt, suggestion
 from cfmodel.model.limits import MAX_DOCUMENT_BYTES
 
@@ -21,8 +22,8 @@ class LoadedFunction:
                 "NAME.m for a heuristic in MATLAB."
             )
         self.path, self.__name__ = Path(file), name
-        source = read_text(self.path, MAX_DOCUMENT_BYTES)
-        namespace = _run(source, self.path)
+        check_readable(self.path, MAX_DOCUMENT_BYTES)
+        namespace = _run(self.path)
         if not callable(namespace.get(name)):
             own = [key for key, value in namespace.items() if isinstance(value, types.FunctionType)]
             hint = suggestion(name, own) if own else "Define it there."
@@ -37,15 +38,8 @@ class LoadedFunction:
         return self._function(*arguments)
 
 
-def _run(source: str, path: Path) -> dict[str, Any]:
-    module = types.ModuleType("_cfmodel_user_code")
-    module.__file__ = str(path.absolute())
+def _run(path: Path) -> dict[str, Any]:
     sys.path.append(str(path.absolute().parent))  # so that it can import its neighbours
-    # Dataclasses need the module to be listed. Unlisted again, it travels to workers by value.
-    sys.modules[module.__name__] = module
-    try:
-        with HeuristicError.from_failures(str(path)):
-            exec(compile(source, module.__file__, "exec"), vars(module))
-    finally:
-        del sys.modules[module.__name__]
-    return vars(module)
+    with HeuristicError.from_failures(str(path)):
+        # Its module is listed only while it runs, so its functions travel to workers by value.
+        return runpy.run_path(str(path.absolute()), run_name="_cfmodel_user_code")

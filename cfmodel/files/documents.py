@@ -15,23 +15,20 @@ from cfmodel.model.limits import MAX_DOCUMENT_BYTES, MAX_NESTING
 
 _STRINGS_AND_COMMENTS = re.compile(r'"(?:[^"\\\n]|\\.)*+"|\'[^\'\n]*+\'|#.*')
 _DEEP_KEY = re.compile(rf"^[^=,\n.]*+(?:\.[^=,\n.]*+){{{MAX_NESTING}}}", re.MULTILINE)
-_TYPOGRAPHIC = str.maketrans({"−": "-", "\u00a0": " "})
+_PLAIN = {"−": "-", "\u00a0": " "}
+_TEXT_OR_TYPOGRAPHIC = re.compile("|".join([_STRINGS_AND_COMMENTS.pattern, *_PLAIN]))
 
 
 def read_document(path: Path, most_bytes: int = MAX_DOCUMENT_BYTES) -> Any:
-    """Parse JSON if the name or the first character says so, and otherwise TOML."""
+    """Parse JSON if the name ends in .json, and otherwise TOML."""
     text = read_text(path, most_bytes)
+    # A certificate is JSON under any name, and no TOML opens with a brace.
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     _check_nesting(path, text, is_json)
-
-    def parse(source: str) -> Any:
-        return json.loads(source, object_pairs_hook=_unique) if is_json else tomllib.loads(source)
-
+    if not text.isascii():  # pasted from a paper or a web page, perhaps
+        text = _TEXT_OR_TYPOGRAPHIC.sub(lambda match: _PLAIN.get(match[0], match[0]), text)
     try:
-        try:
-            return parse(text)
-        except ValueError:  # pasted from a paper or a web page, perhaps
-            return parse(text.translate(_TYPOGRAPHIC))
+        return json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         hint = (
             "" if is_json else ' Text needs quotes, as in policy = "symmetric" or power = "3 dB".'

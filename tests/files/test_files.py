@@ -268,3 +268,9 @@ def test_a_rule_in_place_of_a_solution_gets_a_remedy_that_works():
     with pytest.raises(cf.InputError, match=r"solve\(problem, rule, rescale=True\)"):
         cf.plot_policy(rule)
     assert "rule" in cf.plot_policy(cf.solve(problem, rule, rescale=True)).get_suptitle()
+
+
+def test_a_typographic_minus_is_mended_in_a_number_and_kept_in_a_name(write):
+    write("a−b.csv", "1.5,2\n3,4")
+    text = 'coefficients = [1, −1]\npower = 2\n[channel]\nfile = "a−b.csv"\nunit = "amplitude"'
+    assert cf.load(write("p.toml", text)).coefficients.tolist() == [1, -1]

@@ -11,7 +11,7 @@ from typing import Any
 from cfmodel.files.atomic import checked_suffix, write_text
 from cfmodel.files.problems import save_problem
 from cfmodel.files.states import save_allocation
-from cfmodel.files.tables import as_latex, write_records
+from cfmodel.files.tables import write_records
 from cfmodel.model.display import Table, under
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.origin import Origin, origin_notes
@@ -92,6 +92,8 @@ def _origin(result: Comparison | Sweep | SolverComparison | PowerRule) -> Origin
 
 def _as_latex(result: Comparison | Sweep | SolverComparison) -> str:
     """What a reader of the table has to know goes into comments above it."""
+    from cfmodel.files.latex import as_latex
+
     table, origin = result.table(), _origin(result)
     remarks = [*origin_notes(origin), *under(result.constraints)]
     footnotes = [f"{origin.caption}."] if origin else []

@@ -38,7 +38,7 @@ def test_names_stay_text_in_latex(comparison):
     lines = Path("table.tex").read_text().splitlines()
     assert lines[0] == r"\begin{tabular}{lrrrlr}"
     assert lines[7].startswith(
-        r"{[}a\_b] \& 100\% \$\textbackslash{}input\{x\}\$ \#\textasciitilde{}\textasciicircum{} &"
+        r"{[}a\_b] \& 100\% \${\textbackslash}input\{x\}\$ \#{\textasciitilde}{\textasciicircum} &"
     )
     assert lines[8].startswith("{*}two lines & 0.991146 &")
 

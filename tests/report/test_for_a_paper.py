@@ -8,11 +8,12 @@ import pytest
 from matplotlib.text import Text
 
 import cfmodel as cf
+from cfmodel.files.latex import as_latex
 from cfmodel.model.display import Table
 from tests.helpers.student_models import RIGHT
 from tests.helpers.support import EXAMPLES, example
 
-PROBLEM, ODD_NAME = example("example2"), "50% & more_ λ é ü ж"
+PROBLEM, ODD_NAME = example("example2"), "50% & more_ λ é ü ł ø ą ж"
 
 
 def too_much(problem):
@@ -65,7 +66,10 @@ def test_a_sweep_writes_its_rates_as_latex(cli):
 
 def test_a_name_is_written_in_what_plain_latex_knows():
     cf.save(RESULTS["comparison"](), "table.tex")
-    assert r"50\% \& more\_ $\lambda$ \'{e} \"{u} ? &" in Path("table.tex").read_text()
+    assert (
+        r"50\% \& more\_ \ensuremath{\lambda} \'e \"u {\l} {\o} a ? &"
+        in Path("table.tex").read_text()
+    )
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
@@ -73,7 +77,9 @@ def test_the_tables_compile():
     names = ["comparison", "sweep", "range", "solvers"]
     for name in names:
         cf.save(RESULTS[name](), f"{name}.tex")
-    body = "\n\n".join(rf"\input{{{name}}}" for name in names)
+    letters = [["".join(map(chr, range(n, n + 64)))] for n in range(0, 0x2400, 64)]
+    Path("letters.tex").write_text(as_latex(Table(["name"], letters)))
+    body = "\n\n".join(rf"\input{{{name}}}" for name in [*names, "letters"])
     Path("paper.tex").write_text(
         rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
     )

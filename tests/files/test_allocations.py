@@ -1,6 +1,7 @@
 """Powers that were computed elsewhere."""
 
 import json
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import io
 
 import cfmodel as cf
 from tests.helpers.support import EXAMPLES, ROOT, both_policies, example
+from tests.helpers.tables import save_workbook
 
 FILE = EXAMPLES / "example2.toml"
 PROBLEM = example("example2")
@@ -39,6 +41,16 @@ def workbook():
     for row in [["P1", "P2"], *POWERS.tolist()]:
         book.active.append(row)
     book.save("mine.xlsx")
+    return "mine.xlsx"
+
+
+def text(content):
+    Path("mine.csv").write_text(content)
+    return "mine.csv"
+
+
+def two_sheets():
+    save_workbook("mine.xlsx", a=POWERS.tolist(), b=POWERS.tolist())
     return "mine.xlsx"
 
 
@@ -135,6 +147,11 @@ def test_one_column_will_do_if_symmetric(judge):
         (lambda: mat(first=POWERS, second=POWERS), "FILE:NAME"),
         (lambda: mat(p=POWERS, states=STATES, h=STATES[SHUFFLE]), "in doubt"),
         (lambda: mat(p=POWERS * 1j), "complex"),
+        (lambda: text("p1,p2\n1,2\n3,oops"), "'oops' is not a finite number. Write a row"),
+        (lambda: text("p1;p2\n1.200;2"), "thousands separator. Write a row"),
+        (lambda: text("no numbers"), "no rows of numbers. Write a row"),
+        (lambda: text("1,2") + ":sheet", "a text file has none"),
+        (two_sheets, "candidates are a, b. Name one as FILE:NAME"),
         (lambda: "absent.csv", "absent.csv"),
     ],
 )
@@ -148,8 +165,8 @@ def test_a_file_that_does_not_fit_is_refused(writer, message, judge):
 @pytest.mark.parametrize("row_end", [",\n", "\n"])
 def test_an_empty_column_of_powers_is_named(judge, write, row_end):
     cf.save(cf.Problem(cf.DiscreteChannel([[1, 0.5], [1, 2]]), [1, 1], 1), "two.toml")
-    text = (ROOT / "tests/data/inputs/tables/empty_power.csv").read_text()
-    run = judge(write("mine.csv", text.replace(",\n", row_end)), problem="two.toml")
+    rows = (ROOT / "tests/data/inputs/tables/empty_power.csv").read_text()
+    run = judge(write("mine.csv", rows.replace(",\n", row_end)), problem="two.toml")
     assert run.status == 2
     assert "power_1 is empty" in run.err
 

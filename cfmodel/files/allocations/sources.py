@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from cfmodel.files.documents import read_document
 from cfmodel.files.gains import headings
 from cfmodel.files.gains.formats import open_table, open_variables
+from cfmodel.files.gains.questions import Question, WhichVariable
 from cfmodel.files.gains.selection import Selection
 from cfmodel.files.gains.table import Column, Table
 from cfmodel.files.gains.variables import Variable
@@ -52,8 +53,9 @@ def read_saved(path: Path, name: str | None, problem: Problem) -> Saved:
         if (variables := open_variables(path)) is not None:
             return _from_variables(variables, name, problem)
         return _from_table(_open_cells(path, name, problem), problem)
-    except InputError as error:
-        raise InputError(_without_flags(str(error))) from None
+    except Question as question:  # its own remedy is a flag for the table of gains
+        remedy = "Name one as FILE:NAME." if isinstance(question, WhichVariable) else PLAIN
+        raise InputError(f"{question.cause} {remedy}") from None
 
 
 def _from_document(document: Any, name: str | None, problem: Problem) -> Saved:
@@ -223,12 +225,3 @@ def _wrong_shape(shape: tuple[int, ...], problem: Problem, name: str) -> InputEr
         f"{counted(count, 'state')} and {counted(users, 'user')}. {PLAIN} "
         "`cfmodel export` writes the states in their order."
     )
-
-
-def _without_flags(message: str) -> str:
-    """The flags that the readers recommend are for the table of gains, and would not help here."""
-    cause, *remedies = re.split(r"(?<=[.?]) (?=[A-Z])", message)
-    kept = [remedy for remedy in remedies if "--" not in remedy]
-    if len(kept) < len(remedies):
-        kept.append("Name one as FILE:NAME." if "candidates" in message else PLAIN)
-    return " ".join([cause, *kept]).replace("the gains as", "the powers as")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from cfmodel.files.gains.questions import WhichVariable
 from cfmodel.model.arrays import as_count
 from cfmodel.model.display import first_few
 from cfmodel.model.errors import InputError, excerpt
@@ -99,14 +100,16 @@ def choose_one(kind: str, candidates: dict[str, str], wanted: str | None) -> str
     if len(found) == 1:
         return names[found[0]]
     if not candidates:
-        raise InputError(f"it has no {kind} of numbers. Save the gains as a plain matrix.")
+        raise InputError(f"it has no {kind} of numbers. Save them as a plain matrix.")
     cause = (
-        f"several {kind}s could hold the gains"
+        f"several {kind}s could hold the table"
         if found
         else f"no {kind} is named {excerpt(wanted)}"
     )
     listed = first_few((name + text for name, text in candidates.items()), len(candidates))
-    raise InputError(f"{cause}. The candidates are {listed}. Name one with variable (--variable).")
+    raise WhichVariable(
+        f"{cause}. The candidates are {listed}.", "Name one with variable (--variable)."
+    )
 
 
 def matches(wanted: str, names: Sequence[str]) -> list[int]:

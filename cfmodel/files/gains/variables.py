@@ -56,7 +56,7 @@ def check_unpacked(size: int) -> None:
         )
 
 
-def unreadable(name: str, kind: str, remedy: str = "Save the gains as a plain matrix") -> Variable:
+def unreadable(name: str, kind: str, remedy: str = "Save it as a plain matrix") -> Variable:
     """Something that may hold the gains. It stays a candidate, so that no other passes for them."""
 
     def refuse(index: Index) -> NDArray[Any]:

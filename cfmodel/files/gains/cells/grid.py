@@ -141,7 +141,7 @@ class Reader:
             return gap
         if is_labelled:
             return math.nan
-        raise InputError(f"{self._place(row.number, column)}: {spelling.complaint(cell)}")
+        raise spelling.complaint(self._place(row.number, column), cell)
 
     def _place(self, number: int, column: int) -> str:
         name = self.layout.names[column][:30]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from cfmodel.files.gains import headings
 from cfmodel.files.gains.cells import spelling
 from cfmodel.files.gains.cells.row import Row
+from cfmodel.files.gains.questions import Question
 from cfmodel.model.errors import InputError, excerpt
 
 SETTLE = "Set header = true (--header) or header = false (--no-header)."
@@ -31,20 +32,23 @@ def is_numbered_header(rows: Sequence[Row], header: bool | None, is_below_names:
     if numbers and numbers == from_zero and list(row.cells[-len(numbers) :]) == numbers:
         if not row.cells[0]:  # over pandas' index
             return True
-        raise InputError(
+        raise Question(
             f"row {row.number} counts from 0, so it may be the column numbers that pandas writes, "
-            f"or a state. {SETTLE}"
+            "or a state.",
+            SETTLE,
         )
     if corner is not None and (are_ids(numbers) or is_headed):
         word = excerpt(row.cell(corner)) if row.cell(corner) else "the cell is empty, and"
-        raise InputError(
+        raise Question(
             f"row {row.number}, column {corner + 1}: {word} is unlike the cells below it, so the "
-            f"row may be a header of numbers, or a state. {SETTLE}"
+            "row may be a header of numbers, or a state.",
+            SETTLE,
         )
     if are_ids(numbers) and numbers == from_one and _stands_out(row, below):
-        raise InputError(
+        raise Question(
             f"row {row.number} counts from 1 above other numbers, so it may number the users, or "
-            f"be a state. {SETTLE}"
+            "be a state.",
+            SETTLE,
         )
     return False
 

@@ -13,9 +13,9 @@ import numpy as np
 from cfmodel.files.gains import headings
 from cfmodel.files.gains.cells import header, spelling
 from cfmodel.files.gains.cells.row import Row
+from cfmodel.files.gains.questions import Question
 from cfmodel.files.gains.selection import Selection
 from cfmodel.files.gains.table import Column, Numbers, Table
-from cfmodel.model.errors import InputError
 
 HEAD_ROWS = 200  # the layout is judged from so many
 _NO_UNIT = re.compile(r"([(\[]?\s*[-—]+\s*[)\]]?)?")
@@ -171,9 +171,10 @@ def _ends_in_empty_columns(data: Sequence[Row], heading: Sequence[str]) -> bool:
 def _data_start(rows: Sequence[Row], is_header: bool | None) -> int:
     counts = [0 if headings.is_units_row(row.cells) else row.values for row in rows]
     if not any(counts):
-        raise InputError(
-            "it has no rows of numbers. Give a row per state and a column per user. If they are "
-            "there, name the character between them with separator (--separator)."
+        raise Question(
+            "it has no rows of numbers.",
+            "Give a row per state and a column per user. If they are there, name the character "
+            "between them with separator (--separator).",
         )
     usual = _commonest([count for count in counts if count])
     full = [index for index, count in enumerate(counts) if count >= usual]

@@ -1,7 +1,8 @@
 """Whether a comma or a point in a number is the decimal mark, or stands for thousands."""
 
 from cfmodel.files.gains.cells import spelling
-from cfmodel.model.errors import InputError, excerpt
+from cfmodel.files.gains.questions import Question
+from cfmodel.model.errors import excerpt
 
 
 class Marks:
@@ -37,8 +38,8 @@ class Marks:
     def check(self) -> None:
         """Refuse mixed or doubtful marks."""
         if len(self._first) == 2 or (self._doubtful in self._first and not self._is_clear):
-            raise InputError(
+            raise Question(
                 f"{' and '.join(dict.fromkeys(self._first.values()))}, so the point or the comma "
-                'may be a thousands separator. Write all numbers in one way, or set decimal = "." '
-                'or "," (--decimal).'
+                "may be a thousands separator.",
+                'Write all numbers in one way, or set decimal = "." or "," (--decimal).',
             )

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from cfmodel.files.gains.cells import spelling
 from cfmodel.files.gains.cells.layout import HEAD_ROWS
 from cfmodel.files.gains.cells.lines import WHITESPACE, comment_in, split, without_comment
-from cfmodel.model.errors import InputError
+from cfmodel.files.gains.questions import Question
 
 # The first wins a tie.
 SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "'|'", WHITESPACE: "space"}
@@ -69,10 +69,10 @@ def _against_rivals(lines: list[str], best: str, merits: dict[str, float]) -> st
         is_cut = has_halves and not headed and all(re.search(r"\d,\d+ ", line) for line in data)
         if rival != WHITESPACE or headed == [WHITESPACE] or is_cut:
             first, second = SEPARATORS[best], SEPARATORS[rival]
-            raise InputError(
-                f"its rows can be split into numbers at each {first} or at each {second}. Say "
-                f"which separates the columns, with separator (--separator {second} or "
-                f"--separator {first})."
+            raise Question(
+                f"its rows can be split into numbers at each {first} or at each {second}.",
+                f"Say which separates the columns, with separator (--separator {second} or "
+                f"--separator {first}).",
             )
     return best
 

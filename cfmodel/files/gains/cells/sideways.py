@@ -42,7 +42,7 @@ def sideways_table(rows: Sequence[Row], layout: Layout, marks: Marks) -> Table:
                 if value is None:
                     value, faults[state, user] = spelling.parse_gap(cell), spelling.fault(cell)
                 if value is None:
-                    raise InputError(f"{place(row, state)}: {spelling.complaint(cell)}")
+                    raise spelling.complaint(place(row, state), cell)
                 values[state, user] = value
         marks.check()
         return Numbers(

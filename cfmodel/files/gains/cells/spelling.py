@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
+from cfmodel.files.gains.questions import Question
 from cfmodel.model.errors import excerpt
 
 _PLAIN = str.maketrans(
@@ -82,10 +83,10 @@ def fault(cell: str) -> str:
     return f"{excerpt(cell)} is not a finite number" if cell else "the cell is empty"
 
 
-def complaint(cell: str) -> str:
-    """The cause and the remedy for a cell that is neither a number nor a gap."""
+def complaint(place: str, cell: str) -> Question:
+    """The error for a cell that is neither a number nor a gap."""
     remedy = "Correct it, remove the row, or leave the column out with columns (--columns)"
     remedy += f". {MAY_BE_A_MARK}"
     if could_be_thousands(cell):
         remedy = 'Remove its thousands separators, or set decimal = "." or "," (--decimal)'
-    return f"{fault(cell)}. {remedy}."
+    return Question(f"{place}: {fault(cell)}.", f"{remedy}.")

@@ -18,6 +18,7 @@ from cfmodel.files.gains.cells.marks import Marks
 from cfmodel.files.gains.cells.quick import read_quickly
 from cfmodel.files.gains.cells.row import Row
 from cfmodel.files.gains.cells.separators import find_separator
+from cfmodel.files.gains.questions import Question
 from cfmodel.files.gains.selection import Selection
 from cfmodel.files.gains.table import Numbers, Table
 from cfmodel.files.text import check_readable, read_text
@@ -30,7 +31,9 @@ BLOCK, END_BLOCK = 2**16, 2**11  # characters
 def open_table(path: Path, selection: Selection) -> Table:
     """The table in a text file."""
     if selection.variable is not None:
-        raise InputError("variable: a text file has none. Choose with columns (--columns) instead.")
+        raise Question(
+            "variable: a text file has none.", "Choose with columns (--columns) instead."
+        )
     check_readable(path, MAX_TABLE_BYTES)
     _check_line_count(path)
     text = join_quoted_lines(read_text(path, MAX_TABLE_BYTES))

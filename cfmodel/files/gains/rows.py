@@ -105,12 +105,12 @@ def check_counter(weights: Weights, kept: Kept) -> list[str]:
         return []
     is_stepping = np.mean(steps == 1) >= 0.5
     doubt = f"{weights.name} rises from row to row like a counter"
-    if is_stepping and len(counts) >= SURE_COUNTER:
+    if len(counts) >= SURE_COUNTER:
         raise InputError(
             f"{doubt}. Set equally_likely = true (--equally-likely) to ignore it, or name it as "
             "probability_column (--probability-column) to weight the states by it."
         )
-    if is_stepping or len(counts) >= SURE_COUNTER:
+    if is_stepping:
         return [
             f"The states are weighted by {weights.name}, but {doubt}. To ignore it, set "
             "equally_likely = true (--equally-likely)."

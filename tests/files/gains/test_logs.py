@@ -136,6 +136,12 @@ def test_every_command_says_what_it_read(cli, write, command):
             "--equally-likely",
             9,
         ),
+        (
+            "a,b,count\n" + "".join(f"1,2,{n * n}\n" for n in range(9)),
+            "--unit db",
+            "--equally-likely",
+            9,
+        ),
         ("1,2\n-61,-70\n-64,-63", "--unit db", "--header", 2),
         ("1,2\n-61,-70\n-64,-63", "--unit db", "--no-header", 3),
         ("1.3,2.7\n2.1,0.4\n0.9,1.6\n4.3,4.7", "", "--drop-summary", 3),

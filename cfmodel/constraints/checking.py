@@ -13,12 +13,12 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from cfmodel.constraints.block import GIVEN
-from cfmodel.constraints.conditioning import normalised
 from cfmodel.constraints.linear import add_rows, new_program
 from cfmodel.constraints.reading import Rules
 from cfmodel.model.arrays import Floats, Mask
 from cfmodel.model.errors import SolverError
 from cfmodel.model.problem import Problem
+from cfmodel.solvers.scaling import normalised
 
 ROUNDING = 1e-6  # of a row's powers and rates; what a heuristic may miss it by
 LAST_DIGITS = 1e-12  # the same, for our own result

@@ -8,11 +8,11 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 from scipy import sparse
 
-from cfmodel.constraints.conditioning import capped, normalised, without_tiny
 from cfmodel.constraints.system import System
 from cfmodel.constraints.tangents import Cuts
 from cfmodel.formulations.cuts import MILLIBITS
 from cfmodel.model.arrays import Floats
+from cfmodel.solvers.scaling import capped, normalised, without_tiny
 
 LEAST_WEIGHT = 1e-6  # a rarer state gets this weight, so that its rows still count
 UNSEEN = 1e-11  # a solver may then overlook a state that is rarer than this

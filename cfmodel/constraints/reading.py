@@ -18,13 +18,13 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from cfmodel.constraints.block import GIVEN, block_for, check_parts, check_variable
-from cfmodel.constraints.conditioning import own_units, tightened
 from cfmodel.formulations.origin import limits_of
 from cfmodel.model.arrays import Floats, Mask
 from cfmodel.model.errors import HeuristicError, InputError, excerpt
 from cfmodel.model.job import Constraint
 from cfmodel.model.problem import Problem
 from cfmodel.solvers.inspection.vetting import why_impossible
+from cfmodel.solvers.scaling import own_units, tightened
 
 WOULD_BREAK = {"on": "switching a state off", "power": "sending less", "rate": "earning more"}
 LARGEST_M = 2e6  # times the rest of its row, which a larger one would swallow in rounding

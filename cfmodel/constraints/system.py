@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cfmodel.constraints.conditioning import normalised
 from cfmodel.constraints.floors import Floors
 from cfmodel.constraints.reading import Rules
 from cfmodel.constraints.tangents import Cuts, Earnings
 from cfmodel.formulations.cuts import MILLIBITS
 from cfmodel.model.arrays import Floats
 from cfmodel.model.problem import Problem
+from cfmodel.solvers.scaling import normalised
 
 RAREST = 1e-30  # a state that is less likely counts as this likely in its limit on the power
 

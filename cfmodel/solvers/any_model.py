@@ -19,6 +19,7 @@ from cfmodel.solvers.exchange import Run
 from cfmodel.solvers.inspection import points, reach
 from cfmodel.solvers.inspection.algebra import degree, span, value_of
 from cfmodel.solvers.inspection.balancing import Units, balancing_units, in_units
+from cfmodel.solvers.inspection.doubts import RUNAWAY, Doubts, unproved_parts
 from cfmodel.solvers.inspection.quadratic_bound import lowest_loss
 from cfmodel.solvers.inspection.working_copy import WorkingCopy
 from cfmodel.solvers.table import (
@@ -29,7 +30,6 @@ from cfmodel.solvers.table import (
     require,
     solver_named,
 )
-from cfmodel.solvers.trust import RUNAWAY, Trust, unproved_parts
 
 ModelStatus = Literal["optimal", "limit", "feasible", "infeasible", "unbounded"]
 
@@ -132,7 +132,7 @@ def solve_model(
     needs_second_bound = _needs_second_bound(chosen, copy)
     is_plain = not copy.curved or needs_second_bound
     units = balancing_units(copy) if is_plain and not copy.contradiction else None
-    trust = Trust(chosen, copy, vouched=vouched)
+    trust = Doubts(chosen, copy, vouched=vouched)
     result = _Attempt(run, copy, trust, gap, units, needs_second_bound).result()
     is_claim = result.bound is not None or (
         result.status == "infeasible" and not copy.contradiction
@@ -201,7 +201,7 @@ class _Attempt:
 
     run: Run
     copy: WorkingCopy
-    trust: Trust
+    trust: Doubts
     tolerance: float
     units: Units | None  # those that the solver gets, if the model's own are out of balance
     needs_second_bound: bool

@@ -22,26 +22,26 @@ from cfmodel.pricing.fixed_support import solve_support
 from cfmodel.pricing.incumbent import ROUNDED, Incumbent
 from cfmodel.pricing.market import Market, user_prices
 from cfmodel.pricing.menu import market_of
-from cfmodel.solvers.referee import Referee
+from cfmodel.solvers.attempt import Attempt
 from cfmodel.solvers.table import SOLVERS, require, solver_name
 
 FEW_BINARIES = 200  # so many states always get one; of the others, only those that are in doubt
 MOST_COUNTS = 30
 
 
-def solve_by_cuts(referee: Referee) -> Claim:
+def solve_by_cuts(attempt: Attempt) -> Claim:
     """The solver chooses the support and gives the bound; the powers are DP2's on that support."""
-    job, market, root = referee.job, referee.market, referee.root
+    job, market, root = attempt.job, attempt.market, attempt.root
     rounded, incumbent = Incumbent(market), Incumbent(market)
     rounded.offer_rounded(root)
-    doubtful, pooled = _settle(referee, rounded.rate)
-    if referee.has_time_to_build(len(doubtful)):
+    doubtful, pooled = _settle(attempt, rounded.rate)
+    if attempt.has_time_to_build(len(doubtful)):
         prices = opening_cuts(job.problem, root.response.prices)
         model = cuts_over(market, doubtful, pooled, prices)
-        for group, count in _groups_to_count(referee.short_search.proof, market, doubtful):
+        for group, count in _groups_to_count(attempt.short_search.proof, market, doubtful):
             add_count(model, group, count)
         tried = set()
-        while (answer := referee.run(model, scale=MILLIBITS, offset=root.bound)).solved:
+        while (answer := attempt.run(model, scale=MILLIBITS, offset=root.bound)).solved:
             members = chosen_members(model)
             policy, weights = market.policy.take(members), market.weights[members]
             optimum = solve_support(policy, weights, root.response.prices)
@@ -49,13 +49,13 @@ def solve_by_cuts(referee: Referee) -> Claim:
             # A bound that proves nothing to the user still says when more cuts would not help.
             gap = np.inf if answer.bound is None else answer.bound - incumbent.rate
             closed = gap <= 0.99 * job.tolerance
-            if closed or referee.stopped or not len(members) or members.tobytes() in tried:
+            if closed or attempt.stopped or not len(members) or members.tobytes() in tried:
                 break
             tried.add(members.tobytes())
             add_cuts(model, job.problem, user_prices(job.problem, optimum.prices))
-    if rounded.rate > incumbent.rate and not referee.proves(incumbent.rate):
-        return referee.claim_instead(rounded, ROUNDED, incumbent.rate)
-    return referee.claim(incumbent.allocation(), incumbent.prices())
+    if rounded.rate > incumbent.rate and not attempt.proves(incumbent.rate):
+        return attempt.claim_instead(rounded, ROUNDED, incumbent.rate)
+    return attempt.claim(incumbent.allocation(), incumbent.prices())
 
 
 def exact_cuts_model(job: Job) -> Any:
@@ -65,15 +65,15 @@ def exact_cuts_model(job: Job) -> Any:
     # The other half of the tolerance is for the solver that will read the model.
     job = replace(job, options=replace(job.options, tolerance=job.tolerance / 2))
     solver = SOLVERS[solver_name(None, "cuts")]
-    referee = Referee(job, solver, require(solver, job.settings), "cuts")
-    rate = job.problem.rate(np.asarray(solve_by_cuts(referee).allocation))
-    if referee.bound is None or referee.bound - rate > job.tolerance:
-        remedy = "the time limit" if referee.stopped else "the tolerance"
+    attempt = Attempt(job, solver, require(solver, job.settings), "cuts")
+    rate = job.problem.rate(np.asarray(solve_by_cuts(attempt).allocation))
+    if attempt.bound is None or attempt.bound - rate > job.tolerance:
+        remedy = "the time limit" if attempt.stopped else "the tolerance"
         raise SolverError(
             f"{solver.name} did not close the gap on the cuts form, so the model is not exact. "
             f"Raise {remedy}."
         )
-    return referee.model
+    return attempt.model
 
 
 def _groups_to_count(
@@ -90,11 +90,11 @@ def _groups_to_count(
     return list(groups)
 
 
-def _settle(referee: Referee, known_rate: float) -> tuple[Indices, Indices]:
+def _settle(attempt: Attempt, known_rate: float) -> tuple[Indices, Indices]:
     """The members that get a binary, and those that are on in every better solution."""
-    market, root = referee.market, referee.root
+    market, root = attempt.market, attempt.root
     leads = np.where(market.is_on, market.leads(market.weights * root.response.profits), -np.inf)
-    doubtful = np.abs(leads) <= root.bound - known_rate + referee.job.problem.rounding_margin
+    doubtful = np.abs(leads) <= root.bound - known_rate + attempt.job.problem.rounding_margin
     doubtful[np.argsort(np.abs(leads))[:FEW_BINARIES]] = True
     doubtful &= market.is_on
     doubtful |= (leads > 0) & np.isin(market.states, market.states[doubtful])  # and their rivals

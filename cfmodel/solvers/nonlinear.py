@@ -5,20 +5,20 @@ import numpy as np
 from cfmodel.formulations.record import form_named
 from cfmodel.model.solution import Claim, repair
 from cfmodel.pricing.incumbent import last_resort
-from cfmodel.solvers.referee import Referee
+from cfmodel.solvers.attempt import Attempt
 
 
-def solve_nonlinear(referee: Referee) -> Claim:
+def solve_nonlinear(attempt: Attempt) -> Claim:
     """The allocation is the solver's own, so that it stays an independent check."""
-    problem, market, form = referee.job.problem, referee.market, form_named(referee.form)
+    problem, market, form = attempt.job.problem, attempt.market, form_named(attempt.form)
     powers = np.zeros(problem.discrete.states.shape)
-    if referee.has_time_to_build(len(market)):
+    if attempt.has_time_to_build(len(market)):
         model = form.build(problem)
-        if referee.run(model).solved:
+        if attempt.run(model).solved:
             powers = repair(problem, form.read(model, problem))
     reached = problem.rate(powers)
-    if referee.stopped or not reached:
-        best, origin = last_resort(market, referee.root)
-        if best.rate > reached and not referee.proves(reached):
-            return referee.claim_instead(best, origin, reached)
-    return referee.claim(powers)
+    if attempt.stopped or not reached:
+        best, origin = last_resort(market, attempt.root)
+        if best.rate > reached and not attempt.proves(reached):
+            return attempt.claim_instead(best, origin, reached)
+    return attempt.claim(powers)

@@ -26,10 +26,10 @@ def solve_outside(job: Job, solver: Solver, form: str) -> Claim:
         )
 
     # Pyomo takes a while to load, so the errors above come first.
+    from cfmodel.solvers.attempt import Attempt
     from cfmodel.solvers.cutting import solve_by_cuts
     from cfmodel.solvers.nonlinear import solve_nonlinear
-    from cfmodel.solvers.referee import Referee
 
-    referee = Referee(job, solver, installation, form)
-    claim = solve_by_cuts(referee) if form == "cuts" else solve_nonlinear(referee)
+    attempt = Attempt(job, solver, installation, form)
+    claim = solve_by_cuts(attempt) if form == "cuts" else solve_nonlinear(attempt)
     return replace(claim, formulation=form, tolerance=finest)

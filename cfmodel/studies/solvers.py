@@ -294,7 +294,7 @@ class _Bench:
     def _measure(self, name: str, build: Callable[[], Any]) -> dict[str, Any]:
         """A form's size, and its relaxation if some installed solver proves it in good time."""
         if name not in self._measures:
-            from cfmodel.solvers.referee import SECONDS_PER_SHARE
+            from cfmodel.solvers.attempt import SECONDS_PER_SHARE
 
             shares = len(self.problem.candidates) * len(self.problem.limits.senders)
             limit = self.problem.options.time_limit or 0

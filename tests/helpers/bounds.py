@@ -5,7 +5,7 @@ from typing import NamedTuple
 from unittest import mock
 
 import cfmodel as cf
-from cfmodel.solvers import referee
+from cfmodel.solvers import attempt
 from tests.helpers.instances import POLICIES, small_instance
 
 
@@ -29,13 +29,13 @@ def judge_bounds(seed, policies, solver, form, seconds):
     drawn = (small_instance(each, policy) for each in itertools.count(seed, 10**6))
     problem = next(problem for problem in drawn if len(problem.usable))
     reachable = cf.solve(problem, tolerance=1e-10).rate
-    answers, run_solver = [], referee.run_solver
+    answers, run_solver = [], attempt.run_solver
 
     def recording(*arguments, **keywords):
         answers.append(run_solver(*arguments, **keywords))
         return answers[-1]
 
-    with mock.patch.object(referee, "run_solver", recording):
+    with mock.patch.object(attempt, "run_solver", recording):
         solution = cf.solve(problem, solver=solver, formulation=form, time_limit=seconds)
     return Judged(
         proved=(solution.status, solution.bound_source) == ("optimal", solver),

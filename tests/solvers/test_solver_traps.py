@@ -8,7 +8,7 @@ import pytest
 import cfmodel as cf
 from cfmodel.model.job import Job
 from cfmodel.model.solution import Claim, make_solution
-from cfmodel.solvers import referee
+from cfmodel.solvers import attempt
 from cfmodel.solvers.adapters import cbc_log, couenne, programs
 from tests.helpers.processes import assert_nothing_is_left, hanging
 from tests.helpers.reference import DATA
@@ -85,7 +85,7 @@ def test_no_claim_has_its_bound_raised_to_its_rate():
 def test_a_heuristic_that_beats_a_bound_voids_it(stand_in, monkeypatch):
     problem = CASES["couenne-optimal"][0]
     poor = cf.solve_support(problem, [3])
-    monkeypatch.setattr(referee, "_search_briefly", lambda job: Claim(poor.powers))
+    monkeypatch.setattr(attempt, "_search_briefly", lambda job: Claim(poor.powers))
     code = f"print('Lower bound: {-poor.rate:.6g}')\nPath('model.sol').write_text({LAST_STATE_SOL})"
     settings = cf.load_settings(stand_in("couenne", code))
     comparison = cf.compare(problem, ["waterfilling"], solver="couenne", settings=settings)

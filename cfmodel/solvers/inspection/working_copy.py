@@ -15,7 +15,7 @@ from pyomo.core import expr as nodes
 
 from cfmodel.formulations.origin import limits_of, origin_of, parts_as_built
 from cfmodel.model.errors import InputError
-from cfmodel.solvers.inspection import units
+from cfmodel.solvers.inspection import factoring
 from cfmodel.solvers.inspection.algebra import as_sum, degree, is_number, value_of
 from cfmodel.solvers.inspection.vetting import (
     ROUNDING,
@@ -46,11 +46,11 @@ class Row(NamedTuple):
     @property
     def margin(self) -> float:
         """The size of its right side, if that is the user's."""
-        return 1.0 if self.is_ours else units.margin_of(self.body, self.low, self.high)
+        return 1.0 if self.is_ours else factoring.margin_of(self.body, self.low, self.high)
 
     def times(self, factor: float) -> "Row":
         """The same constraint, in other units."""
-        body, low, high = units.scaled(self.body, factor), factor * self.low, factor * self.high
+        body, low, high = factoring.scaled(self.body, factor), factor * self.low, factor * self.high
         return self._replace(body=body, low=low, high=high)
 
 
@@ -73,9 +73,9 @@ class WorkingCopy:
         self.model = pyo.ConcreteModel(name=self.origin.form if self.origin else "model")
         self.model.x, self.model.rates = pyo.VarList(), pyo.Expression(pyo.Any)
         loss = self._reading(self.objective, lambda: self._copy(self.objective.expr))
-        self.scale = units.row_factor(loss, 0)
+        self.scale = factoring.row_factor(loss, 0)
         self.goal = Row(
-            self.objective.name, int(self.objective.sense) * units.scaled(loss, self.scale)
+            self.objective.name, int(self.objective.sense) * factoring.scaled(loss, self.scale)
         )
         for constraint in source.component_data_objects(pyo.Constraint, active=True):
             self._reading(constraint, self._add_constraint, constraint)
@@ -88,7 +88,7 @@ class WorkingCopy:
 
     def magnify_small_rows(self) -> bool:
         """Make each small right side about 1. That strains a solver, so it is a second resort."""
-        factors = [units.factor_for(row.margin) for row in self.rows]
+        factors = [factoring.factor_for(row.margin) for row in self.rows]
         self.rows = [row.times(factor) for row, factor in zip(self.rows, factors, strict=True)]
         self._hand_over_rows()
         return max(factors, default=1) > 1
@@ -116,7 +116,9 @@ class WorkingCopy:
                 self.contradiction = f"{self._part} cannot hold at any point."
         elif math.isfinite(low) or math.isfinite(high):
             row = Row(self._part, body, low, high, id(constraint) in self._ours)
-            self.rows.append(row if row.is_ours else row.times(units.row_factor(body, low, high)))
+            self.rows.append(
+                row if row.is_ours else row.times(factoring.row_factor(body, low, high))
+            )
 
     def _add_sos(self, ordered_set: Any) -> None:
         if ordered_set.level not in (1, 2):
@@ -209,7 +211,7 @@ class WorkingCopy:
             isinstance(node, nodes.ProductExpression) and any(map(is_number, arguments))
         )
         if (operation or is_function) and not is_linear:
-            rescaled = units.with_units_outside(node, arguments)
+            rescaled = factoring.with_units_outside(node, arguments)
             if rescaled is not None:
                 return rescaled
         if operation:

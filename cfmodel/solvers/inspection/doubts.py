@@ -30,7 +30,7 @@ def unproved_parts(copy: WorkingCopy) -> list[Row]:
     return [row for row in copy.curved if not is_convex(row)]
 
 
-class Trust:
+class Doubts:
     """What one solver proves about one model."""
 
     def __init__(self, solver: Solver, copy: WorkingCopy, *, vouched: bool) -> None:

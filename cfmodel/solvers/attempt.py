@@ -18,7 +18,7 @@ SHORT_SEARCH_NODES, SHORT_SEARCH_SECONDS = 500, 0.5
 SECONDS_PER_SHARE = 4e-4  # to build and write a model, for each state and user
 
 
-class Referee:
+class Attempt:
     """Runs a solver, and keeps the lowest of its bounds that no known allocation refutes."""
 
     def __init__(self, job: Job, solver: Solver, installation: Installation, form: str) -> None:

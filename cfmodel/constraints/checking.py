@@ -14,7 +14,7 @@ from scipy import sparse
 
 from cfmodel.constraints.block import GIVEN
 from cfmodel.constraints.linear import add_rows, new_program
-from cfmodel.constraints.reading import Rules
+from cfmodel.constraints.reading import Restriction
 from cfmodel.model.arrays import Floats, Mask
 from cfmodel.model.errors import SolverError
 from cfmodel.model.problem import Problem
@@ -36,7 +36,7 @@ class Checked(NamedTuple):
 
 
 def check(
-    all_rules: Sequence[Rules],
+    restrictions: Sequence[Restriction],
     problem: Problem,
     powers: Floats,
     own_values: Sequence[Floats] | None = None,
@@ -53,59 +53,70 @@ def check(
     )
     slacks, breach = dict[str, float](), None
     real = np.where(np.arange(len(point)) < len(powers), 0, point)
-    for number, rules in enumerate(all_rules):
-        allowance = (LAST_DIGITS if exactly else ROUNDING) * abs(rules.given) @ real
-        allowance += NOISE * (abs(rules.given) @ point + np.abs(rules.most))
+    for number, restriction in enumerate(restrictions):
+        allowance = (LAST_DIGITS if exactly else ROUNDING) * abs(restriction.given) @ real
+        allowance += NOISE * (abs(restriction.given) @ point + np.abs(restriction.most))
         own = (
             own_values[number]
             if own_values
-            else _fitting_values(rules, point, allowance / 2, seconds)
+            else _fitting_values(restriction, point, allowance / 2, seconds)
         )
         if own is None:
-            return Checked({}, f"the variables of {rules.name} have no values within their bounds")
-        ours = (x for kind in GIVEN for x in getattr(rules.block, kind).values())
+            return Checked(
+                {}, f"the variables of {restriction.name} have no values within their bounds"
+            )
+        ours = (x for kind in GIVEN for x in getattr(restriction.block, kind).values())
         for variable, value in zip(
-            [*ours, *rules.variables], [*point, *own * rules.units], strict=True
+            [*ours, *restriction.variables], [*point, *own * restriction.units], strict=True
         ):
             variable.set_value(float(value), skip_validation=True)
-        room = np.array([row.most - pyo.value(row.body) for row in rules.rows])
-        for row, slack in zip(rules.rows, room.tolist(), strict=True):
-            name = f"{rules.name}.{row.family}"
+        room = np.array([row.most - pyo.value(row.body) for row in restriction.rows])
+        for row, slack in zip(restriction.rows, room.tolist(), strict=True):
+            name = f"{restriction.name}.{row.family}"
             slacks[name] = min(slacks.get(name, math.inf), slack)
-        allowance += abs(rules.own) @ (NOISE * np.abs(own) + OWN_ERROR * ~rules.is_integer)
-        allowance += NOISE * np.abs([row.most for row in rules.rows])
+        allowance += abs(restriction.own) @ (
+            NOISE * np.abs(own) + OWN_ERROR * ~restriction.is_integer
+        )
+        allowance += NOISE * np.abs([row.most for row in restriction.rows])
         if breach is None and len(broken := np.flatnonzero(room < -allowance)):
             worst = broken[room[broken].argmin()]
-            breach = f"{rules.name}.{rules.rows[worst].name} is broken by {-room[worst]:.3g}"
-            breach += f", and no values of {rules.name}'s own variables fit" * len(own[:1])
+            breach = (
+                f"{restriction.name}.{restriction.rows[worst].name} is broken by {-room[worst]:.3g}"
+            )
+            breach += f", and no values of {restriction.name}'s own variables fit" * len(own[:1])
     return Checked(slacks, breach)
 
 
 def _fitting_values(
-    rules: Rules, point: Floats, allowance: Floats, seconds: float
+    restriction: Restriction, point: Floats, allowance: Floats, seconds: float
 ) -> Floats | None:
     """Values of a function's own variables that keep its rows; if none do, ones that come near."""
-    if not rules.variables:
+    if not restriction.variables:
         return np.zeros(0)
-    if (rules.ranges[0] > rules.ranges[1]).any():
+    if (restriction.ranges[0] > restriction.ranges[1]).any():
         return None
-    room, is_used = rules.most - rules.given @ point + allowance, abs(rules.own).sum(axis=1) > 0
-    matrix, room = normalised(rules.own[is_used], room[is_used])
-    count, rows = len(rules.variables), len(room)
-    values = _minimise(np.zeros(count), matrix, room, rules.ranges, rules.is_integer, seconds)
+    room, is_used = (
+        restriction.most - restriction.given @ point + allowance,
+        abs(restriction.own).sum(axis=1) > 0,
+    )
+    matrix, room = normalised(restriction.own[is_used], room[is_used])
+    count, rows = len(restriction.variables), len(room)
+    values = _minimise(
+        np.zeros(count), matrix, room, restriction.ranges, restriction.is_integer, seconds
+    )
     if values is None and seconds == math.inf:
         values = _minimise(
             np.append(np.zeros(count), np.ones(rows)),
             sparse.hstack([matrix, -sparse.eye_array(rows)], format="csr"),
             room,
-            np.hstack([rules.ranges, np.tile([[0], [np.inf]], rows)]),
-            rules.is_integer,
+            np.hstack([restriction.ranges, np.tile([[0], [np.inf]], rows)]),
+            restriction.is_integer,
             SECONDS_TO_EXPLAIN,
         )
     if values is None:
         return None
-    values = values[:count].clip(*rules.ranges)
-    return np.asarray(np.where(rules.is_integer, values.round(), values))
+    values = values[:count].clip(*restriction.ranges)
+    return np.asarray(np.where(restriction.is_integer, values.round(), values))
 
 
 def _minimise(

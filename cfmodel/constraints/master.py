@@ -39,7 +39,11 @@ class Master:
         self.overlooked = float(system.weights * (system.weights < UNSEEN) @ system.ceilings)
         self.model = model = pyo.ConcreteModel(name="cuts")
         states, senders = system.states.tolist(), system.problem.limits.senders.tolist()
-        own = [f"{rules.name}.{x.name}" for rules in system.all_rules for x in rules.variables]
+        own = [
+            f"{restriction.name}.{x.name}"
+            for restriction in system.restrictions
+            for x in restriction.variables
+        ]
         model.on, model.power = pyo.Var(states), pyo.Var(states, senders)
         model.rate, model.own = pyo.Var(states), pyo.Var(own)
         kinds = model.on, model.power, model.rate, model.own

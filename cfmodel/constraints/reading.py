@@ -30,7 +30,7 @@ WOULD_BREAK = {"on": "switching a state off", "power": "sending less", "rate": "
 LARGEST_M = 2e6  # times the rest of its row, which a larger one would swallow in rounding
 
 
-class Row(NamedTuple):
+class Inequality(NamedTuple):
     """body ≤ most, as the user wrote it."""
 
     name: str
@@ -40,7 +40,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Rules:
+class Restriction:
     """What one function added: `given` @ (on, power, rate) + `own` @ its variables ≤ `most`.
 
     The columns of `given` are `on` for each state, then `power` by state and user, then `rate`.
@@ -49,7 +49,7 @@ class Rules:
 
     name: str
     block: Any
-    rows: list[Row]
+    rows: list[Inequality]
     given: Any
     own: Any
     most: Floats
@@ -67,7 +67,7 @@ class Rules:
         return hashlib.sha256(text.encode()).hexdigest()
 
 
-def read_all(constraints: tuple[Constraint, ...], problem: Problem) -> list[Rules]:
+def read_all(constraints: tuple[Constraint, ...], problem: Problem) -> list[Restriction]:
     """Run each function on a block of its own."""
     if problem.is_continuous:
         raise InputError(
@@ -83,7 +83,7 @@ def read_all(constraints: tuple[Constraint, ...], problem: Problem) -> list[Rule
     return [_read(each, problem) for each in constraints]
 
 
-def _read(constraint: Constraint, problem: Problem) -> Rules:
+def _read(constraint: Constraint, problem: Problem) -> Restriction:
     name, block = constraint.name, block_for(problem)
     ours = [getattr(block, kind) for kind in GIVEN]
     columns = {id(x): n for n, x in enumerate(x for each in ours for x in each.values())}
@@ -133,9 +133,9 @@ def _read(constraint: Constraint, problem: Problem) -> Rules:
     _check_big_m(name, rows, abs(whole), np.append(usual, np.ones(len(own))), is_whole)
     whole, most = tightened(whole, most, np.hstack([[np.zeros(first_own), tops], ranges]), is_flag)
     parts = whole[:, :first_own], whole[:, first_own:]
-    rules = Rules(name, block, rows, *parts, most, own, ranges, is_integer, units)
-    _check_monotone(rules, problem)
-    return rules
+    restriction = Restriction(name, block, rows, *parts, most, own, ranges, is_integer, units)
+    _check_monotone(restriction, problem)
+    return restriction
 
 
 def _scales(problem: Problem) -> tuple[Floats, Floats]:
@@ -148,7 +148,9 @@ def _scales(problem: Problem) -> tuple[Floats, Floats]:
     return usual, np.concatenate([ones, most.ravel(), np.inf * ones])
 
 
-def _check_big_m(name: str, rows: list[Row], sizes: Any, usual: Floats, is_whole: Mask) -> None:
+def _check_big_m(
+    name: str, rows: list[Inequality], sizes: Any, usual: Floats, is_whole: Mask
+) -> None:
     """Integers stay as they are, so the units of a row that has them cannot be mended."""
     whole, real = (sizes @ (usual * mask) for mask in (is_whole, ~is_whole))
     if len(wrong := np.flatnonzero((whole > LARGEST_M * real) & (real > 0))):
@@ -158,7 +160,7 @@ def _check_big_m(name: str, rows: list[Row], sizes: Any, usual: Floats, is_whole
         )
 
 
-def _rows(name: str, block: Any) -> Iterator[Row]:
+def _rows(name: str, block: Any) -> Iterator[Inequality]:
     """Each side of each constraint. A bound or a value set on a given variable counts as one."""
     for kind in GIVEN:
         usual = (0, 1 if kind == "on" else math.inf)
@@ -171,19 +173,19 @@ def _rows(name: str, block: Any) -> Iterator[Row]:
             low, high = (variable.value,) * 2 if variable.fixed else limits_of(variable)
             variable.unfix()
             if low > usual[0]:
-                yield Row(variable.name, kind, -variable, -low)
+                yield Inequality(variable.name, kind, -variable, -low)
             if high < usual[1]:
-                yield Row(variable.name, kind, variable, high)
+                yield Inequality(variable.name, kind, variable, high)
     for variable in block.component_data_objects(pyo.Var, active=True):
         if variable.parent_component().name not in GIVEN and why_impossible(variable):
-            yield Row(variable.name, variable.parent_component().name, 0, -1)  # used or not
+            yield Inequality(variable.name, variable.parent_component().name, 0, -1)  # used or not
     for each in block.component_data_objects(pyo.Constraint, active=True):
         with HeuristicError.from_failures(f"{name}.{each.name}"):
             (low, high), family = limits_of(each), each.parent_component().name
         if high != math.inf:
-            yield Row(each.name, family, each.body, high)
+            yield Inequality(each.name, family, each.body, high)
         if low != -math.inf and not _holds_by_sign(each.body, low, block):
-            yield Row(each.name, family, -each.body, -low)
+            yield Inequality(each.name, family, -each.body, -low)
 
 
 def _holds_by_sign(body: Any, low: float, block: Any) -> bool:
@@ -197,15 +199,15 @@ def _holds_by_sign(body: Any, low: float, block: Any) -> bool:
     )
 
 
-def _check_monotone(rules: Rules, problem: Problem) -> None:
+def _check_monotone(restriction: Restriction, problem: Problem) -> None:
     count, users = problem.discrete.states.shape
-    on, power, rate = (rules.given[:, a:b] for a, b in _spans(count, users))
+    on, power, rate = (restriction.given[:, a:b] for a, b in _spans(count, users))
     if problem.limits.one_power:
         power = power @ sparse.kron(sparse.eye_array(count), np.ones((users, 1)))
     for kind, matrix in zip(GIVEN, (on, power, -rate), strict=True):
         if len(wrong := (matrix < 0).nonzero()[0]):
             raise InputError(
-                f"constraints: {rules.name}.{rules.rows[wrong[0]].name} is not monotone, since "
+                f"constraints: {restriction.name}.{restriction.rows[wrong[0]].name} is not monotone, since "
                 f"{WOULD_BREAK[kind]} could break it. No bound could then be proved. Limit `on` "
                 "and `power` only from above, and `rate` only from below. To define a "
                 "variable of your own, use an inequality in place of ==."
@@ -213,7 +215,7 @@ def _check_monotone(rules: Rules, problem: Problem) -> None:
     never = (problem.discrete.probabilities == 0) & problem.can_earn(problem.discrete.states)
     if len(wrong := rate[:, never].nonzero()[0]):
         raise InputError(
-            f"constraints: {rules.name}.{rules.rows[wrong[0]].name} uses the rate of a state whose "
+            f"constraints: {restriction.name}.{restriction.rows[wrong[0]].name} uses the rate of a state whose "
             "probability is 0, and whose power costs nothing. Remove such states from the channel."
         )
 

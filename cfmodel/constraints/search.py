@@ -15,7 +15,7 @@ import numpy as np
 from cfmodel.constraints.checking import check
 from cfmodel.constraints.linear import LinearPart, Settled
 from cfmodel.constraints.master import Master
-from cfmodel.constraints.reading import Rules
+from cfmodel.constraints.reading import Restriction
 from cfmodel.constraints.summed import SummedCuts, limits_only_the_support
 from cfmodel.constraints.system import System
 from cfmodel.formulations.cuts import MILLIBITS
@@ -48,9 +48,11 @@ class Found(NamedTuple):
 class ConstrainedSearch:
     """`free` is the optimum without the constraints, which gives the first cuts and a bound."""
 
-    def __init__(self, job: Job, solver: Solver, all_rules: list[Rules], free: Solution) -> None:
+    def __init__(
+        self, job: Job, solver: Solver, restrictions: list[Restriction], free: Solution
+    ) -> None:
         self._job, self._solver, self._free = job, solver, free
-        self._system = System(job.problem, all_rules)
+        self._system = System(job.problem, restrictions)
         self._master = Master(self._system)
         self.best: Found | None = None
         self.bound: float | None = None
@@ -182,7 +184,7 @@ class ConstrainedSearch:
             return False
         seconds = max(self._job.remaining, GRACE / 4)
         slacks, breach = check(
-            self._system.all_rules, problem, powers, own_values, exactly=True, seconds=seconds
+            self._system.restrictions, problem, powers, own_values, exactly=True, seconds=seconds
         )
         if breach is None:
             self.best = Found(problem.rate(powers), powers, slacks, source)
@@ -222,7 +224,7 @@ class ConstrainedSearch:
         raise self._infeasible()
 
     def _infeasible(self) -> InfeasibleError:
-        return infeasible(list(self._system.all_rules), self._job)
+        return infeasible(list(self._system.restrictions), self._job)
 
     def _claim(self) -> Claim:
         name, notes = self._solver.name, list[str]()
@@ -255,11 +257,11 @@ class ConstrainedSearch:
         return replace(claim, notes=tuple(notes))
 
 
-def infeasible(all_rules: list[Rules], job: Job) -> InfeasibleError:
+def infeasible(restrictions: list[Restriction], job: Job) -> InfeasibleError:
     """The error that names the constraints."""
     named = [
-        f"{rules.name} ({', '.join(dict.fromkeys(row.family for row in rules.rows))})"
-        for rules in all_rules
+        f"{restriction.name} ({', '.join(dict.fromkeys(row.family for row in restriction.rows))})"
+        for restriction in restrictions
     ]
     return InfeasibleError(
         f"No allocation keeps {' and '.join(named)} with {job.problem.limits_in_words()}. "

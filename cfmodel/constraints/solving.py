@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from cfmodel.constraints.checking import Checked, check
-from cfmodel.constraints.reading import Rules, read_all
+from cfmodel.constraints.reading import Restriction, read_all
 from cfmodel.constraints.search import ConstrainedSearch, infeasible
 from cfmodel.model.errors import HeuristicError, InputError, SolverError
 from cfmodel.model.job import Job
@@ -20,43 +20,45 @@ FREE_SHARE = 0.2  # of the time limit, for the optimum without the constraints
 
 def constrained_optimum(job: Job) -> Solution:
     """The best allocation that keeps the job's constraints."""
-    solver, all_rules = _solver_for(job), read_all(job.constraints, job.problem)
+    solver, restrictions = _solver_for(job), read_all(job.constraints, job.problem)
     tolerance = job.options.tolerance or default_tolerance(solver, "cuts")
     job = replace(job, options=replace(job.options, tolerance=tolerance))
     free = _free_optimum(job)
-    if not len(job.problem.candidates) or _checked(all_rules, free).breach is None:
+    if not len(job.problem.candidates) or _checked(restrictions, free).breach is None:
         # Nothing binds, so the plain form has the answer, unless it picks another of tied optima.
         plain = make_solution(job, solve_outside(job, solver, "cuts"), "optimal")
-        slacks, breach = _checked(all_rules, plain)
+        slacks, breach = _checked(restrictions, plain)
         if breach is None:
-            return _with_slacks(replace(plain, _proof=None), all_rules, free, slacks)
+            return _with_slacks(replace(plain, _proof=None), restrictions, free, slacks)
         if not len(job.problem.candidates):
-            raise infeasible(all_rules, job)
-    search = ConstrainedSearch(job, solver, all_rules, free)
+            raise infeasible(restrictions, job)
+    search = ConstrainedSearch(job, solver, restrictions, free)
     solution = make_solution(job, search.run(), "optimal")
     assert search.best is not None
-    return _with_slacks(solution, all_rules, free, search.best.slacks)
+    return _with_slacks(solution, restrictions, free, search.best.slacks)
 
 
 def held_to_constraints(job: Job, run: Callable[[], Solution]) -> Solution:
     """A method's result with its slacks. A `HeuristicError` if it breaks a constraint."""
-    all_rules, solution = read_all(job.constraints, job.problem), run()
+    restrictions, solution = read_all(job.constraints, job.problem), run()
     assert solution.powers is not None
-    slacks, breach = check(all_rules, job.problem, solution.powers)
+    slacks, breach = check(restrictions, job.problem, solution.powers)
     if breach:
         raise HeuristicError(f"{solution.method} does not keep the constraints: {breach}.")
-    return replace(solution, constraints=tuple(rules.name for rules in all_rules), slacks=slacks)
+    return replace(
+        solution, constraints=tuple(restriction.name for restriction in restrictions), slacks=slacks
+    )
 
 
 def constrained_model(job: Job, form: str, *, exact: bool) -> Any:
     """The `cuts` form under the constraints, with its opening cuts or with those that close it."""
-    all_rules = read_all(job.constraints, job.problem)
+    restrictions = read_all(job.constraints, job.problem)
     if not len(job.problem.candidates):
         raise InputError("No state can earn a rate, so there is no model.")
     # The other half of the tolerance is for the solver that will read the model.
     limits: Any = {"tolerance": job.tolerance / 2, "time_limit": job.options.time_limit}
     job = replace(job, options=Options(formulation=form, **limits))
-    search = ConstrainedSearch(job, _solver_for(job), all_rules, _free_optimum(job))
+    search = ConstrainedSearch(job, _solver_for(job), restrictions, _free_optimum(job))
     search.refuse_hopeless()
     if not exact:
         search.open()
@@ -94,23 +96,25 @@ def _free_optimum(job: Job) -> Solution:
     return make_solution(free, claim, "optimal")
 
 
-def _checked(all_rules: list[Rules], solution: Solution) -> Checked:
+def _checked(restrictions: list[Restriction], solution: Solution) -> Checked:
     assert solution.powers is not None
-    return check(all_rules, solution.problem, solution.powers, exactly=True)
+    return check(restrictions, solution.problem, solution.powers, exactly=True)
 
 
 def _with_slacks(
-    solution: Solution, all_rules: list[Rules], free: Solution, slacks: dict[str, float]
+    solution: Solution, restrictions: list[Restriction], free: Solution, slacks: dict[str, float]
 ) -> Solution:
     notes = [
-        f"{rules.name} added no constraint to its block." for rules in all_rules if not rules.rows
+        f"{restriction.name} added no constraint to its block."
+        for restriction in restrictions
+        if not restriction.rows
     ]
     if solution.problem.channel.in_milliwatts:
         notes.append("In your constraints, m.power is in mW.")
     is_known = free.status == solution.status == "optimal"
     return replace(
         solution,
-        constraints=tuple(rules.name for rules in all_rules),
+        constraints=tuple(restriction.name for restriction in restrictions),
         slacks=slacks,
         constraint_cost=max(free.rate - solution.rate, 0.0) if is_known else None,
         notes=(*solution.notes, *notes),

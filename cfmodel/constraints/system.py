@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from cfmodel.constraints.floors import Floors
-from cfmodel.constraints.reading import Rules
+from cfmodel.constraints.reading import Restriction
 from cfmodel.constraints.tangents import Cuts, Earnings
 from cfmodel.formulations.cuts import MILLIBITS
 from cfmodel.model.arrays import Floats
@@ -24,8 +24,8 @@ RAREST = 1e-30  # a state that is less likely counts as this likely in its limit
 class System:
     """Maximise `objective` @ x, where `matrix` @ x ≤ `most`, within `ranges` and the cuts."""
 
-    def __init__(self, problem: Problem, all_rules: Sequence[Rules]) -> None:
-        self.problem, self.all_rules = problem, all_rules
+    def __init__(self, problem: Problem, restrictions: Sequence[Restriction]) -> None:
+        self.problem, self.restrictions = problem, restrictions
         limits, self.states = problem.limits, problem.candidates
         count, senders = len(self.states), len(limits.senders)
         self.weights = problem.discrete.probabilities[self.states]
@@ -40,10 +40,10 @@ class System:
 
         tops = np.concatenate([np.ones(count), self.highest.ravel(), MILLIBITS * self.ceilings])
         self.ranges = np.hstack(
-            [[0 * self.on.repeat(2 + senders), tops], *(r.ranges for r in all_rules)]
+            [[0 * self.on.repeat(2 + senders), tops], *(r.ranges for r in restrictions)]
         )
         self.is_integer = np.concatenate(
-            [np.arange(self.first_own) < count, *(r.is_integer for r in all_rules)]
+            [np.arange(self.first_own) < count, *(r.is_integer for r in restrictions)]
         )
         self.objective = np.zeros(len(self.is_integer))
         self.objective[self.rates] = self.weights
@@ -78,7 +78,11 @@ class System:
         self.added = slice(len(limits.charges), self.coupling)  # the user's among them
         self.names = [
             *(f"budget[{row}]" for row in range(len(limits.charges))),
-            *(f"{rules.name}.{row.name}" for rules in all_rules for row in rules.rows),
+            *(
+                f"{restriction.name}.{row.name}"
+                for restriction in restrictions
+                for row in restriction.rows
+            ),
             *(f"silent_when_off[{s},{user}]" for s in self.states for user in limits.senders),
             *(f"on_when_served[{s}]" for s in self.states[floored]),
         ]
@@ -115,7 +119,7 @@ class System:
 
     def own_values(self, point: Floats) -> list[Floats]:
         """The values of each function's own variables."""
-        ends = np.cumsum([len(rules.variables) for rules in self.all_rules])
+        ends = np.cumsum([len(restriction.variables) for restriction in self.restrictions])
         point = np.where(self.is_integer, point.round(), point)
         return list(np.split(point[self.first_own :], ends[:-1]))
 
@@ -131,9 +135,10 @@ class System:
         usable = sparse.eye_array(count, format="csc")[:, self.states]
         powers = sparse.kron(usable, (limits.spread * limits.budgets).T)
         units = sparse.block_diag([usable, powers, usable / MILLIBITS])
-        given = sparse.vstack([rules.given for rules in self.all_rules]) @ units
+        given = sparse.vstack([restriction.given for restriction in self.restrictions]) @ units
         rows = sparse.hstack(
-            [given, sparse.block_diag([rules.own for rules in self.all_rules])], format="csr"
+            [given, sparse.block_diag([restriction.own for restriction in self.restrictions])],
+            format="csr",
         )
-        most = np.concatenate([rules.most for rules in self.all_rules])
+        most = np.concatenate([restriction.most for restriction in self.restrictions])
         return normalised(rows, most)

@@ -13,7 +13,7 @@ from pyomo.solvers.tests import testcases  # noqa: F401  it registers the models
 from pyomo.solvers.tests.models import base as pyomo_models
 
 import cfmodel as cf
-from cfmodel.solvers.inspection.curvature import CONCAVE, CONVEX, Rules
+from cfmodel.solvers.inspection.curvature import CONCAVE, CONVEX, Curvature
 from tests.helpers.pyomo_models import FAMILIES, fault_in, seeded_case
 from tests.helpers.solvers import every_solver, marked, nonlinear_solvers
 from tests.helpers.support import example
@@ -290,7 +290,7 @@ def test_no_chord_refutes_a_curvature_that_the_rules_find():
         for index, variable in model.x.items():
             variable.bounds = low[index], high[index]
         expression = random_expression(rng, model.x, 3)
-        for bend in (bend for bend in (CONVEX, CONCAVE) if Rules({}).bends(expression, bend)):
+        for bend in (bend for bend in (CONVEX, CONCAVE) if Curvature({}).bends(expression, bend)):
             known += 1
             for ends in rng.uniform(low, high, (15, 2, 2)):
                 one, other, middle = (at(expression, p) for p in (*ends, ends.mean(axis=0)))

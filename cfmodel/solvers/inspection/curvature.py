@@ -59,7 +59,7 @@ PIECES: dict[str, tuple[Piece, ...]] = {
 Factor = tuple[Any, float]  # a base, and its exponent
 
 
-class Rules:
+class Curvature:
     """The rules. `given` maps the `id` of an expression to the way that it is known to bend."""
 
     def __init__(self, given: Mapping[int, int]) -> None:

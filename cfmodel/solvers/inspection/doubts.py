@@ -6,24 +6,24 @@ from cfmodel.solvers.adapters.bonmin import DROPPED_NODE
 from cfmodel.solvers.adapters.protocol import Outcome
 from cfmodel.solvers.inspection import reach
 from cfmodel.solvers.inspection.algebra import degree, span, value_of
-from cfmodel.solvers.inspection.curvature import CONCAVE, CONVEX, Rules, is_smooth
+from cfmodel.solvers.inspection.curvature import CONCAVE, CONVEX, Curvature, is_smooth
 from cfmodel.solvers.inspection.points import refuted_by_a_chord
-from cfmodel.solvers.inspection.working_copy import Row, WorkingCopy
+from cfmodel.solvers.inspection.working_copy import ModelRow, WorkingCopy
 from cfmodel.solvers.table import SOLVERS, Solver
 
 RUNAWAY = 1e6  # a variable with no bound that ends beyond this has probably not stopped
 
 
-def unproved_parts(copy: WorkingCopy) -> list[Row]:
+def unproved_parts(copy: WorkingCopy) -> list[ModelRow]:
     """The parts that neither their structure nor their builder shows to be convex."""
     is_convex_form = copy.origin is not None and copy.origin.is_convex
-    rules = Rules({id(rate): CONCAVE for rate in copy.our_rates if is_convex_form})
+    curvature = Curvature({id(rate): CONCAVE for rate in copy.our_rates if is_convex_form})
 
-    def is_convex(row: Row) -> bool:
+    def is_convex(row: ModelRow) -> bool:
         bends = [CONVEX] * (row is copy.goal or row.high < math.inf)
         bends += [CONCAVE] * (row.low > -math.inf)
         try:
-            return row.is_ours or all(rules.bends(row.body, bend) for bend in bends)
+            return row.is_ours or all(curvature.bends(row.body, bend) for bend in bends)
         except (RecursionError, ArithmeticError):
             return False
 

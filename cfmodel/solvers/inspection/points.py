@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cfmodel.solvers.inspection.algebra import as_sum, span, value_of, variables_in
-from cfmodel.solvers.inspection.working_copy import Row, WorkingCopy
+from cfmodel.solvers.inspection.working_copy import ModelRow, WorkingCopy
 
 FEASIBLE_WITHIN = 1e-5  # relative to the size of a constraint's terms
 CHORDS, OPEN_RANGE = 40, 10.0
@@ -39,7 +39,7 @@ def tidy(copy: WorkingCopy) -> None:
     assign(copy.derived, map(value_of, copy.derived.values()))
 
 
-def excess(row: Row) -> float:
+def excess(row: ModelRow) -> float:
     """How far outside its limits the row is: below 0 if it has room, and NaN if it is undefined."""
     value = value_of(row.body)
     return value if math.isnan(value) else max(row.low - value, value - row.high)
@@ -60,7 +60,7 @@ def first_broken(copy: WorkingCopy) -> str | None:
     return copy.goal.name if math.isnan(value_of(copy.goal.body)) else None
 
 
-def refuted_by_a_chord(copy: WorkingCopy, row: Row) -> bool:
+def refuted_by_a_chord(copy: WorkingCopy, row: ModelRow) -> bool:
     """Whether two random points and their middle show that it is not convex. No proves nothing."""
     free, rng = variables_in(row.body), np.random.default_rng(0)
     low, high = np.array([_sampling_range(variable) for variable in free]).T

@@ -26,7 +26,7 @@ from cfmodel.solvers.inspection.algebra import (
     variables_in,
 )
 from cfmodel.solvers.inspection.points import assign, excess, values_kept
-from cfmodel.solvers.inspection.working_copy import Row, WorkingCopy
+from cfmodel.solvers.inspection.working_copy import ModelRow, WorkingCopy
 
 WIDE, FAR, HUGE = 1e3, 1e9, 1e15  # sizes that are probed, that count as no bound, that overflow
 FAINT_COST, FAINT_ENTRY = 1e-7, 1e-9  # solvers pass over smaller coefficients
@@ -120,7 +120,7 @@ def first_large_m(copy: WorkingCopy, largest: float) -> str | None:
 def first_drifting(copy: WorkingCopy) -> str | None:
     """The name of a variable that can leap far from the point, and gain by it."""
     wide = [variable for variable in curved_variables(copy) if size_of(variable) > WIDE]
-    rows_of: dict[int, list[Row]] = {id(variable): [] for variable in wide}
+    rows_of: dict[int, list[ModelRow]] = {id(variable): [] for variable in wide}
     for row in copy.rows if wide else ():
         for variable in variables_in(row.body):
             rows_of.get(id(variable), []).append(row)
@@ -134,7 +134,7 @@ def first_drifting(copy: WorkingCopy) -> str | None:
     return None
 
 
-def _gains(copy: WorkingCopy, rows: list[Row], moved: list[Any], targets: list[float]) -> bool:
+def _gains(copy: WorkingCopy, rows: list[ModelRow], moved: list[Any], targets: list[float]) -> bool:
     """Whether the move keeps every row, and lowers the objective or frees a row that held it."""
     loss, before = value_of(copy.goal.body), [excess(row) for row in rows]
     with values_kept(moved):

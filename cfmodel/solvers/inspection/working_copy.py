@@ -34,7 +34,7 @@ OPERATIONS: dict[type, Callable[..., Any]] = {
 }
 
 
-class Row(NamedTuple):
+class ModelRow(NamedTuple):
     """low ≤ body ≤ high, under the name that the user knows it by."""
 
     name: str
@@ -48,7 +48,7 @@ class Row(NamedTuple):
         """The size of its right side, if that is the user's."""
         return 1.0 if self.is_ours else factoring.margin_of(self.body, self.low, self.high)
 
-    def times(self, factor: float) -> "Row":
+    def times(self, factor: float) -> "ModelRow":
         """The same constraint, in other units."""
         body, low, high = factoring.scaled(self.body, factor), factor * self.low, factor * self.high
         return self._replace(body=body, low=low, high=high)
@@ -60,7 +60,7 @@ class WorkingCopy:
     def __init__(self, source: Any) -> None:
         self.objective = only_objective(source)
         self.origin, self.notes = origin_of(source), suffix_notes(source)
-        self.rows: list[Row] = []
+        self.rows: list[ModelRow] = []
         self.sos: list[tuple[str, int, list[Any]]] = []  # a name, a level, and members in order
         self.names = ComponentMap()  # of the copy's variables
         self.derived = ComponentMap()  # from a variable with gaps in its domain to its formula
@@ -74,7 +74,7 @@ class WorkingCopy:
         self.model.x, self.model.rates = pyo.VarList(), pyo.Expression(pyo.Any)
         loss = self._reading(self.objective, lambda: self._copy(self.objective.expr))
         self.scale = factoring.row_factor(loss, 0)
-        self.goal = Row(
+        self.goal = ModelRow(
             self.objective.name, int(self.objective.sense) * factoring.scaled(loss, self.scale)
         )
         for constraint in source.component_data_objects(pyo.Constraint, active=True):
@@ -115,7 +115,7 @@ class WorkingCopy:
             if low > high or not low - margin <= body <= high + margin:
                 self.contradiction = f"{self._part} cannot hold at any point."
         elif math.isfinite(low) or math.isfinite(high):
-            row = Row(self._part, body, low, high, id(constraint) in self._ours)
+            row = ModelRow(self._part, body, low, high, id(constraint) in self._ours)
             self.rows.append(
                 row if row.is_ours else row.times(factoring.row_factor(body, low, high))
             )
@@ -129,7 +129,7 @@ class WorkingCopy:
             twin = self._copy(variable)
             low, high = (twin, twin) if is_number(twin) else limits_of(twin)
             members.append(self._new_variable(variable.name, low, high))
-            self.rows.append(Row(self._part, members[-1] - twin, 0, 0))
+            self.rows.append(ModelRow(self._part, members[-1] - twin, 0, 0))
         self.sos.append((self._part, ordered_set.level, members))
 
     def _finish(self) -> None:
@@ -157,7 +157,7 @@ class WorkingCopy:
         for _, body, low, high, _ in self.rows:
             self.model.rows.add((body, low) if low == high else (low, body, high))
 
-    def _became_bound(self, row: Row) -> bool:
+    def _became_bound(self, row: ModelRow) -> bool:
         whole = as_sum(row.body)
         if len(whole.terms) != 1 or whole.curved or row.is_ours:
             return False
@@ -244,7 +244,7 @@ class WorkingCopy:
             for _, is_chosen in choices:
                 is_chosen.domain = pyo.Integers
             self._derive(twin, sum(value * is_chosen for value, is_chosen in choices))
-            self.rows.append(Row(f"the domain of {name}", sum(z for _, z in choices), 1, 1))
+            self.rows.append(ModelRow(f"the domain of {name}", sum(z for _, z in choices), 1, 1))
         elif step is None and domain is not pyo.Any:
             raise InputError(
                 f"model: the domain of {name} is not an interval, evenly spaced or finite. "
@@ -255,7 +255,7 @@ class WorkingCopy:
     def _derive(self, variable: Any, from_integers: Any) -> None:
         self.derived[variable] = from_integers
         self.rows.append(
-            Row(f"the domain of {self.names[variable]}", variable - from_integers, 0, 0)
+            ModelRow(f"the domain of {self.names[variable]}", variable - from_integers, 0, 0)
         )
 
     def _new_variable(self, name: str, low: float, high: float) -> Any:

@@ -200,14 +200,14 @@ def _holds_by_sign(body: Any, low: float, block: Any) -> bool:
 
 
 def _check_monotone(restriction: Restriction, problem: Problem) -> None:
-    count, users = problem.discrete.states.shape
+    name, rows, (count, users) = restriction.name, restriction.rows, problem.discrete.states.shape
     on, power, rate = (restriction.given[:, a:b] for a, b in _spans(count, users))
     if problem.limits.one_power:
         power = power @ sparse.kron(sparse.eye_array(count), np.ones((users, 1)))
     for kind, matrix in zip(GIVEN, (on, power, -rate), strict=True):
         if len(wrong := (matrix < 0).nonzero()[0]):
             raise InputError(
-                f"constraints: {restriction.name}.{restriction.rows[wrong[0]].name} is not monotone, since "
+                f"constraints: {name}.{rows[wrong[0]].name} is not monotone, since "
                 f"{WOULD_BREAK[kind]} could break it. No bound could then be proved. Limit `on` "
                 "and `power` only from above, and `rate` only from below. To define a "
                 "variable of your own, use an inequality in place of ==."
@@ -215,7 +215,7 @@ def _check_monotone(restriction: Restriction, problem: Problem) -> None:
     never = (problem.discrete.probabilities == 0) & problem.can_earn(problem.discrete.states)
     if len(wrong := rate[:, never].nonzero()[0]):
         raise InputError(
-            f"constraints: {restriction.name}.{restriction.rows[wrong[0]].name} uses the rate of a state whose "
+            f"constraints: {name}.{rows[wrong[0]].name} uses the rate of a state whose "
             "probability is 0, and whose power costs nothing. Remove such states from the channel."
         )
 

@@ -6,8 +6,6 @@ those integers, and the cuts that make the next bound exact for them.
 
 import itertools
 import math
-import time
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,16 +20,17 @@ from cfmodel.formulations.cuts import MILLIBITS
 from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import InfeasibleError, OutOfTimeError, SolverError
 from cfmodel.model.job import Job
-from cfmodel.model.solution import Claim, Solution, repair, void_bound
+from cfmodel.model.solution import Claim, Solution, repair
 from cfmodel.pricing.market import budget_prices
 from cfmodel.solvers.adapters.protocol import Outcome
-from cfmodel.solvers.exchange import Run
-from cfmodel.solvers.table import SOLVERS, Solver, require
+from cfmodel.solvers.exchange import FormRuns
+from cfmodel.solvers.table import SOLVERS, Solver
 
 SOLVER_SHARE = 0.8  # of the time that is left; the rest is for the powers
 GRACE = 1.0  # seconds past the limit, for making a first allocation earn its rates
 SUMMED_ROUNDS = 8  # with many prices, summed cuts can be slow to close the gap
-CLOSED_FORM = "the closed form"
+CLOSED_FORM, PROGRAMS = "the closed form", "linear programs on HiGHS"  # on the solver's states
+ROUNDING = "rounding the relaxation"
 HALVINGS = 8
 RETRIES = 2  # of one choice of integers, each with ten times the accuracy
 
@@ -51,14 +50,11 @@ class ConstrainedSearch:
     def __init__(
         self, job: Job, solver: Solver, restrictions: list[Restriction], free: Solution
     ) -> None:
-        self._job, self._solver, self._free = job, solver, free
+        self._job, self._free = job, free
         self._system = System(job.problem, restrictions)
         self._master = Master(self._system)
         self.best: Found | None = None
-        self.bound: float | None = None
-        self._is_rounded = False  # whether the best is from the relaxation, and not the solver's
-        self._doubt, self._stopped = solver.distrust, False
-        self._nodes: int | None = None
+        self.ledger = FormRuns(job, solver)
 
     @property
     def model(self) -> Any:
@@ -92,18 +88,18 @@ class ConstrainedSearch:
     def cut_state_by_state(self) -> None:
         """The general method. It leaves a model whose powers earn its rates."""
         (linear, root), tries = self.open(), dict[bytes, int]()
-        while (outcome := self._run_solver(self._solver)).values is not None:
+        while (outcome := self._run(self.ledger)).values is not None:
             point = self._master.point()
             key = (point[self._system.is_integer].round() + 0.0).tobytes()
             tries[key] = tries.get(key, -1) + 1
             if self._is_closed(outcome) or tries[key] > RETRIES:
                 break
-            self._master.add(self._try(linear, point, 0.1 ** tries[key]).cuts)
-            if self._is_closed(outcome) or self._stopped:
+            self._master.add(self._try(linear, point, PROGRAMS, 0.1 ** tries[key]).cuts)
+            if self._is_closed(outcome) or self.ledger.stopped:
                 break
         if outcome.verdict:
             self._confirm_infeasible()
-        if self._stopped and not self._is_closed(outcome):
+        if self.ledger.stopped and not self._is_closed(outcome):
             self._round_the_relaxation(linear, root.point)
 
     def _cut_summed(self) -> bool:
@@ -112,57 +108,32 @@ class ConstrainedSearch:
         prices, duty = summed.relax(10 * self._job.tolerance)
         for _ in range(SUMMED_ROUNDS):
             self._master.add_summed(*summed.rows_of(prices))
-            if (outcome := self._run_solver(self._solver)).values is None:
+            if (outcome := self._run(self.ledger)).values is None:
                 break
             powers, latest = summed.on_support(self._master.point()[self._system.on] > 0.5)
             self._offer(powers, CLOSED_FORM)
             if self._is_closed(outcome):
                 return True
-            if self._stopped:
+            if self.ledger.stopped:
                 break
             prices = latest[None]
-        if self._stopped and self._offer(summed.on_support(duty > 1 - 1e-9)[0], CLOSED_FORM):
-            self._is_rounded = True
-        return self._stopped and self.best is not None
+        if self.ledger.stopped:
+            self._offer(summed.on_support(duty > 1 - 1e-9)[0], ROUNDING)
+        return self.ledger.stopped and self.best is not None
 
-    def _run_solver(self, solver: Solver, *options: tuple[str, str]) -> Outcome:
-        job, offset = self._job, self._free.rate  # an offset defuses relative tolerances
-        end = time.perf_counter() + SOLVER_SHARE * job.remaining
-        gap = MILLIBITS * job.tolerance / 4
-        run = Run(
-            solver,
-            require(solver, job.settings),
-            job.settings,
-            gap,
-            lambda: end - time.perf_counter(),
-            options,
-        )
-        loss = MILLIBITS * (offset - self.model.average_rate.expr)
-        outcome = run.minimise(self.model, loss, is_linear=True)
-        self._stopped = outcome.stopped or job.remaining <= 0
-        self._doubt = self._doubt or outcome.doubt
-        if outcome.nodes is not None:
-            self._nodes = (self._nodes or 0) + outcome.nodes
-        if outcome.lower_bound is not None:
-            bound = (
-                offset
-                - outcome.lower_bound / MILLIBITS
-                + solver.slack
-                + job.problem.rounding_margin
-                + self._master.overlooked
-            )
-            self.bound = bound if self.bound is None else min(self.bound, bound)
-        return outcome
+    def _run(self, ledger: FormRuns) -> Outcome:
+        unseen = self._master.overlooked
+        return ledger.run(self.model, self._free.rate, share=SOLVER_SHARE, unseen=unseen)
 
     def _is_closed(self, outcome: Outcome) -> bool:
         """A bound that proves nothing to the user still says when more cuts would not help."""
-        claimed = self.bound
+        claimed = self.ledger.claimed
         if claimed is None and outcome.values is not None and not outcome.stopped:
             claimed = float(self._system.objective @ self._master.point()) / MILLIBITS
         gap = math.inf if claimed is None or self.best is None else claimed - self.best.rate
         return gap <= 0.99 * self._job.tolerance
 
-    def _try(self, linear: LinearPart, point: Floats, care: float = 1.0) -> Settled:
+    def _try(self, linear: LinearPart, point: Floats, source: str, care: float = 1.0) -> Settled:
         """Find the best powers for these integers, and keep them if they pass the check."""
         job, system = self._job, self._system
         to_beat = self.best.rate + job.tolerance / 4 if self.best else -math.inf
@@ -173,30 +144,29 @@ class ConstrainedSearch:
             found = linear.fix(fewer, *limits)
         if found.point is not None and found.sent is not None:
             powers, own_values = system.allocation(found.sent), system.own_values(found.point)
-            self._offer(powers, "linear programs on HiGHS", own_values)
+            self._offer(powers, source, own_values)
         return settled
 
-    def _offer(self, powers: Floats, source: str, own_values: list[Floats] | None = None) -> bool:
+    def _offer(self, powers: Floats, source: str, own_values: list[Floats] | None = None) -> None:
         """Keep these powers if they pass the check, and earn more than the best so far."""
         problem = self._job.problem
         powers = repair(problem, powers)
         if self.best and problem.rate(powers) <= self.best.rate:
-            return False
+            return
         seconds = max(self._job.remaining, GRACE / 4)
         slacks, breach = check(
             self._system.restrictions, problem, powers, own_values, exactly=True, seconds=seconds
         )
         if breach is None:
             self.best = Found(problem.rate(powers), powers, slacks, source)
-        return breach is None
+            self.ledger.reach(self.best.rate)
 
     def _round_the_relaxation(self, linear: LinearPart, point: Floats | None) -> None:
         """The solver was stopped, perhaps with no point at all."""
         before = self.best
         for lean in (0, 0.499, -0.499) if point is not None else ():
             if self._job.remaining > -GRACE and (self.best is before):
-                self._try(linear, np.asarray(point) + lean)
-        self._is_rounded = self.best is not before
+                self._try(linear, np.asarray(point) + lean, ROUNDING)
         self._turn_down()
 
     def _turn_down(self) -> None:
@@ -206,20 +176,19 @@ class ConstrainedSearch:
         starts = {"constant power": constant, "the optimum without the constraints": free}
         for factor, (name, start) in itertools.product(0.5 ** np.arange(HALVINGS), starts.items()):
             powers = factor * start * (problem.state_rates(factor * start) > 0)[:, None]
-            if job.remaining > -2 * GRACE and self._offer(powers, f"{name}, times {factor:g}"):
-                self._is_rounded = True
-        if self.best is None:
-            self._is_rounded = self._offer(0 * free, "switching every state off")
+            if job.remaining > -2 * GRACE:
+                self._offer(powers, f"{name}, times {factor:g}")
+        self._offer(0 * free, "switching every state off")
 
     def _confirm_infeasible(self) -> None:
         """The solver's word must count, and HiGHS with no presolve must find no point either."""
-        name, highs = self._solver.name, SOLVERS["highs"]
-        is_refuted = self.best or not self._run_solver(highs, ("presolve", "off")).verdict
-        if is_refuted or self._doubt:
-            cause = self._doubt or "that could not be confirmed"
+        highs = FormRuns(self._job, SOLVERS["highs"], ("presolve", "off"))
+        is_refuted = self.best or not self._run(highs).verdict
+        if (doubt := self.ledger.doubt or highs.doubt) or is_refuted:
             raise SolverError(
-                f"{name} found no allocation that keeps the constraints, which is no proof that "
-                f"there is none: {cause}. Choose another solver."
+                f"{self.ledger.solver.name} found no allocation that keeps the constraints, which "
+                f"is no proof that there is none: {doubt or 'that could not be confirmed'}. Choose "
+                "another solver."
             )
         raise self._infeasible()
 
@@ -227,34 +196,27 @@ class ConstrainedSearch:
         return infeasible(list(self._system.restrictions), self._job)
 
     def _claim(self) -> Claim:
-        name, notes = self._solver.name, list[str]()
+        ledger, name = self.ledger, self.ledger.solver.name
         if self.best is None:
-            failure = OutOfTimeError if self._stopped else SolverError
-            remedy = "Raise the time limit" if self._stopped else "Loosen the constraints a little"
+            failure = OutOfTimeError if ledger.stopped else SolverError
+            remedy = "Raise the time limit" if ledger.stopped else "Loosen the constraints a little"
             raise failure(
                 f"{name} found no allocation that keeps the constraints, and no proof that there "
                 f"is none. {remedy}, or choose another solver."
             )
-        bound, source = self.bound, name
-        if self._doubt:
-            bound = None
-            notes.append(f"No bound is taken from {name}: {self._doubt}.")
-        elif bound is not None and bound < self.best.rate:
-            notes.append(void_bound(f"{name}'s bound", bound, self.best.rate))
-            bound = None
-        elif bound is not None:
-            notes += self._solver.caveats
+        bound, source, notes = ledger.bound, name, ledger.notes()
         ceiling = self._free.upper_bound or math.inf
-        if not self._solver.distrust and (bound is None or ceiling + self._job.tolerance < bound):
+        if not ledger.solver.distrust and (bound is None or ceiling + self._job.tolerance < bound):
             bound, source = ceiling, "the optimum without the constraints"
-        if self._stopped and (bound or math.inf) - self.best.rate > self._job.tolerance:
+        if ledger.stopped and (bound or math.inf) - self.best.rate > self._job.tolerance:
             notes.append(f"{name} was stopped by a limit before it closed the gap.")
-        if self._is_rounded:
-            notes.append(f"The allocation is not {name}'s: it comes from rounding the relaxation.")
+        if self.best.source not in (CLOSED_FORM, PROGRAMS):
+            notes.append(f"The allocation is not {name}'s: it comes from {self.best.source}.")
         elif name != "highs":
             notes.append(f"{name} chose the states. Their powers come from {self.best.source}.")
-        claim = Claim(self.best.powers, name, "cuts", bound, source, nodes=self._nodes)
-        return replace(claim, notes=tuple(notes))
+        return Claim(
+            self.best.powers, name, "cuts", bound, source, nodes=ledger.nodes, notes=(*notes,)
+        )
 
 
 def infeasible(restrictions: list[Restriction], job: Job) -> InfeasibleError:

@@ -64,7 +64,7 @@ def constrained_model(job: Job, form: str, *, exact: bool) -> Any:
         search.open()
         return search.model
     search.cut_state_by_state()
-    if not search.best or search.bound is None or search.bound - search.best.rate > job.tolerance:
+    if not search.best or not search.ledger.proves(search.best.rate):
         raise SolverError(
             "highs did not close the gap on the cuts form, so the model is not exact. Raise the "
             "time limit."

@@ -18,10 +18,11 @@ from cfmodel.solvers.adapters.protocol import Outcome
 from cfmodel.solvers.exchange import Run
 from cfmodel.solvers.inspection import points, reach
 from cfmodel.solvers.inspection.algebra import degree, span, value_of
-from cfmodel.solvers.inspection.balancing import Units, balancing_units, in_units
+from cfmodel.solvers.inspection.balancing import balancing_units, in_units
 from cfmodel.solvers.inspection.doubts import RUNAWAY, Doubts, unproved_parts
 from cfmodel.solvers.inspection.quadratic_bound import lowest_loss
 from cfmodel.solvers.inspection.working_copy import WorkingCopy
+from cfmodel.solvers.ledger import Ledger
 from cfmodel.solvers.table import (
     DEFAULT_SOLVER,
     SOLVERS,
@@ -129,15 +130,8 @@ def solve_model(
     run = Run(
         chosen, require(chosen, settings), settings, gap / 4, lambda: deadline - time.perf_counter()
     )
-    needs_second_bound = _needs_second_bound(chosen, copy)
-    is_plain = not copy.curved or needs_second_bound
-    units = balancing_units(copy) if is_plain and not copy.contradiction else None
-    trust = Doubts(chosen, copy, vouched=vouched)
-    result = _Attempt(run, copy, trust, gap, units, needs_second_bound).result()
-    is_claim = result.bound is not None or (
-        result.status == "infeasible" and not copy.contradiction
-    )
-    notes = (*result.notes, *chosen.caveats * is_claim, *[VOUCHED] * vouched, *copy.notes)
+    result = _ModelRuns(run, copy, gap, vouched=vouched).result()
+    notes = (*result.notes, *[VOUCHED] * vouched, *copy.notes)
     return replace(result, seconds=time.perf_counter() - started, notes=notes, vouched=vouched)
 
 
@@ -190,113 +184,116 @@ def _is_convex_quadratic(copy: WorkingCopy) -> bool:
     return is_quadratic and is_continuous and not unproved_parts(copy)
 
 
-def _needs_second_bound(solver: Solver, copy: WorkingCopy) -> bool:
-    """HiGHS has no bound on a quadratic program, and a solver from the settings may be HiGHS."""
-    return bool(solver.takes.convex_quadratic or solver.added) and _is_convex_quadratic(copy)
+class _ModelRuns:
+    """The runs of a solver on one model. Its ledger counts the negated loss of the working copy."""
 
-
-@dataclass(frozen=True)
-class _Attempt:
-    """The runs of a solver on one model, and what they prove."""
-
-    run: Run
-    copy: WorkingCopy
-    trust: Doubts
-    tolerance: float
-    units: Units | None  # those that the solver gets, if the model's own are out of balance
-    needs_second_bound: bool
+    def __init__(self, run: Run, copy: WorkingCopy, tolerance: float, *, vouched: bool) -> None:
+        self.run, self.copy, self.tolerance, solver = run, copy, tolerance, run.solver
+        # HiGHS has no bound on a quadratic program, and a solver from the settings may be HiGHS.
+        may_be_highs = bool(solver.takes.convex_quadratic or solver.added)
+        self.needs_second_bound = may_be_highs and _is_convex_quadratic(copy)
+        is_plain = not copy.curved or self.needs_second_bound
+        self.units = balancing_units(copy) if is_plain and not copy.contradiction else None
+        self.doubts = Doubts(solver, copy, vouched=vouched)
+        self.ledger = Ledger(solver, leeway=points.FEASIBLE_WITHIN)
 
     def result(self) -> ModelResult:
-        name = self.run.solver.name
-        if self.copy.contradiction:
-            note = f"{self.copy.contradiction} So {name} had nothing to solve."
-            return ModelResult("infeasible", name, notes=(note,))
-        outcome = self._minimise(self.copy.goal.body)
+        copy, solver = self.copy, self.run.solver
+        if copy.contradiction:
+            note = f"{copy.contradiction} So {solver.name} had nothing to solve."
+            return ModelResult("infeasible", solver.name, notes=(note,))
+        outcome = self._minimise(copy.goal.body)
         if outcome.values is not None and not outcome.stopped:
-            points.tidy(self.copy)
-            if not self.units and points.first_broken(self.copy) and self.copy.magnify_small_rows():
-                outcome = self._minimise(self.copy.goal.body)
-        if (self.run.solver.takes.second_run or self.units) and self._is_refuted(outcome):
-            doubt = "a second run, with other settings, found a point that the first had ruled out"
-            outcome = replace(outcome, doubt=doubt)
+            points.tidy(copy)
+            if not self.units and points.first_broken(copy) and copy.magnify_small_rows():
+                outcome = self._minimise(copy.goal.body)
+        is_claim = outcome.verdict == "infeasible" or outcome.lower_bound is not None
+        if is_claim and not outcome.stopped and (solver.takes.second_run or self.units):
+            self._run_again()
         return self._without_optimum(outcome) if outcome.verdict else self._judged(outcome)
 
-    def _is_refuted(self, outcome: Outcome) -> bool:
-        """Whether a short second run finds a point that the first one ruled out."""
-        claimed = math.inf if outcome.verdict == "infeasible" else outcome.lower_bound
-        if claimed is None or outcome.stopped:
-            return False
+    def _run_again(self) -> None:
+        """A short run with other settings, or in the model's own units, may beat the first."""
         end = time.perf_counter() + min(SECOND_RUN, self.run.remaining())
         options = self.run.solver.takes.second_run
         run = replace(self.run, remaining=lambda: end - time.perf_counter(), own_options=options)
         with points.values_kept(list(self.copy.names)), contextlib.suppress(SolverError):
-            if replace(self, run=run, units=None)._minimise(self.copy.goal.body).values is not None:
+            if self._minimise(self.copy.goal.body, run).values is not None:
                 points.tidy(self.copy)
-                found = value_of(self.copy.goal.body)
-                is_better = found + points.FEASIBLE_WITHIN * (1 + abs(found)) < claimed
-                return is_better and not points.first_broken(self.copy)
-        return False
+                if not points.first_broken(self.copy):
+                    self.ledger.reach(-value_of(self.copy.goal.body))
 
     def _without_optimum(self, outcome: Outcome) -> ModelResult:
         """Solvers mix up "infeasible" and "unbounded", so look for any point at all."""
-        name, verdict = self.run.solver.name, outcome.verdict
+        solver, ledger, verdict = self.run.solver, self.ledger, outcome.verdict
         is_plain = not self.copy.curved and math.isfinite(span(self.copy.goal.body)[0])
-        if outcome.doubt or not (is_plain and verdict == "infeasible"):
+        is_doubted = outcome.doubt or outcome.dropped or math.isfinite(ledger.reached)
+        if is_doubted or not (is_plain and verdict == "infeasible"):
             outcome = self._minimise(0)
         if not outcome.verdict:
             unconfirmed = f"it called the model {verdict}, which could not be confirmed"
             return self._judged(replace(outcome, lower_bound=None, doubt=unconfirmed))
-        if doubt := self.trust.doubt_about_infeasibility(outcome):
-            note = f"{name} found no point, which does not prove that there is none: {doubt}."
-            return ModelResult("limit", name, notes=(note,))
-        return ModelResult("infeasible", name)
+        ledger.enter(outcome, -math.inf, self.doubts.about_infeasibility(outcome))
+        if ledger.bound is None:
+            doubt = ledger.doubt or "a second run, with other settings, found one"
+            note = (
+                f"{solver.name} found no point, which does not prove that there is none: {doubt}."
+            )
+            return ModelResult("limit", solver.name, notes=(note,))
+        return ModelResult("infeasible", solver.name, notes=solver.caveats)
 
     def _judged(self, outcome: Outcome) -> ModelResult:
         """The status follows from the objective and the bound, and not from the solver's word."""
-        copy, solver = self.copy, self.run.solver
+        copy, solver, ledger = self.copy, self.run.solver, self.ledger
         has_point = outcome.values is not None and self._settle(outcome)
-        if has_point and self.needs_second_bound:
-            outcome = self._with_second_bound(outcome)
-        doubt = self.trust.doubt_about_bound(outcome, has_point=has_point)
-        if outcome.lower_bound is None and not doubt:
-            doubt = "it was stopped before it had one" if outcome.stopped else "it gave none"
-        lowest = None if doubt else outcome.lower_bound
-        may_be_endless = has_point and (lowest is None or value_of(copy.goal.body) < -RUNAWAY)
+        self._enter(outcome, has_point=has_point)
+        may_be_endless = has_point and (ledger.bound is None or ledger.reached > RUNAWAY)
         if may_be_endless and self.run.remaining() > 0 and reach.has_ray(copy):
             return ModelResult("unbounded", solver.name)
 
-        sense = int(copy.objective.sense)
-        bound = None if lowest is None else sense * (lowest - solver.slack) / copy.scale
-        notes = (f"No bound is taken from {solver.name}: {doubt}.",) if doubt else ()
-        result = ModelResult("limit", solver.name, None, bound, outcome.nodes, notes=notes)
+        to_objective, notes = -int(copy.objective.sense) / copy.scale, ledger.notes()
+        if ledger.claimed is not None and ledger.is_refuted:
+            claimed, reached = to_objective * ledger.claimed, to_objective * ledger.reached
+            notes = [f"The bound of {claimed:.8g} is void, since a point reaches {reached:.8g}."]
+        bound = None if ledger.bound is None else to_objective * ledger.bound
+        result = ModelResult("limit", solver.name, None, bound, ledger.nodes, notes=tuple(notes))
         if not has_point:
             return result
         copy.load()
         objective = value_of(copy.objective.expr)
         if math.isnan(objective):  # as 0 · log x is at x = 0
-            objective = sense * value_of(copy.goal.body) / copy.scale
-        result = replace(result, objective=objective, status="feasible")
+            objective = -to_objective * value_of(copy.goal.body)
         if bound is None:
-            return result
-        gap = sense * (objective - bound) / max(abs(objective), 1)
-        if gap < -points.FEASIBLE_WITHIN:
-            note = f"The bound of {bound:.8g} is void, since the solver's own point beats it."
-            return replace(result, bound=None, notes=(note,))
+            return replace(result, objective=objective, status="feasible")
+        gap = int(copy.objective.sense) * (objective - bound) / max(abs(objective), 1)
         if gap > self.tolerance and not outcome.stopped:
-            note = (
+            notes.insert(
+                0,
                 f"{solver.name} finished, but its tolerances leave a gap of {gap:.1e}. Rescale the "
-                "model, shrink any big M, or raise the tolerance."
+                "model, shrink any big M, or raise the tolerance.",
             )
-            return replace(result, notes=(note,), status="limit")
-        return replace(result, status="optimal" if gap <= self.tolerance else "limit")
+        status: ModelStatus = "optimal" if gap <= self.tolerance else "limit"
+        return replace(result, objective=objective, status=status, notes=tuple(notes))
 
-    def _with_second_bound(self, outcome: Outcome) -> Outcome:
-        if outcome.lower_bound is None or outcome.doubt:
-            return outcome
-        if (lowest := lowest_loss(self.copy, max(self.run.remaining(), SECOND_RUN))) is None:
-            doubt = "Clarabel could not confirm it. Rescale the model, or choose another solver"
-            return replace(outcome, doubt=doubt)
-        return replace(outcome, lower_bound=min(outcome.lower_bound, lowest))
+    def _enter(self, outcome: Outcome, *, has_point: bool) -> None:
+        """Give the ledger the run's bound, any doubt about it, and its point."""
+        lowest, doubt, ledger = outcome.lower_bound, outcome.doubt, self.ledger
+        slack = ledger.solver.slack
+        is_alive = lowest is not None and not doubt and not ledger.refutes(slack - lowest)
+        if lowest is not None and is_alive and has_point and self.needs_second_bound:
+            if (second := lowest_loss(self.copy, max(self.run.remaining(), SECOND_RUN))) is None:
+                doubt = "Clarabel could not confirm it. Rescale the model, or choose another solver"
+            else:
+                lowest = min(lowest, second)
+        outcome = replace(outcome, lower_bound=lowest, doubt=doubt)
+        bound = None if lowest is None else slack - lowest
+        ledger.enter(outcome, bound, self.doubts.about_bound(outcome, has_point=has_point))
+        if lowest is None:
+            ledger.distrust(
+                "it was stopped before it had one" if outcome.stopped else "it gave none"
+            )
+        if has_point:
+            ledger.reach(-value_of(self.copy.goal.body))
 
     def _settle(self, outcome: Outcome) -> bool:
         """Make the solver's point exact where it can be. False if a limit left it infeasible."""
@@ -322,19 +319,19 @@ class _Attempt:
         points.tidy(self.copy)
         return is_solved and not points.first_broken(self.copy)
 
-    def _minimise(self, loss: Any) -> Outcome:
+    def _minimise(self, loss: Any, second_run: Run | None = None) -> Outcome:
         model, takes = self.copy.model, self.run.solver.takes
         # With no integer, most programs take another route and print no bound. HiGHS needs none.
         is_real = takes.convex_quadratic or self.needs_second_bound
         model.spare = pyo.Var(domain=pyo.Reals if is_real else pyo.Binary)
         model.spare.bounds = 0, 1
         is_linear = not (self.copy.curved and takes.functions)
-        units = self.units
+        run, units = (second_run, None) if second_run else (self.run, self.units)
         try:
             with (
                 in_units(self.copy, units, loss) if units else contextlib.nullcontext(loss) as loss
             ):
-                return self.run.minimise(model, loss + model.spare, is_linear=is_linear)
+                return run.minimise(model, loss + model.spare, is_linear=is_linear)
         except InfeasibleConstraintException:  # its writer found a constraint that cannot hold
             return Outcome(verdict="infeasible")
         finally:

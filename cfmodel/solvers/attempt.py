@@ -1,17 +1,20 @@
-"""Stands between an outside solver and the user, and passes on only bounds that can hold."""
+"""One solver on one form of DP1, with a bound and an allocation of our own in reserve."""
 
 from typing import Any
 
+import numpy as np
+
+from cfmodel.formulations.record import form_named
 from cfmodel.model.arrays import Floats
+from cfmodel.model.errors import SolverError
 from cfmodel.model.job import Job
 from cfmodel.model.options import Options
-from cfmodel.model.solution import Claim, repair, void_bound
+from cfmodel.model.solution import Claim, repair
 from cfmodel.pricing.analysis import relax_market
-from cfmodel.pricing.incumbent import Incumbent
+from cfmodel.pricing.incumbent import Incumbent, last_resort
 from cfmodel.pricing.menu import market_of
 from cfmodel.search.branch_and_bound import solve_natively
-from cfmodel.solvers.adapters.protocol import Installation
-from cfmodel.solvers.exchange import Answer, run_solver
+from cfmodel.solvers.exchange import FormRuns
 from cfmodel.solvers.table import Solver, default_tolerance
 
 SHORT_SEARCH_NODES, SHORT_SEARCH_SECONDS = 500, 0.5
@@ -19,121 +22,104 @@ SECONDS_PER_SHARE = 4e-4  # to build and write a model, for each state and user
 
 
 class Attempt:
-    """Runs a solver, and keeps the lowest of its bounds that no known allocation refutes."""
+    """The runs of the solver, and the claim that they lead to."""
 
-    def __init__(self, job: Job, solver: Solver, installation: Installation, form: str) -> None:
+    def __init__(self, job: Job, solver: Solver, form: str) -> None:
         self.job, self.solver, self.form = job, solver, form
-        self.market = market_of(job.problem)
-        self.root = relax_market(self.market)
-        self.bound: float | None = None
-        self.notes: list[str] = []
-        self.stopped = self.answered = False
+        self.ledger, self.market = FormRuns(job, solver), market_of(job.problem)
+        self.root, self.short_search = relax_market(self.market), _search_briefly(job)
         self.model: Any = None  # of the last run
-        self.nodes: int | None = None  # of all runs
-        self.short_search = _search_briefly(job)
-        self._known_rate = job.problem.rate(self.short_search.allocation)  # type: ignore[arg-type]
-        self._installation = installation
-        self._trusted = solver.proves(form, job.problem.policy)
-        if solver.distrust:
-            self.notes.append(f"No bound is taken from {solver.name}: {solver.distrust}.")
-        elif not self._trusted:
-            self.notes.append(
-                f"{solver.name} is only a heuristic on this problem's {form} form, so there is no "
-                f"bound. The {solver.default_form(job.problem)} form gives one."
+        self._notes: list[str] = []
+        self.ledger.reach(job.problem.rate(np.asarray(self.short_search.allocation)))
+        if not solver.proves(form, job.problem.policy):
+            self.ledger.distrust(
+                f"it is only a heuristic on this problem's {form} form. The "
+                f"{solver.default_form(job.problem)} form gives one"
             )
 
     def has_time_to_build(self, states: int) -> bool:
         """Whether a model of this size can be built before the time limit."""
         if states * len(self.market.policy.budgets) * SECONDS_PER_SHARE > self.job.remaining + 0.5:
-            self.notes.append(f"The time limit is too short to build a model of {states:,} states.")
-            self.stopped = True
-        return not self.stopped
-
-    def run(self, model: Any, **objective: float) -> Answer:
-        """Run the solver once. `objective` is the scale and the offset of `run_solver`."""
-        gap = 0.25 * self.job.tolerance
-        answer = run_solver(self.job, self.solver, self._installation, model, gap=gap, **objective)
-        self.stopped = answer.stopped or self.job.remaining <= 0  # Couenne does not always say so
-        self.model = model
-        if answer.nodes is not None:
-            self.nodes = (self.nodes or 0) + answer.nodes
-        self.answered |= answer.solved or answer.bound is not None
-        if not self._trusted:
-            return answer
-        if answer.doubt:
-            self._distrust(f"No bound is taken from {self.solver.name}: {answer.doubt}.")
-        elif answer.bound is not None:
-            bound = answer.bound + self.job.problem.rounding_margin
-            self.bound = bound if self.bound is None else min(self.bound, bound)
-            self._confront(self._known_rate)
-        elif not self.stopped and self.solver.added:
-            self._distrust(f"{self.solver.name} gave Pyomo no bound.")
-        elif not self.stopped:
-            self._distrust(
-                f"This version of {self.solver.name} prints no bound that cfmodel can read. "
-                "Choose another version or another solver for a proof."
+            self._notes.append(
+                f"The time limit is too short to build a model of {states:,} states."
             )
-        return answer
+            self.ledger.stopped = True
+        return not self.ledger.stopped
 
-    def proves(self, rate: float) -> bool:
-        """Whether the solver's own bound shows a positive rate to be optimal."""
-        return rate > 0 and self.bound is not None and self.bound - rate <= self.job.tolerance
+    def run(self, model: Any, offset: float | None = None) -> bool:
+        """Run the solver once. True if the model's variables then hold its best point."""
+        self.model, outcome, name = model, self.ledger.run(model, offset), self.solver.name
+        if outcome.verdict:  # switching every state off is feasible, and no rate is infinite
+            raise SolverError(
+                f"{name} wrongly called the model {outcome.verdict}. Check its settings, or "
+                "choose another --solver or --formulation."
+            )
+        if outcome.lower_bound is None and not self.ledger.stopped:
+            self.ledger.distrust(
+                "it gave Pyomo no bound"
+                if self.solver.added
+                else f"this version of {name} prints no bound that cfmodel can read. Choose "
+                "another version or another solver for a proof"
+            )
+        return outcome.values is not None
+
+    def yields_to(self, ours: Incumbent, reached: float) -> bool:
+        """Whether our allocation is better than the solver's, and that one is not proved."""
+        self.ledger.reach(ours.rate)
+        return ours.rate > reached and not (reached > 0 and self.ledger.proves(reached))
 
     def claim_instead(self, ours: Incumbent, origin: str, reached: float) -> Claim:
         """The result with an allocation of our own, and a note that says so."""
-        self._confront(ours.rate)
-        self.notes.append(
+        self._notes.append(
             f"The allocation is {origin}, since {self.solver.name} had reached only {reached:.7g}."
         )
         return self.claim(ours.allocation(), ours.prices())
 
     def claim(self, allocation: Floats, prices: Floats | None = None) -> Claim:
         """The result, with the time-sharing bound if the solver left none that stands."""
-        problem, name = self.job.problem, self.solver.name
-        rate = problem.rate(repair(problem, allocation))
-        self._confront(rate)
-        bound, source, notes = self.bound, name, list(self.notes)
+        problem, ledger, name = self.job.problem, self.ledger, self.solver.name
+        ledger.reach(rate := problem.rate(repair(problem, allocation)))
+        bound, source, notes = ledger.bound, name, ledger.notes() + self._notes
         time_sharing = self.root.bound + problem.rounding_margin
         if bound is None and self.solver.proves(self.form, problem.policy):
             bound, source = time_sharing, "time sharing"
             notes.append(f"{name} gave no valid bound; this is the time-sharing bound.")
-        elif bound is not None:
-            notes += self.solver.caveats
-        gap = (bound or 0) - rate
-        if gap <= self.job.tolerance and bound is not None and not self.answered:
+        if bound is not None and bound - rate > self.job.tolerance:
+            notes += self._why_open(source)
+            if time_sharing < bound - 1e-7:
+                notes.append(
+                    f"The time-sharing bound of {time_sharing:.7f} is tighter than {source}'s "
+                    f"{bound:.7f}, and leaves a gap of {time_sharing - rate:.1e}."
+                )
+        elif bound is not None and not ledger.answered:
             name = "kkt"  # the closed form did all the work, so it gets the credit
-        elif gap > self.job.tolerance and self.stopped:
-            notes.append(f"{name} was stopped by a limit before it closed the gap.")
-        elif gap > self.job.tolerance and source == name:
-            finest = default_tolerance(self.solver, self.form)
-            notes.append(
-                f"{name} finished, but its own tolerances left the gap open. On this form it is "
-                f"accurate to about {finest:g} bits; the native solver is more accurate."
-            )
-        if bound is not None and gap > self.job.tolerance and time_sharing < bound - 1e-7:
-            notes.append(
-                f"The time-sharing bound of {time_sharing:.7f} is tighter than {source}'s "
-                f"{bound:.7f}, and leaves a gap of {time_sharing - rate:.1e}."
-            )
         return Claim(
-            allocation,
-            name,
-            bound=bound,
-            bound_source=source,
-            prices=prices,
-            nodes=self.nodes,
-            notes=tuple(notes),
+            allocation, name, self.form, bound, source, prices, nodes=ledger.nodes, notes=(*notes,)
         )
 
-    def _confront(self, rate: float) -> None:
-        """A bound allows for the solver's slack already, so any higher rate refutes it."""
-        if self.bound is not None and self.bound < rate:
-            self._distrust(void_bound(f"{self.solver.name}'s bound", self.bound, rate))
+    def _why_open(self, source: str) -> list[str]:
+        name, finest = self.solver.name, default_tolerance(self.solver, self.form)
+        if self.ledger.stopped:
+            return [f"{name} was stopped by a limit before it closed the gap."]
+        note = (
+            f"{name} finished, but its own tolerances left the gap open. On this form it is "
+            f"accurate to about {finest:g} bits; the native solver is more accurate."
+        )
+        return [note] if source == name else []
 
-    def _distrust(self, reason: str) -> None:
-        """Drop the solver's bounds, of earlier runs and of later ones too."""
-        self.notes.append(reason)
-        self._trusted, self.bound = False, None
+
+def solve_in_one_run(attempt: Attempt) -> Claim:
+    """On a nonlinear form. The allocation is the solver's, so that it is an independent check."""
+    problem, market, form = attempt.job.problem, attempt.market, form_named(attempt.form)
+    powers = np.zeros(problem.discrete.states.shape)
+    if attempt.has_time_to_build(len(market)) and attempt.run(form.build(problem)):
+        powers = repair(problem, form.read(attempt.model, problem))
+    reached = problem.rate(powers)
+    if attempt.ledger.stopped or not reached:
+        best, origin = last_resort(market, attempt.root)
+        if attempt.yields_to(best, reached):
+            return attempt.claim_instead(best, origin, reached)
+    return attempt.claim(powers)
 
 
 def _search_briefly(job: Job) -> Claim:

@@ -7,7 +7,6 @@ import numpy as np
 
 from cfmodel.certificate.tree import Tree
 from cfmodel.formulations.cuts import (
-    MILLIBITS,
     add_count,
     add_cuts,
     chosen_members,
@@ -23,7 +22,7 @@ from cfmodel.pricing.incumbent import ROUNDED, Incumbent
 from cfmodel.pricing.market import Market, user_prices
 from cfmodel.pricing.menu import market_of
 from cfmodel.solvers.attempt import Attempt
-from cfmodel.solvers.table import SOLVERS, require, solver_name
+from cfmodel.solvers.table import SOLVERS, solver_name
 
 FEW_BINARIES = 200  # so many states always get one; of the others, only those that are in doubt
 MOST_COUNTS = 30
@@ -31,7 +30,7 @@ MOST_COUNTS = 30
 
 def solve_by_cuts(attempt: Attempt) -> Claim:
     """The solver chooses the support and gives the bound; the powers are DP2's on that support."""
-    job, market, root = attempt.job, attempt.market, attempt.root
+    job, market, root, ledger = attempt.job, attempt.market, attempt.root, attempt.ledger
     rounded, incumbent = Incumbent(market), Incumbent(market)
     rounded.offer_rounded(root)
     doubtful, pooled = _settle(attempt, rounded.rate)
@@ -41,19 +40,19 @@ def solve_by_cuts(attempt: Attempt) -> Claim:
         for group, count in _groups_to_count(attempt.short_search.proof, market, doubtful):
             add_count(model, group, count)
         tried = set()
-        while (answer := attempt.run(model, scale=MILLIBITS, offset=root.bound)).solved:
+        while attempt.run(model, offset=root.bound):
             members = chosen_members(model)
             policy, weights = market.policy.take(members), market.weights[members]
             optimum = solve_support(policy, weights, root.response.prices)
             incumbent.accept(members, optimum)
             # A bound that proves nothing to the user still says when more cuts would not help.
-            gap = np.inf if answer.bound is None else answer.bound - incumbent.rate
+            gap = np.inf if ledger.claimed is None else ledger.claimed - incumbent.rate
             closed = gap <= 0.99 * job.tolerance
-            if closed or attempt.stopped or not len(members) or members.tobytes() in tried:
+            if closed or ledger.stopped or not len(members) or members.tobytes() in tried:
                 break
             tried.add(members.tobytes())
             add_cuts(model, job.problem, user_prices(job.problem, optimum.prices))
-    if rounded.rate > incumbent.rate and not attempt.proves(incumbent.rate):
+    if attempt.yields_to(rounded, incumbent.rate):
         return attempt.claim_instead(rounded, ROUNDED, incumbent.rate)
     return attempt.claim(incumbent.allocation(), incumbent.prices())
 
@@ -65,10 +64,10 @@ def exact_cuts_model(job: Job) -> Any:
     # The other half of the tolerance is for the solver that will read the model.
     job = replace(job, options=replace(job.options, tolerance=job.tolerance / 2))
     solver = SOLVERS[solver_name(None, "cuts")]
-    attempt = Attempt(job, solver, require(solver, job.settings), "cuts")
+    attempt = Attempt(job, solver, "cuts")
     rate = job.problem.rate(np.asarray(solve_by_cuts(attempt).allocation))
-    if attempt.bound is None or attempt.bound - rate > job.tolerance:
-        remedy = "the time limit" if attempt.stopped else "the tolerance"
+    if not attempt.ledger.proves(rate):
+        remedy = "the time limit" if attempt.ledger.stopped else "the tolerance"
         raise SolverError(
             f"{solver.name} did not close the gap on the cuts form, so the model is not exact. "
             f"Raise {remedy}."

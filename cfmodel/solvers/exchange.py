@@ -7,10 +7,11 @@ bounds, and share temporary files between threads.
 import math
 import sys
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import cloudpickle
 import pyomo.environ as pyo
@@ -18,50 +19,51 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.repn.plugins.lp_writer import LPWriter
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from cfmodel.formulations.record import form_named
-from cfmodel.model.errors import InputError, SolverError
+from cfmodel.formulations.cuts import MILLIBITS
+from cfmodel.model.errors import InputError
 from cfmodel.model.job import Job
 from cfmodel.model.options import Settings
 from cfmodel.processes.workspace import workspace
-from cfmodel.solvers.adapters.protocol import Installation, Outcome, Request
+from cfmodel.solvers.adapters.protocol import DROPPED_NODE, Installation, Outcome, Request
+from cfmodel.solvers.ledger import Ledger
 from cfmodel.solvers.raw_options import Value
-from cfmodel.solvers.table import Solver
+from cfmodel.solvers.table import Solver, require
 
 _WRITING = threading.Lock()  # Pyomo's writers keep state in their modules
 
 
-class Answer(NamedTuple):
-    """What one run claims. If `solved`, the model's variables hold its best point."""
+class FormRuns(Ledger):
+    """A ledger of average rates, which runs its solver on forms of one problem."""
 
-    solved: bool
-    bound: float | None  # on the average rate, with the solver's slack added
-    stopped: bool
-    doubt: str | None = None  # why the bound is no proof
-    nodes: int | None = None
+    def __init__(self, job: Job, solver: Solver, *options: tuple[str, str]) -> None:
+        super().__init__(solver)
+        self._job, self._options = job, options
+        self._installation = require(solver, job.settings)
 
+    def run(
+        self, model: Any, offset: float | None = None, *, share: float = 1.0, unseen: float = 0.0
+    ) -> Outcome:
+        """Maximise the model's average rate, in a `share` of the time that is left.
 
-def run_solver(
-    job: Job,
-    solver: Solver,
-    installation: Installation,
-    model: Any,
-    *,
-    gap: float,
-    scale: float = 1.0,
-    offset: float = 0.0,
-) -> Answer:
-    """Minimise scale · (offset − average rate). An offset defuses relative tolerances."""
-    run = Run(solver, installation, job.settings, gap * scale, lambda: job.remaining)
-    loss = scale * (offset - model.average_rate.expr)
-    outcome = run.minimise(model, loss, is_linear=form_named(model.name).is_linear)
-    if outcome.verdict:  # switching every state off is feasible, and no rate is infinite
-        raise SolverError(
-            f"{solver.name} wrongly called the model {outcome.verdict}. Check its settings, or "
-            "choose another --solver or --formulation."
-        )
-    lowest = outcome.lower_bound
-    bound = None if lowest is None else offset - lowest / scale + solver.slack
-    return Answer(outcome.values is not None, bound, outcome.stopped, outcome.doubt, outcome.nodes)
+        A linear form is counted in millibits from an `offset`, which defuses relative tolerances.
+        `unseen` is the rate that a solver may overlook in this model.
+        """
+        job, solver = self._job, self.solver
+        scale, origin = (1.0, 0.0) if offset is None else (MILLIBITS, offset)
+        end = time.perf_counter() + share * job.remaining
+        limits = scale * job.tolerance / 4, lambda: end - time.perf_counter()
+        run = Run(solver, self._installation, job.settings, *limits, self._options)
+        loss = scale * (origin - model.average_rate.expr)
+        outcome = run.minimise(model, loss, is_linear=offset is not None)
+        margin, lowest = solver.slack + job.problem.rounding_margin + unseen, outcome.lower_bound
+        bound = None if lowest is None else origin - lowest / scale + margin
+        self.enter(outcome, bound, outcome.doubt or (DROPPED_NODE if outcome.dropped else None))
+        self.stopped |= job.remaining <= 0  # Couenne does not always say so
+        return outcome
+
+    def proves(self, rate: float) -> bool:
+        """Whether the solver's own bound shows this rate to be optimal."""
+        return self.bound is not None and self.bound - rate <= self._job.tolerance
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from cfmodel.solvers.table import Solver, default_tolerance, require
 
 def solve_outside(job: Job, solver: Solver, form: str) -> Claim:
     """Solve one form on one solver."""
-    installation, finest = require(solver, job.settings), default_tolerance(solver, form)
+    require(solver, job.settings)
+    finest = default_tolerance(solver, form)
     job = replace(job, options=replace(job.options, tolerance=job.options.tolerance or finest))
     if not market_of(job.problem).is_on.any():
         note = f"No state can earn a rate, so {solver.name} had nothing to solve."
@@ -26,10 +27,8 @@ def solve_outside(job: Job, solver: Solver, form: str) -> Claim:
         )
 
     # Pyomo takes a while to load, so the errors above come first.
-    from cfmodel.solvers.attempt import Attempt
+    from cfmodel.solvers.attempt import Attempt, solve_in_one_run
     from cfmodel.solvers.cutting import solve_by_cuts
-    from cfmodel.solvers.nonlinear import solve_nonlinear
 
-    attempt = Attempt(job, solver, installation, form)
-    claim = solve_by_cuts(attempt) if form == "cuts" else solve_nonlinear(attempt)
-    return replace(claim, formulation=form, tolerance=finest)
+    solve = solve_by_cuts if form == "cuts" else solve_in_one_run
+    return replace(solve(Attempt(job, solver, form)), tolerance=finest)

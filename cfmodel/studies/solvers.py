@@ -16,8 +16,9 @@ from cfmodel.model.errors import CfmodelError, InputError, excerpt, one_of
 from cfmodel.model.job import Adder, Constraints, Job, named_constraints, options_in_force
 from cfmodel.model.options import FORMULATIONS, Options, Settings
 from cfmodel.model.problem import Problem
-from cfmodel.model.solution import LAST_DIGITS, Interrupted, Solution, is_void_bound
+from cfmodel.model.solution import LAST_DIGITS, Interrupted, Solution
 from cfmodel.processes.pool import Ticker
+from cfmodel.solvers.ledger import Refutation
 from cfmodel.solvers.table import (
     Solver,
     default_tolerance,
@@ -257,7 +258,10 @@ class _Bench:
     ) -> tuple[tuple[SolverRun, ...], tuple[str, ...]]:
         """The runs, less each bound that a known rate refutes; and the contradictions."""
         found = [
-            f"{run.label}: {note}" for run in runs for note in run.notes if is_void_bound(note)
+            f"{run.label}: {note}"
+            for run in runs
+            for note in run.notes
+            if isinstance(note, Refutation)
         ]
         best = max(known, key=lambda run: run.rate or 0)
         for place, run in enumerate(runs):

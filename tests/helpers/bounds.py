@@ -5,7 +5,7 @@ from typing import NamedTuple
 from unittest import mock
 
 import cfmodel as cf
-from cfmodel.solvers import attempt
+from cfmodel.solvers.ledger import Ledger
 from tests.helpers.instances import POLICIES, small_instance
 
 
@@ -29,18 +29,14 @@ def judge_bounds(seed, policies, solver, form, seconds):
     drawn = (small_instance(each, policy) for each in itertools.count(seed, 10**6))
     problem = next(problem for problem in drawn if len(problem.usable))
     reachable = cf.solve(problem, tolerance=1e-10).rate
-    answers, run_solver = [], attempt.run_solver
-
-    def recording(*arguments, **keywords):
-        answers.append(run_solver(*arguments, **keywords))
-        return answers[-1]
-
-    with mock.patch.object(attempt, "run_solver", recording):
+    with mock.patch.object(Ledger, "enter", autospec=True, side_effect=Ledger.enter) as enter:
         solution = cf.solve(problem, solver=solver, formulation=form, time_limit=seconds)
+    entries = [call.args[1:] for call in enter.call_args_list]
+    raw = [bound - problem.rounding_margin for _, bound, _ in entries if bound is not None]
     return Judged(
         proved=(solution.status, solution.bound_source) == ("optimal", solver),
-        stopped=any(answer.stopped for answer in answers),
-        withheld=any(answer.doubt for answer in answers),
-        false_raw=any(each.bound is not None and each.bound < reachable for each in answers),
+        stopped=any(outcome.stopped for outcome, _, _ in entries),
+        withheld=any(doubt for _, _, doubt in entries),
+        false_raw=any(bound < reachable for bound in raw),
         false_published=solution.upper_bound < reachable,
     )

@@ -11,7 +11,6 @@ from cfmodel.solvers.adapters import ampl, cbc_log, programs
 from cfmodel.solvers.adapters.protocol import Installation, Outcome, Request
 from cfmodel.solvers.raw_options import WHOLE, WORD, Value, Vetted
 
-DROPPED_NODE = "it dropped a node that Ipopt called infeasible"
 HARMLESS = {
     **ampl.HARMLESS,
     # Outer approximation needs convex functions, and u² ≤ t p is only a convex set.
@@ -54,11 +53,15 @@ def run(request: Request) -> Outcome:
         values = ampl.read_values(request) if finished else None
         verdict = ampl.read_verdict(request) if finished else None
     log = request.read_log()
+    # Bonmin prunes a node on Ipopt's word, and Ipopt's infeasibility is only local.
+    dropped = bool(re.search(r"NLP0014I.* INFEAS ", log))
+    has_failed = re.search(r"NLP0014I.* (FAILED|UNBOUNDED) |unrecovered failures", log)
+    doubt = "the solve of a node failed" if has_failed else None
     if verdict:  # it also says "infeasible" when the solve of the root fails
-        return Outcome(verdict=verdict, doubt=doubt_about(log))
+        return Outcome(verdict=verdict, doubt=doubt, dropped=dropped)
     bound = lower_bound(log, float(options["cutoff_decr"]))
     stopped = not finished or cbc_log.stopped_early(log)
-    return Outcome(values, bound, stopped, doubt_about(log), nodes=cbc_log.nodes(log))
+    return Outcome(values, bound, stopped, doubt, dropped, nodes=cbc_log.nodes(log))
 
 
 def lower_bound(log: str, pruning: float) -> float | None:
@@ -66,11 +69,3 @@ def lower_bound(log: str, pruning: float) -> float | None:
     if timed_out := re.search(r"NLP0014I.* TIME ", log):
         return cbc_log.bound_in_progress(log[: timed_out.start()], pruning)
     return cbc_log.lower_bound(log, pruning)
-
-
-def doubt_about(log: str) -> str | None:
-    """Bonmin prunes a node on Ipopt's word, and Ipopt's infeasibility is only local."""
-    statuses = set(re.findall(r"NLP0014I.* (INFEAS|FAILED|UNBOUNDED) ", log))
-    if statuses - {"INFEAS"} or "unrecovered failures" in log:
-        return "the solve of a node failed"
-    return DROPPED_NODE if statuses else None

@@ -11,6 +11,7 @@ from cfmodel.solvers.raw_options import Value, Vetted
 
 GRACE = 1.5  # seconds past its limit at which a solver is stopped by force
 GLANCE = 0.02  # seconds; waits are this short, since on Windows Ctrl-C cannot interrupt one
+DROPPED_NODE = "it dropped a node that Ipopt called infeasible"
 
 Verdict = Literal["infeasible", "unbounded", "infeasible or unbounded"]
 
@@ -66,6 +67,7 @@ class Outcome:
     lower_bound: float | None = None
     stopped: bool = False  # by a limit, before it had finished
     doubt: str | None = None  # why its bound is no proof, as a clause: "the solve of a node failed"
+    dropped: bool = False  # whether it pruned a node that is only locally infeasible
     verdict: Verdict | None = None  # of a model that has no optimum
     nodes: int | None = None
 

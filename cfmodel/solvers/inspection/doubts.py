@@ -2,8 +2,7 @@
 
 import math
 
-from cfmodel.solvers.adapters.bonmin import DROPPED_NODE
-from cfmodel.solvers.adapters.protocol import Outcome
+from cfmodel.solvers.adapters.protocol import DROPPED_NODE, Outcome
 from cfmodel.solvers.inspection import reach
 from cfmodel.solvers.inspection.algebra import degree, span, value_of
 from cfmodel.solvers.inspection.curvature import CONCAVE, CONVEX, Curvature, is_smooth
@@ -31,7 +30,7 @@ def unproved_parts(copy: WorkingCopy) -> list[ModelRow]:
 
 
 class Doubts:
-    """What one solver proves about one model."""
+    """The reasons not to take one solver's word on one model."""
 
     def __init__(self, solver: Solver, copy: WorkingCopy, *, vouched: bool) -> None:
         self._solver, self._copy = solver, copy
@@ -41,7 +40,7 @@ class Doubts:
         self._tiny = reach.first_tiny(copy)
         self._is_polynomial = all(math.isfinite(degree(row.body)) for row in copy.curved)
 
-    def doubt_about_bound(self, outcome: Outcome, *, has_point: bool) -> str | None:
+    def about_bound(self, outcome: Outcome, *, has_point: bool) -> str | None:
         """With `has_point`, the copy's variables hold a feasible one."""
         if doubt := self._doubt_about_search(outcome):
             return doubt
@@ -64,7 +63,7 @@ class Doubts:
                 return self._doubt_about_numbers(has_point)
         return self._doubt_about_numbers(has_point)
 
-    def doubt_about_infeasibility(self, outcome: Outcome) -> str | None:
+    def about_infeasibility(self, outcome: Outcome) -> str | None:
         """The outcome is of a search for any point at all."""
         if doubt := self._doubt_about_search(outcome, is_verdict=True):
             return doubt
@@ -91,9 +90,9 @@ class Doubts:
                 f"it is a local solver, and {self._unproved[0].name} is not known to be convex. "
                 f"Try {others}, or vouch for the model with convex=True"
             )
-        if outcome.doubt and outcome.doubt != DROPPED_NODE:
+        if outcome.doubt:
             return outcome.doubt
-        if takes.is_global or not (outcome.doubt or is_verdict):
+        if takes.is_global or not (outcome.dropped or is_verdict):
             return None
         # Ipopt's "infeasible" is local. With smooth convex constraints that is global too.
         users = [row for row in copy.rows if not row.is_ours]

@@ -12,7 +12,7 @@ from cfmodel.constraints.system import System
 from cfmodel.constraints.tangents import Cuts
 from cfmodel.formulations.cuts import MILLIBITS
 from cfmodel.model.arrays import Floats
-from cfmodel.solvers.scaling import capped, normalised, without_tiny
+from cfmodel.solvers.scaling import normalised, without_tiny
 
 LEAST_WEIGHT = 1e-6  # a rarer state gets this weight, so that its rows still count
 UNSEEN = 1e-11  # a solver may then overlook a state that is rarer than this
@@ -72,7 +72,9 @@ class Master:
             prices, (rows, ends) = np.log(cuts.prices + 1e-12), self._system.rows_of(cuts)
             weights = self._weights[cuts.members]
             rows = sparse.diags_array(weights, shape=(len(weights),) * 2) @ self._scaled(rows)
-            rows, ends = without_tiny(*capped(rows, weights * ends), self._ranges)
+            rows, ends = without_tiny(
+                *normalised(rows, weights * ends, only_down=True), self._ranges
+            )
             keys = np.column_stack([cuts.members, cuts.lifts > 0, prices.round(6)]).tolist()
             for key, body, most in zip(keys, self._sums(rows), ends.tolist(), strict=True):
                 if tuple(key) not in self._seen:
@@ -81,7 +83,9 @@ class Master:
 
     def add_summed(self, rows: Any, ends: Floats) -> None:
         """Add cuts on the average rate, as rows of the system."""
-        rows, ends = without_tiny(*capped(self._scaled(rows), ends), self._ranges)
+        rows, ends = without_tiny(
+            *normalised(self._scaled(rows), ends, only_down=True), self._ranges
+        )
         for body, most in zip(self._sums(rows), ends.tolist(), strict=True):
             if body is not None:
                 self.model.cuts.add(body <= most)

@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
-from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from cfmodel.constraints.block import GIVEN, block_for, check_parts, check_variable
@@ -24,6 +23,7 @@ from cfmodel.model.errors import HeuristicError, InputError, excerpt
 from cfmodel.model.job import Constraint
 from cfmodel.model.problem import Problem
 from cfmodel.solvers.inspection.vetting import why_impossible
+from cfmodel.solvers.matrices import linear_rows, terms_of
 from cfmodel.solvers.scaling import own_units, tightened
 
 WOULD_BREAK = {"on": "switching a state off", "power": "sending less", "rate": "earning more"}
@@ -86,7 +86,6 @@ def read_all(constraints: tuple[Constraint, ...], problem: Problem) -> list[Rest
 def _read(constraint: Constraint, problem: Problem) -> Restriction:
     name, block = constraint.name, block_for(problem)
     ours = [getattr(block, kind) for kind in GIVEN]
-    columns = {id(x): n for n, x in enumerate(x for each in ours for x in each.values())}
     with HeuristicError.from_failures(name):
         returned = constraint.function(block, problem)
     if returned is not None and returned is not block and getattr(returned, "model", None) is None:
@@ -95,27 +94,10 @@ def _read(constraint: Constraint, problem: Problem) -> Restriction:
             "block, as in m.limit = pyo.Constraint(expr=...)."
         )
     check_parts(name, block, ours, returned)
-    rows, variables = list(_rows(name, block)), dict[int, Any]()
-    entries: list[tuple[float, int, int]] = []
-    most = np.array([row.most for row in rows])
-    for number, row in enumerate(rows):
-        with HeuristicError.from_failures(f"{name}.{row.name}"):
-            terms = generate_standard_repn(row.body, quadratic=False)
-        if not terms.is_linear():
-            raise InputError(
-                f"constraints: {name}.{row.name} is not linear. Write it with linear terms, and "
-                "binary variables if need be."
-            )
-        if not np.isfinite([terms.constant, *terms.linear_coefs]).all():
-            raise InputError(f"constraints: {name}.{row.name} holds NaN or infinity. Correct it.")
-        most[number] -= terms.constant
-        for weight, variable in zip(terms.linear_coefs, terms.linear_vars, strict=True):
-            if id(variable) not in columns:
-                columns[id(variable)], variables[id(variable)] = len(columns), variable
-            entries.append((weight, number, columns[id(variable)]))
-    weights, *places = np.array(entries).reshape(-1, 3).T
-    whole = sparse.csr_array((weights, np.array(places, dtype=int)), (len(rows), len(columns)))
-    first_own, own = len(columns) - len(variables), list(variables.values())
+    rows, given_variables = list(_rows(name, block)), [x for each in ours for x in each.values()]
+    whole, constants, variables = linear_rows((_terms(name, row) for row in rows), given_variables)
+    most, first_own = np.array([row.most for row in rows]) - constants, len(given_variables)
+    own = variables[first_own:]
     for variable in own:
         check_variable(name, variable, block)
     ranges = np.array([limits_of(each) for each in own], dtype=float).reshape(-1, 2).T
@@ -136,6 +118,19 @@ def _read(constraint: Constraint, problem: Problem) -> Restriction:
     restriction = Restriction(name, block, rows, *parts, most, own, ranges, is_integer, units)
     _check_monotone(restriction, problem)
     return restriction
+
+
+def _terms(name: str, row: Inequality) -> Any:
+    with HeuristicError.from_failures(f"{name}.{row.name}"):
+        terms = terms_of(row.body)
+    if not terms.is_linear():
+        raise InputError(
+            f"constraints: {name}.{row.name} is not linear. Write it with linear terms, and "
+            "binary variables if need be."
+        )
+    if not np.isfinite([terms.constant, *terms.linear_coefs]).all():
+        raise InputError(f"constraints: {name}.{row.name} holds NaN or infinity. Correct it.")
+    return terms
 
 
 def _scales(problem: Problem) -> tuple[Floats, Floats]:
@@ -193,7 +188,7 @@ def _holds_by_sign(body: Any, low: float, block: Any) -> bool:
     ours = {id(getattr(block, kind)) for kind in GIVEN}
     if low > 0 or any(id(x.parent_component()) not in ours for x in identify_variables(body)):
         return False
-    terms = generate_standard_repn(body, quadratic=False)
+    terms = terms_of(body)
     return bool(
         terms.is_linear() and terms.constant >= low and min(terms.linear_coefs, default=0) >= 0
     )

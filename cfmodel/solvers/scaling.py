@@ -1,6 +1,6 @@
-"""The same rows, in numbers that a solver's absolute tolerances do not swallow."""
+"""The one scaler of linear rows, to numbers that a solver's absolute tolerances do not swallow."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -8,13 +8,43 @@ from scipy import sparse
 from cfmodel.model.arrays import Floats, Mask
 
 LARGEST, TINY = 1e3, 1e-7  # entries of a scaled row
+SWEEPS = 30
+
+
+class Units(NamedTuple):
+    """What 1 stands for in each variable, and the factor on each row."""
+
+    of_variables: Floats
+    of_rows: Floats
+
+
+def balanced(matrix: Any, sides: Floats, held: Floats, largest: Floats) -> Units:
+    """The units that bring the logarithms of all entries and right sides nearest to 0.
+
+    A variable keeps its `held` unit unless that is NaN. No other unit is above `largest`.
+    """
+    entries = sparse.coo_array(sparse.hstack([matrix, sides[:, None]]))
+    entries.eliminate_zeros()
+    rows, columns, logs = entries.row, entries.col, np.log2(np.abs(entries.data))
+    held, largest = (np.log2(np.append(each, 1)) for each in (held, largest))
+
+    def means(groups: Any, values: Floats, count: int) -> Any:
+        return np.bincount(groups, values, count) / np.bincount(groups, None, count).clip(1)
+
+    shifts = np.nan_to_num(held)
+    for _ in range(SWEEPS):
+        factors = -means(rows, logs + shifts[columns], len(sides))
+        wanted = np.minimum(-means(columns, logs + factors[rows], len(held)), largest)
+        shifts = np.where(np.isnan(held), wanted, held)
+    return Units(2 ** shifts[:-1].round(), 2 ** factors.round())
 
 
 def own_units(sizes: Floats, own: Any, most: Floats, ranges: Floats, is_integer: Mask) -> Floats:
     """A typical size for each of the user's variables, be it in watts or in bits per second.
 
     `sizes` are those of each row's other terms. A variable takes its size from the terms that it
-    stands beside, or else from a right side, or else from its bounds.
+    stands beside, or else from a right side, or else from its bounds. Saved sweeps know a
+    constraint by its rows in these units, so the rule must not change.
     """
     units, by_column = np.where(is_integer, 1.0, np.nan), abs(sparse.csc_array(own))
     by_column.eliminate_zeros()
@@ -50,21 +80,18 @@ def tightened(matrix: Any, most: Floats, ranges: Floats, is_flag: Mask) -> tuple
     return matrix, most
 
 
-def normalised(matrix: Any, most: Floats) -> tuple[Any, Floats]:
-    """Each row with its largest entry at one size."""
-    sizes = abs(matrix).max(axis=1).toarray().ravel() if matrix.shape[0] else most
-    scales = LARGEST / np.where(sizes > 0, sizes, np.maximum(np.abs(most), 1e-300))
-    return sparse.csr_array(sparse.diags_array(scales) @ matrix), scales * most
-
-
-def capped(matrix: Any, most: Floats) -> tuple[Any, Floats]:
-    """Only the rows that are too large, scaled down.
+def normalised(
+    matrix: Any, most: Floats, size: float = LARGEST, *, only_down: bool = False
+) -> tuple[Any, Floats]:
+    """Each row with its largest entry at one size, or with `only_down` at most at that.
 
     A solver lets a row's dual be wrong by a tolerance. Times a huge slack, that falsifies a bound.
     """
     if not len(most):
-        return matrix, most
-    scales = LARGEST / np.maximum(abs(matrix).max(axis=1).toarray().ravel(), LARGEST)
+        return sparse.csr_array(matrix), most
+    sizes = abs(matrix).max(axis=1).toarray().ravel()
+    sizes = sizes.clip(size) if only_down else np.where(sizes > 0, sizes, np.abs(most))
+    scales = size / sizes.clip(1e-300)
     return sparse.csr_array(sparse.diags_array(scales) @ matrix), scales * most
 
 

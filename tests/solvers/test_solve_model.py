@@ -138,3 +138,12 @@ def test_what_cannot_be_solved_is_explained():
     ]:
         with pytest.raises(cf.InputError, match=message):
             cf.solve_model(*arguments)
+
+
+def test_a_linear_expression_may_be_nested_deeply():
+    model = pyo.ConcreteModel()
+    model.x, stock = pyo.Var(range(600), bounds=(0, 1)), 0
+    for each in model.x.values():
+        stock = 0.999 * (stock + each)
+    model.store, model.goal = pyo.Constraint(expr=stock <= 5), pyo.Objective(expr=-stock)
+    assert cf.solve_model(model).objective == pytest.approx(-5)

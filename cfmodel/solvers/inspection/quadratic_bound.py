@@ -11,21 +11,21 @@ import numpy as np
 from scipy import sparse
 
 from cfmodel.solvers.inspection.algebra import span, value_of
-from cfmodel.solvers.inspection.balancing import linear_rows, quadratic_goal
 from cfmodel.solvers.inspection.working_copy import WorkingCopy
+from cfmodel.solvers.matrices import quadratic_form
 
 
 def lowest_loss(copy: WorkingCopy, seconds: float) -> float | None:
     """None if Clarabel does not finish. The copy's variables hold a feasible point."""
-    variables, count, (hessian, costs) = list(copy.names), len(copy.names), quadratic_goal(copy)
+    variables, count = list(copy.names), len(copy.names)
+    form = quadratic_form(copy.goal.body, variables)
+    hessian, costs = form[:-1, :-1], form[[-1]].toarray()[0, :-1]
 
     # The unknown is the step from the point, so that a large objective costs no digits.
     point = np.array([variable.value for variable in variables])
-    matrix, constants = linear_rows(copy, [row.body for row in copy.rows])
+    matrix, limits = copy.linear_part(copy.rows)
     matrix = sparse.vstack([matrix, sparse.eye_array(count)], format="csr")
-    values = matrix @ point + np.append(constants, np.zeros(count))
-    limits = np.array([*((row.low, row.high) for row in copy.rows), *map(span, variables)])
-    low, high = limits.T - values
+    low, high = np.hstack([limits, np.transpose([*map(span, variables)])]) - matrix @ point
     is_equal = low == high
     has_low, has_high = np.isfinite(low) & ~is_equal, np.isfinite(high) & ~is_equal
     rows = sparse.vstack([matrix[is_equal], matrix[has_high], -matrix[has_low]])

@@ -27,6 +27,7 @@ from cfmodel.solvers.inspection.algebra import (
 )
 from cfmodel.solvers.inspection.points import assign, excess, values_kept
 from cfmodel.solvers.inspection.working_copy import ModelRow, WorkingCopy
+from cfmodel.solvers.scaling import normalised
 
 WIDE, FAR, HUGE = 1e3, 1e9, 1e15  # sizes that are probed, that count as no bound, that overflow
 FAINT_COST, FAINT_ENTRY = 1e-7, 1e-9  # solvers pass over smaller coefficients
@@ -157,25 +158,15 @@ def has_ray(copy: WorkingCopy) -> bool:
     Only variables that are linear everywhere may move, so the line is checked by arithmetic alone.
     """
     held = ComponentSet([*curved_variables(copy), *(x for _, _, xs in copy.sos for x in xs)])
-    free = [variable for variable in copy.names if variable not in held]
-    places = {id(variable): place for place, variable in enumerate(free)}
-    sides = [(1, copy.goal)] + [
-        (side, row)
-        for row in copy.rows
-        for side, limit in ((1, row.high), (-1, row.low))
-        if math.isfinite(limit)
-    ]
-    matrix = sparse.dok_array((len(sides), len(free)))
-    for number, (side, row) in enumerate(sides):
-        terms = [(weight, x) for weight, x in as_sum(row.body).terms if id(x) in places]
-        largest = max((abs(weight) for weight, _ in terms), default=1)
-        for weight, variable in terms:
-            matrix[number, places[id(variable)]] = side * weight / largest
-    if not matrix[[0]].nnz:
+    is_free = np.array([variable not in held for variable in copy.names], dtype=bool)
+    matrix, (low, high) = copy.linear_part([copy.goal, *copy.rows])
+    high[0] = 0
+    rows = sparse.vstack([matrix[np.isfinite(high)], -matrix[np.isfinite(low)]], "csr")[:, is_free]
+    if not rows[[0]].nnz:
         return False
-    rows = matrix.tocsr()
-    limits = [(-float(x.lb is None), float(x.ub is None)) for x in free]
-    found = optimize.linprog(rows[[0]].toarray()[0], rows, np.zeros(len(sides)), bounds=limits).x
+    rows, zeros = normalised(rows, np.zeros(rows.shape[0]), 1)
+    limits = [(-float(x.lb is None), float(x.ub is None)) for x in copy.names if x not in held]
+    found = optimize.linprog(rows[[0]].toarray()[0], rows, zeros, bounds=limits).x
     if found is None:
         return False
     direction = np.clip(found, *np.transpose(limits))

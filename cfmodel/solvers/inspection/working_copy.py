@@ -9,11 +9,13 @@ import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from pyomo.core import expr as nodes
 
 from cfmodel.formulations.origin import limits_of, origin_of, parts_as_built
+from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import InputError
 from cfmodel.solvers.inspection import factoring
 from cfmodel.solvers.inspection.algebra import as_sum, degree, is_number, value_of
@@ -24,6 +26,7 @@ from cfmodel.solvers.inspection.vetting import (
     unknown_kind,
     why_impossible,
 )
+from cfmodel.solvers.matrices import linear_rows, terms_of
 
 OPERATIONS: dict[type, Callable[..., Any]] = {
     nodes.SumExpression: lambda *terms: sum(terms),
@@ -92,6 +95,12 @@ class WorkingCopy:
         self.rows = [row.times(factor) for row, factor in zip(self.rows, factors, strict=True)]
         self._hand_over_rows()
         return max(factors, default=1) > 1
+
+    def linear_part(self, rows: list[ModelRow]) -> tuple[Any, Floats]:
+        """The coefficients of the variables in these rows, and the lower and upper sides."""
+        flat = (as_sum(row.body).times(1) for row in rows)  # a deep sum would overflow the stack
+        matrix, constants, _ = linear_rows(map(terms_of, flat), self.names)
+        return matrix, np.reshape([(row.low, row.high) for row in rows], (-1, 2)).T - constants
 
     def load(self) -> None:
         """Give the user's variables the copy's values."""

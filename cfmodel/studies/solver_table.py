@@ -11,10 +11,10 @@ from cfmodel.model.display import (
     Records,
     Section,
     Table,
-    density_notes,
     duration,
     under,
 )
+from cfmodel.model.origin import origin_notes
 from cfmodel.model.problem import Problem
 
 
@@ -94,7 +94,7 @@ class SolverComparison(Displayable):
     @property
     def notes(self) -> tuple[str, ...]:
         """That the problem is a grid over a density, if it is. Each run has its own notes."""
-        return density_notes(self.problem.channel.notes)
+        return origin_notes(self.problem.channel.origin)
 
     def to_records(self) -> Records:
         """A flat dictionary for each run, as `pandas.DataFrame` takes them."""

@@ -12,6 +12,8 @@ from typing import Any
 from cfmodel.formulations.record import can_express, form_named
 from cfmodel.methods.solve import solve
 from cfmodel.methods.user import name_of
+from cfmodel.model.arrays import Floats
+from cfmodel.model.display import numbers
 from cfmodel.model.errors import CfmodelError, InputError, excerpt, one_of
 from cfmodel.model.job import Adder, Constraints, Job, named_constraints, options_in_force
 from cfmodel.model.options import FORMULATIONS, Options, Settings
@@ -243,8 +245,7 @@ class _Bench:
                     f"{run.label} reaches {sense * found.objective:.7f} with powers that break a "
                     f"limit, and native proves at most {ceiling:.7f}."
                 )
-            # What follows the first sentence is advice for a heuristic.
-            seen = str(error).split(". ")[0].removesuffix(".")
+            seen = _overspending(self.problem, powers) or str(error).removesuffix(".")
             return replace(run, error=f"{seen}. To find the cause, use `cfmodel check --model`.")
         if found.bound is None:
             return replace(run, status="feasible", rate=rate)
@@ -311,6 +312,14 @@ class _Bench:
                 "relaxation": relaxation_of(model, seconds, self.settings)
             }
         return self._measures[name]
+
+
+def _overspending(problem: Problem, powers: Floats) -> str | None:
+    """A heuristic's error would advise rescaling, which is no remedy for a model."""
+    if not problem.limits.load(spent := problem.spending(powers)) > 1 + 1e-6:
+        return None
+    limits = problem.limits_in_words()
+    return f"its allocation overspends: the users use {numbers(spent)}, with {limits}"
 
 
 def relaxation_of(model: Any, seconds: float, settings: Settings) -> float | None:

@@ -1,6 +1,5 @@
 """`solve_model` claims only what its solver proves for that kind of model."""
 
-import contextlib
 import math
 import re
 
@@ -15,8 +14,23 @@ from pyomo.solvers.tests.models import base as pyomo_models
 import cfmodel as cf
 from cfmodel.solvers.inspection.curvature import CONCAVE, CONVEX, Curvature
 from tests.helpers.pyomo_models import FAMILIES, fault_in, seeded_case
-from tests.helpers.solvers import every_solver, marked, nonlinear_solvers
+from tests.helpers.solvers import OUTSIDE, every_solver, marked, nonlinear_solvers
 from tests.helpers.support import example
+
+NONLINEAR = ("scip", "bonmin", "couenne")
+TAKEN_BY = {
+    **dict.fromkeys(("convex", "not convex", "far reaching"), NONLINEAR),
+    **dict.fromkeys(("our forms, edited", "physical units"), NONLINEAR),
+    "least squares": ("highs", *NONLINEAR),
+    "ordered sets": ("cbc", "scip"),
+}
+
+
+@pytest.fixture
+def _couenne_may_crash(request, solver):
+    request.applymarker(
+        pytest.mark.xfail(solver == "couenne", raises=cf.SolverError, reason="", strict=False)
+    )
 
 
 def model_of(goal, *limits, sense=pyo.minimize, **variable):
@@ -189,17 +203,15 @@ def test_a_disjunction_is_refused_with_its_transformations():
 
 @every_solver
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.usefixtures("_couenne_may_crash")
 def test_a_seeded_model_of_each_family(solver, family):
     """`python -m benchmarks models` runs hundreds."""
     case = seeded_case(family, 1)
-    try:
-        result = cf.solve_model(case.model, solver, time_limit=2)
-    except cf.InputError as refusal:
-        assert "cannot take this model" in str(refusal)
-    except cf.SolverError as failure:
-        assert re.search("returned a point that breaks|can't evaluate", str(failure))
+    if solver not in TAKEN_BY.get(family, OUTSIDE):
+        with pytest.raises(cf.InputError, match="cannot take this model"):
+            cf.solve_model(case.model, solver)
     else:
-        assert fault_in(case, result) is None
+        assert fault_in(case, cf.solve_model(case.model, solver, time_limit=2)) is None
 
 
 @pytest.mark.parametrize(
@@ -311,12 +323,14 @@ def test_the_unit_of_the_gains_changes_no_optimum(gain):
 
 
 @every_solver
+@pytest.mark.usefixtures("_couenne_may_crash")
 def test_a_budget_within_the_solvers_tolerance_is_still_kept(solver):
     model = model_of(lambda x: x, lambda x: x >= 2e-7, domain=pyo.NonNegativeReals)
     model.y = pyo.Var(domain=pyo.NonNegativeReals)
     model.limits.add(model.x + model.y <= 1e-7)
-    with contextlib.suppress(cf.SolverError):
-        assert cf.solve_model(model, solver).objective is None
+    result = cf.solve_model(model, solver)
+    assert result.objective is None
+    assert result.status == "infeasible" or solver == "couenne"
 
 
 @pytest.mark.parametrize("energy", [lambda t: t * (2 ** (1 / t) - 1), lambda t: t * pyo.exp(1 / t)])

@@ -11,9 +11,9 @@ from cfmodel.files.models import STATES, SUFFIXES, export as export_model
 from cfmodel.files.problems import EXAMPLES, example_path
 from cfmodel.files.results import PICTURES
 from cfmodel.methods.solve import solve
-from cfmodel.model.display import density_notes
 from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import options_in_force
+from cfmodel.model.origin import origin_notes
 from cfmodel.model.problem import Problem
 
 KINDS = ("policy", "state", "dominance", "tree")
@@ -47,23 +47,34 @@ def export(
         flag("NAME", "cuts, perspective, conic or direct; by default cuts, or conic for .nl."),
     ] = None,
     exact: Annotated[
-        bool, flag("", "For the cuts formulation, add cuts until its optimum is exact.", "--exact")
+        bool, flag("", "Write a model whose optimum is the problem's; the default.", "--exact")
+    ] = False,
+    opening_cuts: Annotated[
+        bool,
+        flag("", "Write the cuts formulation unsolved, as a relaxation.", "--opening-cuts"),
     ] = False,
 ) -> Any:
     """Write a formulation as a solver's input file, or the states for your own code."""
     problem, constraints = _with_defaults(context, file), context.constraints()
     context.will_write(output, SUFFIXES)
-    form = export_model(problem, output, formulation, exact=exact, constraints=constraints)
+    form = export_model(
+        problem,
+        output,
+        formulation,
+        opening_cuts=opening_cuts,
+        exact=exact or None,
+        constraints=constraints,
+    )
     message = f"Wrote the {form} form to {output}."
     if form == STATES:
         message = f"Wrote the states to {output}. Keep their order, and use `compare --allocation`."
-    if form == "cuts" and exact:
+    if form == "cuts" and not opening_cuts:
         message += " Its optimum is the problem's own. Solve it with a relative gap of 0."
     elif form == "cuts":
-        message += " It has only the initial cuts, so its optimum is an upper bound; see --exact."
+        message += " It has only the opening cuts, so its optimum is an upper bound."
     if output.suffix.lower() == ".mps":
         message += " It minimises the negated rate."
-    return "\n".join([message, *density_notes(problem.channel.notes)])
+    return "\n".join([message, *origin_notes(problem.channel.origin)])
 
 
 def plot(

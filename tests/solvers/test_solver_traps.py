@@ -3,6 +3,7 @@
 import signal
 
 import highspy
+import pyomo.environ as pyo
 import pytest
 
 import cfmodel as cf
@@ -289,3 +290,22 @@ def test_couenne_proves_nothing_on_conic(stand_in):
     )
     assert (solution.status, solution.upper_bound) == ("feasible", None)
     assert "only a heuristic" in solution.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("first_run", "status"),
+    [("print('Lower bound: 1'); answer('1 1', 0)", "feasible"), ("answer('0 0', 200)", "limit")],
+)
+def test_a_point_from_a_second_run_refutes_a_bound_or_infeasibility(stand_in, first_run, status):
+    code = f"""
+def answer(point, code):
+    Path('model.sol').write_text(f'Options 3 1 1 0 0 0 2 2 {{point}}\\nobjno 0 {{code}}')
+if 'feasibility_bt' in Path('couenne.opt').read_text():
+    answer('0 0', 0)
+else:
+    {first_run}"""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(0, 1))
+    model.goal = pyo.Objective(expr=model.x)
+    result = cf.solve_model(model, "couenne", settings=cf.load_settings(stand_in("couenne", code)))
+    assert (result.status, result.bound) == (status, None)

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 import signal
 from pathlib import Path
 
@@ -167,3 +168,10 @@ def test_ctrl_c_prints_the_finished_rows_and_exits_with_130(start, stand_in, tmp
     assert (process.returncode, printed["interrupted"]) == (130, True)
     assert [(run["solver"], run["status"]) for run in printed["results"]] == [("native", "optimal")]
     assert_nothing_is_left(tmp_path)
+
+
+def test_a_refuted_bound_is_stored_as_plain_text(stand_in):
+    settings = cf.load_settings(stand_in("couenne", f"print('Lower bound: -0.2')\n{ZERO_POINT}"))
+    table = cf.compare_solvers(SMALL, ["couenne"], ["direct"], settings=settings)
+    assert "is void" in table.contradictions[0]
+    assert b"ledger" not in pickle.dumps(table)

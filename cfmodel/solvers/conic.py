@@ -158,9 +158,10 @@ class ConicSolver:
         except MemoryError:
             raise
         except Exception as error:  # each solver has its own, and Clarabel's is a bare Exception
-            if re.search("licen[cs]e", str(error), re.IGNORECASE):
+            said = str(error).strip().rstrip(".")
+            if re.search("licen[cs]e", said, re.IGNORECASE):
                 raise LicenceError(
-                    f"{self.name} has no licence for this: {str(error).rstrip('.')}. Install one, "
+                    f"{self.name} has no licence for this: {said}. Install one, "
                     "or choose another convex_solver."
                 ) from None
             if isinstance(error, cp.SolverError):
@@ -169,7 +170,7 @@ class ConicSolver:
                 return f"{type(error).__name__}: {error}"
             listed = ", ".join(f"{name} = {value!r}" for name, value in given.items())
             raise InputError(
-                f"[solvers.{self.name}] options: {str(error).rstrip('.')}. Correct one of {listed}."
+                f"[solvers.{self.name}] options: {said}. Correct one of {listed}."
             ) from None
         values = [variable.value for variable in program.variables()]
         solved = all(value is not None and np.isfinite(value).all() for value in values)

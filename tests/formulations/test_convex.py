@@ -91,7 +91,8 @@ def test_a_failing_solver_is_not_replaced(monkeypatch, cli):
 
 
 @pytest.mark.parametrize(("name", "status"), [("osqp", 2), ("clarabell", 2), ("mosek", 3)])
-def test_solvers_that_cannot_serve(cli, name, status):
+def test_solvers_that_cannot_serve(cli, monkeypatch, name, status):
+    monkeypatch.setattr(type(conic.SOLVER_MAP_CONIC["MOSEK"]), "is_installed", lambda _: False)
     assert cli("check", EXAMPLES / "example1.toml", "--convex-solver", name).status == status
 
 

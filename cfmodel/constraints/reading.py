@@ -74,7 +74,7 @@ def read_all(constraints: tuple[Constraint, ...], problem: Problem) -> list[Rest
             "constraints: they need finitely many states. Use a grid (--cells N) or a sample "
             "(--samples N), or cfmodel.discretise."
         )
-    if problem.compares_equations:
+    if problem.earning.has_menu:
         raise InputError(
             f"constraints: {constraints[0].name} cannot go with adaptive coefficients under the "
             "symmetric policy, since a state's rate is then not concave. Fix the coefficients, or "
@@ -207,7 +207,9 @@ def _check_monotone(restriction: Restriction, problem: Problem) -> None:
                 "and `power` only from above, and `rate` only from below. To define a "
                 "variable of your own, use an inequality in place of ==."
             )
-    never = (problem.discrete.probabilities == 0) & problem.can_earn(problem.discrete.states)
+    never = (problem.discrete.probabilities == 0) & problem.earning.can_earn(
+        problem.discrete.states
+    )
     if len(wrong := rate[:, never].nonzero()[0]):
         raise InputError(
             f"constraints: {name}.{rows[wrong[0]].name} uses the rate of a state whose "

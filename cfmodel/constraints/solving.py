@@ -10,6 +10,7 @@ from cfmodel.constraints.search import ConstrainedSearch, infeasible
 from cfmodel.model.errors import HeuristicError, InputError, SolverError
 from cfmodel.model.job import Job
 from cfmodel.model.options import Options
+from cfmodel.model.parts import Constrained
 from cfmodel.model.solution import Solution, make_solution
 from cfmodel.search.branch_and_bound import solve_natively
 from cfmodel.solvers.outside import solve_outside
@@ -45,9 +46,7 @@ def held_to_constraints(job: Job, run: Callable[[], Solution]) -> Solution:
     slacks, breach = check(restrictions, job.problem, solution.powers)
     if breach:
         raise HeuristicError(f"{solution.method} does not keep the constraints: {breach}.")
-    return replace(
-        solution, constraints=tuple(restriction.name for restriction in restrictions), slacks=slacks
-    )
+    return replace(solution, constrained=Constrained(tuple(r.name for r in restrictions), slacks))
 
 
 def constrained_model(job: Job, form: str, *, exact: bool) -> Any:
@@ -112,10 +111,9 @@ def _with_slacks(
     if solution.problem.channel.in_milliwatts:
         notes.append("In your constraints, m.power is in mW.")
     is_known = free.status == solution.status == "optimal"
+    cost = max(free.rate - solution.rate, 0.0) if is_known else None
     return replace(
         solution,
-        constraints=tuple(restriction.name for restriction in restrictions),
-        slacks=slacks,
-        constraint_cost=max(free.rate - solution.rate, 0.0) if is_known else None,
+        constrained=Constrained(tuple(r.name for r in restrictions), slacks, cost),
         notes=(*solution.notes, *notes),
     )

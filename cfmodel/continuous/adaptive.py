@@ -78,7 +78,7 @@ class MenuAllocator(Allocator):
 
     def _rule_for(self, sample: Sample, domain: Domain, profitable_only: bool) -> PricedRule:
         rule = MenuRule(self._problem, domain, np.zeros(1), profitable_only)
-        inside = (domain(sample.states) > 0) & (sample.weights > 0) & self._problem.is_funded
+        inside = (domain(sample.states) > 0) & (sample.weights > 0) & self._problem.limits.is_funded
         if not inside.any():
             return rule
         gains, weights = sample.states[inside], sample.weights[inside]
@@ -93,7 +93,7 @@ class MenuAllocator(Allocator):
 
 def allocator_for(job: Job, *, is_jagged: bool = False) -> Allocator:
     """The allocator that suits a problem. See `Integration` for `is_jagged`."""
-    if job.problem.compares_equations:
+    if job.problem.earning.has_menu:
         return MenuAllocator(job, is_jagged=True)
     return Allocator(job, is_jagged=is_jagged)
 
@@ -137,7 +137,7 @@ class Alternation:
     def of(cls, job: Job) -> "Alternation":
         """The better end of the two starts."""
         problem, integration = job.problem, Integration(job, MOST_FINITE_ROWS, is_jagged=True)
-        if not problem.is_funded:
+        if not problem.limits.is_funded:
             return cls(problem)
         sample = integration.pilot(integration.broad)
         snr = float(np.median(np.abs(sample.states).max(axis=1))) ** 2 * problem.budgets[0]
@@ -161,7 +161,7 @@ class Alternation:
         return rate, turns
 
     def __call__(self, gains: Floats) -> Integers:
-        if not self.problem.is_funded:
+        if not self.problem.limits.is_funded:
             return np.zeros(gains.shape, dtype=np.int64)
         menu = Menu.for_gains(self.problem, gains, self.reach)
         return menu.sizes[:, self._retraced(menu)].T.astype(np.int64) * signs_of(gains)

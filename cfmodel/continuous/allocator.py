@@ -22,7 +22,8 @@ from cfmodel.continuous.sampling import SamplingIntegrator
 from cfmodel.model.arrays import Floats
 from cfmodel.model.job import Job
 from cfmodel.model.options import DEFAULT_TOLERANCE
-from cfmodel.model.solution import Claim, IntegratedRule
+from cfmodel.model.parts import Integral
+from cfmodel.model.solution import Claim
 from cfmodel.pricing.fixed_support import solve_support
 from cfmodel.pricing.market import user_prices
 from cfmodel.pricing.time_sharing import time_share
@@ -130,7 +131,7 @@ class Allocator:
         limits = self._problem.limits
         sent = filled.sent or np.zeros((2, len(limits.senders)))
         by_user = filled.factor * np.array(sent) @ (limits.spread * limits.budgets)
-        integrated = IntegratedRule(rule, rate, error, *by_user)
+        integrated = Integral(rule, rate, error, *by_user)
         is_free = limits.has_peaks and not filled.adjustable.any()
         prices = user_prices(
             self._problem, np.zeros_like(filled.prices) if is_free else filled.prices
@@ -144,15 +145,13 @@ class Allocator:
             sending, uncertainty = self._mass(Domain(self._problem))
         powers = self._problem.limits.even_powers
         rate, error = self._clipped_rate(rule, rule.margin)
-        return self._claim(
-            IntegratedRule(rule, rate, error, sending * powers, uncertainty * powers)
-        )
+        return self._claim(Integral(rule, rate, error, sending * powers, uncertainty * powers))
 
     def average(self, values: Margin, margin: Margin) -> float:
         """The mean of one function of the gains, counted as 0 outside a domain."""
         return self._mean(lambda gains: values(gains)[None], margin)[0]
 
-    def _claim(self, integrated: IntegratedRule) -> Claim:
+    def _claim(self, integrated: Integral) -> Claim:
         return Claim(integrated, tolerance=self._default, stopped=self._job.stop)
 
     def _clipped_rate(
@@ -214,9 +213,9 @@ class Allocator:
     def _sample_prices(self, sample: Sample, rule: PricedRule) -> Floats:
         """All zero if the domain is empty."""
         policy, weights, domain = rule.policy(sample.states), sample.weights, rule.domain
-        inside = (domain(sample.states) > 0) & (weights > 0) & self._problem.is_funded
+        inside = (domain(sample.states) > 0) & (weights > 0) & self._problem.limits.is_funded
         if not inside.any():  # the sample may have missed a thin domain
-            mass = self._mass(domain)[0] if self._problem.is_funded else 0.0
+            mass = self._mass(domain)[0] if self._problem.limits.is_funded else 0.0
             return (
                 policy.opening_prices(weights) * mass if mass > 0 else np.zeros(policy.price_count)
             )

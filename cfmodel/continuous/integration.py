@@ -50,7 +50,7 @@ class Integration:
         )
         self.is_jagged = False
         if job.problem.is_adaptive:  # quadrature follows one edge of one domain
-            job.problem.check_adaptive_snr(np.array([_highest_gain(user) for user in users]))
+            job.problem.earning.check_gains(np.array([[_highest_gain(user) for user in users]]))
             self.is_sampled |= is_jagged or any(user.breakpoints.min() < 0 for user in smooth)
             self.is_jagged = is_jagged
         self.unseen_mass = UNSEEN_MASS * len(users)

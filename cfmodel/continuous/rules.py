@@ -29,8 +29,8 @@ class Domain:
 
     def __call__(self, gains: Floats) -> Floats:
         margins = [self.problem.earning.usable_margin, *self.margins]
-        if self.problem.limits.has_peaks and not self.problem.compares_equations:
-            margins.append(self.problem.rates_at_peaks)
+        if self.problem.limits.has_peaks and not self.problem.earning.has_menu:
+            margins.append(self.problem.earning.rates_at_peaks)
         return np.asarray(np.min([margin(gains) for margin in margins], axis=0))
 
     def narrowed(self, margin: Margin) -> "Domain":
@@ -136,7 +136,7 @@ class PricedRule(Rule):
 
     def ledger_sent(self, gains: Floats) -> Floats:
         """The ledger of gains in the domain, with zeros where they stay silent."""
-        if not self.profitable_only or self.problem.compares_equations:
+        if not self.profitable_only or self.problem.earning.has_menu:
             return self.ledger(gains)
         policy = self.policy(gains)
         hopeful = np.flatnonzero(policy.may_profit(self.prices))

@@ -17,9 +17,10 @@ from cfmodel.files.documents import as_table, read_document
 from cfmodel.files.text import check_readable, read_text
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.display import FORMAT
+from cfmodel.model.earning import is_adaptive
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.options import Options
-from cfmodel.model.problem import LIMIT_KEYS, Problem, is_adaptive
+from cfmodel.model.problem import LIMIT_KEYS, Problem
 from cfmodel.model.units import check_powers_scale
 
 EXAMPLES = ("example1", "example2", "example3", "remark", "continuous")

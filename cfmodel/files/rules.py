@@ -66,7 +66,7 @@ def _rule(keys: dict[str, Any], name: str) -> PowerRule:
     prices = checked_prices(terms, keys["prices"])
     with np.errstate(over="ignore"):
         worth = terms.limits.worth(prices)
-    if not (terms.is_funded and worth <= HIGHEST_PRICE):
+    if not (terms.limits.is_funded and worth <= HIGHEST_PRICE):
         raise InputError(
             "prices: no user could ever send at these prices and limits. Restore them."
         )

@@ -60,7 +60,7 @@ def cuts_model(
     """
     states = problem.candidates if states is None else states
     pooled = states[:0] if pooled is None else pooled
-    if not (problem.compares_equations and len(states)):
+    if not (problem.earning.has_menu and len(states)):
         market = Market.of(problem, np.concatenate([states, pooled]))
         own, held_on = np.split(np.arange(len(market)), [len(states)])
         return cuts_over(market, own, held_on, prices)

@@ -33,7 +33,7 @@ def form_named(name: str) -> Form:
 
 def can_express(name: str, problem: Problem) -> bool:
     """Whether the form covers the whole problem."""
-    return not problem.compares_equations or form_named(name).takes_any_equation
+    return not problem.earning.has_menu or form_named(name).takes_any_equation
 
 
 def check_form(name: str, problem: Problem) -> None:

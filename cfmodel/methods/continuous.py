@@ -16,10 +16,11 @@ from cfmodel.model.arrays import Floats
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.errors import HeuristicError, InputError
 from cfmodel.model.job import Job
-from cfmodel.model.solution import Claim, IntegratedRule, Solution, make_solution
+from cfmodel.model.parts import Integral
+from cfmodel.model.solution import Claim, Solution, make_solution
 from cfmodel.pricing.market import user_prices
 
-_above = above_threshold  # pickled A4 results of format 1 name it here
+_above = above_threshold  # stored results of the first release name it here, and must open
 
 
 def constant(job: Job) -> Claim:
@@ -66,7 +67,7 @@ def optimal(job: Job) -> Claim:
 def estimate_optimum(job: Job, tolerance: float) -> Solution:
     """The optimum's rate and prices, from the dual alone. Its rule is not checked for use."""
     filled = allocator_for(job).estimate(Domain(job.problem), tolerance, profitable_only=True)
-    rule = IntegratedRule(filled.rule, filled.dual_value, filled.dual_error)
+    rule = Integral(filled.rule, filled.dual_value, filled.dual_error)
     claim = Claim(rule, bound=filled.dual_value, prices=user_prices(job.problem, filled.prices))
     return make_solution(job, claim, "optimal")
 

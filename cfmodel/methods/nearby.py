@@ -24,7 +24,7 @@ def optima_nearby(
     problem = best.problem
     if best.powers is None or best.prices is None or not best.prices.any():
         return [None] * len(factors)
-    if problem.compares_equations or len(problem.candidates) > MOST_STATES:
+    if problem.earning.has_menu or len(problem.candidates) > MOST_STATES:
         return [None] * len(factors)
     market, scales = Market.of(problem), np.array(factors)
     policy, is_on = market.policy, best.powers[market.states].any(axis=1)

@@ -21,7 +21,7 @@ def ordering_obstacle(problem: Problem, ordering: str | Scorer) -> str | None:
     """Why A2 has no meaning with this ordering, if it has none."""
     if problem.is_adaptive and (problem.is_continuous or ordering in ("1", "2", "paper", "blend")):
         return "the paper's orderings assume one equation for all states"
-    return ONLY_ON_OR_OFF if problem.compares_equations else None
+    return ONLY_ON_OR_OFF if problem.earning.has_menu else None
 
 
 def paper_scores(problem: Problem, gains: Floats) -> tuple[Floats, Floats]:

@@ -59,15 +59,17 @@ def ceiling(job: Job) -> float:
         if not allocator.average(lambda gains: np.ones(len(gains)), usable):
             return 0.0
         if problem.limits.has_peaks:
-            return allocator.average(lambda gains: problem.rates_at_peaks(gains).clip(0), usable)
+            return allocator.average(
+                lambda gains: problem.earning.rates_at_peaks(gains).clip(0), usable
+            )
         if not problem.earning.saturates or problem.channel.users == 1:
             return math.inf
         return allocator.average(lambda gains: _saturated(problem, gains).clip(0, 60), usable)
     if not len(usable_states := problem.usable):
         return 0.0
     gains, chances = problem.discrete.states[usable_states], problem.discrete.probabilities
-    if problem.has_known_ceiling:
-        return float(chances[usable_states] @ problem.rates_at_peaks(gains))
+    if problem.earning.knows_ceiling(problem.discrete.states):
+        return float(chances[usable_states] @ problem.earning.rates_at_peaks(gains))
     if not problem.earning.saturates:
         return math.inf
     return float(chances[usable_states] @ _saturated(problem, gains))
@@ -81,7 +83,7 @@ def _saturated(problem: Problem, gains: Floats) -> Floats:
 
 
 def _check_reachable(job: Job, rate: float) -> None:
-    if not job.problem.is_funded:
+    if not job.problem.limits.is_funded:
         raise InputError(
             "power: a peak or a budget of 0 earns no rate, however it is scaled. Give one above 0."
         )

@@ -18,8 +18,9 @@ from cfmodel.continuous.rules import Domain
 from cfmodel.methods.orderings import paper_scores
 from cfmodel.model.arrays import Floats
 from cfmodel.model.job import Job
+from cfmodel.model.parts import Integral
 from cfmodel.model.problem import Problem
-from cfmodel.model.solution import Claim, IntegratedRule
+from cfmodel.model.solution import Claim
 from cfmodel.pricing.market import policy_for
 from cfmodel.pricing.tails import Tails
 
@@ -111,8 +112,8 @@ def _best_claim(allocator: Allocator, ends: list[_End]) -> Claim | None:
     return max(claims, key=_rate, default=None)
 
 
-def _integrated(claim: Claim) -> IntegratedRule:
-    assert isinstance(claim.allocation, IntegratedRule)
+def _integrated(claim: Claim) -> Integral:
+    assert isinstance(claim.allocation, Integral)
     return claim.allocation
 
 

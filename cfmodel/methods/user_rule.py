@@ -28,9 +28,10 @@ from cfmodel.model.errors import HeuristicError, UndecidedError
 from cfmodel.model.job import Job
 from cfmodel.model.laws import ContinuousChannel
 from cfmodel.model.options import DEFAULT_TOLERANCE
+from cfmodel.model.parts import Integral
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS
-from cfmodel.model.solution import Claim, IntegratedRule, Solution, make_solution
+from cfmodel.model.solution import Claim, Solution, make_solution
 
 ROUGH_SPENDING = 0.01  # of a budget; with a larger error, nobody can say that it is kept
 SUSPECT = 10  # budgets; a higher power may lie beside a pole
@@ -109,7 +110,7 @@ def run_rule(heuristic: Heuristic, job: Job) -> Claim:
 
 def integrated_again(solution: Solution, job: Job, batches: int) -> Solution:
     """A user's rule on `batches` times as many points. Any other solution comes back as it is."""
-    if not isinstance(rule := solution._rule, UserRule):
+    if not isinstance(rule := solution.integral and solution.integral.powers, UserRule):
         return solution
     claim = _integrated(rule.name, rule.function, job, batches)
     if solution.rescale_factor:
@@ -181,7 +182,7 @@ def _claim(rule: UserRule, found: Survey, job: Job) -> Claim:
         )
     # Scaling all powers down takes at most ½ log2 of the factor from a state that earns.
     error = found.rate_error + found.earning * BITS * math.log(max(at_most, 1))
-    integrated = IntegratedRule(
+    integrated = Integral(
         replace(rule, factor=factor), found.rate, error, factor * spent, factor * doubt
     )
     return Claim(

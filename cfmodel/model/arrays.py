@@ -93,11 +93,12 @@ class Record:
     def __eq__(self, other: object) -> bool:
         if type(other) is not type(self):
             return NotImplemented
-        return all(
+        ours, others = self._compared(), other._compared()
+        return len(ours) == len(others) and all(
             np.array_equal(mine, theirs)
             if isinstance(mine, np.ndarray) or isinstance(theirs, np.ndarray)
             else mine == theirs
-            for mine, theirs in zip(self._compared(), other._compared(), strict=True)
+            for mine, theirs in zip(ours, others, strict=True)
         )
 
     def __hash__(self) -> int:

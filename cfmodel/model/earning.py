@@ -5,17 +5,20 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmodel.model.arrays import Floats, Indices, Integers, Mask
+from cfmodel.model.arrays import Floats, Indices, Integers, Mask, as_floats
 from cfmodel.model.display import numbers
-from cfmodel.model.errors import InputError
-from cfmodel.model.limits import MAX_ADAPTIVE_SNR
+from cfmodel.model.errors import InputError, excerpt
+from cfmodel.model.limits import MAX_ADAPTIVE_SNR, MAX_COEFFICIENT
 from cfmodel.model.power_limits import PowerLimits
-from cfmodel.model.rate import can_earn, geometry, squared_norm
+from cfmodel.model.rate import best_rates_within, can_earn, geometry, squared_norm, state_rates
 from cfmodel.model.staircase import best_equations, signs_of
+
+ADAPTIVE = "adaptive"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,16 @@ class FixedEquation:
         """Whether the rate has a ceiling, because more power cannot align the users."""
         return self.limits.one_power
 
+    @property
+    def has_menu(self) -> bool:
+        """Whether the optimum has to weigh several equations in a state."""
+        return False
+
+    @property
+    def identity(self) -> list[Any]:
+        """Its part of a problem's fingerprint, beside the coefficients."""
+        return []
+
     def facing(self, gains: Floats) -> Floats:
         """The gains as `vector` meets them."""
         return gains
@@ -57,6 +70,19 @@ class FixedEquation:
     def can_earn(self, gains: Floats) -> Mask:
         """Whether some power, however high, gives each row of gains a positive rate."""
         return can_earn(gains, self.vector, "symmetric" if self.limits.one_power else "asymmetric")
+
+    def can_earn_within_peaks(self, states: Floats) -> Mask:
+        """The same for the powers that may be sent, as far as that can be worked out."""
+        if not self.knows_ceiling(states):
+            return self.can_earn(states)
+        return self.can_earn(states) & (self.rates_at_peaks(states) > 0)
+
+    def rates_at_peaks(self, gains: Floats) -> Floats:
+        """The most that each row of gains can earn within the peaks, if its signs let it."""
+        peaks = self.limits.peaks
+        if self.limits.one_power:
+            return state_rates(gains, self.equations_at(gains, peaks), peaks)
+        return best_rates_within(gains, self.vector, peaks)
 
     def usable_margin(self, gains: Floats) -> Floats:
         """`can_earn`, as a continuous function on which a root search converges fast."""
@@ -95,6 +121,11 @@ class BestEquation(FixedEquation):
     @property
     def saturates(self) -> bool:
         return False  # ever larger coefficients align the users
+
+    @property
+    def has_menu(self) -> bool:
+        """With powers of their own, the users do best with ±1: less power mimics the others."""
+        return self.limits.one_power
 
     def facing(self, gains: Floats) -> Floats:
         return np.abs(gains)
@@ -136,8 +167,47 @@ class GivenEquations(BestEquation):
 
     equations: Integers  # states × users
 
+    @property
+    def has_menu(self) -> bool:
+        return False
+
+    @property
+    def identity(self) -> list[Any]:
+        return [self.equations]
+
     def equations_in(self, states: Floats, powers: ArrayLike) -> Integers:
         return self.equations
 
     def held_in(self, states: Floats, support: Indices) -> Integers:
         return self.equations[support]
+
+
+def is_adaptive(coefficients: object) -> bool:
+    """Whether this value of `coefficients` asks for the best equation in each state."""
+    if not isinstance(coefficients, str):
+        return False
+    if coefficients.strip().lower() != ADAPTIVE:
+        raise InputError(
+            f"coefficients: {excerpt(coefficients)} is not numeric. Give a list of integers, "
+            f'or "{ADAPTIVE}".'
+        )
+    return True
+
+
+def as_coefficients(coefficients: ArrayLike | str, users: int) -> Integers | str:
+    """Check the value of `coefficients`."""
+    if is_adaptive(coefficients):
+        return ADAPTIVE
+    values = np.atleast_1d(as_floats("coefficients", coefficients))
+    if values.shape != (users,):
+        raise InputError(
+            f"coefficients: {values.size} given for {users} users. "
+            "Give a flat list with one coefficient per user."
+        )
+    if (values != np.round(values)).any():
+        raise InputError(f"coefficients: {values.tolist()} has a fraction. Give integers only.")
+    if not values.any():
+        raise InputError("coefficients: all are zero. Make at least one non-zero.")
+    if np.abs(values).max() > MAX_COEFFICIENT:
+        raise InputError(f"coefficients: one is too large. Keep within ±{MAX_COEFFICIENT:,}.")
+    return values.astype(np.int64)

@@ -1,12 +1,19 @@
 """What the users may send. Builders, repairs and reports ask here; the checker has its own copy."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from cfmodel.model.arrays import Floats, Indices, Mask
+from cfmodel.model.errors import InputError
+from cfmodel.model.limits import MAX_MAGNITUDE
+from cfmodel.model.units import as_levels
+
+Power = float | str | Sequence[float | str] | Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +45,12 @@ class PowerLimits:
             budgets[:], peaks[:] = min(budgets.min(), total / users), peaks.min()
             total = math.inf  # the budgets say it all
         return cls(one_power, in_equation, np.minimum(budgets, total), total, peaks)
+
+    @property
+    def identity(self) -> list[Any]:
+        """Its part of a problem's fingerprint, beside the budgets."""
+        named = (("total", self.total), ("peaks", self.peaks))
+        return [part for pair in named if np.isfinite(pair[1]).any() for part in pair]
 
     @cached_property
     def senders(self) -> Indices:
@@ -126,3 +139,25 @@ class PowerLimits:
     def worth(self, prices: Floats) -> float:
         """The most that spending within the budgets can cost at the users' prices: λ·B."""
         return float(self.budget_prices(prices).sum())
+
+
+def as_power(key: str, power: Power | None, users: int) -> float | Floats | None:
+    """Check a budget or a peak: one number, or one for each user."""
+    if power is None:
+        return None
+    levels, noun = as_levels(key, power), "peak" if key == "peak_power" else "budget"
+    if levels.shape not in ((), (1,), (users,)):
+        if key == "total_power":
+            raise InputError("total_power: it is the sum over all users. Give one number.")
+        raise InputError(
+            f"{key}: {levels.size} {noun}s for {users} users. Give one, or one per user."
+        )
+    if (levels < 0).any():
+        raise InputError(
+            f'{key}: {levels.min():g} is negative. Give 0 or more; for dB, write "-3 dB".'
+        )
+    if ((levels > MAX_MAGNITUDE) | ((levels > 0) & (levels < 1 / MAX_MAGNITUDE))).any():
+        raise InputError(
+            f"{key}: give 0, or a {noun} from {1 / MAX_MAGNITUDE:g} to {MAX_MAGNITUDE:g}."
+        )
+    return levels if levels.size > 1 else float(levels.item())

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import hashlib
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -13,25 +12,24 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmodel.model.arrays import Floats, Indices, Integers, Mask, Record, as_floats
+from cfmodel.model.arrays import Floats, Indices, Integers, Record
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.display import counted, numbers
-from cfmodel.model.earning import BestEquation, FixedEquation, GivenEquations
+from cfmodel.model.earning import BestEquation, FixedEquation, GivenEquations, as_coefficients
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.laws import ContinuousChannel
-from cfmodel.model.limits import MAX_COEFFICIENT, MAX_MAGNITUDE, MAX_SNR
+from cfmodel.model.limits import MAX_SNR
 from cfmodel.model.options import Options
-from cfmodel.model.power_limits import PowerLimits
-from cfmodel.model.rate import best_rates_within, state_rates
+from cfmodel.model.power_limits import Power, PowerLimits, as_power
+from cfmodel.model.rate import state_rates
+from cfmodel.model.rounding import highest_snr, rounding_margin
 from cfmodel.model.staircase import signs_of
-from cfmodel.model.units import alignment_signs, as_levels, check_powers_scale
+from cfmodel.model.units import alignment_signs, check_powers_scale
 
 POLICIES = ("symmetric", "asymmetric")
-ADAPTIVE = "adaptive"
 LIMIT_KEYS = {"power": "budget", "total_power": "total budget", "peak_power": "peak"}
 
 Channel = DiscreteChannel | ContinuousChannel
-Power = float | str | Sequence[float | str] | Floats
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -92,24 +90,20 @@ class Problem(Record):
         check_powers_scale(given, channel.in_milliwatts)
         self._set(
             channel=channel,
-            coefficients=_as_coefficients(coefficients, channel.users),
-            power=_as_power("power", power, channel.users),
-            total_power=_as_power("total_power", total_power, 1),
-            peak_power=_as_power("peak_power", peak_power, channel.users),
+            coefficients=as_coefficients(coefficients, channel.users),
+            power=as_power("power", power, channel.users),
+            total_power=as_power("total_power", total_power, 1),
+            peak_power=as_power("peak_power", peak_power, channel.users),
             policy=one_of("policy", policy, POLICIES),
             options=options or Options(),
         )
-        if not self.is_continuous and (snr := self._highest_snr(self.budgets)) > MAX_SNR:
-            raise InputError(
-                f"power: gain² × budget reaches {snr:.3g}, past the limit of "
-                f"{MAX_SNR:g}. Check the units of the gains, `noise` and `power`."
-            )
-        if not self.is_continuous:
-            self.earning.check_gains(self.discrete.states)
-
-    def check_adaptive_snr(self, gains: Floats) -> None:
-        """Refuse gains, one for each user, at which the candidate equations are too many."""
-        self.earning.check_gains(gains[None])
+        if isinstance(channel, DiscreteChannel):
+            if (snr := highest_snr(channel, self.budgets)) > MAX_SNR:
+                raise InputError(
+                    f"power: gain² × budget reaches {snr:.3g}, past the limit of "
+                    f"{MAX_SNR:g}. Check the units of the gains, `noise` and `power`."
+                )
+            self.earning.check_gains(channel.states)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other arguments, such as `problem.replace(power=4)`."""
@@ -125,14 +119,6 @@ class Problem(Record):
         """Whether the relay picks the best equation in each state."""
         return isinstance(self.coefficients, str)
 
-    @property
-    def compares_equations(self) -> bool:
-        """Whether the optimum has to weigh several equations in a state.
-
-        Users with powers of their own need not: ±1 is best, since less power mimics the others.
-        """
-        return self.is_adaptive and self.limits.one_power
-
     @cached_property
     def earning(self) -> FixedEquation:
         """How a state earns a rate."""
@@ -145,15 +131,18 @@ class Problem(Record):
             return np.ones(self.channel.users, dtype=np.int64)
         return self.coefficients
 
-    def holding(self, equations: Integers | None = None) -> Problem:
-        """The problem of DP2, whose adaptive equations (states × users; by default ±1) stay."""
-        if not self.is_adaptive:
-            return self
-        return HeldProblem(self, signs_of(self.discrete.states) if equations is None else equations)
+    def holding(self, equations: Integers | None = None) -> Self:
+        """The problem of DP2, whose adaptive equations (states × users; by default ±1) stay.
 
-    def equations_of(self, states: Indices) -> Integers:
-        """The coefficients of DP2 on some states: one vector, or a row for each."""
-        return self.earning.held_in(self.discrete.states, states)
+        They belong to these states and powers, so a copy by `replace` picks its own again.
+        """
+        if not self.is_adaptive or (equations is None and isinstance(self.earning, GivenEquations)):
+            return self
+        held = copy.copy(self)  # with what it has cached
+        given = signs_of(self.discrete.states) if equations is None else np.array(equations)
+        held._set(earning=GivenEquations(self.vector, self.limits, given))
+        vars(held).pop("fingerprint", None)
+        return held
 
     def equations_at(self, gains: Floats, powers: ArrayLike) -> Integers:
         """What the relay decodes from rows of gains and powers: one vector, or a row for each."""
@@ -162,10 +151,6 @@ class Problem(Record):
     def rates_at(self, gains: Floats, powers: ArrayLike) -> Floats:
         """The unclipped rates of rows of gains and powers."""
         return state_rates(gains, self.equations_at(gains, powers), powers)
-
-    def can_earn(self, gains: Floats) -> Mask:
-        """Whether some power, however high, gives each row of gains a positive rate."""
-        return self.earning.can_earn(gains)
 
     @property
     def budget_key(self) -> str:
@@ -211,38 +196,18 @@ class Problem(Record):
         """What each user may spend on average. Together they may have less, under a total."""
         return self.limits.budgets.copy()
 
-    @property
-    def is_funded(self) -> bool:
-        """Whether every user in the equation has some budget. If not, no state earns a rate."""
-        return self.limits.is_funded
-
     @cached_property
     def usable(self) -> Indices:
         """The states that occur, and to which some power within the peaks gives a positive rate."""
-        earning = self.can_earn(self.discrete.states)
-        if self.has_known_ceiling:
-            earning &= self.rates_at_peaks(self.discrete.states) > 0
+        earning = self.earning.can_earn_within_peaks(self.discrete.states)
         usable = np.flatnonzero(earning & (self.discrete.probabilities > 0))
         usable.setflags(write=False)
         return usable
 
-    @cached_property
-    def has_known_ceiling(self) -> bool:
-        """Whether there are peaks, and not so high that their equations are too many to try."""
-        if self.is_continuous:
-            return self.limits.has_peaks
-        return self.earning.knows_ceiling(self.discrete.states)
-
     @property
     def candidates(self) -> Indices:
         """The usable states, or none where a budget of zero silences them all."""
-        return self.usable if self.is_funded else self.usable[:0]
-
-    def rates_at_peaks(self, gains: Floats) -> Floats:
-        """The most that each row of gains can earn within the peaks, if its signs let it."""
-        if self.limits.one_power:
-            return self.rates_at(gains, self.limits.peaks)
-        return best_rates_within(gains, self.vector, self.limits.peaks)
+        return self.usable if self.limits.is_funded else self.usable[:0]
 
     def state_rates(self, powers: ArrayLike) -> Floats:
         """The rate of each state at `powers` (states × users), not clipped at zero."""
@@ -265,27 +230,8 @@ class Problem(Record):
 
     @cached_property
     def rounding_margin(self) -> float:
-        """Bits that cover the rounding error of a bound, and of the rate that meets it.
-
-        A received amplitude √snr is off by a few units in the last place. That moves the rate by
-        as much only in a nearly aligned state whose users cannot adjust their powers.
-        """
-        unit = 5e-16 * math.sqrt(self.channel.users)
-        average_powers = np.minimum(self.budgets, self.limits.peaks)
-        snr = self._highest_snr(average_powers)
-        exposure = math.sqrt(snr) if self.limits.one_power else 0.0
-        if exposure > 1e4:
-            table = self.discrete.states, self.discrete.probabilities
-            exposure = min(exposure, self.earning.exposure(*table, average_powers[0]))
-        if self.limits.has_peaks and not self.limits.one_power:
-            exposure = math.sqrt(snr) + unit * snr**2  # users at their peaks cannot adjust
-        return float(2e-12 + unit * exposure + unit**2 * snr)
-
-    def _highest_snr(self, powers: Floats) -> float:
-        states = self.discrete.states
-        if np.ptp(powers):
-            states = states * np.sqrt(powers / powers.max())
-        return float(max(states.max(), -states.min()) ** 2 * powers.max())
+        """Bits that cover the rounding error of a bound, and of the rate that meets it."""
+        return rounding_margin(self.discrete, self.earning)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -294,10 +240,7 @@ class Problem(Record):
         parts: list[Any] = [self.budgets, self.channel]
         if isinstance(self.channel, ContinuousChannel):
             parts[1:] = [*self.channel.identities, [self.channel.noise], self.channel.align_to]
-        for key, limit in (("total", self.limits.total), ("peaks", self.limits.peaks)):
-            if np.isfinite(limit).any():
-                parts += [key, limit]
-        for part in parts:
+        for part in (*parts, *self.limits.identity, *self.earning.identity):
             if isinstance(part, DiscreteChannel):
                 part = np.column_stack([part.states, part.probabilities])
             if isinstance(part, str):
@@ -305,6 +248,9 @@ class Problem(Record):
             elif part is not None:
                 digest.update((np.asarray(part) + 0.0).astype("<f8").tobytes())  # −0 is 0
         return digest.hexdigest()
+
+    def _compared(self) -> list[Any]:
+        return [*super()._compared(), *self.earning.identity]
 
     def summary(self) -> str:
         """The problem in one line."""
@@ -345,85 +291,3 @@ class Problem(Record):
             f"Problem({self.channel!r}, coefficients={self.given_coefficients!r}, "
             f"{limits}policy={self.policy!r})"
         )
-
-
-@dataclass(frozen=True, eq=False, init=False, repr=False)
-class HeldProblem(Problem):
-    """An adaptive problem whose relay has to decode these `equations`. It equals no `Problem`."""
-
-    equations: Integers = field(kw_only=True)
-
-    def __init__(self, source: Problem, equations: Integers) -> None:
-        self._set(**vars(source) | {"equations": np.array(equations)})  # with what it has cached
-        self._set(earning=GivenEquations(source.vector, source.limits, self.equations))
-        vars(self).pop("fingerprint", None)
-
-    @property
-    def compares_equations(self) -> bool:
-        return False
-
-    def holding(self, equations: Integers | None = None) -> Problem:
-        return self if equations is None else HeldProblem(self, equations)
-
-    def replace(self, **changes: Any) -> Any:
-        """The equations belong to these states and powers, so the copy picks its own again."""
-        return Problem(
-            **{f.name: getattr(self, f.name) for f in dataclasses.fields(Problem)} | changes
-        )
-
-    @cached_property
-    def fingerprint(self) -> str:
-        return hashlib.sha256(
-            self.replace().fingerprint.encode() + self.equations.tobytes()
-        ).hexdigest()
-
-
-def is_adaptive(coefficients: object) -> bool:
-    """Whether this value of `coefficients` asks for the best equation in each state."""
-    if not isinstance(coefficients, str):
-        return False
-    if coefficients.strip().lower() != ADAPTIVE:
-        raise InputError(
-            f"coefficients: {excerpt(coefficients)} is not numeric. Give a list of integers, "
-            f'or "{ADAPTIVE}".'
-        )
-    return True
-
-
-def _as_coefficients(coefficients: ArrayLike | str, users: int) -> Integers | str:
-    if is_adaptive(coefficients):
-        return ADAPTIVE
-    values = np.atleast_1d(as_floats("coefficients", coefficients))
-    if values.shape != (users,):
-        raise InputError(
-            f"coefficients: {values.size} given for {users} users. "
-            "Give a flat list with one coefficient per user."
-        )
-    if (values != np.round(values)).any():
-        raise InputError(f"coefficients: {values.tolist()} has a fraction. Give integers only.")
-    if not values.any():
-        raise InputError("coefficients: all are zero. Make at least one non-zero.")
-    if np.abs(values).max() > MAX_COEFFICIENT:
-        raise InputError(f"coefficients: one is too large. Keep within ±{MAX_COEFFICIENT:,}.")
-    return values.astype(np.int64)
-
-
-def _as_power(key: str, power: Power | None, users: int) -> float | Floats | None:
-    if power is None:
-        return None
-    levels, noun = as_levels(key, power), "peak" if key == "peak_power" else "budget"
-    if levels.shape not in ((), (1,), (users,)):
-        if key == "total_power":
-            raise InputError("total_power: it is the sum over all users. Give one number.")
-        raise InputError(
-            f"{key}: {levels.size} {noun}s for {users} users. Give one, or one per user."
-        )
-    if (levels < 0).any():
-        raise InputError(
-            f'{key}: {levels.min():g} is negative. Give 0 or more; for dB, write "-3 dB".'
-        )
-    if ((levels > MAX_MAGNITUDE) | ((levels > 0) & (levels < 1 / MAX_MAGNITUDE))).any():
-        raise InputError(
-            f"{key}: give 0, or a {noun} from {1 / MAX_MAGNITUDE:g} to {MAX_MAGNITUDE:g}."
-        )
-    return levels if levels.size > 1 else float(levels.item())

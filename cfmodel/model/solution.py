@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -26,6 +26,8 @@ from cfmodel.model.display import (
 from cfmodel.model.errors import InputError, SolverError
 from cfmodel.model.job import Job
 from cfmodel.model.laws import ContinuousChannel
+from cfmodel.model.migration import current_solution
+from cfmodel.model.parts import Constrained, Integral
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import state_rates
 from cfmodel.model.stops import STOP_NOTES, Stop
@@ -45,17 +47,6 @@ INTEGRATION_KEYS = ("integration_error", "spending", "spending_error")
 
 
 @dataclass(frozen=True)
-class IntegratedRule:
-    """A power for any gains, with its average rate and spending, and those integrals' errors."""
-
-    powers: Callable[[Floats], Floats]
-    rate: float
-    error: float
-    spending: Floats | None = None  # for each user
-    spending_error: Floats | None = None
-
-
-@dataclass(frozen=True)
 class Target:
     """A rate that was asked for, and a smaller budget that is proved not to reach it."""
 
@@ -69,7 +60,7 @@ class Target:
 class Claim:
     """What a method hands in. `make_solution` decides how much of it stands."""
 
-    allocation: Floats | IntegratedRule
+    allocation: Floats | Integral
     solver: str | None = None
     formulation: str | None = None
     bound: float | None = None
@@ -111,17 +102,11 @@ class Solution(Record, Displayable):
         powers: States × users. For a continuous channel, use `powers_at`.
         prices: What more budget would earn, in bits per unit of power: one if the policy is
             symmetric, and else one per user.
-        integration_error: An estimate of the rate's error, if the channel is continuous.
         nodes: How many nodes the solver searched, if it says.
         notes: Every warning about this result.
         seconds: The wall time.
-        spending: Each user's average power, if the channel is continuous.
-        spending_error: An estimate of its error.
         target: With a `target_rate`: the factor on the budgets, and the bound just below it.
         equations: States × users, if the coefficients are adaptive; zeros for a state that is off.
-        constraints: The names of your own constraints, which it keeps.
-        slacks: The least room in each of those, in its own unit, by names such as "outage.floor".
-        constraint_cost: How far the optimum under them lies below the free one, in bits.
         rescale_factor: With `rescale`: what the powers of a heuristic that overspent were
             multiplied by.
         stopped: Why the method ended early, if it did: "time_limit", "stall" or "interrupt".
@@ -145,21 +130,49 @@ class Solution(Record, Displayable):
     tolerance: float
     powers: Floats | None  # states × users; None for a continuous channel
     prices: Floats | None  # bits per unit of power: one if symmetric, else one per user
-    integration_error: float | None
     nodes: int | None
     notes: tuple[str, ...]
     seconds: float = field(compare=False)
-    _rule: Callable[[Floats], Floats] | None = field(default=None, compare=False)
     _proof: Any = field(default=None, compare=False)
-    spending: Floats | None = None  # each user's average power, if the channel is continuous
-    spending_error: Floats | None = None
-    target: Target | None = None  # if the budget was found from a `target_rate`
-    equations: Integers | None = None  # states × users if adaptive; zeros for a state that is off
-    constraints: tuple[str, ...] = ()
-    slacks: Mapping[str, float] | None = field(default=None, compare=False)
-    constraint_cost: float | None = None
-    rescale_factor: float | None = None
     stopped: Stop | None = None
+    equations: Integers | None = None  # states × users if adaptive; zeros for a state that is off
+    rescale_factor: float | None = None
+    target: Target | None = None
+    integral: Integral | None = None
+    constrained: Constrained | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**current_solution(state))
+
+    @property
+    def integration_error(self) -> float | None:
+        """On a density: an estimate of the rate's error."""
+        return self.integral.error if self.integral else None
+
+    @property
+    def spending(self) -> Floats | None:
+        """On a density: each user's average power."""
+        return self.integral.spending if self.integral else None
+
+    @property
+    def spending_error(self) -> Floats | None:
+        """An estimate of its error."""
+        return self.integral.spending_error if self.integral else None
+
+    @property
+    def constraints(self) -> tuple[str, ...]:
+        """The names of your own constraints, which it keeps."""
+        return self.constrained.names if self.constrained else ()
+
+    @property
+    def slacks(self) -> Mapping[str, float] | None:
+        """The least room in each of those, in its own unit, by names such as "outage.floor"."""
+        return self.constrained.slacks if self.constrained else None
+
+    @property
+    def constraint_cost(self) -> float | None:
+        """How far the optimum under them lies below the free one, in bits."""
+        return self.constrained.cost if self.constrained else None
 
     @property
     def power(self) -> float | Floats | None:
@@ -197,7 +210,7 @@ class Solution(Record, Displayable):
         channel = self.problem.channel
         if not isinstance(channel, ContinuousChannel):
             raise InputError(f"{field}_at is for a continuous channel. Read `{field}` instead.")
-        if self._rule is None:
+        if not (self.integral and self.integral.powers):
             raise InputError(
                 "A saved point keeps its numbers only, and not its power rule. Solve its problem "
                 "again."
@@ -206,7 +219,7 @@ class Solution(Record, Displayable):
         if values.shape[-1:] != (channel.users,):
             raise InputError(f"gains: the last axis must hold the {channel.users} users.")
         states = normalise_gains(values, noise=channel.noise, align_to=channel.align_to)
-        return states, self._rule(states.reshape(-1, channel.users))
+        return states, self.integral.powers(states.reshape(-1, channel.users))
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
@@ -231,11 +244,18 @@ class Solution(Record, Displayable):
     def from_dict(cls, problem: Problem, document: Mapping[str, Any]) -> Solution:
         """Read back the document of `to_dict`."""
         values = {name: document.get(name) for name in cls.__annotations__ if name[0] != "_"}
-        for name in ("powers", "prices", "spending", "spending_error"):
-            values[name] = None if values[name] is None else as_floats(name, values[name])
+        powers, prices, *spending = (
+            None if document.get(name) is None else as_floats(name, document[name])
+            for name in ("powers", "prices", "spending", "spending_error")
+        )
+        values |= {"powers": powers, "prices": prices}
         if values["equations"] is not None:
             values["equations"] = as_floats("equations", values["equations"]).astype(np.int64)
-        values["constraints"] = tuple(values["constraints"] or ())
+        if (error := document.get("integration_error")) is not None:
+            values["integral"] = Integral(None, document["rate"], error, *spending)
+        if names := tuple(document.get("constraints") or ()):
+            room = document.get("slacks"), document.get("constraint_cost")
+            values["constrained"] = Constrained(names, *room)
         values["target"] = Target(**values["target"]) if values["target"] else None
         notes = tuple(dict.fromkeys([*density_notes(problem.channel.notes), *document["notes"]]))
         return cls(**values | {"problem": problem, "notes": notes})  # type: ignore[arg-type]
@@ -389,10 +409,9 @@ def is_void_bound(note: str) -> bool:
 def make_solution(job: Job, claim: Claim, method: str) -> Solution:
     """Restore feasibility, recompute the rate and decide the status, on nobody's word."""
     problem, tolerance = job.problem, job.options.tolerance or claim.tolerance or job.tolerance
-    powers = equations = rule = error = spending = spending_error = None
-    if isinstance(claim.allocation, IntegratedRule):
-        rule, rate, error = claim.allocation.powers, claim.allocation.rate, claim.allocation.error
-        spending, spending_error = claim.allocation.spending, claim.allocation.spending_error
+    powers = equations = integral = error = None
+    if isinstance(claim.allocation, Integral):
+        integral, rate, error = claim.allocation, claim.allocation.rate, claim.allocation.error
     elif np.isfinite(claim.allocation).all():
         powers = repair(problem, claim.allocation)
         rate, equations = _earned(problem, powers)
@@ -425,14 +444,11 @@ def make_solution(job: Job, claim: Claim, method: str) -> Solution:
         tolerance=tolerance,
         powers=powers,
         prices=claim.prices,
-        integration_error=error,
         nodes=claim.nodes,
         notes=tuple(dict.fromkeys((*problem.channel.notes, *advice(problem), *notes))),
         seconds=job.elapsed,
-        _rule=rule,
+        integral=integral,
         _proof=claim.proof,
-        spending=spending,
-        spending_error=spending_error,
         equations=equations,
         rescale_factor=claim.rescale_factor,
         stopped=claim.stopped,

@@ -23,11 +23,11 @@ def as_support(problem: Problem, support: ArrayLike | None) -> Indices:
         raise InputError(f"support: give a list of state numbers from 0 to {count - 1}.")
     states = np.unique(numbers.astype(np.intp))
     states = states[channel.probabilities[states] > 0]  # the others add nothing to any sum
-    if len(states) and not problem.is_funded:
+    if len(states) and not problem.limits.is_funded:
         raise InputError("power: DP2 has no prices at a budget or a peak of 0. Give one above 0.")
     if problem.limits.one_power:
         return states
-    if len(unusable := states[~problem.can_earn(channel.states[states])]):
+    if len(unusable := states[~problem.earning.can_earn(channel.states[states])]):
         named = first_few(unusable, len(unusable))
         raise InputError(f"support: {problem.earning.why_unusable.format(named)}")
     return states

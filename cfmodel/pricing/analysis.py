@@ -63,7 +63,7 @@ def profits(problem: Problem, prices: ArrayLike) -> Floats:
     if not len(states):
         return values
     paid = checked_prices(problem, prices)
-    if problem.compares_equations:
+    if problem.earning.has_menu:
         reach = BITS / max(problem.limits.worth(paid), 1e-100)
         menu = Menu.for_gains(problem, problem.discrete.states[states], reach, with_off=False)
         values[states] = menu.highest(respond_to(menu.policy, paid).profits)

@@ -87,7 +87,9 @@ class Market:
         problem = problem.holding(equations if problem.limits.one_power else None)
         channel = problem.discrete
         policy = policy_for(
-            problem, channel.states.take(states, axis=0), problem.equations_of(states)
+            problem,
+            channel.states.take(states, axis=0),
+            problem.earning.held_in(problem.discrete.states, states),
         )
         return cls(problem, states, channel.probabilities[states], policy)
 

@@ -165,7 +165,7 @@ def first_depth(problem: Problem, states: Indices) -> float:
 def market_of(problem: Problem, *, whole_time: bool = True) -> Market:
     """The market of all that can earn: a menu that is deep enough, if equations compete."""
     states = problem.candidates
-    if not (problem.compares_equations and len(states)):
+    if not (problem.earning.has_menu and len(states)):
         return Market.of(problem)
     depth = first_depth(problem, states)
     while True:

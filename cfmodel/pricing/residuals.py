@@ -29,7 +29,9 @@ def kkt_residuals(problem: Problem, support: Indices, powers: Floats, prices: Fl
         return Residuals(0.0, overspend, 0.0, 0.0)
     market, count = Market.of(problem, support), limits.price_count
     received = problem.discrete.states[support] * np.sqrt(powers[support])
-    returns = _marginal_returns(problem, received, problem.equations_of(support))
+    returns = _marginal_returns(
+        problem, received, problem.earning.held_in(problem.discrete.states, support)
+    )
     sent, peaks = powers[support, :count], limits.peaks[:count]
     gains = returns - prices * sent
     if limits.has_peaks:  # a user may want more power only as far as its peak is reached

@@ -235,7 +235,9 @@ def _reasons(problem: Problem) -> tuple[tuple[str, tuple[int, ...]], ...]:
         "the signs of the gains do not match those of the coefficients": (
             ~can_earn(facing, problem.vector, "asymmetric")
         ),
-        "the gains point too far from the coefficients (g ≤ e)": ~problem.can_earn(channel.states),
+        "the gains point too far from the coefficients (g ≤ e)": ~problem.earning.can_earn(
+            channel.states
+        ),
         "the peak is too low for these gains": left.copy(),
     }
     reasons = []
@@ -250,7 +252,7 @@ def _size(problem: Problem, name: str) -> tuple[int, int, int] | None:
     """Counted on real models, and extended to all the states."""
     if not len(problem.candidates):
         return None
-    if problem.compares_equations and name != FIXED_SUPPORT:
+    if problem.earning.has_menu and name != FIXED_SUPPORT:
         return _size_over_menu(problem)
     state = problem.discrete.states[problem.candidates[0]]
     copies = (problem.replace(channel=DiscreteChannel(np.tile(state, (n, 1)))) for n in COUNTED_ON)

@@ -43,7 +43,7 @@ class _Open:
 def solve_natively(job: Job, most_nodes: float = np.inf) -> Claim:
     """Search until the gap closes, or the brake stops it."""
     problem, states = job.problem, job.problem.candidates
-    has_menu = problem.compares_equations and len(states)
+    has_menu = problem.earning.has_menu and len(states)
     with deferred_interrupt() as interrupted:
         brake = Brake(job, len(states) * len(problem.limits.senders), interrupted)
         search = MenuSearch(job, states, brake) if has_menu else _SupportSearch(job, brake)

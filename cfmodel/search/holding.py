@@ -18,7 +18,7 @@ def with_equations_held(problem: Problem, support: Indices) -> Problem:
 
     A state that this leaves off has to be on in DP2, and takes the equation that suits its power.
     """
-    if not (problem.compares_equations and len(support)):
+    if not (problem.earning.has_menu and len(support)):
         return problem.holding()
     job, gains = Job(problem), problem.discrete.states
     search = MenuSearch(job, support, Brake(job, len(support)))

@@ -15,11 +15,13 @@ from cfmodel.methods.table import METHODS, obstacle
 from cfmodel.methods.user import Heuristic, name_of
 from cfmodel.model.arrays import as_count
 from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table, numbers
+from cfmodel.model.earning import is_adaptive
 from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import options_in_force
 from cfmodel.model.limits import check_size
 from cfmodel.model.options import Options, OptionValues, Settings
-from cfmodel.model.problem import Power, Problem, is_adaptive
+from cfmodel.model.power_limits import Power
+from cfmodel.model.problem import Problem
 from cfmodel.processes.pool import Ticker, Workers
 from cfmodel.studies.compare import compare, diagnosed
 from cfmodel.studies.counterexamples import BUDGETS, Ground, climb, severity, shrink

@@ -151,7 +151,7 @@ class Diagnoser:
 
     def _refilled_density(self, solution: Solution, loss: float) -> float | None:
         """CP2's objective where the rule earns. None for a saved point, which has no rule."""
-        problem, rule = self._problem, solution._rule
+        problem, rule = self._problem, solution.integral.powers if solution.integral else None
         if loss <= (solution.integration_error or 0) or not solution.rate:
             return solution.rate
         if rule is None:

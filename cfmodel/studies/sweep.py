@@ -25,7 +25,6 @@ from cfmodel.processes.pool import Ticker, Workers
 from cfmodel.studies.compare import Contest, diagnosed
 from cfmodel.studies.contenders import Heuristics, line_up, load_files, name_methods
 from cfmodel.studies.curves import (
-    Standing as Standing,  # pickles of earlier releases name it here
     Sweep,
     budget_of,
 )

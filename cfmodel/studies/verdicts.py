@@ -308,7 +308,7 @@ def _sure_rate(solution: Solution) -> float:
 
 def _with_allocation(baseline: Solution, better: Solution) -> Solution:
     """The best that was found is a heuristic's. The baseline's bound holds for it too."""
-    bound, status, cost = baseline.upper_bound, baseline.status, baseline.constraint_cost
+    bound, status = baseline.upper_bound, baseline.status
     if bound is not None and not baseline.problem.is_continuous:
         bound = max(bound, better.rate)
         status = "optimal" if bound - better.rate <= baseline.tolerance else status
@@ -329,7 +329,6 @@ def _with_allocation(baseline: Solution, better: Solution) -> Solution:
         seconds=baseline.seconds,
         stopped=baseline.stopped,
         rescale_factor=None,
-        constraint_cost=cost and max(cost - better.rate + baseline.rate, 0.0),
     )
 
 

@@ -232,7 +232,7 @@ def _as_vector(name: str, powers: Any, problem: Problem) -> tuple[list[tuple[int
 
 def _refuse_adaptive(problem: Problem) -> None:
     """DP2 needs its equations given, and the user's function could not know ours."""
-    if problem.compares_equations:
+    if problem.earning.has_menu:
         raise InputError(
             "coefficients: a CVXPY problem is compared with DP2, which needs one given equation "
             "in each state. Fix the coefficients."

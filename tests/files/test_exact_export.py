@@ -25,7 +25,7 @@ def by_highs(path, **options):
 @both_policies
 @pytest.mark.parametrize(("path", "flag"), [("model.lp", "--lp"), ("model.mps", "--freemps")])
 def test_example_3_on_glpsol_and_highs(cli, policy, path, flag):
-    run = cli("export", EXAMPLES / "example3.toml", "--policy", policy, "--output", path, "--exact")
+    run = cli("export", EXAMPLES / "example3.toml", "--policy", policy, "--output", path)
     assert "the problem's own" in run.out
     glpsol = cf.installed_solvers()["glpk"].location
     subprocess.run([glpsol, flag, path, "-o", "answer"], check=True, capture_output=True)
@@ -62,11 +62,12 @@ def test_a_form_that_was_not_closed_is_not_written():
         cf.export(problem, "states.csv", exact=True)
 
 
-def test_the_model_is_exact_unless_its_opening_cuts_are_asked_for():
-    cf.export(example("remark"), "exact.lp")
-    cf.export(example("remark"), "opening.lp", opening_cuts=True)
-    optima = [by_highs(path, mip_rel_gap=0.0) for path in ("exact.lp", "opening.lp")]
-    assert optima == pytest.approx([0.4102, 0.4195], abs=5e-5)
+@pytest.mark.parametrize(
+    ("flags", "optimum"), [([], 0.4102), (["--exact"], 0.4102), (["--opening-cuts"], 0.4195)]
+)
+def test_the_model_is_exact_unless_its_opening_cuts_are_asked_for(cli, flags, optimum):
+    assert cli("export", EXAMPLES / "remark.toml", "--output", "a.lp", *flags).status == 0
+    assert by_highs("a.lp", mip_rel_gap=0.0) == pytest.approx(optimum, abs=5e-5)
 
 
 @pytest.mark.parametrize(

@@ -214,7 +214,8 @@ def test_builders_return_unsolved_models_with_a_binary_per_state(policy, form):
 
 @pytest.mark.parametrize(("suffix", "sign"), [("lp", 1), ("mps", -1)])
 def test_an_exported_model_bounds_the_optimum(cli, suffix, sign):
-    assert cli("export", EXAMPLES / "remark.toml", "--output", f"model.{suffix}").status == 0
+    flags = "--output", f"model.{suffix}", "--opening-cuts"
+    assert cli("export", EXAMPLES / "remark.toml", *flags).status == 0
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.readModel(f"model.{suffix}")

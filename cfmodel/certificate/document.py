@@ -14,9 +14,10 @@ import numpy as np
 from cfmodel.certificate.pace import watched
 from cfmodel.certificate.tree import Node, Proof
 from cfmodel.model.arrays import Floats, Indices, as_floats, as_positive
-from cfmodel.model.display import FORMAT, Displayable, Section, counted, density_notes
+from cfmodel.model.display import FORMAT, Displayable, Section, counted
 from cfmodel.model.errors import CertificateError, InputError, excerpt
 from cfmodel.model.options import DEFAULT_TOLERANCE
+from cfmodel.model.origin import origin_notes
 from cfmodel.model.problem import LIMIT_KEYS, Problem
 from cfmodel.model.solution import Solution
 
@@ -103,13 +104,13 @@ def certify(solution: Solution) -> dict[str, Any]:
     problem = solution.problem
     rate = max(solution.rate - problem.rounding_margin, 0.0)
     keys = {"coefficients": problem.given_coefficients, **problem.given_limits}
-    notes = list(density_notes(problem.channel.notes))
+    origin = problem.channel.origin
     return {
         "format": _format_for(keys),
         "problem": problem.fingerprint,
         "policy": problem.policy,
         **keys,
-        **({"notes": notes} if notes else {}),
+        **({"origin": origin.value, "notes": [origin.note]} if origin else {}),
         "status": Verification(rate, solution.upper_bound, solution.tolerance, 0).status,
         "rate": rate,
         "upper_bound": solution.upper_bound,
@@ -174,7 +175,7 @@ def verify(
             f"The certificate is refused: its status does not follow from a gap of "
             f"{verified.gap:.3g} at a tolerance of {tolerance:g}."
         )
-    return replace(verified, tolerance=wanted, notes=density_notes(problem.channel.notes))
+    return replace(verified, tolerance=wanted, notes=origin_notes(problem.channel.origin))
 
 
 def _check_labels(problem: Problem, certificate: Mapping[str, Any]) -> None:

@@ -17,7 +17,7 @@ from cfmodel.model.arrays import Floats
 from cfmodel.model.earning import ADAPTIVE
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.options import FORMULATIONS, Settings
-from cfmodel.model.origin import origin_notes
+from cfmodel.model.origin import Origin, origin_notes
 from cfmodel.model.problem import Problem
 from cfmodel.report.terminal import tell
 from cfmodel.solvers.table import SOLVERS
@@ -189,6 +189,7 @@ class Context:
     flags: dict[str, Any]
     files: list[Path] = field(default_factory=list)
     told: set[str] = field(default_factory=set)
+    origin: Origin | None = None  # of the problem's states
 
     def problem(self, file: Path, *, optional: tuple[str, ...] = (), **changes: Any) -> Problem:
         """Read FILE with the flags on top. The `optional` keys need not be given at all."""
@@ -204,11 +205,12 @@ class Context:
             tell("Read", reading)
             self.told.update(origin_notes(problem.channel.origin))  # the result itself says it
             self.tell_notes(problem.channel.notes)
-        if cells is None and samples is None:
-            return problem
-        from cfmodel.continuous.grid import discretise
+        if cells is not None or samples is not None:
+            from cfmodel.continuous.grid import discretise
 
-        return discretise(problem, cells, samples=samples)
+            problem = discretise(problem, cells, samples=samples)
+        self.origin = problem.channel.origin
+        return problem
 
     def tell_notes(self, notes: Iterable[str]) -> None:
         """Print the notes that this run has not printed yet."""

@@ -11,8 +11,9 @@ import typer
 
 from cfmodel.cli.flags import Context
 from cfmodel.files.results import as_json
-from cfmodel.model.display import FORMAT, ON_A_GRID, ON_A_SAMPLE, Section
+from cfmodel.model.display import FORMAT, Section, printable
 from cfmodel.model.errors import CertificateError, InfeasibleError, InputError, SolverError
+from cfmodel.model.origin import Origin, origin_notes
 from cfmodel.model.solution import Interrupted
 from cfmodel.report import terminal
 
@@ -68,7 +69,7 @@ def _run(context: Context, command: Callable[[], Any]) -> NoReturn:
         raise typer.Exit(BAD_INPUT) from None
 
     try:
-        shown = _print(result, as_document=bool(wants_json))
+        shown = _print(result, context.origin, as_document=bool(wants_json))
     except BrokenPipeError:
         raise  # Typer ends quietly, as a reader such as `head` expects
     except OSError as error:
@@ -79,15 +80,15 @@ def _run(context: Context, command: Callable[[], Any]) -> NoReturn:
     raise typer.Exit(status)
 
 
-def _print(result: Any, *, as_document: bool) -> list[Section]:
+def _print(result: Any, origin: Origin | None, *, as_document: bool) -> list[Section]:
     """Returns what needs no note beside it."""
-    shown: list[Section] = [ON_A_GRID, ON_A_SAMPLE]
+    shown: list[Section] = [*origin_notes(origin)]
     if isinstance(result, str):
-        print(terminal.printable(result))
+        print(printable(result))
     elif as_document:
         sys.stdout.write(as_json(result))
     else:
-        shown += terminal.show(result)
+        shown += terminal.show(result, origin)
     sys.stdout.flush()
     return shown
 

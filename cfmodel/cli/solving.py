@@ -278,7 +278,9 @@ def check(
     from cfmodel.studies.check import check as check_support
 
     problem, states = context.problem(file, cells=None), number_list("support", support)
-    return check_support(problem, states, cells=context.flags["cells"], **context.options())
+    checked = check_support(problem, states, cells=context.flags["cells"], **context.options())
+    context.origin = checked.problem.channel.origin
+    return checked
 
 
 def _check_model(

@@ -15,7 +15,7 @@ from cfmodel.model.arrays import Floats, Record, as_floats, as_numbers
 from cfmodel.model.display import per_user
 from cfmodel.model.errors import InputError
 from cfmodel.model.limits import MAX_MAGNITUDE, check_size
-from cfmodel.model.migration import current_channel
+from cfmodel.model.migration import stored_origin
 from cfmodel.model.origin import Origin, origin_notes
 from cfmodel.model.units import COMPLEX_GAINS
 
@@ -61,7 +61,7 @@ class DiscreteChannel(Record):
         self._set(states=table, probabilities=weights, notes=notes, origin=None)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._set(**current_channel(state))
+        self._set(**state | {"origin": stored_origin(state)})
 
     def _set_origin(self, origin: Origin | None) -> None:
         """Results repeat their channel's notes, so the note goes with the field."""

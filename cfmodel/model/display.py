@@ -12,10 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmodel.model.origin import Origin
-
 FORMAT = 1  # the version of every JSON document
-ON_A_GRID, ON_A_SAMPLE = Origin.GRID.note, Origin.SAMPLE.note
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -93,11 +90,6 @@ def records_of(columns: Mapping[str, ArrayLike]) -> Records:
     """From named columns to rows of plain numbers."""
     rows = zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True)
     return [dict(zip(columns, row, strict=True)) for row in rows]
-
-
-def density_notes(notes: Iterable[str]) -> tuple[str, ...]:
-    """Those of these notes that say that a channel only stands in for a density."""
-    return tuple(note for note in notes if note in (ON_A_GRID, ON_A_SAMPLE))
 
 
 def under(constraints: Sequence[str]) -> list[str]:

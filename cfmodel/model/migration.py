@@ -1,25 +1,26 @@
-"""From the fields in an earlier release's pickles to today's.
+"""From the fields that an earlier release stored to today's.
 
 Those releases kept some facts only as sentences, so this is the one place that reads a note.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 from cfmodel.model.origin import Origin
 from cfmodel.model.parts import Constrained, Integral
 from cfmodel.model.stops import STOP_NOTES
 
-State = dict[str, Any]
+
+def stored_origin(stored: Mapping[str, Any]) -> Origin | None:
+    """Of a pickled channel or a certificate."""
+    if "origin" in stored:
+        return next((each for each in Origin if each == stored["origin"]), None)
+    told = str(stored.get("notes"))
+    return next((each for each in Origin if f"This is about a {each} of" in told), None)
 
 
-def current_channel(state: State) -> State:
-    """Of a `DiscreteChannel`."""
-    told = " ".join(state["notes"])
-    return {"origin": next((o for o in Origin if f"This is about a {o} of" in told), None)} | state
-
-
-def current_solution(state: State) -> State:
-    """Of a `Solution`."""
+def current_solution(state: dict[str, Any]) -> dict[str, Any]:
+    """The state of a pickled `Solution`."""
     if "integral" in state:
         return state
     rule, error = state.pop("_rule"), state.pop("integration_error")

@@ -17,7 +17,6 @@ from cfmodel.model.display import (
     Records,
     Section,
     Table,
-    density_notes,
     duration,
     numbers,
     per_user,
@@ -27,6 +26,7 @@ from cfmodel.model.errors import InputError, SolverError
 from cfmodel.model.job import Job
 from cfmodel.model.laws import ContinuousChannel
 from cfmodel.model.migration import current_solution
+from cfmodel.model.origin import origin_notes
 from cfmodel.model.parts import Constrained, Integral
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import state_rates
@@ -257,7 +257,7 @@ class Solution(Record, Displayable):
             room = document.get("slacks"), document.get("constraint_cost")
             values["constrained"] = Constrained(names, *room)
         values["target"] = Target(**values["target"]) if values["target"] else None
-        notes = tuple(dict.fromkeys([*density_notes(problem.channel.notes), *document["notes"]]))
+        notes = tuple(dict.fromkeys([*origin_notes(problem.channel.origin), *document["notes"]]))
         return cls(**values | {"problem": problem, "notes": notes})  # type: ignore[arg-type]
 
     def headline(self) -> str:

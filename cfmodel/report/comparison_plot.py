@@ -101,7 +101,7 @@ def plot_comparison(comparison: Comparison) -> Picture:
         handletextpad=0.1,
         frameon=False,
     )
-    picture.add_heading(comparison.notes, constraints=best.constraints)
+    picture.add_heading(best.problem.channel.origin, constraints=best.constraints)
     return picture
 
 

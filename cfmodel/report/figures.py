@@ -2,7 +2,7 @@
 
 import io
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,6 @@ DOTS_PER_INCH = 170
 # Inches. Shrunk to a journal's column of 3.5, text of 10 points is still 6.5 points high.
 WIDEST, LETTERS_PER_INCH = 5.4, 11
 RATE_LABEL = "rate (bits per channel use)"
-STAND_INS = {origin.note: origin.caption for origin in Origin}
 
 
 class Picture(Figure):
@@ -28,12 +27,12 @@ class Picture(Figure):
         super().__init__(figsize=(width, height), dpi=DOTS_PER_INCH, layout="constrained")
 
     def add_heading(
-        self, notes: Iterable[str], title: str | None = None, constraints: Sequence[str] = ()
+        self, origin: Origin | None, title: str | None = None, constraints: Sequence[str] = ()
     ) -> None:
-        """Put the title on top. If the result's notes tell of a grid or a sample, so does this."""
+        """Put the title on top. Below it go the constraints, and a word on a grid or a sample."""
         lines = [literal(title)] if title else []
         lines += (literal(line.removesuffix(".")) for line in under(constraints))
-        lines += (STAND_INS[note] for note in notes if note in STAND_INS)
+        lines += [origin.caption] if origin else []
         width = int(LETTERS_PER_INCH * self.get_figwidth())
         if lines:
             self.suptitle("\n".join(textwrap.fill(line, width) for line in lines), size=11)

@@ -68,7 +68,7 @@ def plot_dominance(graph: Any) -> Picture:
     panel.set_title("Each state dominates those joined to it below")
     panel.margins(0.1, 0.5 / max(len(layers), 2))
     panel.set_axis_off()
-    picture.add_heading(graph.graph.get("notes", ()))
+    picture.add_heading(graph.graph.get("origin"))
     return picture
 
 
@@ -125,7 +125,7 @@ def plot_search_tree(tree: Any) -> Picture:
     )
     panel.set(xlim=(-0.6, leaves - 0.4), ylim=(-height - 0.3, 0.3))
     panel.set_axis_off()
-    picture.add_heading(tree.graph.get("notes", ()))
+    picture.add_heading(tree.graph.get("origin"))
     return picture
 
 

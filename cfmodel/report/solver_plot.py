@@ -53,7 +53,7 @@ def plot_solvers(comparison: SolverComparison) -> Picture:
     keys = [Line2D([], [], linestyle="", label=status, **STYLES[status]) for status in statuses]  # type: ignore[arg-type]
     picture.legend(handles=[*keys, limit], loc="outside lower center", ncols=3, frameon=False)
     picture.add_heading(
-        comparison.notes,
+        comparison.problem.channel.origin,
         None if comparison.agrees else "Some results contradict others",
         comparison.constraints,
     )

@@ -74,7 +74,7 @@ def plot_state(problem: Problem, state: int) -> Picture:
     panel.set(title=title, xlabel="power of each user (noise variance = 1)", ylabel=RATE_LABEL)
     panel.grid(color="0.9")
     picture.legend(loc="outside lower center", ncols=2, frameon=False)
-    picture.add_heading(problem.channel.notes)
+    picture.add_heading(problem.channel.origin)
     return picture
 
 
@@ -132,7 +132,7 @@ def plot_policy(solution: Solution) -> Picture:
     )
     picture.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
     title = f"{solution.method}, {problem.policy} policy: {solution.rate:.4f} bits"
-    picture.add_heading(solution.notes, title, solution.constraints)
+    picture.add_heading(problem.channel.origin, title, solution.constraints)
     return picture
 
 

@@ -129,7 +129,7 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
         if any(each.verdict in ("undecided", "invalid") for each in sweep.ranges):
             entries["undecided or invalid"] = Patch(fill=False, hatch="////", color="0.4")
     picture.legend(entries.values(), entries.keys(), title=caption, **key)
-    picture.add_heading(sweep.notes, title, sweep.constraints)
+    picture.add_heading(sweep.points[0].baseline.problem.channel.origin, title, sweep.constraints)
     return picture
 
 

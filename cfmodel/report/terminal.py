@@ -7,11 +7,10 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from cfmodel.model.display import Displayable, Section, Table, density_notes, printable
+from cfmodel.model.display import Displayable, Section, Table, printable
 from cfmodel.model.job import Progress, Watcher
+from cfmodel.model.origin import Origin, origin_notes
 from cfmodel.processes.pool import Ticker
-
-__all__ = ["printable", "search_progress", "show", "task_progress", "tell"]
 
 QUIET_SECONDS = 1.0  # a run that ends sooner shows no progress
 LOG_SECONDS = 5.0  # between lines of progress, where standard error is no terminal
@@ -22,9 +21,9 @@ COLOURS = {
 }
 
 
-def show(result: Displayable) -> list[Section]:
+def show(result: Displayable, origin: Origin | None = None) -> list[Section]:
     """Print a result, and return what was shown. A pipe gets text with no cell cut or wrapped."""
-    caveats = density_notes(getattr(result, "notes", ()))  # these must survive `> result.txt`
+    caveats = origin_notes(origin)  # this must survive `> result.txt`
     for index, section in enumerate(shown := [*result.sections(), *caveats]):
         if index:
             print()

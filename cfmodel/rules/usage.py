@@ -30,5 +30,5 @@ def on_rows(problem: Problem, rows: Indices) -> Problem:
     whole = problem.discrete
     weights = whole.probabilities[rows]
     channel = DiscreteChannel(whole.states[rows], weights / np.sum(weights))
-    channel._set(in_milliwatts=whole.in_milliwatts, notes=whole.notes)
+    channel._set(in_milliwatts=whole.in_milliwatts, notes=whole.notes, origin=whole.origin)
     return problem.replace(channel=channel)

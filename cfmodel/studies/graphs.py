@@ -15,6 +15,7 @@ from cfmodel.methods.solve import solve
 from cfmodel.model.arrays import Indices
 from cfmodel.model.display import first_few
 from cfmodel.model.errors import CertificateError, InputError
+from cfmodel.model.migration import stored_origin
 from cfmodel.model.problem import Problem
 
 MOST_STATES = 500
@@ -64,7 +65,7 @@ def dominance_graph(problem: Problem) -> Any:
         attributes["gains"] = tuple(channel.states[state].tolist())
         attributes["probability"] = float(channel.probabilities[state])
         attributes["in_optimum"], attributes["in_ordered"] = state in optimum, state in ordered
-    graph.graph["notes"] = channel.notes
+    graph.graph |= {"notes": channel.notes, "origin": channel.origin}
     return graph
 
 
@@ -84,7 +85,7 @@ def search_tree(certificate: Mapping[str, Any]) -> Any:
         >>> list(cf.search_tree(cf.certify(cf.solve(equal))).edges)
         [(0, 1), (0, 2)]
     """
-    tree = nx.DiGraph(notes=certificate.get("notes", ()))
+    tree = nx.DiGraph(notes=certificate.get("notes", ()), origin=stored_origin(certificate))
     pending: list[tuple[int | None, str]] = [(None, "")]
     for number, node in enumerate(read_proof(certificate).nodes):
         if not pending:

@@ -11,10 +11,11 @@ import numpy as np
 from cfmodel.formulations.record import can_express, form_named
 from cfmodel.methods.user import name_of
 from cfmodel.model.arrays import as_count
-from cfmodel.model.display import counted, density_notes
+from cfmodel.model.display import counted
 from cfmodel.model.errors import HeuristicError, InputError, excerpt
 from cfmodel.model.job import options_in_force
 from cfmodel.model.options import Options, Settings
+from cfmodel.model.origin import origin_notes
 from cfmodel.model.problem import Problem
 from cfmodel.pricing.analysis import time_sharing_bound
 from cfmodel.processes.pool import Ticker
@@ -311,7 +312,7 @@ class _Judge:
             target="DP1" if subject.chooses_states else "DP2",
             powers=powers,
             optimal_powers=np.array(truth.powers),
-            notes=(*self.notes, *density_notes(truth.problem.channel.notes)),
+            notes=(*self.notes, *origin_notes(truth.problem.channel.origin)),
         )
 
     def _relaxations(self, problem: Problem) -> tuple[float | None, float | None]:

@@ -16,10 +16,10 @@ from cfmodel.model.display import (
     Records,
     Section,
     Table,
-    density_notes,
 )
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.job import Job, Watcher, options_in_force
+from cfmodel.model.origin import origin_notes
 from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.problem import Problem
 from cfmodel.studies.schemes.decode_forward import common_rate
@@ -106,7 +106,7 @@ def reference_rates(
     job = Job(
         problem, options_in_force(problem, None, {"time_limit": time_limit}), watcher=progress
     )
-    wanted, notes = scheme_names(names), list(density_notes(problem.channel.notes))
+    wanted, notes = scheme_names(names), list(origin_notes(problem.channel.origin))
     if problem.is_continuous:
         notes.append(ESTIMATED)
     channel = problem.channel

@@ -7,9 +7,9 @@ from scipy import stats
 import cfmodel as cf
 from cfmodel.continuous.edges import find_roots
 from cfmodel.continuous.marginal import marginals
-from cfmodel.continuous.proposal import Proposal
-from cfmodel.continuous.sampling import _GainTable
-from cfmodel.pricing import peaked
+from cfmodel.continuous.proposal import Proposal, sobol_points
+from cfmodel.continuous.sampling import REPLICATES, SamplingIntegrator
+from cfmodel.model.rate import BITS
 from cfmodel.pricing.fixed_support import solve_support
 from cfmodel.pricing.market import Market
 from cfmodel.pricing.tails import Tails
@@ -31,13 +31,17 @@ def test_roots_are_found_on_smooth_steep_and_jumping_functions(shape):
 
 
 @pytest.mark.parametrize("law", [*LAWS, stats.norm(1), cf.DiscreteChannel([[1], [2], [4]])])
-def test_the_table_of_gains_gives_the_quantiles(law):
+def test_a_sample_from_the_table_of_gains_averages_as_one_from_the_quantiles(law):
+    def moments(gains):
+        return np.vstack([np.ones(len(gains)), np.log1p(gains.T**2)])
+
     channel = cf.ContinuousChannel([law, stats.rayleigh()], align_to=[1, 1])
-    proposal, points = Proposal.broad(marginals(channel)), np.random.default_rng(1).random(50_000)
-    gains, weights = _GainTable(proposal, 0, 2**15).draw(points)
-    exact = proposal.draw_user(0, points)
-    assert np.allclose(gains, exact[0], rtol=3e-7, atol=0)
-    assert np.array_equal(weights, exact[1])
+    proposal, size = Proposal.broad(marginals(channel)), 2**12
+    draws = (proposal.draw(sobol_points(size, 2, seed)) for seed in range(REPLICATES))
+    exact = np.mean([moments(each.states) @ each.weights for each in draws], axis=0)
+    integrator = SamplingIntegrator(proposal, size * REPLICATES)
+    means, _ = integrator.average(moments, lambda gains: np.ones(len(gains)))
+    assert means == pytest.approx(exact, rel=3e-7)
 
 
 @both_policies
@@ -83,13 +87,15 @@ def test_a4_takes_a_single_user_whose_gains_are_collinear_only_to_rounding():
     assert cf.solve(problem, "ordered").rate >= cf.solve(problem, "waterfilling").rate - 1e-7
 
 
-def test_a_level_settles_where_newton_steps_would_cycle_across_a_peak():
-    costs, reach = (
-        np.array([[2637.05291], [2.80057953e-7]]),
-        np.array([[8.47582662e-7], [883.7935]]),
+@pytest.mark.parametrize("guess", [None, 0.529351163357022, 1e-3, 1])
+def test_a_profit_is_found_where_newton_steps_would_cycle_across_a_peak(guess):
+    a, prices = np.array([2, 3]), np.array([2637.05291, 2.80057953e-7]) * BITS
+    peaks = (a * np.array([8.47582662e-7, 883.7935])) ** 2
+    market = Market.of(
+        cf.Problem(cf.DiscreteChannel([[1, 1]]), a, 1, peak_power=peaks), np.arange(1)
     )
-    known = np.array([[0.529351163357022], [1e-80], [1]])
-    for parity in (17, 18):
-        level = peaked._refine(costs, reach, np.array([4.0, 9.0]), *known, np.inf, parity)
-        shape = peaked._shape(costs, reach, np.array([4.0, 9.0]), level)
-        assert peaked._slopes(shape, np.array([4.0, 9.0]), level).slope == pytest.approx(1)
+    found = market.policy.respond(prices, guess and np.array([guess]))
+    sent = np.stack(np.meshgrid(np.linspace(0, 1, 9), np.geomspace(1e-9, 1, 20_000)), -1) * peaks
+    x = np.sqrt(sent)
+    profits = -0.5 * np.log2(a @ a - (x @ a) ** 2 / (1 + (x**2).sum(axis=-1))) - sent @ prices
+    assert found.profits[0] == pytest.approx(profits.max(), abs=1e-8)

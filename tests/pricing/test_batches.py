@@ -36,12 +36,13 @@ def test_a_row_does_not_depend_on_the_other_rows(policy, seed):
 @both_policies
 @pytest.mark.parametrize("seed", range(6))
 def test_supports_and_budgets_in_one_batch_agree_with_clarabel(policy, seed):
-    problem = with_limits(small_instance(2 * seed, policy), seed)
+    draws = (with_limits(small_instance(2 * seed + 12 * n, policy), seed) for n in range(100))
+    problem = next(each for each in draws if len(each.candidates))
     market, factors = Market.of(problem), np.array([0.3, 1, 4])
     supports = random_supports(market, 3, seed)
     supports[:, :1] = True
     optima = solve_supports(market.policy, market.weights * supports, factors=factors)
-    for row in range(3 * bool(len(market))):
+    for row in range(3):
         scaled, states = problem.scaled(factors[row]), market.states[supports[row]]
         conic = cf.solve_support(scaled, states, convex_solver="clarabel")
         powers = market.allocation(np.arange(len(market)), optima.powers[row])
@@ -76,8 +77,9 @@ def test_steps_that_meet_a_limit_agree_with_bounded_least_squares():
 
 @pytest.mark.parametrize("seed", range(12))
 def test_no_state_that_profits_is_ruled_out_by_the_quick_look(seed):
-    problem = convex_instance(seed, "asymmetric")
-    market = Market.of(with_limits(problem, seed) if seed % 2 else problem)
-    for factor in (0.1, 1, 3, 30) if len(market) else ():
+    draws = (convex_instance(seed + 12 * n, "asymmetric") for n in range(100))
+    markets = (Market.of(with_limits(each, seed) if seed % 2 else each) for each in draws)
+    market = next(filter(len, markets))
+    for factor in (0.1, 1, 3, 30):
         prices = factor * market.policy.opening_prices(market.weights)
         assert market.policy.may_profit(prices)[market.policy.respond(prices).profits > 1e-14].all()

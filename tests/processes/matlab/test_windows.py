@@ -1,5 +1,6 @@
 """The session under mocks of Windows. No test has run on Windows itself, or on real MATLAB."""
 
+import _thread
 import contextlib
 import os
 import signal
@@ -16,6 +17,7 @@ from cfmodel.processes.matlab import session, windows
 from cfmodel.processes.matlab.session import Program, Session
 from cfmodel.processes.workspace import Workspace
 from tests.helpers.processes import assert_nothing_is_left, is_running
+from tests.helpers.support import wait_for
 
 SERVER = """
 import os, struct, time
@@ -106,13 +108,18 @@ def test_a_mark_that_stays_open_is_not_taken_for_the_next_answer(matlab, monkeyp
         matlab.start()
 
 
-def test_ctrl_c_gets_through_while_another_thread_has_the_session(matlab, monkeypatch):
-    """On Windows it arrives only once a wait has ended."""
+def test_ctrl_c_gets_through_while_another_thread_has_the_session(matlab, tmp_path):
+    """On Windows it arrives only once a wait has ended, and so does `interrupt_main` here."""
 
-    def acquire(timeout=threading.TIMEOUT_MAX):
-        assert 0 <= timeout < 1
-        raise KeyboardInterrupt
+    def hang():
+        with contextlib.suppress(TimeoutError):
+            matlab.call([], 2)
 
-    monkeypatch.setattr(matlab, "_lock", types.SimpleNamespace(acquire=acquire))
+    assert [matlab.call([], 20).item() for _ in range(2)] == [1, 2]
+    (other := threading.Thread(target=hang)).start()
+    wait_for(lambda: list(tmp_path.glob("*/request3")))
+    threading.Timer(0.05, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         matlab.call([], 20)
+    assert other.is_alive()
+    other.join()

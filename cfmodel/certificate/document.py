@@ -20,17 +20,11 @@ from cfmodel.model.options import DEFAULT_TOLERANCE
 from cfmodel.model.origin import origin_notes
 from cfmodel.model.problem import LIMIT_KEYS, Problem
 from cfmodel.model.solution import Solution
+from cfmodel.model.tools import admit
 
 LATEST_FORMAT = 2  # only for problems that format 1 cannot describe
 LABELS = ("policy", "coefficients", *LIMIT_KEYS)  # the keys that tell a reader what was proved
-NOT_WITH_CONSTRAINTS = (
-    "under constraints of your own the bound comes from an outside solver, which gives no proof "
-    "that could be checked. Leave the certificate out."
-)
-NEEDS_NATIVE = (
-    "A certificate comes from the native search on a discrete channel. Use method optimal and "
-    "solver native, and discretise a continuous channel with --cells N or --samples N."
-)
+NEEDS_NATIVE = "A certificate comes from the native search. Use method optimal and solver native."
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,8 +91,7 @@ def certify(solution: Solution) -> dict[str, Any]:
         >>> cf.certify(cf.solve(cf.example("example3")))["status"]
         'optimal'
     """
-    if solution.constraints:
-        raise InputError(f"certificate: {NOT_WITH_CONSTRAINTS}")
+    admit(solution.problem, "a certificate", solution.constraints)
     if solution._proof is None or solution.powers is None or solution.upper_bound is None:
         raise InputError(f"certificate: this solution has none. {NEEDS_NATIVE}")
     problem = solution.problem
@@ -155,6 +148,7 @@ def verify(
     from cfmodel.certificate.checker import check_proof
     from cfmodel.certificate.equations_checker import check_proof_over_equations
 
+    admit(problem, "a certificate")
     wanted = problem.options.updated({"tolerance": tolerance}).tolerance or DEFAULT_TOLERANCE
     proof = read_proof(certificate)
     if certificate.get("problem") != problem.fingerprint:

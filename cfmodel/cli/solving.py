@@ -7,7 +7,6 @@ import typer
 
 from cfmodel.certificate.document import (
     NEEDS_NATIVE,
-    NOT_WITH_CONSTRAINTS,
     certify,
     verify as verify_certificate,
 )
@@ -30,6 +29,7 @@ from cfmodel.model.errors import InputError
 from cfmodel.model.job import options_in_force
 from cfmodel.model.limits import MAX_TABLE_BYTES
 from cfmodel.model.solution import Interrupted, Solution
+from cfmodel.model.tools import admit
 from cfmodel.processes.interrupts import deferred_interrupt
 from cfmodel.report.terminal import search_progress, task_progress, tell
 from cfmodel.studies.compare import compare as compare_methods
@@ -207,8 +207,7 @@ def solve(
         context.will_write(output, allocation_suffixes(problem))
     if certificate:
         context.will_write(certificate)
-        if options["constraints"]:
-            raise InputError(f"certificate: {NOT_WITH_CONSTRAINTS}")
+        admit(problem, "a certificate", options["constraints"])
         named = {
             "method": method,
             "solver": options["solver"],
@@ -216,7 +215,7 @@ def solve(
         }
         chosen = options_in_force(problem, options["settings"], named)
         is_native = chosen.method in (None, "optimal") and chosen.solver in (None, "native")
-        if problem.is_continuous or chosen.formulation or not is_native:
+        if chosen.formulation or not is_native:
             raise InputError(f"certificate: {NEEDS_NATIVE}")
 
     def written(solution: Solution) -> Solution:
@@ -332,4 +331,7 @@ def coefficients(
     from cfmodel.studies.coefficients import best_coefficients
 
     problem = context.problem(file, optional=("coefficients",))
-    return best_coefficients(problem, max_entry, nonzero=nonzero, **context.options())
+    with search_progress() as progress:
+        return best_coefficients(
+            problem, max_entry, nonzero=nonzero, progress=progress, **context.options()
+        )

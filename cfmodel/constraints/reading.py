@@ -22,6 +22,7 @@ from cfmodel.model.arrays import Floats, Mask
 from cfmodel.model.errors import HeuristicError, InputError, excerpt
 from cfmodel.model.job import Constraint
 from cfmodel.model.problem import Problem
+from cfmodel.model.tools import admit
 from cfmodel.solvers.inspection.vetting import why_impossible
 from cfmodel.solvers.matrices import linear_rows, terms_of
 from cfmodel.solvers.scaling import own_units, tightened
@@ -69,17 +70,7 @@ class Restriction:
 
 def read_all(constraints: tuple[Constraint, ...], problem: Problem) -> list[Restriction]:
     """Run each function on a block of its own."""
-    if problem.is_continuous:
-        raise InputError(
-            "constraints: they need finitely many states. Use a grid (--cells N) or a sample "
-            "(--samples N), or cfmodel.discretise."
-        )
-    if problem.earning.has_menu:
-        raise InputError(
-            f"constraints: {constraints[0].name} cannot go with adaptive coefficients under the "
-            "symmetric policy, since a state's rate is then not concave. Fix the coefficients, or "
-            "use the asymmetric policy."
-        )
+    admit(problem, "a constraint of your own")
     return [_read(each, problem) for each in constraints]
 
 

@@ -12,6 +12,7 @@ from cfmodel.model.job import Job
 from cfmodel.model.options import Options
 from cfmodel.model.parts import Constrained
 from cfmodel.model.solution import Solution, make_solution
+from cfmodel.model.tools import admit
 from cfmodel.search.branch_and_bound import solve_natively
 from cfmodel.solvers.outside import solve_outside
 from cfmodel.solvers.table import Solver, default_tolerance, require, solver_name, solver_named
@@ -73,16 +74,10 @@ def constrained_model(job: Job, form: str, *, exact: bool) -> Any:
 
 def _solver_for(job: Job) -> Solver:
     options = job.options
-    if options.formulation not in (None, "cuts"):
-        raise InputError(
-            f"formulation: the {options.formulation} form takes no constraints. Use cuts."
-        )
+    admit(job.problem, "a constraint of your own")
+    admit(job.problem, f"formulation {options.formulation or 'cuts'}", job.constraints)
     solver = solver_named(solver_name(options.solver, "cuts"), job.settings)
-    if "cuts" not in solver.forms:
-        raise InputError(
-            f"solver: {solver.name} takes no constraints of your own. Choose highs, or leave the "
-            "solver out."
-        )
+    admit(job.problem, "an outside solver" if solver.forms else "solver native", job.constraints)
     require(solver, job.settings)
     return solver
 

@@ -17,6 +17,7 @@ from cfmodel.model.laws import ContinuousChannel, Law
 from cfmodel.model.limits import check_size
 from cfmodel.model.origin import Origin
 from cfmodel.model.problem import Problem
+from cfmodel.model.tools import admit
 from cfmodel.model.units import normalise_gains
 
 Cells = int | Sequence[int] | None
@@ -73,6 +74,8 @@ def discretise(
         >>> cf.discretise(cf.example("continuous"), samples=256).channel.states.shape
         (256, 2)
     """
+    if isinstance(source, Problem):
+        admit(source, "discretise")
     channel = source.channel if isinstance(source, Problem) else source
     if not isinstance(channel, ContinuousChannel):
         key = "cells" if samples is None else "samples"

@@ -17,6 +17,7 @@ from cfmodel.model.job import Job
 from cfmodel.model.laws import ContinuousChannel
 from cfmodel.model.limits import MAX_SNR
 from cfmodel.model.problem import Problem
+from cfmodel.model.tools import admit
 
 Integrator = LineIntegrator | SamplingIntegrator
 Accuracy = Literal["fine", "coarse", "rough"]
@@ -37,6 +38,7 @@ class Integration:
         self, job: Job, most_finite_rows: Mapping[int, int], *, is_jagged: bool = False
     ) -> None:
         """`is_jagged` says that, if the coefficients are adaptive, every point seeks its own."""
+        admit(job.problem, "integration over a density")
         assert isinstance(job.problem.channel, ContinuousChannel)
         # Once glibc has freed so large a block, it reuses smaller ones and does not map them anew.
         np.empty(HEAP_FLOATS)

@@ -12,6 +12,7 @@ from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import Constraints, Job, named_constraints
 from cfmodel.model.options import FORMULATIONS
 from cfmodel.model.problem import Problem
+from cfmodel.model.tools import admit
 
 SUFFIXES = (".lp", ".mps", ".nl", *states.SUFFIXES)
 STATES = "states"
@@ -48,6 +49,7 @@ def export(
         >>> cf.export(cf.example("example1"), "model.lp")
         'cuts'
     """
+    admit(problem, "export", constraints)
     target = Path(path)
     suffix = checked_suffix(target, SUFFIXES)
     job = Job(problem, problem.options, constraints=named_constraints(constraints))

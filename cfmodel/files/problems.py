@@ -21,6 +21,7 @@ from cfmodel.model.earning import is_adaptive
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.options import Options
 from cfmodel.model.problem import LIMIT_KEYS, Problem
+from cfmodel.model.tools import admit
 from cfmodel.model.units import check_powers_scale
 
 EXAMPLES = ("example1", "example2", "example3", "remark", "continuous")
@@ -165,6 +166,7 @@ def example(name: str) -> Problem:
 
 def save_problem(problem: Problem, path: Path) -> None:
     """Write a problem file, as TOML or JSON."""
+    admit(problem, "a problem file")
     document = problem.to_dict()
     is_json = checked_suffix(path, (".toml", ".json")) == ".json"
     write_text(path, json.dumps(document, indent=1) + "\n" if is_json else _toml(document))

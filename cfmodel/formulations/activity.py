@@ -8,7 +8,6 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from cfmodel.formulations.record import check_form
 from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import fixed_charge
@@ -35,7 +34,6 @@ class _Model(pyo.ConcreteModel):  # type: ignore[misc]
 
 def activity_model(problem: Problem, name: str, states: Sequence[Any] | None = None) -> Any:
     """The sets `states` and `users`, and the binaries `on`. With one power, user 0 is all."""
-    check_form(name, problem)
     states = problem.candidates.tolist() if states is None else states
     if not len(states):
         raise InputError("No state can earn a rate, so there is no model. The optimum is 0.")

@@ -14,6 +14,7 @@ from cfmodel.formulations.record import Form
 from cfmodel.formulations.shares import InShares
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS
+from cfmodel.model.tools import admit
 
 # A state that is off would sit at the tip of its cone, and at the least y. With no interior there,
 # Ipopt calls feasible nodes infeasible. The room is gone once the state is on.
@@ -36,6 +37,7 @@ def conic_model(problem: Problem) -> Any:
         >>> len(cf.formulations.conic_model(cf.example("example1")).on)
         4
     """
+    admit(problem, "formulation conic")
     if problem.limits.one_power:
         return direct_model(problem)
     model, n = activity_model(problem, "conic"), InShares(problem)

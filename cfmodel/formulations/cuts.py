@@ -24,6 +24,7 @@ from cfmodel.formulations.shares import largest_shares, tangents, times
 from cfmodel.model.arrays import Floats, Indices
 from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
+from cfmodel.model.tools import admit
 from cfmodel.pricing.analysis import relax_market
 from cfmodel.pricing.market import Market, checked_prices, user_prices
 from cfmodel.pricing.menu import market_of
@@ -58,6 +59,7 @@ def cuts_model(
         >>> found.objective > cf.solve(problem).rate - 1e-6
         True
     """
+    admit(problem, "formulation cuts")
     states = problem.candidates if states is None else states
     pooled = states[:0] if pooled is None else pooled
     if not (problem.earning.has_menu and len(states)):
@@ -133,6 +135,7 @@ def add_cuts(model: Any, problem: Problem, prices: ArrayLike) -> None:
         >>> len(model.cuts)
         16
     """
+    admit(problem, "formulation cuts")
     profit, price = tangents(model.market, model.places, checked_prices(problem, prices))
     for state in model.states:
         paid = (times(price[user], model.share[state, user]) for user in model.users)
@@ -180,4 +183,4 @@ _EQUATIONS = {
         ("asymmetric", (shared.BUDGETS, shared.SWITCHES)),
     )
 }
-FORM = Form(cuts_model, from_shares, _EQUATIONS, is_linear=True, takes_any_equation=True)
+FORM = Form(cuts_model, from_shares, _EQUATIONS, is_linear=True)

@@ -15,6 +15,7 @@ from cfmodel.formulations.shares import InShares
 from cfmodel.model.arrays import Floats
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS
+from cfmodel.model.tools import admit
 
 
 def direct_model(problem: Problem) -> Any:
@@ -33,6 +34,7 @@ def direct_model(problem: Problem) -> Any:
         >>> len(cf.formulations.direct_model(cf.example("example1")).budget)
         2
     """
+    admit(problem, "formulation direct")
     model = activity.activity_model(problem, "direct")
     (_symmetric if problem.limits.one_power else _asymmetric)(model, problem, InShares(problem))
     activity.maximise_rate(model, problem)

@@ -20,6 +20,7 @@ from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS
 from cfmodel.model.support import as_support
+from cfmodel.model.tools import admit
 from cfmodel.search.holding import with_equations_held
 
 
@@ -113,6 +114,7 @@ def program_with(problem: Problem, numbers: Numbers) -> Program:
 
 
 def _program(problem: Problem, support: ArrayLike | None = None) -> Program:
+    admit(problem, "formulation convex")
     states = as_support(problem, support)
     if not len(states):
         raise InputError("support: it is empty, so there is no program. Its rate is 0.")
@@ -139,4 +141,4 @@ _EQUATIONS = {
         "y is `quality`, t is `level` and u is `amplitude`.",
     ),
 }
-FORM = Form(_program, lambda program, _: program.powers(), _EQUATIONS, takes_any_equation=True)
+FORM = Form(_program, lambda program, _: program.powers(), _EQUATIONS)

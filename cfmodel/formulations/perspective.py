@@ -19,6 +19,7 @@ from cfmodel.formulations.record import Form
 from cfmodel.formulations.shares import InShares
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS
+from cfmodel.model.tools import admit
 
 LEAST_TIME = 1e-6  # ε: it keeps the perspective smooth at z = 0, and loosens the relaxation by less
 LEAST_LEVEL = 1e-9  # keeps u² / t finite, and adds less than itself to the rate
@@ -38,6 +39,7 @@ def perspective_model(problem: Problem) -> Any:
         >>> len(cf.formulations.perspective_model(cf.example("example3")).on)
         100
     """
+    admit(problem, "formulation perspective")
     model, n = activity_model(problem, "perspective"), InShares(problem)
     add_shares(model, problem, n.most)
 

@@ -14,6 +14,7 @@ from cfmodel.formulations.shares import power_per_share
 from cfmodel.formulations.slack import KEPT_WITHIN, powers_that_keep
 from cfmodel.model.arrays import Floats
 from cfmodel.model.problem import Problem
+from cfmodel.model.tools import admit
 
 
 def solved_powers(model: Any, problem: Problem) -> Floats:
@@ -39,6 +40,7 @@ def solved_powers(model: Any, problem: Problem) -> Floats:
         True
     """
     origin = origin_of(model)
+    admit(problem, f"formulation {origin.form if origin else 'cuts'}")
     return (form_named(origin.form).read if origin else from_shares)(model, problem)
 
 

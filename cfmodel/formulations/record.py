@@ -7,8 +7,8 @@ from typing import Any
 
 from cfmodel.formulations.equations import Equations
 from cfmodel.model.arrays import Floats
-from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
+from cfmodel.model.tools import obstacle
 
 FIXED_SUPPORT = "convex"  # the name of DP2's programs
 
@@ -21,7 +21,6 @@ class Form:
     read: Callable[[Any, Problem], Floats]  # the powers, from a solved model
     equations: Mapping[str, Equations]  # for each policy, with the class of program
     is_linear: bool = False
-    takes_any_equation: bool = False  # whether adaptive states may choose among equations
 
 
 def form_named(name: str) -> Form:
@@ -33,13 +32,4 @@ def form_named(name: str) -> Form:
 
 def can_express(name: str, problem: Problem) -> bool:
     """Whether the form covers the whole problem."""
-    return not problem.earning.has_menu or form_named(name).takes_any_equation
-
-
-def check_form(name: str, problem: Problem) -> None:
-    """Refuse a form that would ignore part of the problem."""
-    if not can_express(name, problem):
-        raise InputError(
-            f"formulation: the {name} form has one equation for each state, and under the "
-            "symmetric policy adaptive coefficients choose among several. Use cuts."
-        )
+    return not obstacle(problem, f"formulation {name}")

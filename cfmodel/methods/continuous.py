@@ -18,6 +18,7 @@ from cfmodel.model.errors import HeuristicError, InputError
 from cfmodel.model.job import Job
 from cfmodel.model.parts import Integral
 from cfmodel.model.solution import Claim, Solution, make_solution
+from cfmodel.model.tools import admit
 from cfmodel.pricing.market import user_prices
 
 _above = above_threshold  # stored results of the first release name it here, and must open
@@ -35,20 +36,14 @@ def waterfilling(job: Job) -> Claim:
 
 def ordered(job: Job) -> Claim:
     """A4: raise a threshold on an ordering in steps, for as long as CP2's objective gains."""
-    chosen = job.options.ordering or "paper"
-    if chosen not in ("1", "2", "paper"):
-        raise InputError("ordering: a continuous channel takes 1, 2 or paper. Choose one of them.")
+    chosen = str(job.options.ordering or "paper")
     return raise_threshold(job, _cp2_allocator(job), "12" if chosen == "paper" else chosen)
 
 
 def optimal(job: Job) -> Claim:
     """CP1 has no duality gap: transmit exactly where the profit is positive."""
     if job.options.solver not in (None, "native") or job.options.formulation:
-        raise InputError(
-            "solver: outside solvers and formulations need finitely many states. Leave them out "
-            "(or choose native), or discretise the channel with --cells N, --samples N or "
-            "cfmodel.discretise."
-        )
+        admit(job.problem, "an outside solver")
     problem = job.problem
     senders = itertools.compress(getattr(problem.channel, "laws", ()), problem.vector)
     if not problem.limits.one_power and all(isinstance(law, DiscreteChannel) for law in senders):
@@ -81,10 +76,7 @@ def on_domain(job: Job, inside: Callable[[Floats], ArrayLike] | None) -> Claim:
 
 def _cp2_allocator(job: Job) -> Allocator:
     if job.options.convex_solver not in (None, "kkt"):
-        raise InputError(
-            "convex_solver: a conic solver needs finitely many states. Use kkt, or discretise the "
-            "channel with --cells N, --samples N or cfmodel.discretise."
-        )
+        admit(job.problem, "a conic solver")
     return allocator_for(job)
 
 

@@ -9,19 +9,19 @@ from cfmodel.model.errors import HeuristicError, InputError
 from cfmodel.model.options import Options, Scorer
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import geometry
+from cfmodel.model.tools import admit
 from cfmodel.pricing.analysis import relax_market
 from cfmodel.pricing.market import Market
 
 DEFAULT_BLEND = 0.5
 TIE = 1e-10
-ONLY_ON_OR_OFF = "it only switches states on and off, and here they also choose an equation"
 
 
-def ordering_obstacle(problem: Problem, ordering: str | Scorer) -> str | None:
-    """Why A2 has no meaning with this ordering, if it has none."""
-    if problem.is_adaptive and (problem.is_continuous or ordering in ("1", "2", "paper", "blend")):
-        return "the paper's orderings assume one equation for all states"
-    return ONLY_ON_OR_OFF if problem.earning.has_menu else None
+def ordering_tool(ordering: str | Scorer) -> str:
+    """Its row in the table of features."""
+    if callable(ordering):
+        return "an ordering of your own"
+    return f"ordering {'paper' if ordering in ('1', '2') else ordering}"
 
 
 def paper_scores(problem: Problem, gains: Floats) -> tuple[Floats, Floats]:
@@ -56,9 +56,9 @@ def order_states(
         >>> cf.order_states(problem, 1).tolist(), cf.order_states(problem, 2).tolist()
         ([1, 0], [0, 1])
     """
-    options, states = Options().updated({"ordering": ordering, "blend": blend}), problem.usable
-    if reason := ordering_obstacle(problem, options.ordering or "paper"):
-        raise InputError(f"ordering: A2 cannot order these states: {reason}. Fix the coefficients.")
+    options = Options().updated({"ordering": ordering, "blend": blend})
+    admit(problem, ordering_tool(options.ordering or "paper"))
+    states = problem.usable
     if options.ordering == "paper":
         raise InputError("ordering: paper stands for two orders. Ask for 1 or for 2.")
     if options.ordering in ("1", "2"):

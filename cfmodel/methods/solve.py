@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Unpack
@@ -11,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.methods import continuous
-from cfmodel.methods.matlab import MatlabFunction, MatlabLoader
+from cfmodel.methods.matlab import MatlabLoader
 from cfmodel.methods.supports import SupportSolver
-from cfmodel.methods.table import METHODS, PATIENCE, obstacle, patience_for
+from cfmodel.methods.table import METHODS, PATIENCE, patience_for, too_slow, tools_of
 from cfmodel.methods.target import reach_target
-from cfmodel.methods.user import Heuristic, name_of, run_heuristic
+from cfmodel.methods.user import Heuristic, name_of, run_heuristic, tool_of
 from cfmodel.methods.user_rule import run_rule
 from cfmodel.model.arrays import Floats, as_positive
 from cfmodel.model.errors import InputError
@@ -24,6 +23,7 @@ from cfmodel.model.options import Options, OptionValues, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Claim, Interrupted, Solution, make_solution
 from cfmodel.model.support import as_support
+from cfmodel.model.tools import admit
 from cfmodel.pricing.market import Market
 from cfmodel.search.holding import with_equations_held
 from cfmodel.solvers.table import CONVEX_SOLVERS, DEFAULT_SOLVER, solver_named
@@ -65,13 +65,16 @@ def solve(
         >>> best.status, round(best.rate, 6)
         ('optimal', 0.931994)
     """
+    admit(problem, "solve", constraints)
     method = MatlabLoader(settings)(method)
     named = {} if callable(method) else {"method": method}
     job = _job(problem, settings, {**options, **named}, progress)
     job = replace(job, constraints=named_constraints(constraints))
+    if target_rate is not None:
+        admit(problem, "target_rate", constraints)
     is_optimum = not callable(method) and job.options.method in (None, "optimal")
     if job.constraints:
-        return _under_constraints(job, None if is_optimum else method or "", target_rate)
+        return _under_constraints(job, None if is_optimum else method or "")
     if target_rate is not None:
         if not is_optimum:
             raise InputError(
@@ -82,14 +85,10 @@ def solve(
     return _run_own(job, method) if callable(method) else _run_method(job)
 
 
-def _under_constraints(
-    job: Job, method: str | Heuristic | None, target_rate: float | None
-) -> Solution:
+def _under_constraints(job: Job, method: str | Heuristic | None) -> Solution:
     """The optimum if there is no method. Any other knows nothing of them, and is only checked."""
     from cfmodel.constraints.solving import constrained_optimum, held_to_constraints
 
-    if target_rate is not None:
-        raise InputError("target_rate: it cannot go with constraints. Sweep the budget instead.")
     if method is None:
         return constrained_optimum(job)
     return held_to_constraints(
@@ -98,17 +97,19 @@ def _under_constraints(
 
 
 def _run_own(job: Job, method: Heuristic) -> Solution:
-    is_rule = job.problem.is_continuous and not isinstance(method, MatlabFunction)
-    return _finish(job, (run_rule if is_rule else run_heuristic)(method, job), name_of(method))
+    admit(job.problem, tool_of(method))
+    run = run_rule if job.problem.is_continuous else run_heuristic
+    return _finish(job, run(method, job), name_of(method))
 
 
 def _run_method(job: Job) -> Solution:
     problem, name = job.problem, job.options.method or "optimal"
-    if reason := obstacle(name, problem, job.options, patience_for(job.options)):
-        remedy = "Use optimal instead"
-        if not obstacle(name, problem, job.options, math.inf):
-            remedy += ", or set a time_limit"
-        raise InputError(f"method: {name} cannot run here: {reason}. {remedy}.")
+    for tool in tools_of(name, job.options):
+        admit(problem, tool)
+    if reason := too_slow(name, problem, job.options, patience_for(job.options)):
+        raise InputError(
+            f"method: {name} cannot run here: {reason}. Use optimal instead, or set a time_limit."
+        )
     if METHODS[name].is_open_ended and not job.options.time_limit:
         job = replace(job, options=replace(job.options, time_limit=PATIENCE))
     run = METHODS[name].on_density if problem.is_continuous else METHODS[name].on_table
@@ -142,6 +143,7 @@ def solve_support(
         >>> cf.solve_support(cf.example("example1"), [1, 3]).active.tolist()
         [1, 3]
     """
+    admit(problem, "solve_support")
     job = _job(problem, settings, dict(options), None)
     if problem.is_continuous:
         if not (support is None or callable(support)):

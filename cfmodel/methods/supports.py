@@ -8,6 +8,7 @@ import numpy as np
 from cfmodel.model.arrays import Floats, Indices
 from cfmodel.model.job import Job
 from cfmodel.model.solution import Claim
+from cfmodel.model.tools import admit
 from cfmodel.pricing.fixed_support import Optimum, solve_support, solve_supports
 from cfmodel.pricing.market import Market, user_prices
 
@@ -35,6 +36,7 @@ class SupportSolver:
         if self.name != "kkt":
             from cfmodel.solvers.conic import ConicSolver
 
+            admit(job.problem, "a conic solver")
             slots = len(self.market) if many and len(self.market) <= REUSED_UP_TO else 0
             self._conic = ConicSolver(self.market.problem, self.name, job.settings, slots)
 

@@ -8,14 +8,14 @@ from cfmodel.methods import continuous, discrete
 from cfmodel.methods.exhaustive import exhaustive
 from cfmodel.methods.local import local
 from cfmodel.methods.optimal import optimal
-from cfmodel.methods.orderings import ordering_obstacle
+from cfmodel.methods.orderings import ordering_tool
 from cfmodel.model.job import Job
 from cfmodel.model.options import Options
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Claim
+from cfmodel.model.tools import obstacle
 
 PATIENCE = 600  # seconds; with no time limit, `solve` refuses or stops what would take longer
-ON_OR_OFF = ("ordered", "exhaustive", "profit")  # these only choose a support
 
 
 @dataclass(frozen=True)
@@ -54,14 +54,23 @@ def patience_for(options: Options) -> float:
     return math.inf if options.time_limit else PATIENCE
 
 
-def obstacle(name: str, problem: Problem, options: Options, patience: float) -> str | None:
+def tools_of(name: str, options: Options) -> list[str]:
+    """The rows of the table of features that a method needs."""
+    orderings = [ordering_tool(options.ordering or "paper")] if name == "ordered" else []
+    return [*orderings, f"method {name}"]
+
+
+def reason_against(name: str, problem: Problem, options: Options, patience: float) -> str | None:
     """Why a method cannot run on a problem within `patience` seconds, if it cannot."""
+    for tool in tools_of(name, options):
+        if feature := obstacle(problem, tool):
+            return feature.cause
+    return too_slow(name, problem, options, patience)
+
+
+def too_slow(name: str, problem: Problem, options: Options, patience: float) -> str | None:
+    """What would take a method longer than `patience` seconds, if anything would."""
     method = METHODS[name]
-    if problem.is_continuous and not method.on_density:
-        return "it needs finitely many states"
-    ordering = options.ordering or "paper" if name == "ordered" else "profit"
-    if name in ON_OR_OFF and (reason := ordering_obstacle(problem, ordering)):
-        return reason
     if problem.is_continuous:
         return None
     states = len(problem.candidates)

@@ -28,6 +28,13 @@ def name_of(heuristic: Heuristic) -> str:
     return str(getattr(heuristic, "__name__", type(heuristic).__name__))
 
 
+def tool_of(heuristic: Heuristic) -> str:
+    """Its row in the table of features."""
+    if isinstance(heuristic, Allocation):
+        return "powers from a file"
+    return f"a heuristic in {'MATLAB' if isinstance(heuristic, MatlabFunction) else 'Python'}"
+
+
 @dataclass(frozen=True)
 class Allocation:
     """Powers that were computed elsewhere, as a heuristic. They may have been typed."""

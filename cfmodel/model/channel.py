@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from cfmodel.model.arrays import Floats, Record, as_floats, as_numbers
 from cfmodel.model.display import per_user
 from cfmodel.model.errors import InputError
+from cfmodel.model.features import Feature
 from cfmodel.model.limits import MAX_MAGNITUDE, check_size
 from cfmodel.model.migration import stored_origin
 from cfmodel.model.origin import Origin, origin_notes
@@ -103,6 +104,11 @@ class DiscreteChannel(Record):
         channel = cls(values[:, None], weights)
         channel._set(notes=notes)
         return channel
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        """What it has beyond real gains to one antenna."""
+        return ()
 
     @property
     def users(self) -> int:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from cfmodel.model.arrays import Floats, Indices, Integers, Mask, as_floats
 from cfmodel.model.display import numbers
 from cfmodel.model.errors import InputError, excerpt
+from cfmodel.model.features import ANY_EQUATION, MENU, Feature
 from cfmodel.model.limits import MAX_ADAPTIVE_SNR, MAX_COEFFICIENT
 from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.rate import best_rates_within, can_earn, geometry, squared_norm, state_rates
@@ -45,6 +46,11 @@ class FixedEquation:
     def has_menu(self) -> bool:
         """Whether the optimum has to weigh several equations in a state."""
         return False
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        """What it has beyond the paper's one equation."""
+        return ()
 
     @property
     def identity(self) -> list[Any]:
@@ -126,6 +132,10 @@ class BestEquation(FixedEquation):
     def has_menu(self) -> bool:
         """With powers of their own, the users do best with ±1: less power mimics the others."""
         return self.limits.one_power
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        return (ANY_EQUATION, MENU) if self.has_menu else (ANY_EQUATION,)
 
     def facing(self, gains: Floats) -> Floats:
         return np.abs(gains)

@@ -98,10 +98,6 @@ def options_in_force(
     problem: Problem, settings: Settings | None, arguments: Mapping[str, Any]
 ) -> Options:
     """Arguments beat the problem's own options, which beat the settings."""
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"{excerpt(problem)} is not a Problem. Build one, or read a file with cfmodel.load."
-        )
     if not isinstance(settings, Settings | None):
         raise InputError("settings: give the result of cfmodel.load_settings(path).")
     defaults = settings.defaults if settings else Options()

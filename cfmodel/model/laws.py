@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from cfmodel.model.arrays import Floats, Record, as_floats
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.errors import InputError, excerpt, one_of, suggestion
+from cfmodel.model.features import DENSITY
 from cfmodel.model.law_identity import (
     is_standard,
     law_call,
@@ -60,6 +61,7 @@ class ContinuousChannel(Record):
     align_to: Floats | None
     in_milliwatts: bool = False  # whether the noise had a physical unit
     origin = None  # it is the density itself
+    features = (DENSITY,)
 
     def __init__(
         self, laws: Sequence[Law], *, noise: float | str = 1.0, align_to: ArrayLike | None = None

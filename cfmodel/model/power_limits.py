@@ -10,6 +10,7 @@ import numpy as np
 
 from cfmodel.model.arrays import Floats, Indices, Mask
 from cfmodel.model.errors import InputError
+from cfmodel.model.features import PEAKS, TOTAL, Feature
 from cfmodel.model.limits import MAX_MAGNITUDE
 from cfmodel.model.units import as_levels
 
@@ -45,6 +46,11 @@ class PowerLimits:
             budgets[:], peaks[:] = min(budgets.min(), total / users), peaks.min()
             total = math.inf  # the budgets say it all
         return cls(one_power, in_equation, np.minimum(budgets, total), total, peaks)
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        """What it has beyond a budget for each user."""
+        return (PEAKS,) * self.has_peaks + (TOTAL,) * (self.total < math.inf)
 
     @property
     def identity(self) -> list[Any]:

@@ -17,6 +17,7 @@ from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.display import counted, numbers
 from cfmodel.model.earning import BestEquation, FixedEquation, GivenEquations, as_coefficients
 from cfmodel.model.errors import InputError, excerpt, one_of
+from cfmodel.model.features import Feature
 from cfmodel.model.laws import ContinuousChannel
 from cfmodel.model.limits import MAX_SNR
 from cfmodel.model.options import Options
@@ -113,6 +114,11 @@ class Problem(Record):
         """A copy with all average budgets multiplied by `factor`."""
         budgets = {"power": self.power, "total_power": self.total_power}
         return self.replace(**{key: b * factor for key, b in budgets.items() if b is not None})
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        """What it has beyond the paper's discrete problem. See `tools.TAKES`."""
+        return (*self.channel.features, *self.earning.features, *self.limits.features)
 
     @property
     def is_adaptive(self) -> bool:

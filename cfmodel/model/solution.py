@@ -110,6 +110,8 @@ class Solution(Record, Displayable):
         rescale_factor: With `rescale`: what the powers of a heuristic that overspent were
             multiplied by.
         stopped: Why the method ended early, if it did: "time_limit", "stall" or "interrupt".
+        integral: On a density: what `integration_error`, `spending` and `powers_at` read.
+        constrained: Under constraints: what `constraints`, `slacks` and `constraint_cost` read.
 
     Example:
         >>> import cfmodel as cf
@@ -420,7 +422,7 @@ def make_solution(job: Job, claim: Claim, method: str) -> Solution:
 
     bound, notes = claim.bound, claim.notes
     if claim.stopped:
-        notes += (STOP_NOTES[claim.stopped],)
+        notes = (STOP_NOTES[claim.stopped], *notes)
     if bound is not None and not rate - (error or 0) - LAST_DIGITS <= bound < np.inf:
         notes += (void_bound("The bound", bound, rate),)
         bound = None

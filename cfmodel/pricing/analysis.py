@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.model.arrays import Floats
-from cfmodel.model.errors import InputError
 from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import BITS
+from cfmodel.model.tools import admit
 from cfmodel.pricing.market import Market, checked_prices, respond_to
 from cfmodel.pricing.menu import Menu, market_of
 from cfmodel.pricing.policy import Response
@@ -39,6 +39,7 @@ def time_sharing_bound(problem: Problem) -> float:
         >>> cf.time_sharing_bound(problem) > cf.solve(problem).rate + 1e-4
         True
     """
+    admit(problem, "time_sharing_bound")
     market = market_of(problem, whole_time=False)
     return relax_market(market).bound + problem.rounding_margin if len(market) else 0.0
 
@@ -59,6 +60,7 @@ def profits(problem: Problem, prices: ArrayLike) -> Floats:
         >>> (cf.profits(problem, 0.3) > 0).tolist()
         [False, True]
     """
+    admit(problem, "profits")
     states, values = problem.candidates, np.full(len(problem.discrete.states), -np.inf)
     if not len(states):
         return values
@@ -70,13 +72,6 @@ def profits(problem: Problem, prices: ArrayLike) -> Floats:
     else:
         values[states] = respond_to(Market.of(problem).policy, paid).profits
     return values
-
-
-def threshold_obstacle(problem: Problem) -> str | None:
-    """Why Theorem 2 says nothing about a problem, if it does not."""
-    if problem.is_adaptive:
-        return "it assumes one equation for all states"
-    return "it assumes that no peak limits the power" if problem.limits.has_peaks else None
 
 
 def threshold(problem: Problem) -> float:
@@ -95,11 +90,7 @@ def threshold(problem: Problem) -> float:
         >>> cf.solve(rich).active.tolist() == rich.usable.tolist()
         True
     """
-    if reason := threshold_obstacle(problem):
-        raise InputError(
-            f"Theorem 2 does not apply: {reason}. Use a problem with fixed coefficients and no "
-            "peak."
-        )
+    admit(problem, "threshold")
     channel, good = problem.discrete, problem.replace(policy="symmetric").usable
     if not len(good):
         return 0.0

@@ -17,6 +17,7 @@ from cfmodel.model.laws import ContinuousChannel
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import geometry, squared_norm
 from cfmodel.model.solution import Solution
+from cfmodel.model.tools import admit
 from cfmodel.report.figures import WIDEST, Picture, literal
 from cfmodel.studies.verdicts import Comparison, Trial
 
@@ -55,6 +56,7 @@ def plot_comparison(comparison: Comparison) -> Picture:
         >>> comparison = cf.compare(cf.example("example2"), ["constant"])
         >>> cf.plot_comparison(comparison).savefig("where.png")
     """
+    admit(comparison.baseline.problem, "plot_comparison")
     best, valid = comparison.baseline, [trial for trial in comparison.results if trial.solution]
     trials = [trial for trial in valid if trial.verdict != "optimal"] or valid
     if not trials:

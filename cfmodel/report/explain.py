@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from cfmodel.formulations import equations
-from cfmodel.formulations.record import FIXED_SUPPORT, check_form, form_named
-from cfmodel.methods.orderings import order_states, ordering_obstacle, paper_scores
+from cfmodel.formulations.record import FIXED_SUPPORT, form_named
+from cfmodel.methods.orderings import order_states, paper_scores
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.display import (
     FORMAT,
@@ -27,7 +27,8 @@ from cfmodel.model.origin import origin_notes
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import can_earn
 from cfmodel.model.staircase import signs_of
-from cfmodel.pricing.analysis import threshold, threshold_obstacle
+from cfmodel.model.tools import admit, obstacle
+from cfmodel.pricing.analysis import threshold
 from cfmodel.pricing.menu import Menu, market_of
 
 STATES_SHOWN = 30
@@ -92,7 +93,7 @@ class Explanation(Displayable):
         """A row for each state, with the scores g − e and g / e where the orderings apply."""
         channel = self.problem.discrete
         columns = channel.columns() | {"usable": np.isin(range(len(channel.states)), self.usable)}
-        if not ordering_obstacle(self.problem, "paper"):
+        if not obstacle(self.problem, "ordering paper"):
             first, second = paper_scores(self.problem, channel.states)
             with np.errstate(divide="ignore"):
                 columns |= {"g_minus_e": first, "g_over_e": 1 / np.abs(second)}
@@ -120,8 +121,8 @@ class Explanation(Displayable):
                 *self.size
             )
         table = _scores_table
-        if reason := ordering_obstacle(self.problem, "paper"):
-            orders, table = [f"The orderings are left out: {reason}."], _candidates_table
+        if feature := obstacle(self.problem, "ordering paper"):
+            orders, table = [f"The paper's A2 is left out: {feature.cause}."], _candidates_table
         symbols = equations.for_problem(
             form_named(self.formulation).equations, self.problem
         ).symbols
@@ -136,8 +137,9 @@ class Explanation(Displayable):
         ]
 
     def _theorem(self) -> str:
-        if self.threshold is None:
-            return f"Theorem 2 is left out: {threshold_obstacle(self.problem)}."
+        if feature := obstacle(self.problem, "threshold"):
+            return f"Theorem 2 is left out: {feature.cause}."
+        assert self.threshold is not None
         budget = self.problem.replace(policy="symmetric").budgets[0]
         side = "above" if budget > self.threshold else "not above"
         return (
@@ -164,19 +166,20 @@ def explain(
         >>> cf.explain(cf.example("example1")).kind
         'mixed-integer linear program'
     """
+    admit(problem, "explain")
     chosen = formulation or problem.options.formulation or "cuts"
     name = one_of("formulation", chosen, (*FORMULATIONS, FIXED_SUPPORT))
-    check_form(name, problem)
+    admit(problem, f"formulation {name}")
     form = equations.for_problem(form_named(name).equations, problem)
     first = second = ()
-    if not ordering_obstacle(problem, "paper"):
+    if not obstacle(problem, "ordering paper"):
         first, second = (tuple(order_states(problem, ordering).tolist()) for ordering in (1, 2))
     return Explanation(
         problem=problem,
         usable=tuple(problem.usable.tolist()),
         unusable=_reasons(problem),
         orderings=(first, second),
-        threshold=None if threshold_obstacle(problem) else threshold(problem),
+        threshold=None if obstacle(problem, "threshold") else threshold(problem),
         formulation=name,
         kind=form.kind,
         size=_size(problem, name),

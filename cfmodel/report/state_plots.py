@@ -18,6 +18,7 @@ from cfmodel.model.problem import Problem
 from cfmodel.model.rate import can_earn
 from cfmodel.model.solution import Solution
 from cfmodel.model.staircase import envelope, signs_of
+from cfmodel.model.tools import admit
 from cfmodel.pricing.analysis import break_even
 from cfmodel.report.equation_regions import draw_equations
 from cfmodel.report.figures import RATE_LABEL, WIDEST, Picture
@@ -44,6 +45,7 @@ def plot_state(problem: Problem, state: int) -> Picture:
         >>> import cfmodel as cf
         >>> cf.plot_state(cf.example("example1"), 1).savefig("state.png")
     """
+    admit(problem, "plot_state")
     states, state = problem.discrete.states, as_count("state", state, least=0)
     if state >= len(states):
         raise InputError(f"state: the states are numbered 0 to {len(states) - 1}. Choose one.")
@@ -112,6 +114,7 @@ def plot_policy(solution: Solution) -> Picture:
             "For a rule or a heuristic, that is cfmodel.solve(problem, rule, rescale=True)."
         )
     problem = solution.problem
+    admit(problem, "plot_policy")
     if problem.channel.users != 2:
         raise InputError(f"channel: a plane needs 2 users, and there are {problem.channel.users}.")
     titles = ["both users"] if problem.limits.one_power else ["user 0", "user 1"]

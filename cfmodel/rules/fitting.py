@@ -7,6 +7,7 @@ import numpy as np
 from cfmodel.methods.solve import solve
 from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
+from cfmodel.model.tools import admit
 from cfmodel.pricing.analysis import relax_market
 from cfmodel.pricing.market import user_prices
 from cfmodel.pricing.menu import market_of
@@ -48,6 +49,7 @@ def fit_rule(
         >>> rule.holdout.rows, rule.holdout.loss < 0.02, len(rule.table.powers)
         (256, True, 64)
     """
+    admit(problem, "fit_rule")
     fitted, held = (problem, None) if holdout is None else split(problem, holdout)
     rule = _from_density(fitted) if fitted.is_continuous else _from_table(fitted)
     rule._responder.terms.channel._set(origin=problem.channel.origin)

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from cfmodel.formulations.record import can_express, check_form
+from cfmodel.formulations.record import can_express
 from cfmodel.model.errors import InputError, MissingSolverError, install_hint, one_of
 from cfmodel.model.options import DEFAULT_TOLERANCE, FORMULATIONS, Settings, SolverSettings
 from cfmodel.model.problem import Problem
+from cfmodel.model.tools import admit
 from cfmodel.solvers.adapters import bonmin, cbc, commercial, couenne, glpk, highs, programs, scip
 from cfmodel.solvers.adapters.protocol import Adapter, Installation
 from cfmodel.solvers.adapters.through_pyomo import PyomoAdapter
@@ -287,7 +288,7 @@ def choose_pair(
             f"{solver.name} {own}; {form} works with {others}."
         )
     if form is not None:
-        check_form(form, problem)
+        admit(problem, f"formulation {form}")
     return solver, "direct" if (form, problem.policy) == ("conic", "symmetric") else form
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.methods.matlab import MatlabLoader
-from cfmodel.methods.table import METHODS, obstacle
+from cfmodel.methods.table import METHODS, reason_against
 from cfmodel.methods.user import Heuristic, name_of
 from cfmodel.model.arrays import as_count
 from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table, numbers
@@ -225,7 +225,7 @@ def _attempt(
 ) -> Comparison:
     comparison = compare(problem, [heuristic], diagnose=False, settings=settings, **options)
     for method, reason in comparison.skipped:
-        if obstacle(method, problem, options_in_force(problem, settings, options), math.inf):
+        if reason_against(method, problem, options_in_force(problem, settings, options), math.inf):
             raise InputError(f"method: {method} cannot run: {reason}. Audit another.")
         raise InputError(f"max_states: {method} cannot run: {reason}. Ask for fewer states.")
     if (trial := comparison.results[0]).timed_out:  # the other trials would wait too

@@ -20,6 +20,7 @@ from cfmodel.model.job import options_in_force
 from cfmodel.model.options import DEFAULT_TOLERANCE, OptionValues, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.support import as_support
+from cfmodel.model.tools import admit
 from cfmodel.pricing.residuals import Residuals, kkt_residuals
 from cfmodel.search.holding import with_equations_held
 
@@ -163,6 +164,7 @@ def check(
     """
     from cfmodel.solvers.conic import ConicSolver, capable_solvers
 
+    admit(problem, "check")
     if problem.is_continuous or cells is not None:
         per_user = max(round(GRID_STATES ** (1 / problem.channel.users)), 2)
         grid = discretise(problem, per_user if cells is None else cells)

@@ -26,6 +26,7 @@ from cfmodel.model.limits import MAX_COEFFICIENT
 from cfmodel.model.options import OptionValues, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Claim, Interrupted, Solution, make_solution
+from cfmodel.model.tools import admit
 from cfmodel.pricing.market import Market
 from cfmodel.pricing.time_sharing import relax
 
@@ -111,6 +112,7 @@ def best_coefficients(
         >>> cf.best_coefficients(problem, 3, nonzero=True).coefficients.tolist()
         [1, 2]
     """
+    admit(problem, "best_coefficients")
     job = Job(
         problem, options_in_force(problem, settings, options), settings or Settings(), progress
     )

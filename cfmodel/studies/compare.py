@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 
 from cfmodel.methods.matlab import MatlabFunction
 from cfmodel.methods.solve import solve
-from cfmodel.methods.table import METHODS, obstacle, patience_for
-from cfmodel.methods.user import Heuristic
+from cfmodel.methods.table import METHODS, patience_for, reason_against
+from cfmodel.methods.user import Heuristic, tool_of
 from cfmodel.methods.user_rule import integrated_again
-from cfmodel.model.errors import HeuristicError, InfeasibleError, InputError
+from cfmodel.model.errors import HeuristicError, InfeasibleError
 from cfmodel.model.job import (
     Adder,
     Constraints,
@@ -31,6 +31,7 @@ from cfmodel.model.solution import (
     Solution,
     no_allocation,
 )
+from cfmodel.model.tools import admit
 from cfmodel.studies.contenders import Heuristics, line_up, load_files
 from cfmodel.studies.diagnosis import Diagnoser, allowance
 from cfmodel.studies.schemes.reference import Names, reference_rates, scheme_names
@@ -82,14 +83,10 @@ def compare(
         >>> trial.verdict, round(trial.loss, 3), round(trial.loss_db, 1)
         ('suboptimal', 0.218, 2.1)
     """
+    admit(problem, "compare", constraints)
     in_force = options_in_force(problem, settings, options)
     methods, heuristics = load_files(methods, heuristics, settings)
     named = line_up(problem, in_force, methods, heuristics, allocations)
-    if allocations and problem.is_continuous:
-        raise InputError(
-            "allocations: a continuous channel has no table of powers. Discretise it, or give a "
-            "heuristic that returns a rule."
-        )
     added, schemes = dict(named_constraints(constraints)), scheme_names(reference)
     contest = Contest(named, methods is None, diagnose, settings, options, progress, added)
     comparison = contest.run(problem)
@@ -147,12 +144,12 @@ class Contest:
         for name in self.lacking(saved) if saved else self.named:
             method = self.named[name]
             if isinstance(method, str) and (
-                reason := obstacle(method, problem, in_force, patience)
+                reason := reason_against(method, problem, in_force, patience)
             ):
                 skipped[name] = reason
             else:
                 contenders[name] = method
-        _warm_up(contenders.values(), problem)
+        _get_ready(contenders.values(), problem)
 
         baseline = saved.baseline if saved else self._solve(problem, "optimal", self.progress)
         entries = {t.method: t.solution or t for t in (saved.results if saved else ())}
@@ -225,13 +222,14 @@ def _batches_to_decide(solution: Solution, baseline: Solution) -> int:
     return min(math.ceil(2 * (error / margin) ** 2), MOST_BATCHES)
 
 
-def _warm_up(methods: Iterable[str | Heuristic], problem: Problem) -> None:
-    """Loading SciPy or starting Octave should not count as a method's time."""
+def _get_ready(methods: Iterable[str | Heuristic], problem: Problem) -> None:
+    """Refuse before any work. Loading SciPy or starting Octave is not part of a method's time."""
     for method in methods:
+        if callable(method):
+            admit(problem, tool_of(method))
         if method == "local":
             importlib.import_module("scipy.optimize")
         elif isinstance(method, MatlabFunction):
-            _ = problem.discrete  # it takes a table of states
             method.session.start()
 
 

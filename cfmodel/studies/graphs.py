@@ -10,13 +10,14 @@ import numpy as np
 
 from cfmodel.certificate.document import read_proof
 from cfmodel.certificate.tree import Node
-from cfmodel.methods.orderings import ordering_obstacle, paper_ranks
+from cfmodel.methods.orderings import paper_ranks
 from cfmodel.methods.solve import solve
 from cfmodel.model.arrays import Indices
 from cfmodel.model.display import first_few
 from cfmodel.model.errors import CertificateError, InputError
 from cfmodel.model.migration import stored_origin
 from cfmodel.model.problem import Problem
+from cfmodel.model.tools import admit, obstacle
 
 MOST_STATES = 500
 
@@ -40,13 +41,8 @@ def dominance_graph(problem: Problem) -> Any:
         >>> list(cf.dominance_graph(problem).edges)
         [(1, 0)]
     """
+    admit(problem, "dominance_graph")
     states, channel = problem.usable, problem.discrete
-    is_unordered = ordering_obstacle(problem, "paper")
-    if is_unordered and problem.limits.one_power:
-        raise InputError(
-            "coefficients: dominance under the symmetric policy rests on the paper's orderings, "
-            "which assume one equation for all states. Fix the coefficients."
-        )
     if len(states) > MOST_STATES:
         raise InputError(
             f"channel: {len(states):,} usable states are too many for a diagram. "
@@ -58,7 +54,7 @@ def dominance_graph(problem: Problem) -> Any:
     no_worse = (merits[:, None] >= merits[None]).all(axis=2)
     order = nx.from_numpy_array(no_worse & ~no_worse.T, create_using=nx.DiGraph)
     graph = nx.relabel_nodes(nx.transitive_reduction(order), dict(enumerate(states.tolist())))
-    methods = "optimal", "profit" if is_unordered else "ordered"
+    methods = "optimal", "profit" if obstacle(problem, "ordering paper") else "ordered"
     optimum, ordered = (solve(problem, method).active for method in methods)
     assert optimum is not None and ordered is not None
     for state, attributes in graph.nodes.items():

@@ -19,6 +19,7 @@ from cfmodel.model.job import Adder, Constraints, Job, named_constraints, option
 from cfmodel.model.options import FORMULATIONS, Options, Settings
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import LAST_DIGITS, Interrupted, Solution
+from cfmodel.model.tools import admit
 from cfmodel.processes.pool import Ticker
 from cfmodel.solvers.ledger import Refutation
 from cfmodel.solvers.table import (
@@ -71,8 +72,8 @@ def compare_solvers(
         >>> [(run.label, run.status) for run in table.results], table.agrees
         ([('native', 'optimal'), ('highs on cuts', 'optimal')], True)
     """
+    admit(problem, "compare_solvers", constraints)
     given = options_in_force(problem, settings, {"time_limit": time_limit, "tolerance": tolerance})
-    _ = problem.discrete  # a density is refused once, and not in every row
     settings, seconds = settings or Settings(), given.time_limit or SECONDS_EACH
     # The problem's and the settings' own choice of solver and form must not leak into the pairs.
     bench = _Bench(

@@ -19,6 +19,7 @@ from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import Constraints, named_constraints, options_in_force
 from cfmodel.model.options import OptionValues, Settings
 from cfmodel.model.problem import POLICIES, Problem
+from cfmodel.model.tools import admit
 from cfmodel.model.units import as_levels, check_same_scale, split_level
 from cfmodel.processes.journal import locked_journal
 from cfmodel.processes.pool import Ticker, Workers
@@ -92,6 +93,7 @@ def sweep(
         >>> [(round(each.first, 2), each.verdict) for each in found.ranges]
         [(1.5, 'optimal'), (1.61, 'suboptimal')]
     """
+    admit(problem, "sweep" if between is None else "a sweep over a whole range", constraints)
     in_force = options_in_force(problem, settings, options)
     methods, heuristics = load_files(methods, heuristics, settings)
     listed = _given_budgets(problem, powers, between, resolution)
@@ -193,12 +195,6 @@ def _given_budgets(problem: Problem, powers: Any, between: Any, resolution: floa
         raise InputError(
             "resolution: it is the step of a search over a whole range. Leave it out, or give the "
             "range with no count: --powers FIRST:LAST, or between=(first, last)."
-        )
-    if between is not None and problem.is_continuous:
-        raise InputError(
-            "powers: a search over a whole range needs a table of states. Give a count or a list "
-            "of budgets, or discretise the channel with --cells N, --samples N or "
-            "cfmodel.discretise."
         )
     field, given = ("powers", powers) if between is None else ("between", between)
     listed = list(given) if isinstance(given, range) else given

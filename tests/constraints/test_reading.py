@@ -79,9 +79,9 @@ def test_an_error_in_the_function_is_shown_with_its_line():
 @pytest.mark.parametrize(
     ("problem", "options", "remedy"),
     [
-        (example("continuous"), {}, "Use a grid"),
-        (example("example2", "symmetric").replace(coefficients="adaptive"), {}, "duty cannot go"),
-        (example("example2"), {"solver": "native"}, "Choose highs"),
+        (example("continuous"), {}, "--cells N"),
+        (example("example2", "symmetric").replace(coefficients="adaptive"), {}, "no concave rate"),
+        (example("example2"), {"solver": "native"}, "native cannot run.*Leave the solver out"),
         (example("example2"), {"formulation": "conic"}, "Use cuts"),
         (example("example2"), {"target_rate": 0.3}, "Sweep the budget"),
     ],

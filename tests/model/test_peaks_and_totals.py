@@ -145,11 +145,8 @@ def test_under_a_peak_below_the_budget_every_price_is_zero(policy, recwarn):
         >= problem.discrete.probabilities @ paper_rates(problem.discrete.states, [1, 1], 1) - 1e-12
     )
     assert cf.check(problem, convex_solver="clarabel").agrees
-    # The optimum does not need all of its budget, so even it could do with less.
     trial = cf.compare(problem, [], allocations={"best": best.powers})["best"]
-    assert trial.loss_db == pytest.approx(
-        10 * np.log10(2 / problem.spending(best.powers).max()), abs=0.1
-    )
+    assert trial.loss_db == 0
     assert not recwarn.list
 
 

@@ -17,6 +17,7 @@ from cfmodel.model.job import options_in_force
 from cfmodel.model.options import Options, Settings
 from cfmodel.model.origin import origin_notes
 from cfmodel.model.problem import Problem
+from cfmodel.model.tools import admit
 from cfmodel.pricing.analysis import time_sharing_bound
 from cfmodel.processes.pool import Ticker
 from cfmodel.studies.model_check import units
@@ -85,6 +86,7 @@ def check_model(
         >>> report.verdict, report.fault
         ('wrong', 'objective')
     """
+    admit(problem, "check_model")
     asked = {"solver": solver, "time_limit": time_limit}
     in_force = options_in_force(problem, settings, asked)
     if not callable(build):

@@ -22,6 +22,7 @@ from cfmodel.model.job import Job, Watcher, options_in_force
 from cfmodel.model.origin import origin_notes
 from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.problem import Problem
+from cfmodel.model.tools import admit
 from cfmodel.studies.schemes.decode_forward import common_rate
 from cfmodel.studies.schemes.water_filling import least_rate
 
@@ -103,6 +104,7 @@ def reference_rates(
         >>> {name: round(rate, 3) for name, rate in rates.items()}
         {'cut_set': 1.144, 'time_division': 0.755, 'decode_forward': 0.924}
     """
+    admit(problem, "reference_rates")
     job = Job(
         problem, options_in_force(problem, None, {"time_limit": time_limit}), watcher=progress
     )

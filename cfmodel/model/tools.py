@@ -1,0 +1,114 @@
+"""Which features of a problem each tool takes. A feature that no row names is refused everywhere.
+
+Every study, method, form and solver asks `admit` first, so none can solve another problem than it
+was given. docs/scope.md shows this table.
+"""
+
+from cfmodel.model.errors import InputError, excerpt
+from cfmodel.model.features import ANY_EQUATION, CONSTRAINTS, DENSITY, MENU, PEAKS, TOTAL, Feature
+from cfmodel.model.problem import Problem
+
+_LIMITS = frozenset({PEAKS, TOTAL})
+_ONE_EQUATION = _LIMITS | {ANY_EQUATION}  # in each state; users with powers of their own take ±1
+_TABLE = _ONE_EQUATION | {MENU}
+_ANY_CHANNEL = _TABLE | {DENSITY}
+
+TAKES: dict[str, frozenset[Feature]] = {
+    "solve": _ANY_CHANNEL | {CONSTRAINTS},
+    "compare": _ANY_CHANNEL | {CONSTRAINTS},
+    "sweep": _ANY_CHANNEL | {CONSTRAINTS},
+    "a sweep over a whole range": _TABLE | {CONSTRAINTS},
+    "compare_solvers": _TABLE | {CONSTRAINTS},
+    "export": _TABLE | {CONSTRAINTS},
+    "a certificate": _TABLE,
+    "target_rate": _ANY_CHANNEL,
+    "reference_rates": _ANY_CHANNEL,
+    "fit_rule": _ANY_CHANNEL,
+    "best_coefficients": _TABLE,
+    "solve_support": _ANY_CHANNEL,
+    "check": _ANY_CHANNEL,
+    "check_model": _TABLE,
+    "explain": _TABLE,
+    "time_sharing_bound": _TABLE,
+    "profits": _TABLE,
+    "threshold": frozenset({TOTAL}),
+    "dominance_graph": _ONE_EQUATION,
+    "plot_state": _TABLE,
+    "plot_policy": _ANY_CHANNEL,
+    "plot_comparison": _ANY_CHANNEL,
+    "discretise": _ANY_CHANNEL,
+    "a problem file": _ANY_CHANNEL,
+    "method optimal": _ANY_CHANNEL,
+    "method constant": _ANY_CHANNEL,
+    "method waterfilling": _ANY_CHANNEL,
+    "method ordered": _ONE_EQUATION | {DENSITY},
+    "method profit": _ONE_EQUATION,
+    "method exhaustive": _ONE_EQUATION,
+    "method local": _TABLE,
+    "ordering paper": _LIMITS | {DENSITY},
+    "ordering blend": _LIMITS,
+    "ordering profit": _ONE_EQUATION,
+    "an ordering of your own": _ONE_EQUATION,
+    "a heuristic in Python": _ANY_CHANNEL,
+    "a heuristic in MATLAB": _TABLE,
+    "powers from a file": _TABLE,
+    "a constraint of your own": _ONE_EQUATION,
+    "formulation cuts": _TABLE | {CONSTRAINTS},
+    "formulation perspective": _ONE_EQUATION,
+    "formulation conic": _ONE_EQUATION,
+    "formulation direct": _ONE_EQUATION,
+    "formulation convex": _TABLE,
+    "solver native": _ANY_CHANNEL,
+    "an outside solver": _TABLE | {CONSTRAINTS},
+    "a conic solver": _TABLE,
+    "integration over a density": _ANY_CHANNEL,
+}
+_PAPERS_ORDER = "the paper's orderings assume one equation for all states", "Fix the coefficients"
+# The cause and the remedy, where a tool has better ones than the feature's own.
+_WORDS = {
+    ("ordering paper", ANY_EQUATION): _PAPERS_ORDER,
+    ("ordering blend", ANY_EQUATION): _PAPERS_ORDER,
+    ("dominance_graph", MENU): _PAPERS_ORDER,
+    ("target_rate", CONSTRAINTS): (CONSTRAINTS.cause, "Sweep the budget instead"),
+    ("a certificate", CONSTRAINTS): (
+        "under constraints the bound comes from an outside solver, which gives no proof",
+        "Leave the certificate out",
+    ),
+    ("a constraint of your own", MENU): (
+        "under the symmetric policy, a state that chooses its equation has no concave rate",
+        MENU.remedy,
+    ),
+}
+CHOICES = ("method", "ordering", "formulation", "solver")  # the options that pick a row by name
+
+
+def obstacle(problem: Problem, tool: str, constraints: object = ()) -> Feature | None:
+    """The first feature of the problem that the tool does not take."""
+    features = (*problem.features, *[CONSTRAINTS] * bool(constraints))
+    for feature in features:
+        if feature not in TAKES[tool]:
+            cause, remedy = _WORDS.get((tool, feature), (feature.cause, feature.remedy))
+            return feature._replace(cause=cause, remedy=remedy)
+    return None
+
+
+def admit(problem: Problem, tool: str, constraints: object = ()) -> None:
+    """Refuse a problem that the tool does not take, and say what to do instead."""
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"{excerpt(problem)} is not a Problem. Build one, or read a file with cfmodel.load."
+        )
+    if (feature := obstacle(problem, tool, constraints)) is None:
+        return
+    option, _, name = tool.partition(" ")
+    if option not in CHOICES:
+        raise InputError(
+            f"{feature.key}: {tool} cannot take this problem: {feature.cause}. {feature.remedy}."
+        )
+    others = (other for other in TAKES if other.startswith(f"{option} "))
+    able = [other.split()[1] for other in others if not obstacle(problem, other, constraints)]
+    instead = f"Use {' or '.join(able)}." if able else f"Leave the {option} out, or choose another."
+    remedy = feature.remedy[0].lower() + feature.remedy[1:]
+    raise InputError(
+        f"{option}: {name} cannot run here: {feature.cause}. {instead} To keep {name}, {remedy}."
+    )

@@ -21,7 +21,7 @@ from benchmarks import (
     variants,
     workflow,
 )
-from cfmodel.model.display import Table
+from cfmodel.layout.display import Table
 
 BENCHMARKS = {
     "commands": workflow.commands,

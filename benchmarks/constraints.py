@@ -4,7 +4,7 @@ import functools
 
 import cfmodel as cf
 from benchmarks.measure import GOAL_HEADER, Rows, best_times, within
-from cfmodel.model.display import duration
+from cfmodel.layout.display import duration
 from cfmodel.model.problem import POLICIES
 from examples.constraints import duty, interference, outage
 from tests.helpers.constrained import brute_force, fault_in, seeded_case

@@ -5,7 +5,7 @@ from functools import partial
 
 import cfmodel as cf
 from benchmarks.measure import GOAL_HEADER, Rows, best_time, under
-from cfmodel.model.display import duration
+from cfmodel.layout.display import duration
 from tests.helpers.instances import (
     LIMITED_CASES,
     TIED_CASES,

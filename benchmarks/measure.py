@@ -6,7 +6,7 @@ import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 
-from cfmodel.model.display import duration
+from cfmodel.layout.display import duration
 
 Rows = Iterator[list[str]]
 

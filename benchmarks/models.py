@@ -5,7 +5,7 @@ import time
 
 import cfmodel as cf
 from benchmarks.measure import Rows
-from cfmodel.model.display import duration
+from cfmodel.layout.display import duration
 from tests.helpers import blind_models
 from tests.helpers.student_models import RIGHT, STRAINING, WRONG
 

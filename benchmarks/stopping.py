@@ -5,7 +5,7 @@ from pathlib import Path
 
 import cfmodel as cf
 from benchmarks.measure import GOAL_HEADER, Rows, process_megabytes, under
-from cfmodel.model.display import duration
+from cfmodel.layout.display import duration
 from tests.helpers.reference import DATA
 from tests.helpers.support import stubborn_problem
 

@@ -6,7 +6,7 @@ import numpy as np
 
 import cfmodel as cf
 from benchmarks.measure import GOAL_HEADER, Rows, best_times, process_megabytes, under, within
-from cfmodel.model.display import duration
+from cfmodel.layout.display import duration
 from cfmodel.model.problem import POLICIES
 from tests.helpers.instances import rayleigh_problem, tied_instance
 

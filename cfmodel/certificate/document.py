@@ -13,8 +13,8 @@ import numpy as np
 
 from cfmodel.certificate.pace import watched
 from cfmodel.certificate.tree import Node, Proof
+from cfmodel.layout.display import FORMAT, Displayable, Section, counted
 from cfmodel.model.arrays import Floats, Indices, as_floats, as_positive
-from cfmodel.model.display import FORMAT, Displayable, Section, counted
 from cfmodel.model.errors import CertificateError, InputError, excerpt
 from cfmodel.model.options import DEFAULT_TOLERANCE
 from cfmodel.model.origin import origin_notes

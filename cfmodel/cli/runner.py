@@ -11,7 +11,7 @@ import typer
 
 from cfmodel.cli.flags import Context
 from cfmodel.files.results import as_json
-from cfmodel.model.display import FORMAT, Section, printable
+from cfmodel.layout.display import FORMAT, Section, printable
 from cfmodel.model.errors import CertificateError, InfeasibleError, InputError, SolverError
 from cfmodel.model.origin import Origin, origin_notes
 from cfmodel.model.solution import Interrupted

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from pylatexenc import latexencode
 
-from cfmodel.model.display import Table, printable
+from cfmodel.layout.display import Table, printable
 
 # Latin, Greek, dashes and quotes. Other scripts and the letters left out would need a package.
 _PLAIN = {*range(0x180), *range(0x391, 0x3CA), *range(0x2012, 0x201A), *map(ord, "−“”")}

@@ -15,8 +15,8 @@ from cfmodel.files import channels
 from cfmodel.files.atomic import checked_suffix, write_text
 from cfmodel.files.documents import as_table, read_document
 from cfmodel.files.text import check_readable, read_text
+from cfmodel.layout.display import FORMAT
 from cfmodel.model.channel import DiscreteChannel
-from cfmodel.model.display import FORMAT
 from cfmodel.model.earning import is_adaptive
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.options import Options

@@ -12,7 +12,8 @@ from cfmodel.files.atomic import checked_suffix, write_text
 from cfmodel.files.problems import save_problem
 from cfmodel.files.states import save_allocation
 from cfmodel.files.tables import write_records
-from cfmodel.model.display import Table, under
+from cfmodel.layout.display import Table, under
+from cfmodel.layout.sweep import remarks as sweep_remarks
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.origin import Origin, origin_notes
 from cfmodel.model.problem import Problem
@@ -103,7 +104,7 @@ def _as_latex(result: Comparison | Sweep | SolverComparison) -> str:
         remarks = [
             "Rates and losses are in bits per channel use.",
             *under(result.constraints),
-            *result.remarks(),
+            *sweep_remarks(result),
             *result.notes,
         ]
         if step := result.resolution_db:

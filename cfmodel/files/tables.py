@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cfmodel.files.atomic import replacing
-from cfmodel.model.display import Records, printable
+from cfmodel.layout.display import Records, printable
 from cfmodel.model.origin import Origin
 
 

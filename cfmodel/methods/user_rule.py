@@ -13,6 +13,7 @@ from cfmodel.continuous.extremes import fade_floors, unseen_spending
 from cfmodel.continuous.marginal import marginals
 from cfmodel.continuous.poles import Pole, unsettled_at, unsettled_near
 from cfmodel.continuous.survey import Survey, survey
+from cfmodel.layout.display import numbers
 from cfmodel.methods.user import (
     FOUR_DIGITS,
     ROUNDING,
@@ -23,7 +24,6 @@ from cfmodel.methods.user import (
     rounding_note,
 )
 from cfmodel.model.arrays import Floats
-from cfmodel.model.display import numbers
 from cfmodel.model.errors import HeuristicError, UndecidedError
 from cfmodel.model.job import Job
 from cfmodel.model.laws import ContinuousChannel

@@ -11,8 +11,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfmodel.layout.display import per_user
 from cfmodel.model.arrays import Floats, Record, as_floats, as_numbers
-from cfmodel.model.display import per_user
 from cfmodel.model.errors import InputError
 from cfmodel.model.features import Feature
 from cfmodel.model.limits import MAX_MAGNITUDE, check_size

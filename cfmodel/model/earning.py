@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfmodel.layout.display import numbers
 from cfmodel.model.arrays import Floats, Indices, Integers, Mask, as_floats
-from cfmodel.model.display import numbers
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.features import ANY_EQUATION, MENU, Feature
 from cfmodel.model.limits import MAX_ADAPTIVE_SNR, MAX_COEFFICIENT

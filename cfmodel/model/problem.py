@@ -12,9 +12,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfmodel.layout.display import counted, numbers
 from cfmodel.model.arrays import Floats, Indices, Integers, Record
 from cfmodel.model.channel import DiscreteChannel
-from cfmodel.model.display import counted, numbers
 from cfmodel.model.earning import BestEquation, FixedEquation, GivenEquations, as_coefficients
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.features import Feature

@@ -9,19 +9,17 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmodel.model.advice import advice
-from cfmodel.model.arrays import Floats, Indices, Integers, Record, as_floats
-from cfmodel.model.display import (
+from cfmodel.layout import solution as layout
+from cfmodel.layout.display import (
     FORMAT,
     Displayable,
     Records,
     Section,
-    Table,
-    duration,
-    numbers,
     per_user,
     records_of,
 )
+from cfmodel.model.advice import advice
+from cfmodel.model.arrays import Floats, Indices, Integers, Record, as_floats
 from cfmodel.model.errors import InputError, SolverError
 from cfmodel.model.job import Job
 from cfmodel.model.laws import ContinuousChannel
@@ -37,7 +35,6 @@ Status = Literal["optimal", "limit", "feasible", "infeasible"]
 
 BUDGET_RESERVE = 1e-13  # left unspent, so that budgets hold in exact arithmetic too
 LAST_DIGITS = 1e-13  # bits by which two sums of the same rate may differ
-STATES_SHOWN = 20
 JSON_KEYS = (
     *("method", "policy", "solver", "formulation", "status", "rate", "upper_bound", "bound_source"),
     *("gap", "tolerance", "powers", "active", "prices", "nodes", "seconds"),
@@ -262,26 +259,6 @@ class Solution(Record, Displayable):
         notes = tuple(dict.fromkeys([*origin_notes(problem.channel.origin), *document["notes"]]))
         return cls(**values | {"problem": problem, "notes": notes})  # type: ignore[arg-type]
 
-    def headline(self) -> str:
-        """The rate, and what is proved about it."""
-        if self.status == "infeasible":
-            return f"No allocation keeps {' and '.join(self.constraints)}."
-        text = f"Rate {self.rate:.7f} bits per channel use"
-        if self.constraints:
-            text += f", under {' and '.join(self.constraints)}"
-        if self.upper_bound is None:
-            text += ": feasible, with no bound."
-        else:
-            verdict = "optimal" if self.status == "optimal" else "not proved optimal"
-            text += (
-                f": {verdict}.\nUpper bound {self.upper_bound:.7f} from {self.bound_source}, "
-                f"gap {self.gap:.1e}, tolerance {self.tolerance:g}."
-            )
-        if self.integration_error is not None:
-            subject = "rate holds" if self.upper_bound is None else "rate and the bound hold"
-            text += f"\nThe {subject} up to an integration error of {self.integration_error:.1e}."
-        return text
-
     def to_records(self) -> Records:
         """A row for each state. With no table of powers, one row with the rate and the bound."""
         if self.powers is None:
@@ -293,68 +270,7 @@ class Solution(Record, Displayable):
         return records_of(columns | {"rate": self.problem.state_rates(self.powers).clip(0)})
 
     def sections(self) -> list[Section]:
-        how = [f"Method {self.method}", f"{self.policy} policy"]
-        if self.solver:
-            how.append(f"solver {self.solver}")
-        if self.formulation:
-            how.append(f"{self.formulation} form")
-        text = f"{self.headline()}\n{', '.join(how)}, {duration(self.seconds)}."
-        if self.prices is not None:
-            text += f"\nPrices in bits per unit of power: {numbers(self.prices)}."
-        if self.spending is not None and self.spending_error is not None:
-            text += (
-                f"\nAverage power: {numbers(self.spending)}, "
-                f"with integration errors of {numbers(self.spending_error, 2)}."
-            )
-        if self.rescale_factor is not None:
-            text += f"\nIt overspent, so its powers were multiplied by {self.rescale_factor:.6g}."
-        return [*self._budget_found(), text, *self.constraint_sections(), *self._allocation()]
-
-    def constraint_sections(self) -> list[Section]:
-        """What the user's constraints cost, and how much room each has."""
-        rows = [[name, f"{slack:z.6f}"] for name, slack in (self.slacks or {}).items()]
-        parts: list[Section] = [Table(["constraint", "least slack"], rows)] if rows else []
-        if (cost := self.constraint_cost) is None:
-            return parts
-        return [f"The constraints cost {cost:.7f} bits, against the unconstrained optimum.", *parts]
-
-    def _budget_found(self) -> list[Section]:
-        if (target := self.target) is None:
-            return []
-        text = (
-            f"The {self.problem.limits_in_words(10)} reaches {target.rate:.7g} bits. That is "
-            f"{10 * np.log10(target.factor):+z.3f} dB relative to the budget given."
-        )
-        if target.short_factor:
-            text += (
-                f"\nWith {100 * (1 - target.short_factor):.2g}% less, every allocation falls short "
-                f"by at least {target.rate - target.short_bound:.1e} bits."
-            )
-        return [text]
-
-    def _allocation(self) -> list[Section]:
-        if self.powers is None or (active := self.active) is None:
-            return []
-        channel, rates = self.problem.discrete, self.problem.state_rates(self.powers)
-        rows = [
-            [
-                str(state),
-                numbers(channel.states[state], 4),
-                f"{channel.probabilities[state]:.4g}",
-                numbers(self.powers[state]),
-                f"{max(rates[state], 0):.6f}",
-            ]
-            for state in active[:STATES_SHOWN]
-        ]
-        summary = f"Active in {len(active):,} of {len(self.powers):,} states"
-        summary += f"; the first {STATES_SHOWN} are shown." if len(active) > STATES_SHOWN else "."
-        summary += f" Average power: {numbers(self.problem.spending(self.powers))}."
-        header = ["state", "gains", "probability", "powers", "rate"]
-        if self.equations is not None:
-            header.insert(-1, "equation")
-            for row, state in zip(rows, active, strict=False):
-                row.insert(-1, numbers(self.equations[state]))
-        return [Table(header, rows), summary] if rows else [summary]
+        return layout.sections(self)
 
 
 class Interrupted(KeyboardInterrupt):

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfmodel.layout.display import first_few
 from cfmodel.model.arrays import Indices, as_floats
-from cfmodel.model.display import first_few
 from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
 

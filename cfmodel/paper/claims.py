@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from cfmodel.layout.display import numbers
+from cfmodel.layout.sweep import BUDGETS_LISTED
 from cfmodel.methods.solve import solve, solve_support
 from cfmodel.model.arrays import Floats, Mask
-from cfmodel.model.display import numbers
 from cfmodel.model.options import DEFAULT_TOLERANCE
 from cfmodel.model.problem import POLICIES, Problem
 from cfmodel.paper.figures import PaperFigure
 from cfmodel.pricing.analysis import threshold
 from cfmodel.studies.claims import Finding
-from cfmodel.studies.curves import BUDGETS_LISTED, Sweep, budget_of
+from cfmodel.studies.curves import Sweep
 from cfmodel.studies.sweep import sweep
 
 REMARK_POWERS = np.array([[0, 0], [3.3896, 2.5853], [0, 0], [4.6105, 5.4145]])
@@ -27,9 +28,9 @@ class _Curves:
 
     def __init__(self, data: Sweep, policy: str, plotted: tuple[float, float] = EVERY) -> None:
         low, high = plotted
-        data = replace(data, points=tuple(p for p in data.points if low <= budget_of(p) <= high))
+        data = replace(data, points=tuple(p for p in data.points if low <= p.budget <= high))
         points = data.under(policy)
-        self.powers = np.array([budget_of(point) for point in points])
+        self.powers = np.array([point.budget for point in points])
         self._rates = {"optimal": np.array([point.baseline.rate for point in points])}
         for method, series in data.trials(policy).items():
             self._rates[method] = np.array([trial.rate for _, trial in series])

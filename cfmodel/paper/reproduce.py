@@ -8,7 +8,7 @@ from pathlib import Path
 from cfmodel.files.atomic import check_output, write_text
 from cfmodel.files.problems import EXAMPLES, example
 from cfmodel.files.results import save
-from cfmodel.model.display import Table
+from cfmodel.layout.display import Table
 from cfmodel.model.errors import InputError
 from cfmodel.paper.claims import check_claims
 from cfmodel.paper.figures import PaperFigure, paper_figures
@@ -17,7 +17,7 @@ from cfmodel.report.figures import save_figure
 from cfmodel.report.reproduce import Reproduction
 from cfmodel.report.sweep_plot import plot_sweep
 from cfmodel.studies.claims import Finding
-from cfmodel.studies.curves import Sweep, budget_of
+from cfmodel.studies.curves import Sweep
 
 INTRODUCTION = """\
 # The paper, reproduced
@@ -98,12 +98,12 @@ def _optima(data: Sweep) -> Table:
     rows = [
         [
             p.policy,
-            f"{budget_of(p):g}",
+            f"{p.budget:g}",
             f"{p.baseline.rate:.7f}",
             p.baseline.status,
             f"{p['ordered'].loss:z.7f}",
         ]
         for p in data.points
-        if budget_of(p) in (0.5, 1, 2, 5, 10)
+        if p.budget in (0.5, 1, 2, 5, 10)
     ]
     return Table(["policy", "budget", "optimum", "status", "loss of A2"], rows)

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from cfmodel.model.display import announce
+from cfmodel.layout.display import announce
 from cfmodel.model.errors import InputError, SolverError, install_hint
 
 CONNECT_SECONDS, WORKER_SECONDS = 3, 30

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch
 
+from cfmodel.layout.display import numbers
 from cfmodel.model.arrays import Floats, Indices, Integers
-from cfmodel.model.display import numbers
 from cfmodel.model.solution import Solution
 
 COLOURS = (

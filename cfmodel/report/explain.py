@@ -9,9 +9,7 @@ import numpy as np
 
 from cfmodel.formulations import equations
 from cfmodel.formulations.record import FIXED_SUPPORT, form_named
-from cfmodel.methods.orderings import order_states, paper_scores
-from cfmodel.model.channel import DiscreteChannel
-from cfmodel.model.display import (
+from cfmodel.layout.display import (
     FORMAT,
     Displayable,
     Records,
@@ -21,6 +19,8 @@ from cfmodel.model.display import (
     numbers,
     records_of,
 )
+from cfmodel.methods.orderings import order_states, paper_scores
+from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.errors import one_of
 from cfmodel.model.options import FORMULATIONS
 from cfmodel.model.origin import origin_notes

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from cfmodel.files.atomic import checked_suffix, replacing
 from cfmodel.files.results import PICTURES
-from cfmodel.model.display import under
+from cfmodel.layout.display import under
 from cfmodel.model.origin import Origin
 
 DOTS_PER_INCH = 170

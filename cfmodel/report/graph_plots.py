@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 from matplotlib.lines import Line2D
 
-from cfmodel.model.display import counted
+from cfmodel.layout.display import counted
 from cfmodel.model.errors import InputError
 from cfmodel.report.figures import Picture
 

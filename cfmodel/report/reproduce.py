@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cfmodel.model.display import FORMAT, Displayable, Records, Section
+from cfmodel.layout.display import FORMAT, Displayable, Records, Section
 from cfmodel.studies.claims import Finding
 
 

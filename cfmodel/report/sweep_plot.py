@@ -10,7 +10,7 @@ from matplotlib import ticker
 from matplotlib.patches import Patch
 
 from cfmodel.report.figures import RATE_LABEL, WIDEST, Picture, literal
-from cfmodel.studies.curves import Sweep, budget_of
+from cfmodel.studies.curves import Sweep
 from cfmodel.studies.verdicts import Comparison
 
 # Dashes and markers tell the methods apart in greyscale too.
@@ -67,15 +67,15 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
     styles, spare = dict(STYLES), itertools.cycle(OWN_STYLES)
     for policy, column in zip(sweep.policies, panels.T, strict=True):
         rates, losses = column[:2]
-        points = sorted(sweep.under(policy), key=budget_of)
+        points = sorted(sweep.under(policy), key=lambda point: point.budget)
         rates.plot(
-            _axis(sweep, [budget_of(point) for point in points]),
+            _axis(sweep, [point.budget for point in points]),
             np.array([point.baseline.rate for point in points], dtype=float),
             color="black",
             marker="." if len(points) <= MARKERS_PER_CURVE else "",
             label=_name_of_best(sweep),
         )
-        if none := [budget_of(point) for point in points if point.baseline.rate is None]:
+        if none := [point.budget for point in points if point.baseline.rate is None]:
             rates.plot(_axis(sweep, none), np.zeros(len(none)), "kX", label="infeasible")
         for method, series in sweep.trials(policy).items():
             colour, dashes, marker = styles[method] = styles.get(method) or next(spare)
@@ -136,7 +136,7 @@ def plot_sweep(sweep: Sweep, title: str | None = None) -> Picture:
 def _draw_references(sweep: Sweep, points: list[Comparison], panel: Any) -> None:
     for name in sweep.schemes:
         values = np.array([p.references and p.references[name] for p in points], dtype=np.float64)
-        (shade, dashes), budgets = SCHEME_STYLES[name], _axis(sweep, list(map(budget_of, points)))
+        (shade, dashes), budgets = SCHEME_STYLES[name], _axis(sweep, [p.budget for p in points])
         look = {"linestyle": dashes, "linewidth": 2.4, "marker": "_" * (len(points) == 1)}
         if not np.isnan(values).all():
             panel.plot(budgets, values, color=shade, label=name, zorder=1.9, **look)

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from cfmodel.model.display import Displayable, Section, Table, printable
+from cfmodel.layout.display import Displayable, Section, Table, printable
 from cfmodel.model.job import Progress, Watcher
 from cfmodel.model.origin import Origin, origin_notes
 from cfmodel.processes.pool import Ticker

@@ -1,6 +1,6 @@
 """A rule as steps that a radio could follow. docs/formulations.md derives them."""
 
-from cfmodel.model.display import numbers
+from cfmodel.layout.display import numbers
 from cfmodel.model.rate import BITS, squared_norm
 from cfmodel.rules.response import Responder
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from cfmodel.layout.display import Records, Section, Table, counted
 from cfmodel.methods.solve import solve
 from cfmodel.model.arrays import Floats, Record, as_floats
-from cfmodel.model.display import Records, Section, Table, counted
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.origin import Origin
 from cfmodel.model.problem import Problem

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from cfmodel.layout.display import Records, Section, counted, per_user, records_of
 from cfmodel.model.arrays import Floats, Record, as_count, as_floats
 from cfmodel.model.channel import combine
-from cfmodel.model.display import Records, Section, counted, per_user, records_of
 from cfmodel.model.errors import InputError
 from cfmodel.model.limits import check_size
 from cfmodel.model.problem import Problem

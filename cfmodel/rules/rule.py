@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmodel.model.arrays import Floats, Record, as_floats
-from cfmodel.model.display import (
+from cfmodel.layout.display import (
     Displayable,
     Records,
     Section,
     counted,
     numbers,
 )
+from cfmodel.model.arrays import Floats, Record, as_floats
 from cfmodel.model.errors import InputError
 from cfmodel.model.limits import MAX_MAGNITUDE
 from cfmodel.model.problem import Problem

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
 
-from cfmodel.model.display import FORMAT, Displayable, Section, duration
+from cfmodel.layout.display import FORMAT, Displayable, Section, duration
 from cfmodel.model.errors import InputError, SolverError, excerpt
 from cfmodel.model.options import Settings
 from cfmodel.solvers.adapters.protocol import Outcome

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from importlib import metadata
 from typing import Any
 
-from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table
+from cfmodel.layout.display import FORMAT, Displayable, Records, Section, Table
 from cfmodel.model.errors import InputError, install_hint
 from cfmodel.model.options import Settings
 from cfmodel.solvers.adapters.programs import printed_by

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from cfmodel.model.display import announce
+from cfmodel.layout.display import announce
 from cfmodel.model.job import Job
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.menu import market_of

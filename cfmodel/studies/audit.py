@@ -10,11 +10,12 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfmodel.layout import audit as layout
+from cfmodel.layout.display import FORMAT, Displayable, Records, Section
 from cfmodel.methods.matlab import MatlabLoader
 from cfmodel.methods.table import METHODS, reason_against
 from cfmodel.methods.user import Heuristic, name_of
 from cfmodel.model.arrays import as_count
-from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table, numbers
 from cfmodel.model.earning import is_adaptive
 from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import options_in_force
@@ -69,8 +70,8 @@ class Audit(Displayable):
             "searched": self.searched,
             "passed": self.passed,
             "trials": len(self.verdicts),
-            "verdicts": self._counts(),
-            "losses": self._spread(),
+            "verdicts": self.counts(),
+            "losses": self.spread(),
             "worst_loss": self.worst and self.worst.results[0].loss,
             "counterexample": found
             and found.to_dict() | {"problem": found.baseline.problem.to_dict()},
@@ -85,38 +86,16 @@ class Audit(Displayable):
         ]
 
     def sections(self) -> list[Section]:
-        total = len(self.verdicts)
-        counts = ", ".join(
-            f"{verdict} on {n} ({n / total:.0%})" for verdict, n in self._counts().items() if n
-        )
-        text = f"{self.method} on {total} random problems (seed {self.seed}): {counts}."
-        text += f"\nThey had {self.searched}."
-        if self.worst is None or self.counterexample is None:
-            return [f"{text}\nNo loss was found. That is evidence, not a proof."]
-        if spread := self._spread():
-            text += (
-                "\nIts losses in bits: "
-                + ", ".join(f"{k} {v:.2g}" for k, v in spread.items())
-                + "."
-            )
-        if (loss := self.worst.results[0].loss) is not None:
-            text += f"\nA search around the largest loss reached {loss:.2g} bits."
-        channel = self.counterexample.baseline.problem.discrete
-        rows = [
-            [str(state), numbers(gains), f"{chance:g}"]
-            for state, (gains, chance) in enumerate(
-                zip(channel.states, channel.probabilities, strict=True)
-            )
-        ]
-        states = Table(["state", "gains", "probability"], rows)
-        return [text, "The worst case, simplified:", states, *self.counterexample.sections()]
+        return layout.sections(self)
 
-    def _counts(self) -> dict[str, int]:
+    def counts(self) -> dict[str, int]:
+        """How many problems had each verdict."""
         return {
             v: self.verdicts.count(v) for v in ("optimal", "suboptimal", "undecided", "invalid")
         }
 
-    def _spread(self) -> dict[str, float]:
+    def spread(self) -> dict[str, float]:
+        """Some percentiles of the losses."""
         pairs = PERCENTILES.items() if self.losses else ()
         return {name: float(np.percentile(self.losses, rank)) for name, rank in pairs}
 

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.continuous.grid import Cells, discretise
+from cfmodel.layout import check as layout
+from cfmodel.layout.display import FORMAT, Displayable, Records, Section
 from cfmodel.methods.solve import solve_support
 from cfmodel.model.arrays import Floats, Indices, as_floats
-from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table
 from cfmodel.model.errors import InputError, LicenceError, SolverError
 from cfmodel.model.job import options_in_force
 from cfmodel.model.options import DEFAULT_TOLERANCE, OptionValues, Settings
@@ -108,29 +109,7 @@ class Check(Displayable):
         ]
 
     def sections(self) -> list[Section]:
-        answers = (self.kkt, *self.results)
-        differences = Table(
-            ["solver", "objective", "Δ objective", "Δ powers", "Δ prices", "tolerance", "verdict"],
-            [_difference_row(answer) for answer in answers],
-        )
-        residuals = Table(
-            ["KKT residuals", *(name.replace("_", " ") for name in Residuals._fields)],
-            [[a.solver, *(f"{r:.1e}" for r in a.residuals)] for a in answers if a.residuals],
-        )
-        remarks = [answer.error for answer in answers if answer.error]
-        remarks += [
-            f"{answer.solver} was retried:\n  " + "\n  ".join(answer.attempts)
-            for answer in answers
-            if len(answer.attempts) > 1
-        ]
-        if self.integral is not None:
-            remarks.append(
-                f"The integral's objective is {self.integral:.7f} ± {self.integration_error:.0e}, "
-                f"so this grid is off by {self.objective - self.integral:+.1e} bits."
-            )
-        remarks.append("All answers agree." if self.agrees else "The answers do not all agree.")
-        title = f"{self.problem.summary()}\nDP2 on {len(self.support):,} states, in unclipped bits."
-        return [title, differences, residuals, "\n".join(remarks)]
+        return layout.sections(self)
 
 
 def check(
@@ -259,12 +238,3 @@ def _as_powers(problem: Problem, name: str, powers: ArrayLike) -> Floats:
     if problem.limits.one_power and np.ptp(values, axis=1).any():
         raise InputError(f"{name}: under the symmetric policy, give all users the same power.")
     return values
-
-
-def _difference_row(answer: Answer) -> list[str]:
-    if answer.objective is None:
-        return [answer.solver, "", "", "", "", f"{answer.tolerance:g}", "failed"]
-    differences = answer.objective_difference, answer.power_difference, answer.price_difference
-    cells = [f"{answer.objective:.8f}", *("" if d is None else f"{d:.1e}" for d in differences)]
-    verdict = "agrees" if answer.agrees else "differs"
-    return [answer.solver, *cells, f"{answer.tolerance:g}", verdict]

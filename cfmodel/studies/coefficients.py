@@ -16,10 +16,10 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
+from cfmodel.layout.display import Displayable, Records, Section, numbers
 from cfmodel.methods.solve import solve
 from cfmodel.model.arrays import Record, as_count
 from cfmodel.model.channel import DiscreteChannel
-from cfmodel.model.display import Displayable, Records, Section, numbers
 from cfmodel.model.errors import InputError
 from cfmodel.model.job import Job, Progress, Watcher, options_in_force
 from cfmodel.model.limits import MAX_COEFFICIENT

@@ -10,10 +10,10 @@ import numpy as np
 
 from cfmodel.certificate.document import read_proof
 from cfmodel.certificate.tree import Node
+from cfmodel.layout.display import first_few
 from cfmodel.methods.orderings import paper_ranks
 from cfmodel.methods.solve import solve
 from cfmodel.model.arrays import Indices
-from cfmodel.model.display import first_few
 from cfmodel.model.errors import CertificateError, InputError
 from cfmodel.model.migration import stored_origin
 from cfmodel.model.problem import Problem

@@ -14,18 +14,18 @@ from typing import Any
 
 import numpy as np
 
+from cfmodel.layout import ranges as layout
+from cfmodel.layout.display import Section, Table
 from cfmodel.model.arrays import as_positive
-from cfmodel.model.display import Section, Table, counted, under
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.limits import MAX_SWEEP_POINTS
 from cfmodel.model.units import as_levels, from_decibels
-from cfmodel.studies.curves import Range, Sweep, budget_of
+from cfmodel.studies.curves import Range, Sweep
 from cfmodel.studies.verdicts import Comparison, Trial
 
 DEFAULT_RESOLUTION, FINEST_RESOLUTION = 0.02, 1e-3  # dB
 COARSEST_PRECISION = 5e-4  # dB, of the ends of a range and the place of a worst loss
 PEAKS_REFINED = 3  # for each method
-RANGES_SHOWN = 20  # for each method
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class RangeSearch:
         is_feasible = [point.baseline.status != "infeasible" for point in points]
         steps |= set(np.flatnonzero(np.diff(is_feasible)).tolist())
         widest = 10 ** (min(self.resolution / 20, COARSEST_PRECISION) / 10)
-        ends = ((budget_of(points[step]), budget_of(points[step + 1])) for step in sorted(steps))
+        ends = ((points[step].budget, points[step + 1].budget) for step in sorted(steps))
         return [self._rounded(math.sqrt(low * high)) for low, high in ends if high > widest * low]
 
     @property
@@ -111,10 +111,10 @@ class RangeSweep(Sweep):
     def ranges(self) -> tuple[Range, ...]:
         """Each run of neighbouring points with one verdict."""
         return tuple(
-            Range(method, policy, budget_of(run[0]), budget_of(run[-1]), verdict)
+            Range(method, policy, run[0].budget, run[-1].budget, verdict)
             for policy in self.policies
             for method in self.trials(policy)
-            for verdict, run in self._runs(policy, method)
+            for verdict, run in self.runs(policy, method)
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -124,23 +124,10 @@ class RangeSweep(Sweep):
 
     def table(self) -> Table:
         """The ranges, with the worst loss in each."""
-        header = ["method", "verdict", "from", "to", "worst loss, bits", f"at {self.budget_name}"]
-        series = ((policy, method) for policy in self.policies for method in self.trials(policy))
-        return Table(
-            ["policy", *header], [[p, *row] for p, m in series for row in self._rows(p, m)]
-        )
+        return layout.table(self)
 
     def sections(self) -> list[Section]:
-        parts: list[Section] = [*under(self.constraints)]
-        (_, *header), ranges = (table := self.table()).header, table.rows
-        for policy in self.policies:
-            rows = [row[1:] for row in ranges if row[0] == policy]
-            tried = counted(len(self.under(policy)), "budget")
-            parts += [f"{policy.capitalize()} policy, {tried} tried.", Table(header, rows)]
-        points = self.under(self.policies[0])
-        parts += self._reference_table([points[0], points[-1]])
-        remarks = [*self.remarks(), *self._rescalings(), *self._way_to_see_a_loss()]
-        return [*parts, *filter(None, ["\n".join(remarks)]), caveat(self.resolution_db)]
+        return layout.sections(self)
 
     def label(self, power: float) -> str:
         """A budget with all its digits, as `--power` takes it."""
@@ -149,8 +136,8 @@ class RangeSweep(Sweep):
             return f"{decibels:z.14g}{'dBm' if self.in_milliwatts else 'dB'}"
         return f"{power:.15g}{'mW' if self.in_milliwatts else ''}"
 
-    def _runs(self, policy: str, method: str) -> Iterator[tuple[str, list[Comparison]]]:
-        """A point at which the method was left out ends a run too."""
+    def runs(self, policy: str, method: str) -> Iterator[tuple[str, list[Comparison]]]:
+        """Neighbouring points with one verdict. A point that left the method out ends a run."""
 
         def verdict_at(point: Comparison) -> str | None:
             if point.baseline.status == "infeasible":  # which is no fault of the method
@@ -160,42 +147,3 @@ class RangeSweep(Sweep):
         for verdict, run in itertools.groupby(self.under(policy), verdict_at):
             if verdict:
                 yield verdict, list(run)
-
-    def _rows(self, policy: str, method: str) -> list[list[str]]:
-        rows: list[list[str]] = []
-        for verdict, run in self._runs(policy, method):
-            ends, worst = [self.label(budget_of(run[end])) for end in (0, -1)], ["", ""]
-            if verdict == "suboptimal":
-                loss, budget = max((point[method].loss or 0, budget_of(point)) for point in run)
-                worst = [f"{loss:.6f}", self.label(budget)]
-            rows.append(["" if rows else method, verdict, *ends, *worst])
-        if len(rows) > RANGES_SHOWN + 1:
-            rest = rows[RANGES_SHOWN:]
-            worst = max(rest, key=lambda row: float(row[4] or 0))[4:]
-            rows[RANGES_SHOWN:] = [["", f"{len(rest):,} more", rest[0][2], rest[-1][3], *worst]]
-        return rows
-
-    def _rescalings(self) -> Iterator[str]:
-        for policy in self.policies:
-            for method, series in self.trials(policy).items():
-                if factors := [t.rescale_factor for _, t in series if t.rescale_factor]:
-                    yield (
-                        f"{method} overspent at {counted(len(factors), f'{policy} budget')}, and "
-                        f"was scaled by {min(factors):.6g} to {max(factors):.6g}."
-                    )
-
-    def _way_to_see_a_loss(self) -> list[str]:
-        losers = [s for s in self.summary if s.worst_at not in (None, *s.optimal_at)]
-        if not losers:
-            return []
-        key, loser = self.points[0].baseline.problem.budget_key.replace("_", "-"), losers[-1]
-        flags = f"--policy {loser.policy} --{key} {self.label(loser.worst_at or 0)}"
-        return [f"To see why {loser.method} loses, run compare with {flags}"]
-
-
-def caveat(resolution: float) -> str:
-    """What a search does not show."""
-    return (
-        f"This is a search in steps of at most {resolution:g} dB. Only the budgets tried are "
-        "proved, and a narrower interval could be missed."
-    )

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from cfmodel.layout.display import FORMAT
 from cfmodel.methods.user import Heuristic
-from cfmodel.model.display import FORMAT
 from cfmodel.model.errors import InputError
 from cfmodel.model.job import named_constraints
 from cfmodel.model.options import ORDERINGS, Options, Settings
@@ -19,7 +19,7 @@ from cfmodel.model.problem import POLICIES, Problem
 from cfmodel.processes.journal import Journal
 from cfmodel.solvers.table import solver_name
 from cfmodel.studies.compare import Contest
-from cfmodel.studies.curves import budget_of, point_document
+from cfmodel.studies.curves import point_document
 from cfmodel.studies.verdicts import Comparison
 
 # The keys of the header, as a message names them.
@@ -78,7 +78,7 @@ class Checkpoint:
     def save(self, point: Comparison) -> None:
         """Add one point, unless it only confirms what is saved."""
         task, outcomes = point.baseline.problem, _outcomes(point)
-        earlier = self._outcomes.get((point.policy, budget_of(point)), {})
+        earlier = self._outcomes.get((point.policy, point.budget), {})
         if earlier and outcomes.items() <= earlier.items() and not self._changed:
             return
         changed = {

@@ -5,14 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import Any
 
-from cfmodel.model.display import (
+from cfmodel.layout import solvers as layout
+from cfmodel.layout.display import (
     FORMAT,
     Displayable,
     Records,
     Section,
     Table,
-    duration,
-    under,
 )
 from cfmodel.model.origin import origin_notes
 from cfmodel.model.problem import Problem
@@ -114,38 +113,7 @@ class SolverComparison(Displayable):
 
     def table(self) -> Table:
         """A row for each pair."""
-        header = ["solver", "form", "status", "rate", "bound", "relaxation", "nodes", "time"]
-        return Table([*header, "variables", "constraints"], [*map(_row, self.results)])
+        return layout.table(self)
 
     def sections(self) -> list[Section]:
-        title = (
-            f"{self.problem.summary()}\nRates and bounds in bits. Each had {self.time_limit:g} s."
-        )
-        remarks = [f"{run.label} failed: {run.error}" for run in self.results if run.error]
-        remarks += [f"{run.label}: {' '.join(run.notes)}" for run in self.results if run.notes]
-        verdict = [f"Contradiction: {each}" for each in self.contradictions]
-        if any(run.bound_source not in (None, run.solver) for run in self.results):
-            source = "the unconstrained optimum" if self.constraints else "the time-sharing bound"
-            remarks.insert(0, f"* marks {source}, where the solver gave no valid bound.")
-        if self.interrupted:
-            remarks.append("Interrupted: these are the pairs that had finished.")
-        endings = remarks, verdict or ["No result contradicts another."]
-        parts: list[Section] = [title, *under(self.constraints), self.table()]
-        return [*parts, *("\n".join(lines) for lines in endings if lines)]
-
-
-def _row(run: SolverRun) -> list[str]:
-    def shown(value: float | None, style: str) -> str:
-        return "" if value is None else format(value, style)
-
-    mark = "*" * (run.bound_source not in (None, run.solver))
-    return [
-        *(run.solver, run.formulation or "", run.status, shown(run.rate, ".7f")),
-        *(
-            shown(run.upper_bound, ".7f") + mark,
-            shown(run.relaxation, ".7f"),
-            shown(run.nodes, ","),
-        ),
-        "" if run.seconds is None else duration(run.seconds),
-        *(shown(run.variables, ","), shown(run.constraints, ",")),
-    ]
+        return layout.sections(self)

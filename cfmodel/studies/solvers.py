@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from cfmodel.formulations.record import can_express, form_named
+from cfmodel.layout.display import numbers
 from cfmodel.methods.solve import solve
 from cfmodel.methods.user import name_of
 from cfmodel.model.arrays import Floats
-from cfmodel.model.display import numbers
 from cfmodel.model.errors import CfmodelError, InputError, excerpt, one_of
 from cfmodel.model.job import Adder, Constraints, Job, named_constraints, options_in_force
 from cfmodel.model.options import FORMULATIONS, Options, Settings

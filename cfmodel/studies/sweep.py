@@ -13,6 +13,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from cfmodel.layout.ranges import caveat
 from cfmodel.methods.user import Heuristic
 from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import InputError, one_of
@@ -27,10 +28,9 @@ from cfmodel.studies.compare import Contest, diagnosed
 from cfmodel.studies.contenders import Heuristics, line_up, load_files, name_methods
 from cfmodel.studies.curves import (
     Sweep,
-    budget_of,
 )
 from cfmodel.studies.diagnosis import allowance
-from cfmodel.studies.ranges import RangeSearch, RangeSweep, caveat
+from cfmodel.studies.ranges import RangeSearch, RangeSweep
 from cfmodel.studies.resuming import Checkpoint
 from cfmodel.studies.schemes.reference import Names, reference_rates, scheme_names
 from cfmodel.studies.verdicts import Comparison
@@ -172,19 +172,19 @@ class _Run:
             for budget in search.next_budgets([p for p in points if p.policy == policy])
         ]:
             points = points + self.compare(places)
-            points.sort(key=lambda point: (policies.index(point.policy), budget_of(point)))
+            points.sort(key=lambda point: (policies.index(point.policy), point.budget))
         return points
 
     def add_references(self, points: list[Comparison], schemes: Names) -> list[Comparison]:
         """They are the same for both policies, and too quick to be worth saving."""
-        problems = {budget_of(point): point.baseline.problem for point in points}
+        problems = {point.budget: point.baseline.problem for point in points}
         work = functools.partial(reference_rates, names=schemes, time_limit=self.time_limit)
         budgets, found = list(problems), {}
         for number, rates in self.workers.run(work, list(problems.values())):
             found[budgets[number]] = rates
             if self.progress:
                 self.progress(self.finished + len(found), self.finished + len(budgets))
-        return [replace(point, references=found[budget_of(point)]) for point in points]
+        return [replace(point, references=found[point.budget]) for point in points]
 
 
 def _given_budgets(problem: Problem, powers: Any, between: Any, resolution: float | None) -> Any:

@@ -8,20 +8,19 @@ from typing import Any, Literal
 
 import numpy as np
 
+from cfmodel.layout import comparison as layout
+from cfmodel.layout.display import FORMAT, Displayable, Records, Section, Table
 from cfmodel.model.arrays import Floats, Record
-from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table, duration
 from cfmodel.model.errors import HeuristicError, HeuristicTimeoutError, UndecidedError
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import (
     JSON_KEYS,
     LAST_DIGITS,
-    STATES_SHOWN,
     Solution,
     void_bound,
 )
 from cfmodel.studies.diagnosis import Diagnosis
-from cfmodel.studies.loss_tables import Loser, cause_table, state_table, switch_table
-from cfmodel.studies.schemes.reference import SCHEMES, ReferenceRates
+from cfmodel.studies.schemes.reference import ReferenceRates
 
 Verdict = Literal["optimal", "suboptimal", "undecided", "invalid"]
 
@@ -153,6 +152,12 @@ class Comparison(Record, Displayable):
         return self.baseline.problem.power
 
     @property
+    def budget(self) -> float:
+        """The one budget of a sweep's point: `power`, or `total_power` if it has only that."""
+        problem = self.baseline.problem
+        return float(getattr(problem, problem.budget_key))
+
+    @property
     def policy(self) -> str:
         """The problem's policy."""
         return self.baseline.policy
@@ -206,27 +211,7 @@ class Comparison(Record, Displayable):
 
     def table(self) -> Table:
         """A row for the optimum and one for each method."""
-        best = self.baseline
-        verdict = "optimal" if best.status == "optimal" else "best found"
-        if best.status == "infeasible":
-            first = ["optimal", "", "", "", best.status, ""]
-        else:
-            first = [f"optimal ({best.solver})", f"{best.rate:.6f}", "", "", verdict, ""]
-        header = ["method", "rate, bits", "loss, bits", "loss, %", "verdict", "loss, dB", "time"]
-        rows = [[*first, duration(best.seconds)], *map(_row, self.results)]
-        factors = [None, *(trial.rescale_factor for trial in self.results)]
-        if any(factors):
-            cells = ["scaled by", *(f"{each:.6g}" if each else "" for each in factors)]
-            for row, cell in zip([header, *rows], cells, strict=True):
-                row.insert(-1, cell)
-        if best.integration_error is not None:
-            errors = [best.integration_error, *(t.integration_error for t in self.results)]
-            cells = ["± bits", *("" if each is None else f"{each:.1e}" for each in errors)]
-            for row, cell in zip([header, *rows], cells, strict=True):
-                row.insert(2, cell)
-        if others := self.references:
-            rows += ([name, others.shown(name), *[""] * (len(header) - 2)] for name in others)
-        return Table(header, rows)
+        return layout.table(self)
 
     def to_records(self) -> Records:
         """A row for the optimum, each method and each reference. Times are left out."""
@@ -245,23 +230,7 @@ class Comparison(Record, Displayable):
         return [{key: row.get(key) for key in keys} for row in rows]
 
     def sections(self) -> list[Section]:
-        best = self.baseline
-        losers = {
-            t.method: Loser(t.solution, t.diagnosis)
-            for t in self.results
-            if t.solution and t.verdict == "suboptimal"
-        }
-        changes = {t.method: (t.switched_on or (), t.switched_off or ()) for t in self.results}
-        parts: list[Section] = [f"{best.problem.summary()}\n{best.headline()}", self.table()]
-        parts += best.constraint_sections() + cause_table(losers) + state_table(best, losers)
-        if best.powers is not None and len(best.powers) <= STATES_SHOWN:
-            parts += switch_table(changes)
-        remarks = [trial.remark for trial in self.results if trial.remark]
-        remarks += [f"{method} is left out: {reason}." for method, reason in self.skipped]
-        remarks += [f"{name} is a reference: {SCHEMES[name]}." for name in self.references or ()]
-        if best.solver != "native" and any(trial.loss_db for trial in self.results):
-            remarks.append("The losses in dB come from the native search.")
-        return [*parts, "\n".join(remarks)] if remarks else parts
+        return layout.sections(self)
 
 
 def _saved_entry(problem: Problem, entry: Mapping[str, Any]) -> Solution | Trial:
@@ -375,11 +344,3 @@ def _doubt(solution: Solution, baseline: Solution) -> str | None:
     if solution.constraints and solution.rate > bound + tolerance:
         return "it passes the upper bound, by way of the rounding that your constraints allow it."
     return None
-
-
-def _row(trial: Trial) -> list[str]:
-    if trial.solution is None:
-        return [trial.method, "", "", "", trial.verdict, "", ""]
-    numbers = f"{trial.rate:.6f}", f"{trial.loss:z.6f}", f"{trial.loss_percent:z.2f}"
-    decibels = "" if trial.loss_db is None else f"{trial.loss_db:.3f}"
-    return [trial.method, *numbers, trial.verdict, decibels, duration(trial.solution.seconds)]

@@ -9,7 +9,7 @@ from matplotlib.text import Text
 
 import cfmodel as cf
 from cfmodel.files.latex import as_latex
-from cfmodel.model.display import Table
+from cfmodel.layout.display import Table
 from tests.helpers.student_models import RIGHT
 from tests.helpers.support import EXAMPLES, example
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from cfmodel.files.allocations.matching import in_state_order
 from cfmodel.files.allocations.sources import read_saved
+from cfmodel.layout.display import counted
 from cfmodel.model.arrays import Floats
-from cfmodel.model.display import counted
 from cfmodel.model.errors import InputError
 from cfmodel.model.problem import Problem
 

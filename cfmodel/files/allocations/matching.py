@@ -3,10 +3,10 @@
 import numpy as np
 
 from cfmodel.files.allocations.sources import Saved
+from cfmodel.layout.display import numbers
 from cfmodel.methods.user import FOUR_DECIMALS, FOUR_DIGITS
 from cfmodel.model.arrays import Floats, Indices, Mask
 from cfmodel.model.channel import DiscreteChannel
-from cfmodel.model.display import numbers
 from cfmodel.model.errors import InputError
 
 REMEDY = (

@@ -16,8 +16,8 @@ from cfmodel.files.gains.questions import Question, WhichVariable
 from cfmodel.files.gains.selection import Selection
 from cfmodel.files.gains.table import Column, Table
 from cfmodel.files.gains.variables import Variable
+from cfmodel.layout.display import counted, first_few
 from cfmodel.model.arrays import Floats, as_floats
-from cfmodel.model.display import counted, first_few
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.limits import MAX_TABLE_BYTES
 from cfmodel.model.problem import Problem

@@ -8,7 +8,7 @@ from cfmodel.files.gains import headings
 from cfmodel.files.gains.cells import spelling
 from cfmodel.files.gains.selection import NONE, Selection, matches
 from cfmodel.files.gains.table import Column, Table
-from cfmodel.model.display import counted, first_few
+from cfmodel.layout.display import counted, first_few
 from cfmodel.model.errors import InputError, excerpt
 
 

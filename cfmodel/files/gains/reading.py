@@ -16,8 +16,8 @@ from cfmodel.files.gains.rows import Kept, as_probabilities, check_counter, choo
 from cfmodel.files.gains.selection import NONE, Selection
 from cfmodel.files.gains.table import Numbers, Table, Weights
 from cfmodel.files.gains.units import UNIT_NAMES, ask_for_unit, check_unit
+from cfmodel.layout.display import counted, first_few
 from cfmodel.model.arrays import Floats, as_floats
-from cfmodel.model.display import counted, first_few
 from cfmodel.model.errors import InputError
 from cfmodel.model.limits import check_size
 from cfmodel.model.origin import Origin

@@ -11,9 +11,9 @@ from cfmodel.files.gains.columns import Choice
 from cfmodel.files.gains.selection import Selection
 from cfmodel.files.gains.summaries import find_summaries
 from cfmodel.files.gains.table import Numbers, Table, Weights
+from cfmodel.layout.display import counted
 from cfmodel.model.arrays import Floats, Mask
 from cfmodel.model.channel import PRINTED_ROUNDING
-from cfmodel.model.display import counted
 from cfmodel.model.errors import InputError
 from cfmodel.model.units import NO_SIGNAL
 

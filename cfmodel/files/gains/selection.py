@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from cfmodel.files.gains.questions import WhichVariable
+from cfmodel.layout.display import first_few
 from cfmodel.model.arrays import as_count
-from cfmodel.model.display import first_few
 from cfmodel.model.errors import InputError, excerpt
 
 NONE = "none"  # no further number marks a lost signal, or no axis holds complex parts

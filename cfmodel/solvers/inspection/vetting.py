@@ -8,7 +8,7 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.kernel.block import IBlock
 
 from cfmodel.formulations.origin import limits_of
-from cfmodel.model.display import first_few
+from cfmodel.layout.display import first_few
 from cfmodel.model.errors import InputError, excerpt
 
 ROUNDING, FIXED_WITHIN = 1e-9, 1e-6  # a variable may be fixed at a solver's inexact value

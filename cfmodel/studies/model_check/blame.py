@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from cfmodel.layout.display import numbers
 from cfmodel.model.arrays import Floats
-from cfmodel.model.display import numbers
 from cfmodel.studies.model_check.evidence import Evidence, Miss
 from cfmodel.studies.model_check.levels import has_levels, mixed_near_optimum
 from cfmodel.studies.model_check.subject import CONSTRAINT, Changes, Part

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cfmodel.formulations.record import can_express, form_named
+from cfmodel.layout.display import counted
 from cfmodel.methods.user import name_of
 from cfmodel.model.arrays import as_count
-from cfmodel.model.display import counted
 from cfmodel.model.errors import HeuristicError, InputError, excerpt
 from cfmodel.model.job import options_in_force
 from cfmodel.model.options import Options, Settings

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
+from cfmodel.layout.display import FORMAT, Displayable, Records, Section, Table, counted, numbers
+from cfmodel.layout.solution import STATES_SHOWN
 from cfmodel.model.arrays import Floats, Record
-from cfmodel.model.display import FORMAT, Displayable, Records, Section, Table, counted, numbers
 from cfmodel.model.problem import Problem
-from cfmodel.model.solution import STATES_SHOWN
 
 Verdict = Literal["exact", "approximate", "wrong", "undecided"]
 Fault = Literal["objective", "too_tight", "too_loose", "not_dcp"]

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from cfmodel.continuous.grid import discretise
-from cfmodel.model.channel import DiscreteChannel
-from cfmodel.model.display import (
+from cfmodel.layout.display import (
     FORMAT,
     Displayable,
     Records,
     Section,
     Table,
 )
+from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.job import Job, Watcher, options_in_force
 from cfmodel.model.origin import origin_notes
@@ -58,6 +58,11 @@ class ReferenceRates(Displayable, Mapping[str, float | None]):
 
     def __len__(self) -> int:
         return len(self.rates)
+
+    @property
+    def meanings(self) -> dict[str, str]:
+        """What each of its schemes is, in a few words."""
+        return {name: SCHEMES[name] for name in self}
 
     def shown(self, name: str) -> str:
         """One rate as a cell of a table."""

@@ -1,13 +1,17 @@
 """The tables that say why methods lose."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cfmodel.model.display import Section, Table, first_few, numbers
-from cfmodel.model.solution import Solution
-from cfmodel.studies.diagnosis import Diagnosis
+from cfmodel.layout.display import Section, Table, first_few, numbers
+
+if TYPE_CHECKING:
+    from cfmodel.model.solution import Solution
+    from cfmodel.studies.diagnosis import Diagnosis
 
 NOTABLY_UNSPENT = 1e-6  # of a budget
 

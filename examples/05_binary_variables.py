@@ -184,17 +184,17 @@ for solver in solvers:
 # Write the weak form with $U = 1$ in place of 10. Is it still right?
 #
 # **Answer.** No. The constraint $r \le U z$ then caps every state's rate at 1 bit. `cf.check_model`
-# judges a model against the proved optimum. The strong form needs no such number, and is only
-# coarse.
+# judges a model against the proved optimum. The strong form needs no such number. It is only
+# coarse: the judge raises its number of `pieces`, and sees its error go away.
 
 
 # %%
 def judged(form):
-    def build(problem):
-        model = form(problem, prices)
+    def build(problem, pieces=16):
+        model = form(problem, (np.geomspace(1e-4, 3, pieces) / problem.power).tolist())
         return model, model.power
 
-    return cf.check_model(build, problem, trials=5)
+    return cf.check_model(build, problem, trials=3)
 
 
 BIG = 1

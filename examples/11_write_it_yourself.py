@@ -18,7 +18,7 @@
 # holds it against the proved optimum.
 #
 # Each step below is a small function that is yours to write. Put your own in place of the answer,
-# and run the check under it until that passes.
+# and run the step's check until that passes.
 #
 # ## The skeleton of DP2
 #
@@ -67,11 +67,13 @@ print(report)
 assert report.fault == "not_dcp"
 
 # %% [markdown]
-# Write the rates so that they follow the rules. Lesson 3 has a way.
+# Write `rates(power, g, e, norm)`, which gives each state's rate and follows the rules. Here `norm`
+# is $A$. Lesson 3 has a way.
+#
+# ### One way
 #
 # **Answer.** With $\theta = e / (gA)$, the ratio is $A^{-1} / (\theta + (1 - \theta) / (1 + gP))$.
-# The logarithm of that sum is a log-sum-exp. CVXPY now takes it, so the check moves on to the next
-# fault.
+# The logarithm of that sum is a log-sum-exp.
 
 
 # %%
@@ -81,12 +83,20 @@ def rates(power, g, e, norm):
     return (-np.log(norm) - cp.log_sum_exp(terms, axis=0)) / np.log(4)
 
 
+# %% [markdown]
+# ### The check
+#
+# Once CVXPY takes the rates, the judge moves on to the next fault.
+
+# %%
 assert cf.check_model(dp2(rates, no_limits), problem).fault == "too_loose"
 
 # %% [markdown]
 # ## Step 2: the limits
 #
-# Write every limit that the powers must keep.
+# Write `limits(power, f, budget)`, which gives a list of every limit that the powers must keep.
+#
+# ### One way
 #
 # **Answer.** There are two. It is easy to forget that a power cannot be negative.
 
@@ -96,6 +106,12 @@ def limits(power, f, budget):
     return [f @ power <= budget, power >= 0]
 
 
+# %% [markdown]
+# ### The check
+#
+# The model is now complete.
+
+# %%
 report = cf.check_model(dp2(rates, limits), problem)
 print(report)
 assert report.verdict == "exact"
@@ -104,16 +120,30 @@ assert report.verdict == "exact"
 # ## The skeleton of DP1
 #
 # This one is linear, so HiGHS solves it. Each state has a binary `on`, a `power` and a `rate`. You
-# give the rule that ties the power to the binary, and the rule for one tangent. At the price
-# $\lambda$, the rate lies under $\varphi + \lambda P$, where `cf.profits` gives $\varphi$.
+# give the rule that ties the power to the binary, and the rule for one tangent. The tangent
+# at the power $Q$ is $\varphi + \lambda P$. Its slope is the price $\lambda = R'(Q)$, and
+# $\varphi = R(Q) - \lambda Q$ is the profit.
+#
+# A linear model can only come near the rate. So its function takes the number of `pieces`. The
+# judge raises that, to see whether the error goes to 0.
 
 
 # %%
-def dp1(switch, tangent, count=8):
-    def my_dp1(problem):
+def at_powers(problem, state, pieces):
+    """The profit and the price of tangents, from no power to all that this state can send."""
+    h, a = problem.channel.states[state], problem.coefficients
+    g, norm, most = h @ h, a @ a, problem.power / problem.channel.probabilities[state]
+    e, q = g * norm - (h @ a) ** 2, (np.geomspace(1, 1 + g * most, pieces) - 1) / g
+    prices = (g / (1 + g * q) - e / (norm + e * q)) / np.log(4)
+    profits = np.log((1 + g * q) / (norm + e * q)) / np.log(4) - prices * q
+    return np.column_stack([profits, prices]).tolist()
+
+
+def dp1(switch, tangent, lines=at_powers):
+    def my_dp1(problem, pieces=8):
         f, budget = problem.channel.probabilities.tolist(), problem.power
-        states, prices = problem.usable.tolist(), (np.geomspace(0.01, 3, count) / budget).tolist()
-        profits = {price: cf.profits(problem, price).tolist() for price in prices}
+        states = problem.usable.tolist()
+        tangents = {s: lines(problem, s, pieces) for s in states}
 
         model = pyo.ConcreteModel()
         model.on = pyo.Var(states, domain=pyo.Binary)
@@ -125,9 +155,9 @@ def dp1(switch, tangent, count=8):
         def silent_when_off(m, s):
             return switch(m.power[s], m.on[s], f[s], budget)
 
-        @model.Constraint(states, prices)
-        def under_tangent(m, s, price):
-            return tangent(m.rate[s], m.power[s], m.on[s], profits[price][s], price)
+        @model.Constraint(states, range(pieces))
+        def under_tangent(m, s, k):
+            return tangent(m.rate[s], m.power[s], m.on[s], *tangents[s][k])
 
         @model.Objective(sense=pyo.maximize)
         def average_rate(m):
@@ -141,12 +171,12 @@ def dp1(switch, tangent, count=8):
 # %% [markdown]
 # ## Step 3: the switch
 #
-# A state that is off sends nothing. Write that as $P \le M z$. Which $M$ is large enough for every
-# problem?
+# A state that is off sends nothing. Write `switch(power, on, probability, budget)`, which says so
+# as $P \le M z$. Which $M$ is large enough for every problem?
 #
-# **Answer.** One state can take the whole budget, and no more. So $M = B / f$. Until the next step,
-# the tangents ignore the binary. The check finds that fault, and no longer a switch that is too
-# tight.
+# ### One way
+#
+# **Answer.** One state can take the whole budget, and no more. So $M = B / f$.
 
 
 # %%
@@ -154,6 +184,14 @@ def switch(power, on, probability, budget):
     return probability * power <= budget * on
 
 
+# %% [markdown]
+# ### The check
+#
+# Until the next step, the tangents ignore the binary. That is a fault of the objective, and it
+# should be the one that the judge finds. An $M$ that is too small may show only in the next check.
+
+
+# %%
 def always_on(rate, power, on, profit, price):
     return rate <= profit + price * power
 
@@ -163,10 +201,11 @@ assert cf.check_model(dp1(switch, always_on), problem, trials=8).fault == "objec
 # %% [markdown]
 # ## Step 4: the tangent
 #
-# Write the tangent so that a state that is off earns 0.
+# Write `tangent(rate, power, on, profit, price)`, so that a state that is off earns 0.
 #
-# **Answer.** Multiply the profit by the binary. Eight tangents are right but coarse, so the verdict
-# is `approximate`. The relaxation says how strong the model is, beside the library's best.
+# ### One way
+#
+# **Answer.** Multiply the profit by the binary.
 
 
 # %%
@@ -174,6 +213,13 @@ def tangent(rate, power, on, profit, price):
     return rate <= profit * on + price * power
 
 
+# %% [markdown]
+# ### The check
+#
+# Eight tangents are coarse, but more of them remove the error. So the verdict is `approximate`. The
+# relaxation says how strong the model is, beside the library's best.
+
+# %%
 report = cf.check_model(dp1(switch, tangent), problem, trials=8)
 print(report)
 assert report.verdict == "approximate"
@@ -181,19 +227,34 @@ assert report.verdict == "approximate"
 # %% [markdown]
 # ## The picture
 #
-# Each doubling of the tangents cuts the error to about a quarter.
+# More tangents help only if they lie where the optimum is. Here is a misaligned channel at a high
+# budget, where the rate is nearly flat. Tangents at powers that cover the whole range converge.
+# Tangents at prices from $0.01 / B$ to $3 / B$ do not, since the true price is lower than them all.
+# The judge calls that model `wrong`.
+
 
 # %%
-counts = [8, 16, 32, 64]
-errors = [cf.check_model(dp1(switch, tangent, n), problem, trials=0).error for n in counts]
+def at_prices(problem, state, pieces):
+    prices = (np.geomspace(0.01, 3, pieces) / problem.power).tolist()
+    return [(float(cf.profits(problem, price)[state]), price) for price in prices]
+
+
+flat = problem.replace(channel=cf.DiscreteChannel([[2, 5], [3, 1.5]]), power=200)
+counts, best, errors = [4, 8, 16, 32, 64], cf.solve(flat).rate, {}
 plt.figure(figsize=(5, 3.4), layout="constrained")
-plt.loglog(counts, errors, "o-", color="black")
+for lines, style in ((at_prices, "s--"), (at_powers, "o-")):
+    models = [dp1(switch, tangent, lines)(flat, pieces)[0] for pieces in counts]
+    errors[lines] = [cf.solve_model(model).objective - best for model in models]
+    plt.loglog(counts, errors[lines], style, label=lines.__name__.replace("_", " "))
 plt.xticks(counts, counts)
 plt.minorticks_off()
 plt.xlabel("tangents for each state")
 plt.ylabel("error (bits)")
+plt.legend(loc="lower left")
 plt.show()
-assert errors[-1] < errors[0] / 16
+assert errors[at_powers][-1] < errors[at_powers][0] / 16
+assert errors[at_prices][-1] > errors[at_prices][0] / 2
+assert cf.check_model(dp1(switch, tangent, at_prices), flat, trials=0).verdict == "wrong"
 
 # %% [markdown]
 # ## Exercise
@@ -201,7 +262,7 @@ assert errors[-1] < errors[0] / 16
 # Does your DP2 hold for other coefficients too? Try $a = (1, 2)$, where some states are not usable.
 #
 # **Answer.** Yes, since it takes $A$ and the usable states from the problem. The variations keep
-# the coefficients, so that takes a check of its own.
+# the coefficients, as the report's last line says. So that takes a check of its own.
 
 # %%
 assert cf.check_model(dp2(rates, limits), problem.replace(coefficients=[1, 2])).verdict == "exact"

@@ -13,7 +13,8 @@
 #   \sum_k w_k = z. \end{gathered}$$
 #
 # The binary $z$ says whether the state is on. Since $R$ is concave, the best mix lies on a line
-# between two neighbouring points. So the model is right, and only coarse.
+# between two neighbouring points. So the model is right, and only coarse. Its function takes the
+# number of `pieces`, so that the judge can tell: a right model's error goes to 0 as they grow.
 #
 # ## The right model
 
@@ -27,9 +28,9 @@ import cfmodel as cf
 problem = cf.example("example2").replace(policy="symmetric")
 
 
-def right(problem):
+def right(problem, pieces=25):
     f, states = problem.channel.probabilities.tolist(), problem.usable.tolist()
-    shares, points = np.linspace(0, 1, 25) ** 2, range(25)
+    shares, points = np.linspace(0, 1, pieces) ** 2, range(pieces)
     levels = {s: (shares * problem.power / f[s]).tolist() for s in states}
 
     model = pyo.ConcreteModel()
@@ -43,7 +44,7 @@ def right(problem):
 
     @model.Expression(states)
     def rate(m, s):
-        rates = problem.rates_at(problem.channel.states[[s] * 25], np.c_[levels[s]]).tolist()
+        rates = problem.rates_at(problem.channel.states[[s] * pieces], np.c_[levels[s]]).tolist()
         return sum(rate * m.weight[s, k] for k, rate in enumerate(rates))
 
     model.budget = pyo.Constraint(expr=sum(f[s] * model.power[s] for s in states) <= problem.power)
@@ -63,8 +64,8 @@ printed = {}
 
 
 def judge(mistake, fault, constraint=None):
-    def build(problem):
-        model, powers = right(problem)
+    def build(problem, pieces=25):
+        model, powers = right(problem, pieces)
         mistake(model, problem)
         return model, powers
 
@@ -79,8 +80,6 @@ def judge(mistake, fault, constraint=None):
 #
 # No state sends over 10 in Example 2, so this model gets that problem right. At a higher budget it
 # fails.
-#
-# **Repair.** Work $M$ out from the data. One state can take the whole budget, so $M = B / f$.
 
 
 # %%
@@ -93,11 +92,11 @@ def small_m(model, problem):
 judge(small_m, "too_tight", "switch")
 
 # %% [markdown]
+# **Repair.** Work $M$ out from the data. One state can take the whole budget, so $M = B / f$.
+#
 # ## A forgotten clip
 #
 # Every state is on, so a weak state earns a negative rate. That is DP2, and not DP1.
-#
-# **Repair.** Let the weights sum to the binary, so that a state can earn 0.
 
 
 # %%
@@ -109,12 +108,12 @@ def no_clip(model, problem):
 judge(no_clip, "objective", "mix")
 
 # %% [markdown]
+# **Repair.** Let the weights sum to the binary, so that a state can earn 0.
+#
 # ## A missing link from power to activity
 #
 # The weights no longer have to add up to the binary. A state can then send for a part of its time,
 # and earn more than its average power really does.
-#
-# **Repair.** Make the link an equality, so that a state is fully on or fully off.
 
 
 # %%
@@ -126,11 +125,11 @@ def weak_link(model, problem):
 judge(weak_link, "objective")
 
 # %% [markdown]
+# **Repair.** Make the link an equality, so that a state is fully on or fully off.
+#
 # ## A budget without the probabilities
 #
 # The budget limits the average power, and this limits the sum.
-#
-# **Repair.** Weight each power by its state's probability.
 
 
 # %%
@@ -141,12 +140,12 @@ def unweighted(model, problem):
 judge(unweighted, "too_tight", "budget")
 
 # %% [markdown]
+# **Repair.** Weight each power by its state's probability.
+#
 # ## The budget of all users together
 #
 # Each user has the budget $B$. Since they all send $P$, that is one constraint with $B$ on its
 # right side, and not $2B$.
-#
-# **Repair.** Use `problem.budgets[0]`, which is what each user may spend.
 
 
 # %%
@@ -157,11 +156,11 @@ def pooled(model, problem):
 judge(pooled, "too_loose")
 
 # %% [markdown]
+# **Repair.** Use `problem.budgets[0]`, which is what each user may spend.
+#
 # ## The natural logarithm
 #
 # This model finds the right powers, and reports their rate in nats.
-#
-# **Repair.** Divide by $\ln 2$.
 
 
 # %%
@@ -172,6 +171,8 @@ def in_nats(model, problem):
 judge(in_nats, "objective")
 
 # %% [markdown]
+# **Repair.** Divide by $\ln 2$.
+#
 # ## The picture
 #
 # This is the number that each wrong model prints for Example 2. Two of them look right. A number

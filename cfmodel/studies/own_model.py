@@ -10,11 +10,15 @@ from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import HeuristicError, excerpt
 from cfmodel.model.problem import Problem
 
-Builder = Callable[[Problem], tuple[Any, Any]]
+Builder = Callable[..., tuple[Any, Any]]  # of a problem, and perhaps of `pieces`
 
 SHAPE = (
     "Return (model, powers): the model, and its expressions for the powers, states × users or "
     "one for each state."
+)
+ONLY_NUMBERS = (
+    "returned powers or an objective that are only numbers, and not part of the model. Return the "
+    "model's own variables, or expressions in them, and let the solver find their values."
 )
 
 
@@ -36,6 +40,7 @@ class OwnModel:
             for place, power in self.places.items()
             if place[0] in usable or all(id(x) in self._in_use for x in _variables_in(power))
         }
+        self._refuse_numbers()
 
     def powers(self) -> Floats:
         """The values of its powers, states × users. A state that it leaves out is silent."""
@@ -55,6 +60,16 @@ class OwnModel:
 
         rows = self.model.component_data_objects((Constraint, Objective), active=True)
         return {id(variable) for row in rows for variable in _variables_in(row.expr)}
+
+    def _refuse_numbers(self) -> None:
+        """A model with nothing to choose from may be silent, and earn 0."""
+        from pyomo.environ import Objective, value
+
+        goals = self.model.component_data_objects(Objective, active=True)
+        is_given = any(not _variables_in(g.expr) and value(g, exception=False) for g in goals)
+        variables = (x for power in self.places.values() for x in _variables_in(power))
+        if is_given or (not any(id(x) in self._in_use for x in variables) and self.powers().any()):
+            raise HeuristicError(f"{self._name} {ONLY_NUMBERS}")
 
     def _refuse_foreign_powers(self) -> None:
         from pyomo.environ import Var

@@ -2,7 +2,8 @@
 
 Each builder returns a model and its powers, in a style that a student might use. A wrong one has
 one mistake, which its docstring names. The cases are model-labelled: each label was reasoned from
-the docs before the checker was run. A component of a block is named with its block.
+the docs before the checker was run. A component of a block is named with its block. None takes
+`pieces`, so a linear one is `inexact` if it is coarse, or if its only fault is in its rate.
 """
 
 import itertools
@@ -363,19 +364,19 @@ CASES = [
     Case(log_sum_exp, TWO_SYM.replace(power=None, total_power=3), "exact"),
     Case(cones, ONE.replace(power=[1, 4], peak_power=5), "exact"),
     Case(cones, TWO.replace(coefficients=[1, 2], power=None, total_power=6), "exact"),
-    Case(tangents, TWO_SYM, "approximate"),
-    Case(chords, ONE_SYM, "approximate"),
-    Case(menu, ONE, "approximate"),
-    Case(linear_program, TWO_SYM.replace(peak_power=2.5), "approximate"),
+    Case(tangents, TWO_SYM, "inexact"),
+    Case(chords, ONE_SYM, "inexact"),
+    Case(menu, ONE, "inexact"),
+    Case(linear_program, TWO_SYM.replace(peak_power=2.5), "inexact"),
     Case(never_clipped, ONE_SYM.replace(power=0.5), "wrong", "objective"),
     Case(big_m_of_ten, ONE_SYM, "wrong", "too_tight", "state.switch"),
     Case(refund_without_link, ONE_SYM, "wrong", "objective"),
     Case(unweighted_budget, ONE_SYM, "wrong", "too_tight", "budget"),
     Case(peak_forgotten, TWO_SYM.replace(peak_power=2.2), "wrong", "too_loose"),
-    Case(equal_weights, ONE_SYM, "wrong", "objective"),
+    Case(equal_weights, ONE_SYM, "inexact"),
     Case(typed_in_budget, ONE_SYM.replace(power=1), "wrong", "too_loose"),
     Case(first_user_skipped, ONE, "wrong", "too_loose"),
-    Case(several_levels, ONE, "wrong", "objective"),
+    Case(several_levels, ONE, "inexact"),
     Case(budget_in_every_state, ONE, "wrong", "too_tight", "cap"),
     Case(difference_of_logs, ONE_SYM, "wrong", "not_dcp"),
     Case(in_nats, TWO_SYM, "wrong", "objective"),

@@ -45,6 +45,7 @@ def powers_of(m):
 
 
 def tangents(problem, count=9, scale=1.0, extra=None, charge=True, **switches):
+    """At a fixed list of prices."""
     m, f = switched(problem, **switches)
     m.r, m.cuts = pyo.Var(m.states), pyo.ConstraintList()
     middle = 0.3 / problem.budgets[: len(m.users)] / len(m.users)
@@ -59,6 +60,56 @@ def tangents(problem, count=9, scale=1.0, extra=None, charge=True, **switches):
     if extra:
         extra(m, problem)
     return m, powers_of(m)
+
+
+def touching(problem, pieces=16, scale=1.0, slope=None, charge=True, extra=None, **switches):
+    """Tangents at powers from 0 to the most that a state can send, as in lesson 11."""
+    (m, f), (g, e, norm) = switched(problem, **switches), shapes(problem)
+    m.r, m.cuts = pyo.Var(m.states), pyo.ConstraintList()
+    for s in m.states:
+        for p in (
+            (np.geomspace(1, 1 + g[s] * problem.budgets[0] / f[s], pieces) - 1) / g[s]
+        ).tolist():
+            terms = g[s] / (1 + g[s] * p), e[s] / (norm + e[s] * p)
+            price = slope(*terms) if slope else BITS * (terms[0] - terms[1])
+            profit = BITS * math.log((1 + g[s] * p) / (norm + e[s] * p)) - price * p
+            m.cuts.add(m.r[s] <= profit * (m.on[s] if charge else 1) + price * m.p[s, 0])
+    m.goal = pyo.Objective(expr=scale * sum(f[s] * m.r[s] for s in m.states), sense=pyo.maximize)
+    if extra:
+        extra(m, problem)
+    return m, powers_of(m)
+
+
+def with_pieces(build, default=8, **switches):
+    def refinable(problem, pieces=default):
+        return build(problem, pieces, **switches)
+
+    return refinable
+
+
+def without_pieces(build, count=16, **switches):
+    def fixed(problem):
+        return build(problem, count, **switches)
+
+    return fixed
+
+
+def rate_levels(problem, pieces=10):
+    """One power for each step of rate that a state can afford. A bit has `pieces` steps."""
+    (g, e, norm), f, m = shapes(problem), problem.channel.probabilities, pyo.ConcreteModel()
+    states, budget, offers = problem.usable.tolist(), float(problem.budgets[0]), {}
+    for s in states:
+        most = BITS * math.log((f[s] + g[s] * budget) / (f[s] * norm + e[s] * budget))
+        offers[s, 0] = 0.0
+        for k in range(1, int(most * pieces) + 1):
+            offers[s, k] = (norm * 4 ** (k / pieces) - 1) / (g[s] - e[s] * 4 ** (k / pieces))
+    m.pick = pyo.Var(list(offers), domain=pyo.Binary)
+    m.choose_one = pyo.Constraint(states, rule=lambda m, s: sum(m.pick[s, :]) <= 1)
+    powers = {s: sum(p * m.pick[at] for at, p in offers.items() if at[0] == s) for s in states}
+    m.spent = pyo.Var(bounds=(0, budget))
+    m.budget = pyo.Constraint(expr=sum(f[s] * powers[s] for s in states) == m.spent)
+    m.loss = pyo.Objective(expr=-sum(f[s] * k / pieces * m.pick[s, k] for s, k in offers))
+    return m, powers
 
 
 def chords(problem, count=8, clip=True, aligned=False, levels=False, bend=2, extra=None):
@@ -147,8 +198,13 @@ def on_all_states(problem):
     return one_power(problem, states=np.arange(len(problem.channel.states)))
 
 
-def renormalised(build, problem):
-    model, powers = build(problem)
+def with_sizes(problem, *pieces):
+    channel = cf.DiscreteChannel(np.abs(problem.channel.states), problem.channel.probabilities)
+    return touching(problem.replace(channel=channel), *pieces)
+
+
+def renormalised(build, problem, *pieces):
+    model, powers = build(problem, *pieces)
     share = float(problem.channel.probabilities[problem.usable].sum())
     if hasattr(model, "goal"):
         model.goal.expr /= share
@@ -163,8 +219,20 @@ def with_idle_powers(problem):
     return cp.Problem(program.objective, [*program.constraints, p[problem.usable] == used]), p
 
 
-def few_states(m, _):
-    m.few = pyo.Constraint(expr=sum(m.on.values()) <= 2)
+def few_states(m, _, most=2):
+    m.few = pyo.Constraint(expr=sum(m.on.values()) <= most)
+
+
+def in_order(m, problem):
+    g, e, _ = shapes(problem)
+    ranked = sorted(m.states, key=lambda s: g[s] - e[s])
+    m.order = pyo.Constraint(
+        range(len(ranked) - 1), rule=lambda m, k: m.on[ranked[k]] <= m.on[ranked[k + 1]]
+    )
+
+
+def some_state_on(m, _):
+    m.some = pyo.Constraint(expr=sum(m.on.values()) >= 1)
 
 
 def capped(m, _):
@@ -176,7 +244,7 @@ def least_power(m, problem):
 
 
 def first_always_on(m, _):
-    m.on[m.states.first()].fix(1)
+    m.forced = pyo.Constraint(expr=m.on[m.states.first()] == 1)
 
 
 def unlinked(m, _):
@@ -191,8 +259,8 @@ def signed(m, _):
     m.p.setlb(None)
 
 
-def low_ceiling(m, _):
-    m.ceiling = pyo.Constraint(m.states, rule=lambda m, s: m.r[s] <= 1.5)
+def low_ceiling(m, _, bits=1.5):
+    m.ceiling = pyo.Constraint(m.states, rule=lambda m, s: m.r[s] <= bits)
 
 
 def minimised(m, _):
@@ -210,20 +278,21 @@ def in_other_units(problem, unit):
 
 ONE, TWO = cf.example("example1"), cf.example("example2")
 SHARED, SMALL = TWO.replace(policy="symmetric"), ONE.replace(policy="symmetric", power=1)
-# All its states are usable, but under these coefficients a fade makes one unusable.
-UNEVEN = cf.Problem(cf.DiscreteChannel([[1, 2], [1, 1.5], [2, 3]]), [1, 2], 4, "symmetric")
 UNEVEN = SHARED.replace(coefficients=[1, 2])
 TOTAL = ONE.replace(power=[2, 3], total_power=4)
 
 # The model, the problem, and the verdict or the fault, with the guilty part.
 RIGHT = {
-    "tangents": (tangents, SHARED, "approximate"),
-    "two tangents": (partial(tangents, count=2), UNEVEN, "approximate"),
-    "tangent planes": (partial(tangents, count=3), TWO, "approximate"),
-    "tangents under a peak": (tangents, SHARED.replace(peak_power=3), "approximate"),
-    "chords": (chords, SHARED, "approximate"),
-    "three chords": (partial(chords, count=3), UNEVEN, "approximate"),
-    "levels": (partial(chords, levels=True), SMALL, "approximate"),
+    "tangents": (touching, SHARED, "approximate"),
+    "two tangents": (partial(touching, pieces=2), UNEVEN, "approximate"),
+    "tangents under a peak": (touching, SMALL.replace(peak_power=3), "approximate"),
+    "chords": (with_pieces(chords), SMALL, "approximate"),
+    "levels": (with_pieces(chords, levels=True), SMALL, "approximate"),
+    "many fixed tangents": (without_pieces(touching, 60), SMALL, "approximate"),
+    "fixed tangents": (tangents, SMALL, "inexact"),
+    "fixed tangent planes": (partial(tangents, count=3), ONE, "inexact"),
+    "three fixed chords": (partial(chords, count=3), UNEVEN, "inexact"),
+    "fixed levels": (partial(chords, levels=True), SMALL, "inexact"),
     "logarithms": (logarithms, SMALL, "exact"),
     "log-sum-exp": (one_power, SHARED, "exact"),
     "log-sum-exp with bad states": (one_power, UNEVEN, "exact"),
@@ -233,6 +302,11 @@ RIGHT = {
 }
 WRONG = {
     "small M": (partial(tangents, big_m=3), SHARED, "too_tight", "link"),
+    "small M with pieces": (partial(touching, big_m=20), SMALL, "too_tight", "link"),
+    "few states with more levels": (
+        with_pieces(chords, levels=True, extra=few_states),
+        *(SMALL.replace(power=4), "too_tight", "few"),
+    ),
     "M for one budget": (partial(tangents, big_m=20), TWO, "too_tight", "link"),
     "small M with logarithms": (partial(logarithms, big_m=8), SMALL, "too_tight", "link"),
     "bound": (partial(tangents, extra=capped), TWO, "too_tight", "p"),
@@ -249,15 +323,15 @@ WRONG = {
     "one budget": (partial(tangents, extra=one_budget), TWO, "too_loose", None),
     "negative powers": (partial(tangents, extra=signed), SHARED, "too_loose", "p"),
     "no peak": (partial(tangents, peaks=False), SHARED.replace(peak_power=9), "too_loose", None),
-    "nats": (partial(tangents, scale=math.log(2)), SHARED, "objective", None),
-    "no half": (partial(tangents, scale=2), TWO, "objective", None),
-    "no charge": (partial(tangents, charge=False), SHARED, "objective", None),
-    "no binaries": (partial(tangents, domain=pyo.UnitInterval), SHARED, "objective", None),
-    "ceiling on the rate": (partial(tangents, extra=low_ceiling), SHARED, "objective", "ceiling"),
+    "nats": (partial(touching, scale=math.log(2)), SMALL, "objective", None),
+    "no half": (without_pieces(touching, 60, scale=2), SMALL, "objective", None),
+    "no charge": (partial(touching, charge=False), SMALL, "objective", None),
+    "no binaries": (partial(touching, domain=pyo.UnitInterval), SMALL, "objective", None),
+    "ceiling on the rate": (partial(touching, extra=low_ceiling), SMALL, "objective", "ceiling"),
     "minimised": (partial(tangents, extra=minimised), SHARED, "objective", None),
     "no rate": (partial(tangents, extra=no_cuts), SHARED, "objective", None),
     "no clip": (partial(chords, clip=False), SHARED, "objective", "mix"),
-    "no self-noise": (partial(chords, aligned=True), SHARED, "objective", None),
+    "no self-noise": (with_pieces(chords, aligned=True), SMALL, "objective", None),
     "no clip with logarithms": (partial(logarithms, refund=False), SMALL, "objective", None),
     "no link": (partial(logarithms, extra=unlinked), SMALL, "objective", None),
     "relaxed": (partial(logarithms, domain=pyo.UnitInterval), SMALL, "objective", None),
@@ -271,7 +345,12 @@ WRONG = {
     "plain water-filling": (partial(one_power, form="aligned"), SHARED, "objective", None),
     "all states": (on_all_states, UNEVEN, "objective", None),
     "renormalised": (partial(renormalised, one_power), UNEVEN, "objective", None),
-    "renormalised tangents": (partial(renormalised, tangents), UNEVEN, "objective", None),
+    "renormalised tangents": (
+        with_pieces(partial(renormalised, touching)),
+        UNEVEN,
+        "objective",
+        None,
+    ),
     "no budget": (partial(one_power, budget=0), SHARED, "too_loose", None),
     "free sign": (partial(one_power, nonneg=False), SHARED, "too_loose", "p"),
     "cap": (partial(one_power, extra=lambda p: [p <= 10]), SHARED, "too_tight", "constraints[1]"),
@@ -291,7 +370,7 @@ WRONG = {
 # Right models that strain a solver. Each may also be undecided.
 STRAINING = {
     **{
-        f"{count} even chords": (partial(chords, count=count, bend=1), SMALL, "approximate")
+        f"{count} even chords": (with_pieces(chords, count, bend=1), SMALL, "approximate")
         for count in (2, 4, 8, 16)
     },
     **{
@@ -304,7 +383,7 @@ STRAINING = {
         for build, problem, verdict in (
             (one_power, SMALL, "exact"),
             (own_powers, ONE, "exact"),
-            (tangents, SMALL, "approximate"),
+            (touching, SMALL, "approximate"),
         )
         for unit in (1e-3, 300, 1e4)
     },

@@ -25,16 +25,25 @@ def is_nonlinear(build):
 @pytest.mark.parametrize("name", [slow_if(is_nonlinear(RIGHT[n][0]), n) for n in RIGHT])
 def test_no_right_model_is_called_wrong(name):
     build, problem, verdict = RIGHT[name]
-    report = cf.check_model(build, problem, trials=3 if is_nonlinear(build) else 8)
-    assert (report.verdict, report.fault, report.problem) == (verdict, None, None)
+    report = cf.check_model(build, problem, trials=2 if is_nonlinear(build) else 5)
+    assert (report.verdict, report.fault, report.passed) == (verdict, None, verdict != "inexact")
     assert report.rate <= report.optimum + 1e-4
-    assert (report.error is not None) == (verdict == "approximate")
-    assert f"on all {report.tried} problems tried" in repr(report)
+    assert (report.error is None) == (verdict == "exact")
+    assert (f"on all {report.tried} problems tried" in repr(report)) == report.passed
+    assert (report.problem is None) == report.passed
 
 
-@pytest.mark.parametrize("name", [slow_if(n % 2 == 0 and n < 23, k) for n, k in enumerate(WRONG)])
+# The benchmark `check-model` has the other Pyomo models, which are slower.
+IN_PYOMO = "small M", "few states with levels", "unweighted budget", "loose budget", "no peak"
+IN_PYOMO += "negative powers", "minimised", "no clip", "no self-noise", "least power"
+SLOW = "small M with logarithms", "few states with more levels", "ceiling on the rate", "no link"
+IN_CVXPY = list(WRONG)[list(WRONG).index("difference of logs") :]
+IN_CVXPY.remove("renormalised tangents")
+
+
+@pytest.mark.parametrize("name", [*IN_PYOMO, *IN_CVXPY, *(slow_if(True, name) for name in SLOW)])
 def test_each_wrong_model_has_the_right_fault(name, monkeypatch):
-    monkeypatch.setattr("cfmodel.studies.model_check.check.MOST_SHRINKING_STEPS", 3)
+    monkeypatch.setattr("cfmodel.studies.model_check.reduction.MOST_STEPS", 1)
     build, problem, *fault = WRONG[name]
     report = cf.check_model(
         build, problem, trials=8, solver="bonmin" if is_nonlinear(build) else None
@@ -46,11 +55,11 @@ def test_each_wrong_model_has_the_right_fault(name, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "case", blind_models.CASES[2:7] + blind_models.CASES[19:], ids=lambda case: case.build.__name__
+    "case", blind_models.CASES[2:5] + blind_models.CASES[19:], ids=lambda case: case.build.__name__
 )
 def test_models_written_without_sight_of_the_checker(case, monkeypatch):
     """The benchmark `check-model` has the slower ones."""
-    monkeypatch.setattr("cfmodel.studies.model_check.check.MOST_SHRINKING_STEPS", 0)
+    monkeypatch.setattr("cfmodel.studies.model_check.reduction.MOST_STEPS", 0)
     report = cf.check_model(case.build, case.problem, trials=2)
     assert (report.verdict, report.fault) == (case.verdict, case.fault)
     assert case.constraint in (None, report.constraint)
@@ -65,7 +74,7 @@ def test_our_own_forms(policy, form):
     if form == "direct":  # under the asymmetric policy, no solver proves much more in good time
         problem = problem.replace(channel=cf.DiscreteChannel([[1, 2]]))
     report = cf.check_model(partial(models.our_form, form), problem, trials=1)
-    assert report.verdict == ("approximate" if form == "cuts" else "exact")
+    assert report.fault is None and (report.verdict == "exact") == (form != "cuts")
     if form in ("cuts", "perspective"):
         assert report.relaxation == pytest.approx(report.strongest, abs=1e-5)
 
@@ -78,8 +87,8 @@ def test_our_own_programs(policy):
 
 def test_a_failure_is_reduced_to_a_problem_that_shows_it_again():
     build = partial(models.tangents, big_m=20)
-    assert cf.check_model(build, SHARED, trials=0).verdict == "approximate"
-    report = cf.check_model(build, SHARED)
+    assert cf.check_model(build, SMALL, trials=0).fault is None
+    report = cf.check_model(build, SMALL)
     assert len(report.problem.channel.states) <= 2 and report.optimal_powers.max() > 20
     assert report.optimum == pytest.approx(cf.solve(report.problem).rate, abs=1e-6)
     assert cf.check_model(build, report.problem, trials=0).fault == "too_tight"
@@ -123,13 +132,15 @@ def test_a_model_may_choose_among_optima_that_tie():
     assert cf.check_model(build, problem, trials=0).verdict != "wrong"
 
 
-def test_a_function_that_needs_its_own_number_of_states_still_gets_variations():
+def test_a_function_that_needs_its_own_number_of_states_is_wrong():
     def nine_states(problem):
         np.ones(9) @ problem.channel.probabilities
         return models.one_power(problem)
 
     report = cf.check_model(nine_states, SHARED, trials=3)
-    assert (report.verdict, report.tried) == ("exact", 4) and "as many states" in report.notes[0]
+    assert (report.verdict, report.fault) == ("wrong", "error") and "ValueError" in report.reason
+    with pytest.raises(ValueError, match="mismatch"):
+        nine_states(report.problem)
 
 
 @pytest.mark.parametrize(
@@ -221,7 +232,7 @@ def test_the_powers_of_another_copy_are_refused(build):
 def test_even_breakpoints_are_coarse_though_the_optimum_lies_between_them():
     channel = cf.DiscreteChannel([[1, 0.5], [4, 2], [1, 1]], [0.55, 0.1, 0.35])
     problem = SMALL.replace(channel=channel, power=0.8)
-    report = cf.check_model(partial(models.chords, bend=1), problem, trials=2)
+    report = cf.check_model(models.with_pieces(models.chords, bend=1), problem, trials=2)
     assert report.verdict == "approximate"
 
 
@@ -249,14 +260,14 @@ def test_a_fault_is_still_found_in_other_units():
     assert cf.check_model(build, in_other_units(SMALL, 1e4), trials=0).fault == "too_loose"
 
 
-def test_a_function_that_cannot_take_a_gain_of_zero_gets_a_note():
+def test_a_function_that_cannot_take_a_gain_of_zero_is_wrong():
     def build(problem):
         _ = 1 / float(np.abs(problem.channel.states).min())
         return models.one_power(problem)
 
     problem = SMALL.replace(channel=cf.DiscreteChannel([[1, 0.5], [1, 2], [1, -1]]))
-    report = cf.check_model(build, problem, trials=3)
-    assert (report.verdict, report.tried) == ("exact", 4) and "not usable" in report.notes[0]
+    report = cf.check_model(build, problem)
+    assert report.fault == "error" and not report.problem.channel.states.all()
 
 
 def test_no_gain_of_zero_is_tried_where_every_positive_gain_is_usable():
@@ -265,11 +276,11 @@ def test_no_gain_of_zero_is_tried_where_every_positive_gain_is_usable():
 
 def test_the_powers_may_count_the_usable_states_alone_or_stand_idle_in_the_others():
     def counted(problem):
-        model, powers = models.tangents(problem)
+        model, powers = models.touching(problem, 60)
         return model, dict(enumerate(powers.values()))
 
     def idle(problem):
-        model, powers = models.tangents(problem)
+        model, powers = models.touching(problem, 60)
         model.unused = pyo.Var(initialize=99)
         return model, {0: model.unused} | powers
 

@@ -16,17 +16,18 @@ from cfmodel.solvers.table import CONVEX_SOLVERS, SOLVERS
 from cfmodel.studies.model_check.dcp import first_broken_rule, shown
 from cfmodel.studies.model_check.residuals import read_answer
 from cfmodel.studies.model_check.subject import AS_WRITTEN, CONSTRAINT, Changes, Part, Run
-from cfmodel.studies.own_model import SHAPE, by_place, rows_for
+from cfmodel.studies.own_model import ONLY_NUMBERS, SHAPE, by_place, rows_for
 
 TOLERANCE = 1e-4  # an unscaled program is good to about a tenth of this
 CAUTION = 100  # times the shortfall, which is only an estimate, where that is large
+EACH_PART = 10  # entries take as long to compile as one more variable or constraint
 LOGARITHMS = ("log", "exp", "entr", "kl_div", "rel_entr", "xexp", "perspective")
 
 
 class CvxpySubject:
     """See `Subject`."""
 
-    chooses_states = False
+    chooses_states = is_balanced = False
 
     def __init__(
         self, name: str, program: Any, powers: Any, problem: Problem, options: Options
@@ -34,11 +35,13 @@ class CvxpySubject:
         _refuse_adaptive(problem)
         self._program, self._shape = program, problem.discrete.states.shape
         self._places, self._powers, self.has_unheld_powers = _as_vector(name, powers, problem)
-        self._name = name
+        self._name, goal = name, program.objective.expr
         if not _ids(self._powers) <= _ids(program):
             raise HeuristicError(
                 f"The powers use a variable that is not in the CVXPY problem. {SHAPE}"
             )
+        if any(each.is_constant() and np.any(each.value) for each in (self._powers, goal)):
+            raise HeuristicError(f"{name} {ONLY_NUMBERS}")
         self._seconds = options.time_limit or math.inf
         self._sense = 1 if isinstance(program.objective, cp.Maximize) else -1
         if unset := [each.name() for each in program.parameters() if each.value is None]:
@@ -49,6 +52,8 @@ class CvxpySubject:
         )
         self.can_hold_powers = bool(self._powers.is_affine())
         self.has_integers = program.is_mixed_integer()
+        parts = (*program.variables(), *program.constraints)
+        self.size = sum(each.size + EACH_PART for each in parts)
         self.solver = _solver_for(options, has_integers=self.has_integers)
         least = 10 * CONVEX_SOLVERS.get(self.solver, 1e-5)
         self.tolerance = max(options.tolerance or TOLERANCE, least)
@@ -61,7 +66,7 @@ class CvxpySubject:
             )
         left_out = {id(member) for part in changes.without for member in part.members}
         constraints = [each for each in self._program.constraints if id(each) not in left_out]
-        goal = self._sense * self._program.objective.expr
+        goal = self._sense * cp.sum(self._program.objective.expr)  # it may have the shape (1,)
         if changes.box:
             least, most = changes.box
             is_kept = least <= 0  # by a power that is left out
@@ -84,6 +89,9 @@ class CvxpySubject:
             Part(self._name_of(number), CONSTRAINT, [row], _what_is_capped(row, rates))
             for number, row in rows
         ]
+
+    def name_of(self, part: Part, member: Any) -> str:
+        return part.name
 
     def describe(self, part: Part, member: Any) -> str:
         return f"{part.name}, which says {shown(member)}"

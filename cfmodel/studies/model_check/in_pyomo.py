@@ -1,8 +1,10 @@
 """A Pyomo model under examination."""
 
 import contextlib
+import functools
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, Literal
 
@@ -47,6 +49,7 @@ class PyomoSubject:
             for node in operations(row.body)
         )
         self.has_integers = bool(copy.sos) or any(each.is_integer() for each in copy.names)
+        self.size, self.is_balanced = len(copy.rows) + len(copy.names) + 1, not copy.curved
         finest = solver_named(solver_name(options.solver, None), settings).tolerance
         usual = NONLINEAR_TOLERANCE if copy.curved else LINEAR_TOLERANCE
         self.tolerance, self.solver = max(options.tolerance or usual, 4 * finest), ""
@@ -71,11 +74,14 @@ class PyomoSubject:
         return self._read(found, changes)
 
     def parts(self) -> list[Part]:
-        groups: dict[tuple[str, str], list[Any]] = {}
+        return self._parts
+
+    @functools.cached_property
+    def _parts(self) -> list[Part]:
+        groups: dict[tuple[Any, ...], list[Any]] = {}
         rows = list(self._model.component_data_objects(pyo.Constraint, active=True))
         for row in sorted(rows, key=lambda row: not row.equality):
-            is_listed = isinstance(row.parent_component(), pyo.ConstraintList)
-            groups.setdefault((row.name if is_listed else _family(row), CONSTRAINT), []).append(row)
+            groups.setdefault((_family(row), CONSTRAINT, *_pattern(row)), []).append(row)
         for variable in self._model.component_data_objects(pyo.Var):
             if variable.fixed:
                 groups.setdefault((_family(variable), FIXING), []).append(variable)
@@ -85,8 +91,11 @@ class PyomoSubject:
         rates = {id(variable) for variable in terms.linear_vars}
         return [
             Part(name, kind, members, _what_is_capped(members, kind, rates))
-            for (name, kind), members in groups.items()
+            for (name, kind, *_), members in groups.items()
         ]
+
+    def name_of(self, part: Part, member: Any) -> str:
+        return str(member.name) if _is_listed(member) else part.name
 
     def describe(self, part: Part, member: Any) -> str:
         if part.kind == CONSTRAINT:
@@ -125,9 +134,6 @@ class PyomoSubject:
         for part in changes.without:
             for member in part.members:
                 undo.enter_context(_left_out(member, part.kind))
-        for variable in self._model.component_data_objects(pyo.Var):
-            if changes.integers != "free" and variable.is_integer() and not variable.fixed:
-                undo.enter_context(_made(variable, changes.integers))
         places = self._own.places
         if changes.charges is not None:
             paid = sum(float(changes.charges[place].sum()) * p for place, p in places.items())
@@ -148,7 +154,10 @@ class PyomoSubject:
 
 def _what_is_capped(
     members: list[Any], kind: str, rates: set[int]
-) -> Literal["rate", "other"] | None:
+) -> Literal["rate", "other", "choice"] | None:
+    held = (variables_in(each.body) if kind == CONSTRAINT else [each] for each in members)
+    if all(variable.is_integer() for variables in held for variable in variables):
+        return "choice"
     capped = []
     for member in members:
         if kind == CONSTRAINT and not member.equality and member.body.polynomial_degree() == 1:
@@ -178,16 +187,6 @@ def _left_out(member: Any, kind: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _made(variable: Any, state: str) -> Iterator[None]:
-    """An integer variable, "relaxed" or "fixed"."""
-    with _domain_kept(variable):
-        held = round(variable.value or 0)
-        variable.bounds = (held, held) if state == "fixed" else variable.bounds
-        variable.domain = pyo.Reals
-        yield
-
-
-@contextlib.contextmanager
 def _domain_kept(variable: Any) -> Iterator[None]:
     domain, bounds = variable.domain, variable.bounds
     try:
@@ -198,6 +197,18 @@ def _domain_kept(variable: Any) -> Iterator[None]:
 
 def _signed(bounds: Any) -> Any:
     return zip(bounds, (-1, 1), strict=True)
+
+
+def _is_listed(member: Any) -> bool:
+    return isinstance(member.parent_component(), pyo.ConstraintList)
+
+
+def _pattern(row: Any) -> tuple[Any, ...]:
+    """One list may hold rows of several kinds. They differ in their variables or their sense."""
+    if not _is_listed(row):
+        return ()
+    counts = Counter(id(each.parent_component()) for each in variables_in(row.body))
+    return row.equality, frozenset((family, count > 1) for family, count in counts.items())
 
 
 def _family(member: Any) -> str:

@@ -28,8 +28,9 @@ class Part(NamedTuple):
     kind: str  # CONSTRAINT, BOUNDS or FIXING
     members: Sequence[Any]  # of an indexed component
     # If it only limits one quantity, as a bound or a big M does: whether that is a rate, which
-    # the objective adds up as it is, or something from which a rate follows.
-    caps: Literal["rate", "other"] | None = None
+    # the objective adds up as it is, or something from which a rate follows. A part that holds
+    # only integers limits a choice.
+    caps: Literal["rate", "other", "choice"] | None = None
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,6 @@ class Changes:
     box: tuple[Floats, Floats] | None = None  # the least and the most powers
     charges: Floats | None = None  # taken from the objective for each unit of each power
     without: Sequence[Part] = field(default_factory=tuple)
-    integers: Literal["free", "relaxed", "fixed"] = "free"  # fixed at their last values
 
 
 AS_WRITTEN = Changes()
@@ -53,6 +53,8 @@ class Subject(Protocol):
     chooses_states: bool  # whether it is held against DP1, or else DP2
     has_logarithm: bool  # without one, a model can only come near the rate
     has_integers: bool
+    size: int  # about how many variables and constraints it has
+    is_balanced: bool  # whether its solver gets it in units that suit it
     can_hold_powers: bool  # at given values, or put a charge on them
     has_unheld_powers: bool  # in states that DP2 leaves out
 
@@ -61,6 +63,9 @@ class Subject(Protocol):
 
     def parts(self) -> list[Part]:
         """All that could be left out, from the least likely to be at fault to the most."""
+
+    def name_of(self, part: Part, member: Any) -> str:
+        """What its author calls the part that has this member."""
 
     def describe(self, part: Part, member: Any) -> str:
         """One member of a part, as its author would recognise it."""

@@ -32,8 +32,8 @@ class Truth:
             best = solve(plain) if chooses_states else solve_support(plain)
         except Interrupted:
             raise KeyboardInterrupt from None
-        assert best.powers is not None and best.prices is not None
-        self.powers, self.prices = best.powers, best.prices
+        assert best.powers is not None
+        self.powers = best.powers
         self.optimum = best.rate if best.objective is None else best.objective
         self.is_proved = not chooses_states or best.status == "optimal"
 
@@ -42,6 +42,12 @@ class Truth:
         """Whether two states have the same gains in some order, so that other optima may exist."""
         gains = np.sort(np.abs(self.problem.discrete.states), axis=1)
         return self._chooses_states and len(np.unique(gains, axis=0)) < len(gains)
+
+    @property
+    def reach(self) -> Floats:
+        """Powers above any that a budget allows in each state."""
+        chances = self.problem.discrete.probabilities[:, None]
+        return np.asarray(2 * self.problem.budgets / np.where(chances > 0, chances, 1))
 
     def rate(self, powers: Floats) -> float:
         """Their average rate, clipped for DP1 and not for DP2."""

@@ -1,7 +1,8 @@
 """A second look, in the usual units, at what a model shows on very large or small gains.
 
 Gains times k and powers over k² change no rate. But a solver's tolerances are absolute, so at a
-budget of 1e-6 a power that it takes for 0 can earn a whole bit.
+budget of 1e-6 a power that it takes for 0 can earn a whole bit. A linear Pyomo model needs
+no second look, since `solve_model` scales it.
 """
 
 import math
@@ -35,22 +36,24 @@ def in_unit(problem: Problem, unit: float) -> Problem:
 
 def holds_in_any_unit(found: Evidence) -> bool:
     """Whether no tolerance can explain it. A typed-in number is wrong in some units only."""
+    if found.subject.is_balanced:
+        return True
     if found.kind == "too_loose" and found.free.powers is not None:
         return found.truth.breach(found.free.powers, PLAIN_BREACH) is not None
     if found.kind == "too_tight":
         return found.falls_short
-    return found.kind in ("exact", "not_dcp") or found.timed_out
+    return found.kind in ("exact", "approximate", "not_dcp") or found.timed_out
 
 
 def confirmed(found: Evidence, rescaled: Evidence | None) -> Evidence:
     """What is left of the evidence, given the evidence on the same problem in the usual units."""
     if rescaled is not None and rescaled.kind == found.kind == "too_tight":
         return found
-    if rescaled is not None and rescaled.kind in ("objective", "levels", "too_loose"):
+    if rescaled is not None and rescaled.kind in ("objective", "inexact", "too_loose"):
         return replace(rescaled, in_own_units=found)
     seen = found.reason
     if found.kind != "undecided":
         seen = f"In these units, {found.subject.solver}'s tolerances may explain what it missed by."
-    if rescaled is not None and rescaled.kind == "exact":
-        seen += " With the gains scaled to about 1, and the budgets to match, it is exact."
+    if rescaled is not None and rescaled.kind in ("exact", "approximate"):
+        seen += f" With gains of about 1, and budgets to match, it is {rescaled.kind}."
     return replace(found, kind="undecided", misses=(), constraint=None, reason=seen)

@@ -51,6 +51,8 @@ from .studies.compare import compare as compare
 from .studies.curves import Sweep as Sweep
 from .studies.graphs import dominance_graph as dominance_graph, search_tree as search_tree
 from .studies.model_check.check import check_model as check_model
+from .studies.model_check.marking import mark as mark
+from .studies.model_check.problems import marking_problems as marking_problems
 from .studies.schemes.reference import reference_rates as reference_rates
 from .studies.solvers import compare_solvers as compare_solvers
 from .studies.sweep import sweep as sweep

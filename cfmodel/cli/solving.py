@@ -21,6 +21,7 @@ from cfmodel.cli.flags import (
     listed,
     number_list,
 )
+from cfmodel.cli.marking import check_model
 from cfmodel.files.atomic import write_text
 from cfmodel.files.documents import read_document
 from cfmodel.files.results import PICTURES, TABLE_SUFFIXES, allocation_suffixes, as_json, save
@@ -269,7 +270,7 @@ def check(
     if model is not None:
         if support is not None:
             raise InputError("support: a model is judged on all usable states. Leave it out.")
-        return _check_model(context, file, model, **for_model)
+        return check_model(context, file, model, **for_model)
     if for_model:
         raise InputError(
             f"{min(for_model)}: it goes with --model. Add --model, or leave this option out."
@@ -280,24 +281,6 @@ def check(
     checked = check_support(problem, states, cells=context.flags["cells"], **context.options())
     context.origin = checked.problem.channel.origin
     return checked
-
-
-def _check_model(
-    context: Context, file: Path, model: str, output: Path | None = None, **choices: Any
-) -> Any:
-    from cfmodel.studies.model_check.check import check_model
-
-    problem, build, settings = context.problem(file), context.function(model), context.settings()
-    choices |= {name: context.flags[name] for name in ("time_limit", "tolerance")}
-    choices.setdefault("solver", context.flags["convex_solver"])
-    if output:
-        context.will_write(output, (".toml", ".json"))
-    with task_progress("Problems") as progress:
-        report = check_model(build, problem, settings=settings, progress=progress, **choices)
-    if output and report.problem:
-        save(report.problem, output)
-        tell("Saved", str(output))
-    return report
 
 
 def verify(

@@ -32,12 +32,12 @@ import cfmodel as cf
 problem = cf.example("example1")
 h, f, a = problem.channel.states, problem.channel.probabilities, problem.coefficients
 
-y, t = cp.Variable(4), cp.Variable(4)
-u, p = cp.Variable((4, 2)), cp.Variable((4, 2))
+y, t = cp.Variable(len(f)), cp.Variable(len(f))
+u, p = cp.Variable(h.shape), cp.Variable(h.shape)
 constraints = [f @ p <= problem.power]
-for m in range(4):
+for m in range(len(f)):
     constraints.append(t[m] + cp.sum_squares(a * y[m] - cp.multiply(h[m], u[m])) <= 1)
-    constraints += [cp.quad_over_lin(u[m, user], t[m]) <= p[m, user] for user in range(2)]
+    constraints += [cp.quad_over_lin(u[m, user], t[m]) <= p[m, user] for user in range(len(a))]
 value = cp.Problem(cp.Maximize(f @ cp.log(y) / np.log(2)), constraints).solve("CLARABEL")
 
 library = cf.solve_support(problem)

@@ -15,6 +15,7 @@ from scipy import optimize, stats
 import cfmodel as cf
 from tests.helpers import lesson_references as reference
 from tests.helpers.lesson_references import BITS, Instance, curves, geometry, instance, rate
+from tests.helpers.lessons import lesson
 from tests.helpers.support import example
 
 seeds = pytest.mark.parametrize("seed", range(4))
@@ -48,9 +49,10 @@ def relaxed(model, solver=None):
 @seeds
 def test_the_symmetric_rate_its_start_its_zero_and_its_limit(seed):
     h, a = any_states(seed)
-    (A, g, _, e), powers = geometry(h, a), np.linspace(0, 50, 200)
-    rates, good = curves(h, a, powers), g > e
-    assert rates == approx(0.5 * np.log2((1 + np.outer(powers, g)) / (A + np.outer(powers, e))))
+    own, powers = lesson(1, "A g e rate", states=h, a=a), np.linspace(0, 50, 200)
+    A, g, e = own.A, own.g, own.e
+    rates, good = own.rate(powers[:, None]), g > e
+    assert rates == approx(curves(h, a, powers))
     assert rates[0] == approx(-0.5 * np.log2(A))
     assert np.diff(rates, 2, axis=0).max() < 1e-12
     misaligned = e > 1e-2
@@ -79,7 +81,9 @@ def test_plain_water_filling_loses_on_the_channel_of_lesson_1():
         f @ rate(h, a, reference.plain_water_filling(1 / gains, f, 2)[:, None])
         for gains in (h[:, 0] ** 2, (h**2).sum(axis=1))
     ]
-    assert earned[0] == approx(0.763, abs=5e-4)
+    own = lesson(1, "states a problem single best floors level plain")
+    assert own.plain == approx(earned[0]) == approx(0.763, abs=5e-4)
+    assert own.best.rate == approx(0.802, abs=5e-4)
     assert earned[1] < earned[0]
     assert reference.fixed_support(h, f, a, 2)[0] == approx(0.802, abs=5e-4)
 
@@ -97,6 +101,9 @@ def test_a_state_buys_until_its_slope_is_the_price_which_is_the_worth_of_budget(
     assert slopes[buys] == approx(price, rel=1e-3)
     assert (slopes[~buys] <= price).all()
     assert f @ P == approx(budget)
+    own = lesson(2, "h A e demand price", problem=problem_of(case))
+    assert own.price == approx(price, rel=1e-3)
+    assert own.demand(own.price) == approx(P, abs=1e-3)
 
 
 @seeds
@@ -115,6 +122,10 @@ def test_one_user_pours_to_one_level_and_leaves_higher_floors_dry(seed):
 @seeds
 def test_the_three_spellings_are_one_function(seed):
     (h, a), (P, B) = any_states(seed), np.random.default_rng(seed).uniform(0.1, 20, 2)
+    own, pairs = lesson(3, "rejected fragile sound"), np.abs(h[:, :2])
+    (_, g, _, e), share = geometry(pairs, ONES), cp.Constant(np.full(len(h), P / B))
+    for form in (own.rejected, own.fragile, own.sound):
+        assert form(share, B * g, B * e).value == approx(curves(pairs, ONES, P)[0] / BITS, abs=1e-6)
     (A, g, c, e), nats = geometry(h, a), curves(h, a, P)[0] / BITS
     N, theta = (1 + g * P) / (1 + g * B), e * (1 + g * B) / (g * (A + e * B))
     assert np.log(g / e - c / e / (A + e * P)) == approx(nats, abs=1e-6)
@@ -127,12 +138,8 @@ def test_the_three_spellings_are_one_function(seed):
 
 def cone_value(h, f, a, budget):
     """Lesson 4's program."""
-    y, t, u, p = (cp.Variable(shape) for shape in (len(f), len(f), h.shape, h.shape))
-    constraints = [f @ p <= budget]
-    for m in range(len(f)):
-        constraints.append(t[m] + cp.sum_squares(a * y[m] - cp.multiply(h[m], u[m])) <= 1)
-        constraints += [cp.quad_over_lin(u[m, user], t[m]) <= p[m, user] for user in range(len(a))]
-    return cp.Problem(cp.Maximize(f @ cp.log(y) / np.log(2)), constraints).solve("CLARABEL")
+    problem = problem_of(Instance(h, f, a, budget), "asymmetric")
+    return lesson(4, "h y u constraints value", problem=problem).value
 
 
 @seeds
@@ -142,7 +149,9 @@ def test_the_rate_is_that_of_the_best_receiver(seed):
         found = optimize.minimize_scalar(
             lambda alpha, x: alpha**2 + ((a - alpha * x) ** 2).sum(), args=(gains * np.sqrt(p),)
         )
-        assert -0.5 * np.log2(found.fun) == approx(rate(gains, a, p))
+        state = cf.Problem(cf.DiscreteChannel([gains]), a, 1)
+        assert -0.5 * np.log2(found.fun) == approx(state.state_rates([p])[0])
+        assert state.state_rates([p])[0] == approx(rate(gains, a, p))
 
 
 @seeds
@@ -161,6 +170,7 @@ def test_with_mixed_signs_no_power_earns_but_the_cone_would():
         mixed = h[np.abs(np.sign(h * a).sum(axis=1)) < len(a)]
         powers = np.random.default_rng(seed).lognormal(0, 3, (300, *mixed.shape))
         assert rate(mixed, a, powers).max() <= 0
+        assert not len(cf.Problem(cf.DiscreteChannel(mixed), a, 1).usable)
 
 
 @seeds
@@ -171,6 +181,10 @@ def test_more_power_harms_only_beyond_alignment_and_the_rising_part_is_concave(s
     rates = rate(h[0], a, np.column_stack([np.full(len(others), sent), others]))
     assert aligned < others[rates.argmax()] < others[-1]
     assert np.diff(np.maximum.accumulate(rates), 2).max() < 1e-12 < np.diff(rates, 2).max()
+    state, powers = cf.Problem(cf.DiscreteChannel(h), a, 1), others[::200] * 4 / sent
+    own = lesson(4, "rates best_so_far", state=state, powers=powers)  # there, user 0 sends 4
+    assert own.rates == approx(rate(h[0], a, np.column_stack([np.full(len(powers), 4), powers])))
+    assert np.diff(own.best_so_far, 2).max() < 1e-12 < np.diff(own.rates, 2).max()
 
 
 @seeds
@@ -195,6 +209,7 @@ def test_the_asymmetric_profit_is_a_concave_search_in_t(seed):
     value, t = reference.maximum(lambda t: -np.log(d(t)) - t, 0, 1)
     profit, powers = reference.asymmetric_profit(h, a, prices)
     assert BITS * value == approx(profit, abs=1e-7)
+    assert cf.profits(cf.Problem(cf.DiscreteChannel([h]), a, 1), prices) == approx(profit, abs=1e-7)
     assert a**2 * t / ((t + v) ** 2 * h**2 * d(t)) == approx(powers, rel=1e-3)
     assert np.diff([np.log(d(t)) for t in np.linspace(0, 2, 50)], 2).min() > 0
 
@@ -216,7 +231,9 @@ def test_the_profit_under_peaks_and_its_bound_by_surcharges(seed):
 
     profit = reference.asymmetric_profit(h, a, prices, peaks)[0]
     assert reference.maximum(earned, 1e-9, 1)[0] == approx(profit, abs=1e-7)
-    assert profit <= reference.asymmetric_profit(h, a, prices + surcharges)[0] + surcharges @ peaks
+    state = cf.Problem(cf.DiscreteChannel([h]), a, 1)
+    assert cf.profits(state.replace(peak_power=peaks), prices) == approx(profit, abs=1e-7)
+    assert profit <= cf.profits(state, prices + surcharges)[0] + surcharges @ peaks
 
 
 @seeds
@@ -254,6 +271,8 @@ def test_the_strong_relaxation_is_time_sharing_under_the_limit_on_a_state_s_powe
 def test_on_example_2_at_a_low_budget_the_strong_relaxation_is_zero():
     h, f, a, budget = case = case_of(example("example2", "symmetric", 0.02))
     assert reference.strong_relaxation(*case, np.geomspace(0.05, 50, 400)) == approx(0, abs=1e-9)
+    own, prices = lesson(5, "profits common_model strong"), np.geomspace(0.05, 50, 40).tolist()
+    assert relaxed(own.strong(problem_of(case), prices)) == approx(0, abs=1e-6)
     assert reference.time_sharing(*case)[0] == approx(0.042, abs=5e-4)
     assert rate(h, a, (budget / f)[:, None]).max() < 0  # no state earns within its limit
 
@@ -280,6 +299,11 @@ def test_the_tangents_at_its_own_price_are_exact_for_a_support(seed):
 @seeds
 def test_the_perspective_is_concave_and_under_the_direct_form_and_each_cut(seed):
     (h, _, a, _), rng = instance(seed, states=1), np.random.default_rng(seed)
+    own, (_, *shape) = lesson(9, "EPSILON direct perspective"), geometry(h[0], ONES)
+    for on, sent in rng.uniform(0.01, 1, (20, 2)).tolist():  # its coefficients are (1, 1)
+        shared, whole = on * rate(h[0], ONES, sent / on), rate(h[0], ONES, sent) + (1 - on) / 2
+        assert own.perspective(sent, on, *shape[::2]) == approx(shared, abs=1e-5)
+        assert own.direct(sent, on, *shape[::2]) == approx(whole)
     (A, g, _, e), h = geometry(h[0], a), h[0]
     z, P = rng.uniform(0, 1, (2, 500)), rng.exponential(2, (2, 500))
 
@@ -443,11 +467,17 @@ def test_the_signs_of_the_gains_are_the_best_equation_with_no_zero(seed):
     p = np.random.default_rng(seed).lognormal(1, 2, h.shape)
     ones = rate(np.abs(h), np.ones(len(a)), p / a**2)
     assert (ones.clip(0) >= rate(h, a, p).clip(0) - 1e-9).all()
+    fixed = cf.Problem(cf.DiscreteChannel(h[:12]), a, 2)
+    signs = fixed.replace(channel=cf.DiscreteChannel(np.abs(h[:12])), coefficients=[1] * len(a))
+    best = cf.solve(fixed.replace(coefficients="adaptive")).rate
+    assert cf.solve(fixed).rate - 1e-6 <= best == approx(cf.solve(signs).rate, abs=2e-6)
 
 
 def test_an_equation_with_a_zero_can_beat_all_ones():
     h, f = np.array([[3.0, 0.5]]), np.ones(1)
     assert rate(h[0], np.array([1, 0]), [2, 0]) > reference.fixed_support(h, f, ONES, 2, 2)[0]
+    single = cf.Problem(cf.DiscreteChannel(h), [1, 0], 2)
+    assert cf.solve(single).rate > cf.solve(single.replace(coefficients="adaptive")).rate
 
 
 @seeds
@@ -475,7 +505,9 @@ def test_the_orderings_disagree_exactly_where_two_curves_cross(seed):
     zeros = (a @ a - 1) / (g - e)
     rates = curves(h, a, [*zeros, *np.geomspace(1e-2, 1e9, 200)]).clip(0)
     ahead = (rates[:, :, None] > rates[:, None, :] + 1e-9).any(axis=0)
-    first, second = (np.subtract.outer(score, score) for score in (g - e, g / e))
+    problem = cf.Problem(cf.DiscreteChannel(h), a, 1, "symmetric")
+    ranks = (np.argsort(cf.order_states(problem, ordering)) for ordering in (1, 2))
+    first, second = (np.subtract.outer(rank, rank) for rank in ranks)
     assert ((ahead & ahead.T) == (first * second < 0)).all()
     assert (ahead & ahead.T).any()
 

@@ -31,6 +31,7 @@ BENCHMARKS = {
     "decibels": judging.against_bisection,
     "octave": judging.audit_in_octave,
     "check-model": models.known_models,
+    "check-time": models.time_to_judge,
     "release": release.against_release,
     "jobs": release.whole_jobs,
     "tied": hard_cases.tied_states,

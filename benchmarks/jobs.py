@@ -83,6 +83,14 @@ def rayleigh_sweep() -> Result:
     return seconds, _answers(curves.to_dict()["points"])
 
 
+def judged_model(name: str) -> Result:
+    """The verdicts differ between releases, so only the time counts."""
+    from tests.helpers.student_models import RIGHT, WRONG
+
+    build, problem, *_ = (RIGHT | WRONG)[name]
+    return _timed(functools.partial(cf.check_model, build, problem))[0], {}
+
+
 def _rayleigh_users(count: int) -> cf.Problem:
     channel = cf.ContinuousChannel([stats.rayleigh(scale=0.70710678)] * count)
     return cf.Problem(channel, [1] * count, "10 dB")

@@ -4,10 +4,23 @@ import statistics
 import time
 
 import cfmodel as cf
-from benchmarks.measure import Rows
+from benchmarks.measure import GOAL_HEADER, Rows, within
+from benchmarks.release import workers
 from cfmodel.layout.display import duration
 from tests.helpers import blind_models
 from tests.helpers.student_models import RIGHT, STRAINING, WRONG
+
+RELEASE = "aebdcc9"
+
+
+def time_to_judge() -> Rows:
+    """Every third model, in turns with the release. A first model pays for the imports."""
+    yield GOAL_HEADER
+    with workers(RELEASE) as both:
+        names = ["loose budget", "cap", *list(RIGHT | WRONG)[::3]]
+        times = [[worker(f"judged_model({name!r})").cost for worker in both] for name in names][2:]
+    medians = map(statistics.median, zip(*times, strict=True))
+    yield within(f"the median time to judge {len(times)} models", *medians, 2)
 
 
 def known_models() -> Rows:

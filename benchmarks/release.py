@@ -34,7 +34,7 @@ Worker = Callable[[str], Run]  # from a call of a function in `jobs.py`
 
 def against_release() -> Rows:
     yield GOAL_HEADER
-    with _workers(FORMAT_1) as both:
+    with workers(FORMAT_1) as both:
         cases = [_in_turns(both, f"reference_case({n})") for n in range(len(discrete_cases()))]
         title, (new, old) = f"{len(cases)} reference cases", zip(*cases, strict=True)
         yield within(f"{title}, in all", sum(new), sum(old), GOAL)
@@ -48,7 +48,7 @@ def against_release() -> Rows:
 
 def whole_jobs() -> Rows:
     yield GOAL_HEADER
-    with _workers(FORMAT_2) as both:
+    with workers(FORMAT_2) as both:
         for title, call, goal, rounds in (
             ("`exhaustive` on Example 2, symmetric", "exhaustive('symmetric')", 50, ROUNDS),
             ("`exhaustive` on Example 2, asymmetric", "exhaustive('asymmetric')", 20, ROUNDS),
@@ -82,7 +82,7 @@ def _in_turns(both: tuple[Worker, Worker], call: str, rounds: int = ROUNDS) -> t
 
 
 @contextlib.contextmanager
-def _workers(release: str) -> Iterator[tuple[Worker, Worker]]:
+def workers(release: str) -> Iterator[tuple[Worker, Worker]]:
     """One for this tree, and one for the release."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(

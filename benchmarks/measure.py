@@ -6,8 +6,6 @@ import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 
-from cfmodel.layout.display import duration
-
 Rows = Iterator[list[str]]
 
 GOAL_HEADER = ["work", "measured", "goal", "met"]
@@ -53,19 +51,25 @@ def python(*arguments: str) -> str:
 
 def faster(work: str, ours: float, theirs: float, goal: float) -> list[str]:
     """A row for "at least `goal` times faster"."""
-    measured = f"{theirs / ours:,.1f}× faster ({duration(ours)} against {duration(theirs)})"
+    measured = f"{theirs / ours:,.1f}× faster ({_against(ours, theirs)})"
     return [work, measured, f"≥ {goal:,g}×", _verdict(theirs / ours >= goal)]
 
 
 def within(work: str, ours: float, unit: float, goal: float) -> list[str]:
     """A row for "at most `goal` times as long"."""
-    measured = f"{ours / unit:.2f}× ({duration(ours)} against {duration(unit)})"
+    measured = f"{ours / unit:.2f}× ({_against(ours, unit)})"
     return [work, measured, f"≤ {goal:g}×", _verdict(ours / unit <= goal)]
 
 
 def under(work: str, value: float, goal: float, unit: str) -> list[str]:
     """A row for "at most `goal`"."""
     return [work, f"{value:.3g}{unit}", f"≤ {goal:g}{unit}", _verdict(value <= goal)]
+
+
+def _against(ours: float, theirs: float) -> str:
+    from cfmodel.layout.display import duration  # earlier releases load this file, and lack that
+
+    return f"{duration(ours)} against {duration(theirs)}"
 
 
 def _verdict(is_met: bool) -> str:

@@ -71,7 +71,7 @@ def for_each_user(problem: Problem, limit: Any) -> list[float]:
     return [*map(float, np.full(problem.channel.users, math.inf if limit is None else limit))]
 
 
-def _budget_worth(problem: Problem, prices: list[float]) -> Ball:
+def budget_worth(problem: Problem, prices: list[float]) -> Ball:
     """An upper bound on Σ price × average power, over all that keep the budgets and the total."""
     budgets, total = for_each_user(problem, problem.power), problem.total_power
     if problem.policy == "symmetric":
@@ -95,9 +95,10 @@ def common_budget(problem: Problem) -> Ball:
     return share if problem.power is None else share.min(budget)
 
 
-def _check_allocation(problem: Problem, proof: Proof) -> None:
-    channel, powers = problem.discrete, proof.powers
-    require(powers.shape == channel.states.shape, "its powers do not fit the channel")
+def check_limits(problem: Problem, powers: Floats, load: float = 1.0) -> None:
+    """Check the policy and the peaks, and that at most `load` of each budget is spent."""
+    channel = problem.discrete
+    require(powers.shape == channel.shape, "its powers do not fit the channel")
     require(bool((powers >= 0).all()), "a power is negative")
     same_for_all = bool((powers == powers[:, :1]).all())
     require(same_for_all or problem.policy != "symmetric", "the users' powers are not symmetric")
@@ -105,12 +106,25 @@ def _check_allocation(problem: Problem, proof: Proof) -> None:
         bool((powers <= for_each_user(problem, problem.peak_power)).all()),
         "a power is above its peak",
     )
-    equations = proof.equations
+    spent = [ZERO] * channel.users
+    for m in each_state(np.flatnonzero(powers.any(axis=1))):
+        f = arb(channel.probabilities[m].item())
+        spent = [total + f * p_l for total, p_l in zip(spent, powers[m].tolist(), strict=True)]
+    for user, budget in enumerate(for_each_user(problem, problem.power)):
+        is_kept = budget == math.inf or spent[user] <= arb(budget) * load
+        require(is_kept, f"user {user} overspends its budget")
+    if problem.total_power is not None:
+        require(sum(spent) <= arb(problem.total_power) * load, "the users overspend their total")
+
+
+def _check_allocation(problem: Problem, proof: Proof) -> None:
+    channel, powers, equations = problem.discrete, proof.powers, proof.equations
+    check_limits(problem, powers)
     if not problem.is_adaptive:
         equations = np.broadcast_to(problem.vector, powers.shape)
     if equations is None or equations.shape != powers.shape:
         raise CertificateError("The certificate is refused: it needs an equation for each state.")
-    spent, rate = [ZERO] * channel.users, ZERO
+    rate = ZERO
     for m in each_state(np.flatnonzero(powers.any(axis=1))):
         a = equations[m].tolist()
         require(all(a) or not problem.is_adaptive, f"the equation of state {m} leaves a user out")
@@ -119,11 +133,6 @@ def _check_allocation(problem: Problem, proof: Proof) -> None:
         x = [p_l.sqrt() * h_l for p_l, h_l in zip(p, channel.states[m].tolist(), strict=True)]
         signal, self_noise = signal_and_noise(x, a, norm)
         rate += f * ZERO.max(((1 + signal) / (norm + self_noise)).log() / TWO_LN_2)
-        spent = [total + f * p_l for total, p_l in zip(spent, p, strict=True)]
-    for user, budget in enumerate(for_each_user(problem, problem.power)):
-        require(budget == math.inf or spent[user] <= budget, f"user {user} overspends its budget")
-    if problem.total_power is not None:
-        require(sum(spent) <= problem.total_power, "the users overspend their total")
     require(rate >= proof.rate, f"the powers earn {float(rate):.12g}, less than its rate")
 
 
@@ -173,7 +182,7 @@ def _lagrangian(problem: Problem, node: Node, supports: _Supports) -> tuple[Ball
     wanted[[m for m, on in supports.fixed.items() if not on]] = False
     values = _symmetric_values if problem.policy == "symmetric" else _asymmetric_values
     value = values(problem, node.prices.tolist(), np.flatnonzero(wanted))
-    bound = _budget_worth(problem, node.prices.tolist())
+    bound = budget_worth(problem, node.prices.tolist())
     for (states, count, sign), price in zip(supports.rules, node.multipliers.tolist(), strict=True):
         bound += arb(price) * (sign * count)
         for m in value.keys() & states:

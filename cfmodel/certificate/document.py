@@ -9,20 +9,19 @@ from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal, localcontext
 from typing import Any
 
-import numpy as np
-
+from cfmodel.certificate.box_tree import BoxProof, BoxTree
 from cfmodel.certificate.pace import watched
-from cfmodel.certificate.tree import Node, Proof
+from cfmodel.certificate.reading import format_for, malformed, read_number, read_proof
+from cfmodel.certificate.tree import Proof
 from cfmodel.layout.display import FORMAT, Displayable, Section, counted
-from cfmodel.model.arrays import Floats, Indices, as_floats, as_positive
+from cfmodel.model.arrays import as_positive
 from cfmodel.model.errors import CertificateError, InputError, excerpt
 from cfmodel.model.options import DEFAULT_TOLERANCE
 from cfmodel.model.origin import origin_notes
 from cfmodel.model.problem import LIMIT_KEYS, Problem
 from cfmodel.model.solution import Solution
-from cfmodel.model.tools import admit
+from cfmodel.model.tools import admit, obstacle
 
-LATEST_FORMAT = 2  # only for problems that format 1 cannot describe
 LABELS = ("policy", "coefficients", *LIMIT_KEYS)  # the keys that tell a reader what was proved
 NEEDS_NATIVE = "A certificate comes from the native search. Use method optimal and solver native."
 
@@ -77,6 +76,13 @@ def _digits(value: float, rounding: str) -> str:
         return f"{Decimal(value):.10f}"
 
 
+def admit_proof(problem: Problem, constraints: object = ()) -> None:
+    """Refuse a problem for which the native search writes no certificate."""
+    admit(problem, "a certificate", constraints)
+    if obstacle(problem, "the closed form"):
+        admit(problem, "a certificate over boxes")
+
+
 def certify(solution: Solution) -> dict[str, Any]:
     """Write down the proof of a solution's bound.
 
@@ -91,26 +97,29 @@ def certify(solution: Solution) -> dict[str, Any]:
         >>> cf.certify(cf.solve(cf.example("example3")))["status"]
         'optimal'
     """
-    admit(solution.problem, "a certificate", solution.constraints)
+    admit_proof(solution.problem, solution.constraints)
     if solution._proof is None or solution.powers is None or solution.upper_bound is None:
         raise InputError(f"certificate: this solution has none. {NEEDS_NATIVE}")
     problem = solution.problem
     rate = max(solution.rate - problem.rounding_margin, 0.0)
     keys = {"coefficients": problem.given_coefficients, **problem.given_limits}
+    tree = solution._proof.to_dict()
+    # A stopped search may quote a lower bound from elsewhere, which its tree does not prove.
+    bound = solution._proof.bound if isinstance(solution._proof, BoxTree) else solution.upper_bound
     origin = problem.channel.origin
     return {
-        "format": _format_for(keys),
+        "format": format_for(keys | tree),
         "problem": problem.fingerprint,
         "policy": problem.policy,
         **keys,
         **({"origin": origin.value, "notes": [origin.note]} if origin else {}),
-        "status": Verification(rate, solution.upper_bound, solution.tolerance, 0).status,
+        "status": Verification(rate, bound, solution.tolerance, 0).status,
         "rate": rate,
-        "upper_bound": solution.upper_bound,
+        "upper_bound": bound,
         "tolerance": solution.tolerance,
         "powers": solution.powers.tolist(),
         **({} if solution.equations is None else {"equations": solution.equations.tolist()}),
-        "nodes": [node.to_dict() for node in solution._proof.preorder()],
+        **tree,
     }
 
 
@@ -145,10 +154,7 @@ def verify(
         >>> cf.verify(problem, cf.certify(cf.solve(problem))).status
         'optimal'
     """
-    from cfmodel.certificate.checker import check_proof
-    from cfmodel.certificate.equations_checker import check_proof_over_equations
-
-    admit(problem, "a certificate")
+    admit_proof(problem)
     wanted = problem.options.updated({"tolerance": tolerance}).tolerance or DEFAULT_TOLERANCE
     proof = read_proof(certificate)
     if certificate.get("problem") != problem.fingerprint:
@@ -157,12 +163,11 @@ def verify(
             "The certificate is refused: it is a proof of another problem "
             f"({', '.join(made_for)}). Give the same channel and flags as when it was made."
         )
-    is_over_equations = problem.is_adaptive and problem.policy == "symmetric"
     seconds = math.inf if time_limit is None else as_positive("time_limit", time_limit)
     with watched(len(problem.discrete.states), len(proof.nodes), seconds, progress):
-        (check_proof_over_equations if is_over_equations else check_proof)(problem, proof)
+        _check(problem, proof)
     _check_labels(problem, certificate)
-    tolerance = _number(certificate, "tolerance")
+    tolerance = read_number(certificate, "tolerance")
     verified = Verification(proof.rate, proof.upper_bound, tolerance, len(proof.nodes))
     if certificate.get("status") != verified.status:
         raise CertificateError(
@@ -172,11 +177,27 @@ def verify(
     return replace(verified, tolerance=wanted, notes=origin_notes(problem.channel.origin))
 
 
+def _check(problem: Problem, proof: Proof | BoxProof) -> None:
+    """Each kind of proof has a checker of its own."""
+    from cfmodel.certificate.box_checker import check_box_proof
+    from cfmodel.certificate.checker import check_proof
+    from cfmodel.certificate.equations_checker import check_proof_over_equations
+
+    if isinstance(proof, BoxProof):
+        check_box_proof(problem, proof)
+    elif obstacle(problem, "the closed form"):
+        raise malformed("this problem needs a proof over boxes, and cuts is missing")
+    elif problem.is_adaptive and problem.policy == "symmetric":
+        check_proof_over_equations(problem, proof)
+    else:
+        check_proof(problem, proof)
+
+
 def _check_labels(problem: Problem, certificate: Mapping[str, Any]) -> None:
     """They may be spelt otherwise than the problem's, as `2` is for `[2, 2]`."""
     labels = {key: certificate.get(key) for key in LABELS}
     if "equations" in certificate and not problem.is_adaptive:
-        raise _malformed("it lists equations, and the problem's coefficients are fixed")
+        raise malformed("it lists equations, and the problem's coefficients are fixed")
     with contextlib.suppress(InputError):
         if problem.replace(**labels).fingerprint == problem.fingerprint:
             return
@@ -188,76 +209,3 @@ def _check_labels(problem: Problem, certificate: Mapping[str, Any]) -> None:
         f"The certificate is refused: it states {key} {excerpt(labels[key])}, but its proof is "
         f"for {excerpt(own.get(key))}. Undo that edit, or certify the problem again."
     )
-
-
-def read_proof(certificate: Mapping[str, Any]) -> Proof:
-    """The typed contents of a certificate. Nothing is checked here but their form."""
-    version = _entry(certificate, "format")
-    if not isinstance(version, int):
-        raise _malformed("format must be a whole number")
-    if version not in (FORMAT, LATEST_FORMAT):
-        raise CertificateError(
-            f"The certificate has format {excerpt(version)}, and this release reads up to "
-            f"{LATEST_FORMAT}. Upgrade cfmodel."
-        )
-    if version != _format_for(certificate):
-        raise CertificateError(
-            f"The certificate has format {version}, but this release writes format "
-            f"{_format_for(certificate)} for such a problem. Upgrade cfmodel, or certify it again."
-        )
-    if not isinstance(nodes := _entry(certificate, "nodes"), list):
-        raise _malformed("nodes must be a list")
-    return Proof(
-        _number(certificate, "rate"),
-        _number(certificate, "upper_bound"),
-        _numbers(certificate, "powers", 2),
-        [_node(node) for node in nodes],
-        _whole(certificate, "equations", 2) if "equations" in certificate else None,
-    )
-
-
-def _format_for(keys: Mapping[str, Any]) -> int:
-    """The first format that can describe a problem with these keys."""
-    is_plain = "total_power" not in keys and "peak_power" not in keys
-    is_plain &= not isinstance(keys.get("coefficients"), str)
-    return FORMAT if is_plain else LATEST_FORMAT
-
-
-def _node(node: Any) -> Node:
-    common = _numbers(node, "prices", 1), _numbers(node, "multipliers", 1), _number(node, "bound")
-    if "branch" not in node:
-        return Node(*common)
-    states, count = _whole(node["branch"], "states", 1), _whole(node["branch"], "count", 0)
-    levels = _numbers(node["branch"], "thresholds", 1) if "thresholds" in node["branch"] else None
-    return Node(*common, _whole(node, "on", 1), _whole(node, "off", 1), states, int(count), levels)
-
-
-def _entry(table: Any, key: str) -> Any:
-    if not isinstance(table, Mapping) or key not in table:
-        raise _malformed(f"{key} is missing")
-    return table[key]
-
-
-def _numbers(table: Any, key: str, dimensions: int) -> Floats:
-    try:
-        values = as_floats(key, _entry(table, key))
-    except InputError:
-        raise _malformed(f"{key} holds NaN, or another value that is not a finite number") from None
-    if values.ndim != dimensions:
-        raise _malformed(f"{key} has the wrong shape")
-    return values
-
-
-def _number(table: Any, key: str) -> float:
-    return float(_numbers(table, key, 0))
-
-
-def _whole(table: Any, key: str, dimensions: int) -> Indices:
-    values = _numbers(table, key, dimensions)
-    if (values != np.round(values)).any() or (np.abs(values) > 2**31).any():
-        raise _malformed(f"{key} must hold whole numbers")
-    return values.astype(np.intp)
-
-
-def _malformed(cause: str) -> CertificateError:
-    return CertificateError(f"The certificate is refused: {cause}.")

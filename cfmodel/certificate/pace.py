@@ -22,6 +22,7 @@ class _Pace:
     deadline: float
     progress: Callable[[int, int], None] | None
     passes: int = 0
+    done: int = 0
 
     def look(self, states_done: int) -> None:
         if time.monotonic() > self.deadline:
@@ -29,8 +30,10 @@ class _Pace:
                 f"The time limit stopped the check after {max(self.passes - 1, 0):,} of "
                 f"{self.nodes:,} nodes, so nothing is verified. Raise the time limit."
             )
+        # A pass may take several loops, or have more boxes than states.
+        self.done = max(self.done, self.passes * self.states + min(states_done, self.states))
         if self.progress:
-            self.progress(self.passes * self.states + states_done, (self.nodes + 1) * self.states)
+            self.progress(self.done, (self.nodes + 1) * self.states)
 
 
 _current: ContextVar[_Pace | None] = ContextVar("pace", default=None)

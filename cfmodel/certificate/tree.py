@@ -1,7 +1,7 @@
 """The tree of a proof, as a search hands it over."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,10 @@ class Node:
     states: Indices | None = None  # the branch: at most `count` of these are on, or more
     count: int = 0
     thresholds: Floats | None = None  # if given, "on" means above this power, for each of `states`
+
+    def inherited(self) -> "Node":
+        """The proof of a child that has not been explored, whose own branch has no price."""
+        return replace(self, multipliers=np.append(self.multipliers, 0.0))
 
     def to_dict(self) -> dict[str, Any]:
         """The node in a certificate."""
@@ -50,6 +54,10 @@ class Tree:
     def preorder(self) -> Iterator[Node]:
         """Each node, then its first subtree, then its second. This is how paths sort."""
         return (self.nodes[path] for path in sorted(self.nodes))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its part of a certificate."""
+        return {"nodes": [node.to_dict() for node in self.preorder()]}
 
 
 @dataclass(frozen=True)

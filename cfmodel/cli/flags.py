@@ -14,7 +14,7 @@ from cfmodel.files.problems import load_with_sources
 from cfmodel.files.settings import load_settings, settings_path
 from cfmodel.methods.matlab import is_matlab_file
 from cfmodel.model.arrays import Floats
-from cfmodel.model.earning import ADAPTIVE
+from cfmodel.model.coefficients import ADAPTIVE
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.options import FORMULATIONS, Settings
 from cfmodel.model.origin import Origin, origin_notes

@@ -7,6 +7,7 @@ import typer
 
 from cfmodel.certificate.document import (
     NEEDS_NATIVE,
+    admit_proof,
     certify,
     verify as verify_certificate,
 )
@@ -30,7 +31,6 @@ from cfmodel.model.errors import InputError
 from cfmodel.model.job import options_in_force
 from cfmodel.model.limits import MAX_TABLE_BYTES
 from cfmodel.model.solution import Interrupted, Solution
-from cfmodel.model.tools import admit
 from cfmodel.processes.interrupts import deferred_interrupt
 from cfmodel.report.terminal import search_progress, task_progress, tell
 from cfmodel.studies.compare import compare as compare_methods
@@ -208,7 +208,7 @@ def solve(
         context.will_write(output, allocation_suffixes(problem))
     if certificate:
         context.will_write(certificate)
-        admit(problem, "a certificate", options["constraints"])
+        admit_proof(problem, options["constraints"])
         named = {
             "method": method,
             "solver": options["solver"],

@@ -14,7 +14,7 @@ GIVEN = ("on", "power", "rate")
 
 def block_for(problem: Problem) -> Any:
     """A fresh block, with the given variables."""
-    count, users = problem.discrete.states.shape
+    count, users = problem.discrete.shape
     block = pyo.ConcreteModel()
     block.states, block.users = pyo.Set(initialize=range(count)), pyo.Set(initialize=range(users))
     block.on = pyo.Var(block.states, domain=pyo.Binary)

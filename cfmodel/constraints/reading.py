@@ -186,7 +186,7 @@ def _holds_by_sign(body: Any, low: float, block: Any) -> bool:
 
 
 def _check_monotone(restriction: Restriction, problem: Problem) -> None:
-    name, rows, (count, users) = restriction.name, restriction.rows, problem.discrete.states.shape
+    name, rows, (count, users) = restriction.name, restriction.rows, problem.discrete.shape
     on, power, rate = (restriction.given[:, a:b] for a, b in _spans(count, users))
     if problem.limits.one_power:
         power = power @ sparse.kron(sparse.eye_array(count), np.ones((users, 1)))
@@ -198,7 +198,7 @@ def _check_monotone(restriction: Restriction, problem: Problem) -> None:
                 "and `power` only from above, and `rate` only from below. To define a "
                 "variable of your own, use an inequality in place of ==."
             )
-    never = (problem.discrete.probabilities == 0) & problem.earning.can_earn(
+    never = (problem.discrete.probabilities == 0) & problem.equation.can_earn(
         problem.discrete.states
     )
     if len(wrong := rate[:, never].nonzero()[0]):

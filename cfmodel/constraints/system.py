@@ -103,7 +103,7 @@ class System:
 
     def allocation(self, sent: Floats) -> Floats:
         """The channel's table of powers, from those of the usable states in budgets."""
-        table, limits = np.zeros(self.problem.discrete.states.shape), self.problem.limits
+        table, limits = np.zeros(self.problem.discrete.shape), self.problem.limits
         table[self.states] = sent @ (limits.spread * limits.budgets)
         return table
 

@@ -42,7 +42,7 @@ class Earnings:
 
     def __init__(self, problem: Problem, highest: Floats) -> None:
         limits, states = problem.limits, problem.discrete.states[problem.candidates]
-        self._gains = problem.earning.facing(states) * np.sqrt(limits.budgets)
+        self._gains = problem.equation.facing(states) * np.sqrt(limits.budgets)
         self._unit = Problem(DiscreteChannel([problem.vector]), problem.vector, 1, problem.policy)
         self._vector, self._limits, self._highest = problem.vector, limits, highest
 

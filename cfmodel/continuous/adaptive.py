@@ -118,7 +118,7 @@ class EarningEquations:
     def __call__(self, gains: Floats) -> Integers:
         sent = self.powers(gains)
         equations = self.problem.equations_at(gains, sent)
-        return equations * (state_rates(gains, equations, sent) > 0)[:, None]
+        return np.asarray(equations * (state_rates(gains, equations, sent) > 0)[:, None])
 
 
 @dataclass(frozen=True)

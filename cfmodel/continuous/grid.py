@@ -88,7 +88,7 @@ def discretise(
         states, chances, origin = _sample(channel, samples, seed), None, Origin.SAMPLE
     states = normalise_gains(states, noise=channel.noise, align_to=channel.align_to)
     table = DiscreteChannel(states, chances)
-    table._set(in_milliwatts=channel.in_milliwatts)
+    table._set(in_milliwatts=channel.in_milliwatts, scale=channel.scale)
     table._set_origin(origin)
     return source.replace(channel=table) if isinstance(source, Problem) else table
 

@@ -28,9 +28,9 @@ class Domain:
     margins: tuple[Margin, ...] = ()
 
     def __call__(self, gains: Floats) -> Floats:
-        margins = [self.problem.earning.usable_margin, *self.margins]
+        margins = [self.problem.equation.usable_margin, *self.margins]
         if self.problem.limits.has_peaks and not self.problem.earning.has_menu:
-            margins.append(self.problem.earning.rates_at_peaks)
+            margins.append(self.problem.equation.rates_at_peaks)
         return np.asarray(np.min([margin(gains) for margin in margins], axis=0))
 
     def narrowed(self, margin: Margin) -> "Domain":
@@ -101,7 +101,7 @@ class PricedRule(Rule):
         """The unclipped rates at the powers of `inside`."""
         if self.equations is not None:
             return super().rates(gains)
-        facing = self.problem.earning.facing(gains)
+        facing = self.problem.equation.facing(gains)
         return state_rates(facing, self.problem.vector, self.inside(gains))
 
     def margin(self, gains: Floats) -> Floats:

@@ -17,6 +17,7 @@ from cfmodel.model.laws import ContinuousChannel, Law, named_law
 from cfmodel.model.limits import check_size
 from cfmodel.model.origin import Origin
 from cfmodel.model.problem import Channel
+from cfmodel.model.scale import Scale
 from cfmodel.model.units import (
     GAIN_UNITS,
     NO_SIGNAL,
@@ -36,6 +37,11 @@ def read_channel(table: dict[str, Any], folder: Path, coefficients: Any) -> Chan
     """Build the channel. Without `coefficients`, phases are aligned to positive ones."""
     channel = _build(table, folder, coefficients)
     channel._set(in_milliwatts=is_in_milliwatts(table.get("noise")))
+    if isinstance(channel, DiscreteChannel):
+        sent, signs = table.get("measured_at"), _align_to(table, coefficients, channel.users)
+        sent = sent and tuple(np.atleast_1d(sent).tolist())
+        signs = None if signs is None else tuple(signs.tolist())
+        channel._set(scale=Scale(_unit(table), table.get("noise", 1.0), sent, signs))
     return channel
 
 

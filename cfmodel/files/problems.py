@@ -17,7 +17,7 @@ from cfmodel.files.documents import as_table, read_document
 from cfmodel.files.text import check_readable, read_text
 from cfmodel.layout.display import FORMAT
 from cfmodel.model.channel import DiscreteChannel
-from cfmodel.model.earning import is_adaptive
+from cfmodel.model.coefficients import is_adaptive
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.options import Options
 from cfmodel.model.problem import LIMIT_KEYS, Problem
@@ -25,7 +25,8 @@ from cfmodel.model.tools import admit
 from cfmodel.model.units import check_powers_scale
 
 EXAMPLES = ("example1", "example2", "example3", "remark", "continuous")
-PROBLEM_KEYS = ("coefficients", *LIMIT_KEYS, "policy")
+FURTHER_KEYS = ("policy", "knowledge", "feedback", "labels", "receiver", "max_entry")
+PROBLEM_KEYS = ("coefficients", *LIMIT_KEYS, *FURTHER_KEYS)
 TOP_KEYS = ("format", *PROBLEM_KEYS, "channel", "solve")
 SOLVE_KEYS = tuple(field.name for field in fields(Options))
 CHANNEL_OVERRIDES = (*channels.UNIT_KEYS, *channels.FILE_KEYS)
@@ -100,8 +101,8 @@ def load_with_sources(
     if limits.keys().isdisjoint({"power", "total_power"}):
         limits["power"] = 1
     coefficients = top.get("coefficients", [1] * channel.users)
-    policy = top.get("policy", "asymmetric")
-    problem = Problem(channel, coefficients, policy=policy, options=options, **limits)
+    further = {key: top[key] for key in FURTHER_KEYS if key in top}
+    problem = Problem(channel, coefficients, options=options, **limits, **further)
     if isinstance(channel, DiscreteChannel) and channel.reading:
         channel._set(reading=f"{channel.reading}; {_signal_to_noise(problem)}.")
     return problem, [path, *([channels.table_path(table, path.parent)] if "file" in table else [])]

@@ -9,7 +9,7 @@ import numpy as np
 from cfmodel.files.atomic import replacing
 from cfmodel.files.tables import write_csv
 from cfmodel.layout.display import FORMAT, per_user
-from cfmodel.model.earning import ADAPTIVE
+from cfmodel.model.coefficients import ADAPTIVE
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import JSON_KEYS, Solution
 

@@ -75,7 +75,7 @@ class Program(cp.Problem):  # type: ignore[misc]
         return powers_that_keep(self.source, *tables, self._first_broken)
 
     def _as_table(self, power: Floats) -> Floats:
-        table = np.zeros(self.source.discrete.states.shape)
+        table = np.zeros(self.source.discrete.shape)
         np.add.at(table, self.support, self.units * (power @ self.source.limits.spread))
         table /= np.maximum(np.bincount(self.support, minlength=len(table)), 1)[:, None]
         return table

@@ -51,7 +51,7 @@ def scaled_numbers(
         units = np.maximum(earlier[support], LEAST_RESCALING * units)
     received = gains * np.sqrt(units)
     if limits.one_power:
-        data = _symmetric(problem.earning.held_in(problem.discrete.states, support), received)
+        data = _symmetric(problem.equation.held_in(problem.discrete.states, support), received)
     else:
         data = _asymmetric(problem, received)
     share = weights[:, None] * (units / np.where(limits.budgets > 0, limits.budgets, 1))

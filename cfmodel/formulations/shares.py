@@ -19,7 +19,7 @@ class InShares:
     """The paper's h, a, A, g and e, at the power of whole budgets. Index by state, then user."""
 
     def __init__(self, problem: Problem) -> None:
-        gains = problem.earning.facing(problem.discrete.states) * np.sqrt(power_per_share(problem))
+        gains = problem.equation.facing(problem.discrete.states) * np.sqrt(power_per_share(problem))
         strength, _, misalignment = geometry(gains, problem.vector)
         self.h = gains.tolist()
         self.a = problem.vector.tolist()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from cfmodel.layout.display import Section, Table, duration
 from cfmodel.layout.losses import Loser, cause_table, state_table, switch_table
-from cfmodel.layout.solution import STATES_SHOWN, constraint_sections, headline
+from cfmodel.layout.solution import STATES_SHOWN, constraint_sections, headline, scope
 
 if TYPE_CHECKING:
     from cfmodel.studies.verdicts import Comparison, Trial
@@ -47,6 +47,7 @@ def sections(comparison: Comparison) -> list[Section]:
     }
     changes = {t.method: (t.switched_on or (), t.switched_off or ()) for t in comparison.results}
     parts: list[Section] = [f"{best.problem.summary()}\n{headline(best)}", table(comparison)]
+    parts += [*scope(best), *_knowledge_cost(comparison)]
     parts += constraint_sections(best) + cause_table(losers) + state_table(best, losers)
     if best.powers is not None and len(best.powers) <= STATES_SHOWN:
         parts += switch_table(changes)
@@ -57,6 +58,18 @@ def sections(comparison: Comparison) -> list[Section]:
     if best.solver != "native" and any(trial.loss_db for trial in comparison.results):
         remarks.append("The losses in dB come from the native search.")
     return [*parts, "\n".join(remarks)] if remarks else parts
+
+
+def _knowledge_cost(comparison: Comparison) -> list[Section]:
+    if (full := comparison.full_knowledge) is None:
+        return []
+    cost = f"{full.loss:.6f} bits" + ("" if full.loss_db is None else f", or {full.loss_db:.3f} dB")
+    if full.status == comparison.baseline.status == "optimal":
+        return [f"Full knowledge earns {full.rate:.6f} bits. So the lack of it costs {cost}."]
+    return [
+        f"The best found with full knowledge earns {full.rate:.6f} bits. That is {cost} more, but "
+        "not both rates are proved optimal."
+    ]
 
 
 def _row(trial: Trial) -> list[str]:

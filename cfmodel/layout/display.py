@@ -82,7 +82,13 @@ class Displayable(ABC):
 
 
 def per_user(kind: str, table: Any) -> dict[str, Any]:
-    """The columns of a table of rows × users, under names such as `power_0`."""
+    """The columns of a table of rows × users, under names such as `power_0`.
+
+    If each row is a matrix, they are such as `gain_1_0`, for its row 1 and user 0.
+    """
+    if table.ndim == 3:
+        parts = (per_user(f"{kind}_{row}", table[:, row]) for row in range(table.shape[1]))
+        return {name: column for part in parts for name, column in part.items()}
     return {f"{kind}_{user}": column for user, column in enumerate(table.T)}
 
 
@@ -98,7 +104,9 @@ def under(constraints: Sequence[str]) -> list[str]:
 
 
 def numbers(values: ArrayLike, digits: int = 6) -> str:
-    """Numbers with commas between them."""
+    """Numbers with commas between them, and semicolons between the rows of a matrix."""
+    if np.ndim(values) == 2:
+        return "; ".join(numbers(row, digits) for row in np.asarray(values))
     return ", ".join(f"{value:.{digits}g}" for value in np.atleast_1d(values))
 
 

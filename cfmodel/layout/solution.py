@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cfmodel.layout.display import Section, Table, duration, numbers
+from cfmodel.layout.labels import by_label
 
 if TYPE_CHECKING:
     from cfmodel.model.solution import Solution
@@ -52,7 +53,28 @@ def sections(solution: Solution) -> list[Section]:
         )
     if solution.rescale_factor is not None:
         text += f"\nIt overspent, so its powers were multiplied by {solution.rescale_factor:.6g}."
-    return [*_budget_found(solution), text, *constraint_sections(solution), *_allocation(solution)]
+    return [
+        *_budget_found(solution),
+        text,
+        *scope(solution),
+        *constraint_sections(solution),
+        *_allocation(solution),
+    ]
+
+
+def scope(solution: Solution) -> list[str]:
+    """What narrows the claim in the headline."""
+    problem, lines = solution.problem, []
+    if problem.max_entry:
+        lines.append(f"The claim is only about equations with entries up to {problem.max_entry}.")
+    if solution.full_rank is not None:
+        lines.append(
+            "The equations have full rank, so a destination can solve for the messages."
+            if solution.full_rank
+            else "The equations do not have full rank, so they alone do not give the messages."
+        )
+    caveats = () if problem.is_continuous else problem.information.caveats
+    return [*filter(None, ["\n".join(lines)]), *caveats]
 
 
 def constraint_sections(solution: Solution) -> list[Section]:
@@ -82,6 +104,8 @@ def _budget_found(solution: Solution) -> list[Section]:
 def _allocation(solution: Solution) -> list[Section]:
     if solution.powers is None or (active := solution.active) is None:
         return []
+    if solution.problem.information.is_limited:
+        return by_label(solution.problem, solution.powers)
     channel, rates = solution.problem.discrete, solution.problem.state_rates(solution.powers)
     rows = [
         [

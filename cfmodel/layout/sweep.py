@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from cfmodel.layout.display import Section, Table, first_few, under
+from cfmodel.layout.solution import scope
 
 if TYPE_CHECKING:
     from cfmodel.studies.curves import Standing, Sweep
@@ -43,6 +44,7 @@ def sections(sweep: Sweep) -> list[Section]:
             *_table_of(sweep, policy, "loss in dB at", "loss_db", ".3f"),
             *_table_of(sweep, policy, "scale factor at", "rescale_factor", ".6g"),
             *_table_of(sweep, policy, "integration error at", "integration_error", ".1e"),
+            *_knowledge_table(sweep, policy),
             Table(
                 ["method", "worst loss seen", "at budget", "optimal at these budgets"],
                 standings,
@@ -59,6 +61,7 @@ def remarks(sweep: Sweep) -> list[str]:
     solved = [point for point in sweep.points if point.baseline.status != "infeasible"]
     first = {(t.method, t.verdict): t.remark for p in reversed(solved) for t in p.results}
     lines += filter(None, first.values())
+    lines += scope(sweep.points[0].baseline)
     for policy in sweep.policies:
         if none := [p.budget for p in sweep.under(policy) if p.baseline.rate is None]:
             where = first_few(map(sweep.label, sorted(none)), len(none), BUDGETS_LISTED)
@@ -112,6 +115,21 @@ def reference_table(sweep: Sweep, points: list[Comparison]) -> list[Section]:
     ]
     title = "The reference rates of other schemes, in bits."
     return [title, Table([sweep.budget_name, *sweep.schemes], rows)] if rows else []
+
+
+def _knowledge_table(sweep: Sweep, policy: str) -> list[Section]:
+    rows = [
+        [
+            sweep.label(point.budget),
+            f"{full.rate:.6f}" + "?" * (full.status != "optimal"),
+            f"{full.loss:.6f}",
+            "" if full.loss_db is None else f"{full.loss_db:.3f}",
+        ]
+        for point in sweep.under(policy)
+        if (full := point.full_knowledge)
+    ]
+    header = [sweep.budget_name, "full knowledge", "its lack costs, bits", "dB"]
+    return [Table(header, rows)] if rows else []
 
 
 def _standing_row(sweep: Sweep, standing: Standing) -> list[str]:

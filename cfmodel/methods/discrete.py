@@ -31,7 +31,7 @@ class _Round(NamedTuple):
 def constant(job: Job) -> Claim:
     """A0: the most that the limits allow in every state, or in every good state if symmetric."""
     problem = job.problem
-    powers = np.zeros(problem.discrete.states.shape)
+    powers = np.zeros(problem.discrete.shape)
     powers[problem.usable if problem.limits.one_power else ...] = problem.limits.even_powers
     return Claim(powers)
 

@@ -2,7 +2,7 @@
 
 from cfmodel.model.job import Job
 from cfmodel.model.solution import Claim
-from cfmodel.model.tools import admit
+from cfmodel.model.tools import admit, obstacle
 from cfmodel.search.branch_and_bound import solve_natively
 from cfmodel.solvers.outside import solve_outside
 from cfmodel.solvers.table import choose_pair, solver_name
@@ -15,4 +15,10 @@ def optimal(job: Job) -> Claim:
     solver, form = choose_pair(
         job.options.solver, job.options.formulation, job.problem, job.settings
     )
-    return solve_natively(job) if form is None else solve_outside(job, solver, form)
+    if form is not None:
+        return solve_outside(job, solver, form)
+    if not obstacle(job.problem, "the closed form"):
+        return solve_natively(job)
+    from cfmodel.boxes.solving import solve_in_boxes
+
+    return solve_in_boxes(job)

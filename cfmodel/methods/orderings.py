@@ -26,7 +26,7 @@ def ordering_tool(ordering: str | Scorer) -> str:
 
 def paper_scores(problem: Problem, gains: Floats) -> tuple[Floats, Floats]:
     """Ordering 1 is g − e. Ordering 2 is g / e, spelt −e / g so that e may be 0."""
-    strength, _, misalignment = geometry(problem.earning.facing(gains), problem.vector)
+    strength, _, misalignment = geometry(problem.equation.facing(gains), problem.vector)
     return strength - misalignment, -misalignment / np.where(strength > 0, strength, 1)
 
 

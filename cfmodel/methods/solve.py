@@ -104,6 +104,8 @@ def _run_own(job: Job, method: Heuristic) -> Solution:
 
 def _run_method(job: Job) -> Solution:
     problem, name = job.problem, job.options.method or "optimal"
+    if problem.is_continuous:
+        admit(problem, "integration over a density")
     for tool in tools_of(name, job.options):
         admit(problem, tool)
     if reason := too_slow(name, problem, job.options, patience_for(job.options)):
@@ -112,9 +114,7 @@ def _run_method(job: Job) -> Solution:
         )
     if METHODS[name].is_open_ended and not job.options.time_limit:
         job = replace(job, options=replace(job.options, time_limit=PATIENCE))
-    run = METHODS[name].on_density if problem.is_continuous else METHODS[name].on_table
-    assert run is not None
-    return _finish(job, run(job), name)
+    return _finish(job, METHODS[name].run(job), name)
 
 
 def solve_support(

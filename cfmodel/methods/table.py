@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from cfmodel.methods import continuous, discrete
+from cfmodel.methods import by_label, continuous, discrete
 from cfmodel.methods.exhaustive import exhaustive
 from cfmodel.methods.local import local
 from cfmodel.methods.optimal import optimal
@@ -24,14 +24,22 @@ class Method:
 
     on_table: Callable[[Job], Claim]
     on_density: Callable[[Job], Claim] | None = None
+    on_labels: Callable[[Job], Claim] | None = None  # wherever there is no closed form
     # From the number of states, the number of prices and the seconds of one DP2.
     seconds: Callable[[int, int, float], float] = lambda states, prices, one_solve: 0.0
     work: str = ""
     is_open_ended: bool = False  # its cost cannot be foreseen, so it runs under a clock
 
+    def run(self, job: Job) -> Claim:
+        """Run it on a problem that its row in the table of features takes."""
+        run = self.on_labels if obstacle(job.problem, "the closed form") else self.on_table
+        run = self.on_density if job.problem.is_continuous else run
+        assert run is not None
+        return run(job)
+
 
 METHODS = {
-    "constant": Method(discrete.constant, continuous.constant),
+    "constant": Method(discrete.constant, continuous.constant, by_label.constant),
     "waterfilling": Method(discrete.waterfilling, continuous.waterfilling),
     "ordered": Method(discrete.ordered, continuous.ordered, is_open_ended=True),
     "exhaustive": Method(
@@ -41,11 +49,13 @@ METHODS = {
     ),
     "local": Method(
         local,
+        on_labels=by_label.local,
         seconds=lambda states, prices, one_solve: 1e-7 * (states * prices) ** 3,
         work="factor dense matrices over all {states:,} states",
     ),
     "profit": Method(discrete.profit, is_open_ended=True),
-    "optimal": Method(optimal, continuous.optimal),
+    "nominal": Method(by_label.nominal, on_labels=by_label.nominal, is_open_ended=True),
+    "optimal": Method(optimal, continuous.optimal, optimal),
 }
 
 
@@ -73,7 +83,8 @@ def too_slow(name: str, problem: Problem, options: Options, patience: float) -> 
     method = METHODS[name]
     if problem.is_continuous:
         return None
-    states = len(problem.candidates)
+    is_limited = problem.information.is_limited
+    states = int(problem.information.owners.max()) + 1 if is_limited else len(problem.candidates)
     prices = len(problem.limits.senders)
     fixed, per_power = (5e-6, 2e-6) if options.convex_solver in (None, "kkt") else (4e-3, 2e-4)
     if method.seconds(states, prices, (fixed + per_power * states) * prices) <= patience:

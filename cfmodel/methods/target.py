@@ -60,17 +60,17 @@ def ceiling(job: Job) -> float:
             return 0.0
         if problem.limits.has_peaks:
             return allocator.average(
-                lambda gains: problem.earning.rates_at_peaks(gains).clip(0), usable
+                lambda gains: problem.equation.rates_at_peaks(gains).clip(0), usable
             )
-        if not problem.earning.saturates or problem.channel.users == 1:
+        if not problem.equation.saturates or problem.channel.users == 1:
             return math.inf
         return allocator.average(lambda gains: _saturated(problem, gains).clip(0, 60), usable)
     if not len(usable_states := problem.usable):
         return 0.0
     gains, chances = problem.discrete.states[usable_states], problem.discrete.probabilities
-    if problem.earning.knows_ceiling(problem.discrete.states):
-        return float(chances[usable_states] @ problem.earning.rates_at_peaks(gains))
-    if not problem.earning.saturates:
+    if problem.equation.knows_ceiling(problem.discrete.states):
+        return float(chances[usable_states] @ problem.equation.rates_at_peaks(gains))
+    if not problem.equation.saturates:
         return math.inf
     return float(chances[usable_states] @ _saturated(problem, gains))
 

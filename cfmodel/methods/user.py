@@ -62,21 +62,24 @@ def run_heuristic(heuristic: Heuristic, job: Job) -> Claim:
             with HeuristicError.from_failures(name):
                 returned = heuristic(problem)
         returned = getattr(returned, "powers", returned)
-        powers = _as_powers(f"{name} returned", returned, problem.discrete.states.shape)
+        powers = _as_powers(f"{name} returned", returned, problem.discrete.shape)
         allowed, unsaid = np.array(FOUR_DIGITS), ROUNDING
+    _check_knowledge(name, powers, problem)
     factor = None
-    if job.options.rescale:
+    if job.options.rescale and not problem.limits.has_levels:  # listed powers cannot be scaled
         check_powers(name, powers, problem, _in_state, np.inf)  # scaling must not hide these faults
         factor = _factor_to_limits(powers.clip(0), problem)
         powers = powers if factor is None else factor * powers
     check_powers(name, powers, problem, _in_state, FOUR_DIGITS)
+    if problem.limits.has_levels:
+        powers, allowed = _as_listed(name, powers, problem), np.array(problem.limits.most_load - 1)
     excess = check_spending(name, problem.spending(np.maximum(powers, 0)), problem, allowed)
     notes = _repairs(problem, powers, excess, unsaid)
     return Claim(powers, solver=program, notes=notes, rescale_factor=factor)
 
 
 def _typed_powers(allocation: Allocation, problem: Problem) -> Floats:
-    count, users = problem.discrete.states.shape
+    count, users = problem.discrete.shape
     shapes = [(count,), (count, 1)] if problem.limits.one_power or users == 1 else []
     powers = _as_powers(f"{allocation.name} has", allocation.powers, (count, users), *shapes)
     return np.broadcast_to(powers.reshape(count, -1), (count, users))
@@ -160,18 +163,53 @@ def check_powers(
 
 def check_spending(name: str, spent: Floats, problem: Problem, allowed: float | Floats) -> float:
     """Refuse more than `allowed` over a budget. Returns the largest excess, as a part of one."""
-    budgets = problem.budgets
+    budgets, remedy = (
+        problem.budgets,
+        "Scale the powers down, or use --rescale (rescale=True in Python).",
+    )
+    if problem.limits.has_levels:
+        remedy = "Send a lower level in some states."
     if (overspent := spent > budgets * (1 + allowed)).any():
         user = np.where(overspent, spent / np.maximum(budgets, 1e-200), 0).argmax()
         raise HeuristicError(
             f"{name} overspends: user {user} uses {spent[user]:.7g} of a budget of "
-            f"{budgets[user]:.7g}, which is {spent[user] - budgets[user]:.3g} too much. "
-            "Scale the powers down, or use --rescale (rescale=True in Python)."
+            f"{budgets[user]:.7g}, which is {spent[user] - budgets[user]:.3g} too much. " + remedy
         )
     if (spent / (1 + allowed)).sum() > (total := problem.limits.total):
         raise HeuristicError(
             f"{name} overspends: together the users use {spent.sum():.7g} of a total of "
-            f"{total:.7g}, which is {spent.sum() - total:.3g} too much. Scale the powers down, or "
-            "use --rescale (rescale=True in Python)."
+            f"{total:.7g}, which is {spent.sum() - total:.3g} too much. {remedy}"
         )
     return problem.limits.load(spent) - 1
+
+
+def _check_knowledge(name: str, powers: Floats, problem: Problem) -> None:
+    """Refuse powers that differ, by more than rounding, where their user knows the same."""
+    if not problem.information.is_limited:
+        return
+    for user, (known, own) in enumerate(zip(problem.known.T, powers.T, strict=True)):
+        _, firsts, labels = np.unique(known, return_index=True, return_inverse=True)
+        apart = np.abs(own - own[firsts[labels]]) > ROUNDING * (np.abs(own) + problem.budgets[user])
+        if apart.any():
+            first, other = firsts[labels[apart.argmax()]], apart.argmax()
+            raise HeuristicError(
+                f"{name} uses what user {user} cannot know: it sends {own[first]:.7g} in state "
+                f"{first} and {own[other]:.7g} in state {other}, which that user cannot tell "
+                "apart. Choose its power from its column of problem.known alone."
+            )
+
+
+def _as_listed(name: str, powers: Floats, problem: Problem) -> Floats:
+    """The levels that these powers stand for, to four digits. Any other power is refused."""
+    listed = problem.limits.level_below(powers.clip(0) * (1 + FOUR_DIGITS))
+    below = problem.limits.level_below(powers.clip(0))
+    listed = np.where(powers - below < listed - powers, below, listed)
+    if (
+        is_off := np.abs(powers - listed) > FOUR_DIGITS * listed + ROUNDING * problem.budgets
+    ).any():
+        state, user = np.argwhere(is_off)[0]
+        raise HeuristicError(
+            f"{name} sends a power that is not on the list: user {user} sends "
+            f"{powers[state, user]:.7g} in state {state}. Send 0, or one of problem.power_levels."
+        )
+    return listed

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cfmodel.model.earning import FixedEquation
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import can_earn
 from cfmodel.model.units import normalise_gains
@@ -14,10 +15,12 @@ def advice(problem: Problem) -> list[str]:
     """Notes that name the option which may be missing."""
     if problem.is_continuous:
         return []
+    if not isinstance(problem.earning, FixedEquation):
+        return [*problem.information.caveats]
     stride = max(len(problem.discrete.states) // SAMPLE, 1)
     gains, chances = problem.discrete.states[::stride], problem.discrete.probabilities[::stride]
-    notes = []
-    if (problem.earning.facing(gains) * problem.vector).min() < 0:
+    notes = [*problem.information.caveats]
+    if (problem.equation.facing(gains) * problem.vector).min() < 0:
         aligned = normalise_gains(gains, align_to=problem.vector)
         now, then = (
             chances @ can_earn(g, problem.vector, problem.policy) for g in (gains, aligned)

@@ -1,5 +1,6 @@
 """Array types, checked conversion to them, and immutable records that hold them."""
 
+import contextlib
 import dataclasses
 import numbers
 from typing import Any
@@ -15,14 +16,22 @@ Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 
-def as_numbers(field: str, values: object, *, allowed: float | None = None) -> NDArray[Any]:
-    """Return `values` as an array of real or complex numbers, finite but for `allowed`."""
+def as_numbers(
+    field: str, values: object, *, allowed: float | None = None, spelt_complex: bool = False
+) -> NDArray[Any]:
+    """Return `values` as an array of real or complex numbers, finite but for `allowed`.
+
+    With `spelt_complex`, text such as "1+2j" counts too, since TOML and JSON have no other way.
+    """
     if np.any(getattr(values, "mask", False) if isinstance(values, np.ndarray) else False):
         raise InputError(f"{field}: some entries are masked. Remove those states, or fill them in.")
     try:
         array = np.asarray(values)
     except ValueError:
         raise InputError(f"{field}: the rows differ in length. Make them equally long.") from None
+    if spelt_complex and array.dtype.kind == "U":
+        with contextlib.suppress(ValueError):
+            array = np.char.replace(np.char.replace(array, " ", ""), "i", "j").astype(complex)
     if array.dtype.kind == "O" and all(isinstance(v, numbers.Real) for v in array.flat):
         try:
             array = array.astype(float)
@@ -43,6 +52,14 @@ def _holds_boolean(values: object) -> bool:
     if isinstance(values, list | tuple):
         return any(_holds_boolean(value) for value in values)
     return isinstance(values, bool)
+
+
+def as_plain(values: Any) -> Any:
+    """Arrays as lists for TOML or JSON, with complex numbers as text."""
+    array = np.asarray(values)
+    if array.dtype.kind != "c":
+        return array.tolist()
+    return np.frompyfunc(lambda z: repr(complex(z) + 0).strip("()"), 1, 1)(array).tolist()
 
 
 def as_floats(field: str, values: object) -> Floats:
@@ -103,3 +120,8 @@ class Record:
 
     def __hash__(self) -> int:
         return hash(tuple(getattr(value, "shape", value) for value in self._compared()))
+
+
+def sums_by(labels: Indices, values: Floats) -> Floats:
+    """For each label from 0, the sum of its values."""
+    return np.asarray(np.bincount(labels, values), dtype=float)

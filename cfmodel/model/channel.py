@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.layout.display import per_user
-from cfmodel.model.arrays import Floats, Record, as_floats, as_numbers
+from cfmodel.model.arrays import Floats, Record, as_floats, as_numbers, as_plain
 from cfmodel.model.errors import InputError
-from cfmodel.model.features import Feature
-from cfmodel.model.limits import MAX_MAGNITUDE, check_size
+from cfmodel.model.features import ANTENNAS, COMPLEX, Feature
+from cfmodel.model.limits import MAX_ANTENNAS, MAX_MAGNITUDE, check_size
 from cfmodel.model.migration import stored_origin
 from cfmodel.model.origin import Origin, origin_notes
+from cfmodel.model.scale import Scale
 from cfmodel.model.units import COMPLEX_GAINS
 
 PRINTED_ROUNDING = 1e-3  # how far from 1 the sum of a printed table may be
@@ -35,8 +36,9 @@ class DiscreteChannel(Record):
 
     Args:
         states: The gains, as amplitudes over noise of variance 1: a row per state and a column per
-            user. `normalise_gains` converts other units.
+            user, or states × antennas × users. `normalise_gains` converts other units.
         probabilities: One for each state. They are equal if left out.
+        keep_phase: Whether the gains are complex, and the users cannot undo their phases.
 
     Its `origin` is "grid" or "sample" if `discretise` made it from a density, and else `None`.
 
@@ -55,9 +57,12 @@ class DiscreteChannel(Record):
     reading: str | None = field(compare=False, default=None)  # what was read, if from a table
     in_milliwatts: bool | None = field(compare=False, default=None)  # None if the noise is unknown
     origin: Origin | None = field(compare=False, default=None)
+    scale: Scale = field(compare=False, default=Scale())
 
-    def __init__(self, states: ArrayLike, probabilities: ArrayLike | None = None) -> None:
-        table = _as_states(states)
+    def __init__(
+        self, states: ArrayLike, probabilities: ArrayLike | None = None, *, keep_phase: bool = False
+    ) -> None:
+        table = _as_states(states, keep_phase)
         weights, notes = _as_probabilities("probabilities", probabilities, len(table))
         self._set(states=table, probabilities=weights, notes=notes, origin=None)
 
@@ -108,16 +113,43 @@ class DiscreteChannel(Record):
     @property
     def features(self) -> tuple[Feature, ...]:
         """What it has beyond real gains to one antenna."""
-        return ()
+        return (ANTENNAS,) * (self.states.ndim == 3) + (COMPLEX,) * self.keep_phase
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is the paper's kind of channel."""
+        return self.states.ndim == 2 and not self.keep_phase
+
+    @property
+    def keep_phase(self) -> bool:
+        """Whether the gains are complex."""
+        return self.states.dtype.kind == "c"
+
+    @property
+    def antennas(self) -> int:
+        """How many antennas, or relays, hear the users."""
+        return int(self.states.shape[1]) if self.states.ndim == 3 else 1
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of a table of powers: states × users."""
+        return len(self.states), self.users
+
+    @property
+    def sizes(self) -> Floats:
+        """States × users: the size of each gain, which is its norm over the antennas."""
+        sizes = np.abs(self.states)
+        return np.asarray(sizes if sizes.ndim == 2 else np.linalg.norm(sizes, axis=1))
 
     @property
     def users(self) -> int:
         """The number of users, L."""
-        return int(self.states.shape[1])
+        return int(self.states.shape[-1])
 
     def to_dict(self) -> dict[str, Any]:
         """Its `[channel]` table."""
-        table = {"states": self.states.tolist(), "probabilities": self.probabilities.tolist()}
+        table = {"states": as_plain(self.states), "probabilities": self.probabilities.tolist()}
+        table = ({"keep_phase": True} if self.keep_phase else {}) | table
         return ({"origin": self.origin.value} if self.origin else {}) | table
 
     def columns(self) -> dict[str, Any]:
@@ -125,9 +157,13 @@ class DiscreteChannel(Record):
         numbered = {"state": np.arange(len(self.states)), "probability": self.probabilities}
         return numbered | per_user("gain", self.states)
 
+    def _compared(self) -> list[Any]:
+        return [*super()._compared(), self.keep_phase]
+
     def __repr__(self) -> str:
         origin = f", a {self.origin}" if self.origin else ""
-        return f"DiscreteChannel({len(self.states):,} states, {self.users} users{origin})"
+        antennas = f"{self.antennas} antennas, " * (self.states.ndim == 3)
+        return f"DiscreteChannel({len(self.states):,} states, {antennas}{self.users} users{origin})"
 
 
 def combine(marginals: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
@@ -142,28 +178,39 @@ def combine(marginals: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]
     return states, joint
 
 
-def _as_states(states: ArrayLike) -> Floats:
+def _as_states(states: ArrayLike, keep_phase: bool) -> Floats:
+    if not isinstance(keep_phase, bool):
+        raise InputError("keep_phase: give true or false, without quotes.")
     for heading in getattr(states, "columns", ()):  # of a data frame
         if NO_GAIN.fullmatch(str(heading).strip()):
             raise InputError(
                 f"states: the column {heading!r} would become a user. Pass the gains alone, as in "
                 f"frame.drop(columns={heading!r}), and any probabilities as the second argument."
             )
-    if isinstance(states, np.ndarray) and states.ndim == 2:
-        check_size(len(states), states.shape[1], "states")
-    table = as_numbers("states", states)
-    if table.dtype.kind == "c":
-        raise InputError(f"states: {COMPLEX_GAINS} In Python, use cfmodel.normalise_gains.")
-    if table.ndim != 2 or not table.size:
+    if isinstance(states, np.ndarray) and states.ndim in (2, 3):
+        _check_shape(states.shape)
+    table = as_numbers("states", states, spelt_complex=keep_phase)
+    if table.dtype.kind == "c" and not keep_phase:
+        raise InputError(f"states: {COMPLEX_GAINS} In Python, see also cfmodel.normalise_gains.")
+    if table.ndim not in (2, 3) or not table.size:
         raise InputError(
             "states: give a table with a row per state and a column per user, "
-            "such as [[1, 0.5], [3, 2]]."
+            "such as [[1, 0.5], [3, 2]]; or states × antennas × users."
         )
-    check_size(len(table), table.shape[1], "states")
-    table = np.array(table, dtype=float, order="C")
-    if max(table.max(), -table.min()) > MAX_MAGNITUDE:
+    _check_shape(table.shape)
+    table = np.array(table, dtype=complex if keep_phase else float, order="C")
+    if max((parts := table.view(float)).max(), -parts.min()) > MAX_MAGNITUDE:
         raise InputError(f"states: a gain is past the limit of {MAX_MAGNITUDE:g}. Rescale them.")
     return table
+
+
+def _check_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) == 3 and shape[1] > MAX_ANTENNAS:
+        raise InputError(
+            f"states: {shape[1]:,} antennas is past the limit of {MAX_ANTENNAS}. Give states × "
+            "antennas × users, in that order."
+        )
+    check_size(math.prod(shape[:-1]), shape[-1], "states")
 
 
 def _as_probabilities(

@@ -4,27 +4,68 @@
 """
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cfmodel.layout.display import numbers
-from cfmodel.model.arrays import Floats, Indices, Integers, Mask, as_floats
-from cfmodel.model.errors import InputError, excerpt
+from cfmodel.model.arrays import Floats, Indices, Integers, Mask
+from cfmodel.model.errors import InputError
 from cfmodel.model.features import ANY_EQUATION, MENU, Feature
-from cfmodel.model.limits import MAX_ADAPTIVE_SNR, MAX_COEFFICIENT
+from cfmodel.model.limits import MAX_ADAPTIVE_SNR
 from cfmodel.model.power_limits import PowerLimits
 from cfmodel.model.rate import best_rates_within, can_earn, geometry, squared_norm, state_rates
 from cfmodel.model.staircase import best_equations, signs_of
 
-ADAPTIVE = "adaptive"
+
+class Earning(ABC):
+    """What every problem asks of its receiver."""
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        """What it has beyond the paper's one equation."""
+        return ()
+
+    @property
+    def identity(self) -> list[Any]:
+        """Its part of a problem's fingerprint, beside the coefficients."""
+        return []
+
+    @property
+    def has_menu(self) -> bool:
+        """Whether the closed form has to weigh several equations in a state."""
+        return False
+
+    @abstractmethod
+    def equations_at(self, gains: Floats, powers: ArrayLike) -> NDArray[Any]:
+        """What is decoded from rows of gains and powers: one answer for all, or one for each."""
+
+    @abstractmethod
+    def rates_at(self, gains: Floats, powers: ArrayLike) -> Floats:
+        """The unclipped rates of rows of gains and powers."""
+
+    @abstractmethod
+    def can_earn_within_peaks(self, states: Floats) -> Mask:
+        """False where no power that may be sent earns a rate, as far as that is known."""
+
+    def rates_in(self, states: Floats, powers: ArrayLike) -> Floats:
+        """`rates_at`, for the channel's own states."""
+        return self.rates_at(states, powers)
+
+    def decoded_in(self, states: Floats, powers: Floats) -> tuple[NDArray[Any], Floats]:
+        """The equations and the rates of those states."""
+        return self.equations_at(states, powers), self.rates_in(states, powers)
+
+    def check_gains(self, gains: Floats) -> None:  # noqa: B027
+        """Refuse rows of gains that it cannot work with."""
 
 
 @dataclass(frozen=True, eq=False)
-class FixedEquation:
-    """The relay decodes `vector` in every state."""
+class FixedEquation(Earning):
+    """The paper's relay, with one antenna and real gains. It decodes `vector` in every state."""
 
     vector: Integers
     limits: PowerLimits
@@ -42,31 +83,25 @@ class FixedEquation:
         """Whether the rate has a ceiling, because more power cannot align the users."""
         return self.limits.one_power
 
-    @property
-    def has_menu(self) -> bool:
-        """Whether the optimum has to weigh several equations in a state."""
-        return False
-
-    @property
-    def features(self) -> tuple[Feature, ...]:
-        """What it has beyond the paper's one equation."""
-        return ()
-
-    @property
-    def identity(self) -> list[Any]:
-        """Its part of a problem's fingerprint, beside the coefficients."""
-        return []
-
     def facing(self, gains: Floats) -> Floats:
         """The gains as `vector` meets them."""
         return gains
 
     def equations_at(self, gains: Floats, powers: ArrayLike) -> Integers:
-        """What the relay decodes from rows of gains and powers: one vector, or a row for each."""
         return self.vector
 
+    def rates_at(self, gains: Floats, powers: ArrayLike) -> Floats:
+        return state_rates(gains, self.equations_at(gains, powers), powers)
+
+    def rates_in(self, states: Floats, powers: ArrayLike) -> Floats:
+        return state_rates(states, self.equations_in(states, powers), powers)
+
+    def decoded_in(self, states: Floats, powers: Floats) -> tuple[Integers, Floats]:
+        equations = self.equations_in(states, powers)
+        return equations, state_rates(states, equations, powers)
+
     def equations_in(self, states: Floats, powers: ArrayLike) -> Integers:
-        """The same for the channel's own states."""
+        """`equations_at`, for the channel's own states."""
         return self.equations_at(states, powers)
 
     def held_in(self, states: Floats, support: Indices) -> Integers:
@@ -78,7 +113,6 @@ class FixedEquation:
         return can_earn(gains, self.vector, "symmetric" if self.limits.one_power else "asymmetric")
 
     def can_earn_within_peaks(self, states: Floats) -> Mask:
-        """The same for the powers that may be sent, as far as that can be worked out."""
         if not self.knows_ceiling(states):
             return self.can_earn(states)
         return self.can_earn(states) & (self.rates_at_peaks(states) > 0)
@@ -87,7 +121,7 @@ class FixedEquation:
         """The most that each row of gains can earn within the peaks, if its signs let it."""
         peaks = self.limits.peaks
         if self.limits.one_power:
-            return state_rates(gains, self.equations_at(gains, peaks), peaks)
+            return self.rates_at(gains, peaks)
         return best_rates_within(gains, self.vector, peaks)
 
     def usable_margin(self, gains: Floats) -> Floats:
@@ -102,9 +136,6 @@ class FixedEquation:
     def knows_ceiling(self, states: Floats) -> bool:
         """Whether the rates at the peaks can be worked out."""
         return self.limits.has_peaks
-
-    def check_gains(self, gains: Floats) -> None:
-        """Refuse rows of gains that it cannot work with."""
 
     def exposure(self, states: Floats, chances: Floats, power: float) -> float:
         """The most that the symmetric rate moves with a relative error in the amplitudes."""
@@ -190,34 +221,3 @@ class GivenEquations(BestEquation):
 
     def held_in(self, states: Floats, support: Indices) -> Integers:
         return self.equations[support]
-
-
-def is_adaptive(coefficients: object) -> bool:
-    """Whether this value of `coefficients` asks for the best equation in each state."""
-    if not isinstance(coefficients, str):
-        return False
-    if coefficients.strip().lower() != ADAPTIVE:
-        raise InputError(
-            f"coefficients: {excerpt(coefficients)} is not numeric. Give a list of integers, "
-            f'or "{ADAPTIVE}".'
-        )
-    return True
-
-
-def as_coefficients(coefficients: ArrayLike | str, users: int) -> Integers | str:
-    """Check the value of `coefficients`."""
-    if is_adaptive(coefficients):
-        return ADAPTIVE
-    values = np.atleast_1d(as_floats("coefficients", coefficients))
-    if values.shape != (users,):
-        raise InputError(
-            f"coefficients: {values.size} given for {users} users. "
-            "Give a flat list with one coefficient per user."
-        )
-    if (values != np.round(values)).any():
-        raise InputError(f"coefficients: {values.tolist()} has a fraction. Give integers only.")
-    if not values.any():
-        raise InputError("coefficients: all are zero. Make at least one non-zero.")
-    if np.abs(values).max() > MAX_COEFFICIENT:
-        raise InputError(f"coefficients: one is too large. Keep within ±{MAX_COEFFICIENT:,}.")
-    return values.astype(np.int64)

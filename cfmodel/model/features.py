@@ -36,3 +36,39 @@ MENU = Feature(
 CONSTRAINTS = Feature(
     "constraints", "constraints", "it takes no constraints of your own", "Leave the constraints out"
 )
+LABELS = Feature(
+    "knowledge",
+    "knowledge",
+    "it assumes that every user knows all gains exactly",
+    "Leave knowledge, feedback and labels out",
+)
+OWN_LABELS = Feature(
+    "own knowledge",
+    "knowledge",
+    "it assumes that all users know the same",
+    'Leave knowledge = "own" out, or give one label for each state',
+)
+LEVELS = Feature(
+    "power levels",
+    "power_levels",
+    "it assumes that any power may be sent",
+    "Leave power_levels out",
+)
+ANTENNAS = Feature(
+    "antennas", "channel", "it assumes one antenna", "Give the gains as states × users"
+)
+COMPLEX = Feature(
+    "complex",
+    "channel",
+    "it assumes real gains and coefficients",
+    "Give real ones, with align_phase if the users can undo their phases",
+)
+EQUATIONS = Feature(
+    "matrix", "coefficients", "it assumes a single equation", "Give one row of coefficients"
+)
+SHORT_LIST = Feature(
+    "max_entry",
+    "max_entry",
+    "it cannot choose among the equations up to a largest entry",
+    "Fix the coefficients",
+)

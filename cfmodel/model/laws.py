@@ -23,6 +23,7 @@ from cfmodel.model.law_identity import (
     parameter_names,
 )
 from cfmodel.model.limits import check_size
+from cfmodel.model.scale import Scale
 from cfmodel.model.units import alignment_signs, as_noise, is_in_milliwatts
 
 Law = Any  # a frozen continuous law of scipy.stats, or a DiscreteChannel of one user
@@ -61,7 +62,7 @@ class ContinuousChannel(Record):
     align_to: Floats | None
     in_milliwatts: bool = False  # whether the noise had a physical unit
     origin = None  # it is the density itself
-    features = (DENSITY,)
+    features, antennas, is_plain = (DENSITY,), 1, True
 
     def __init__(
         self, laws: Sequence[Law], *, noise: float | str = 1.0, align_to: ArrayLike | None = None
@@ -82,6 +83,14 @@ class ContinuousChannel(Record):
     def users(self) -> int:
         """The number of users, L."""
         return len(self.laws)
+
+    @property
+    def scale(self) -> Scale:
+        """The unit of the laws."""
+        return Scale(
+            noise=self.noise,
+            align_to=None if self.align_to is None else tuple(self.align_to.tolist()),
+        )
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -12,7 +12,16 @@ from numpy.typing import ArrayLike
 from cfmodel.model.arrays import as_floats, as_positive
 from cfmodel.model.errors import InputError, excerpt, one_of, suggestion
 
-METHODS = ("constant", "waterfilling", "ordered", "exhaustive", "local", "profit", "optimal")
+METHODS = (
+    "constant",
+    "waterfilling",
+    "ordered",
+    "exhaustive",
+    "local",
+    "profit",
+    "nominal",
+    "optimal",
+)
 ORDERINGS = ("1", "2", "paper", "blend", "profit")
 FORMULATIONS = ("direct", "conic", "perspective", "cuts")
 DEFAULT_TOLERANCE = 1e-6
@@ -42,7 +51,8 @@ class Options:
     `None` leaves a key to the next source, and then to the default.
 
     Args:
-        method: optimal (the default), constant, waterfilling, ordered, profit, exhaustive or local.
+        method: optimal (the default), constant, waterfilling, ordered, profit, exhaustive, local
+            or nominal.
         solver: Who proves the optimum: native (the default), highs, glpk, cbc, scip, bonmin,
             couenne, gurobi, cplex, xpress, or one that the settings add.
         formulation: The model that an outside solver gets: cuts, perspective, conic or direct.

@@ -7,14 +7,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cfmodel.model.arrays import Floats, Indices, Mask
 from cfmodel.model.errors import InputError
-from cfmodel.model.features import PEAKS, TOTAL, Feature
-from cfmodel.model.limits import MAX_MAGNITUDE
+from cfmodel.model.features import LEVELS, PEAKS, TOTAL, Feature
+from cfmodel.model.limits import MAX_MAGNITUDE, MAX_POWER_LEVELS
 from cfmodel.model.units import as_levels
 
 Power = float | str | Sequence[float | str] | Floats
+
+BUDGET_RESERVE = 1e-13  # left unspent, so that budgets hold in exact arithmetic too
+LISTED_LOAD = 1 + 1e-12
+NOUNS = {"peak_power": "peak", "power_levels": "level"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +31,7 @@ class PowerLimits:
     budgets: Floats  # the most that each user may spend on average, if the others spend nothing
     total: float  # of the users' averages
     peaks: Floats  # for each user, in any one state
+    levels: Floats | None = None  # the only powers that may be sent, rising from 0
 
     @classmethod
     def of(
@@ -35,6 +41,7 @@ class PowerLimits:
         power: float | Floats | None,
         total_power: float | None = None,
         peak_power: float | Floats | None = None,
+        power_levels: Floats | None = None,
     ) -> "PowerLimits":
         """Users that send one power are all held to the tightest limit, and split a total."""
         users, total = len(in_equation), math.inf if total_power is None else total_power
@@ -45,23 +52,31 @@ class PowerLimits:
         if one_power := policy == "symmetric":
             budgets[:], peaks[:] = min(budgets.min(), total / users), peaks.min()
             total = math.inf  # the budgets say it all
-        return cls(one_power, in_equation, np.minimum(budgets, total), total, peaks)
+        levels = None if power_levels is None else np.union1d([0.0], power_levels)
+        return cls(one_power, in_equation, np.minimum(budgets, total), total, peaks, levels)
 
     @property
     def features(self) -> tuple[Feature, ...]:
         """What it has beyond a budget for each user."""
-        return (PEAKS,) * self.has_peaks + (TOTAL,) * (self.total < math.inf)
+        present = {PEAKS: self.has_peaks, TOTAL: self.total < math.inf, LEVELS: self.has_levels}
+        return tuple(feature for feature, is_present in present.items() if is_present)
 
     @property
     def identity(self) -> list[Any]:
         """Its part of a problem's fingerprint, beside the budgets."""
         named = (("total", self.total), ("peaks", self.peaks))
-        return [part for pair in named if np.isfinite(pair[1]).any() for part in pair]
+        parts = [part for pair in named if np.isfinite(pair[1]).any() for part in pair]
+        return [*parts, "levels", self.levels] if self.has_levels else parts
 
     @cached_property
     def senders(self) -> Indices:
         """The users whose powers are chosen. If all send one power, user 0 stands for them."""
         return np.arange(1) if self.one_power else np.flatnonzero(self.in_equation)
+
+    @cached_property
+    def own_budgets(self) -> Floats:
+        """The senders' budgets, fit to divide by."""
+        return self.budgets[self.senders].clip(1e-300)
 
     @cached_property
     def spread(self) -> Floats:
@@ -78,6 +93,22 @@ class PowerLimits:
     def has_peaks(self) -> bool:
         """Whether the power in one state is limited."""
         return bool(np.isfinite(self.peaks).any())
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether only the powers of a list may be sent."""
+        return self.levels is not None
+
+    @property
+    def most_load(self) -> float:
+        """Listed powers cannot be scaled, so for them the last digits of a sum must not count."""
+        return LISTED_LOAD if self.has_levels else 1 - BUDGET_RESERVE
+
+    def level_below(self, powers: ArrayLike) -> Floats:
+        """The highest power that may be sent, of those no higher than each of these."""
+        if self.levels is None:
+            return np.asarray(powers)
+        return np.asarray(self.levels[np.searchsorted(self.levels, powers, "right") - 1])
 
     @cached_property
     def shares_total(self) -> bool:
@@ -120,6 +151,7 @@ class PowerLimits:
         """A copy of these powers (rows × users), lowered to what may be sent in one state."""
         powers = powers.clip(0, self.peaks) if self.has_peaks else np.maximum(powers, 0.0)
         powers[:, self.budgets == 0] = 0
+        powers = self.level_below(powers)
         if self.one_power:
             for column in powers.T[1:]:
                 np.minimum(powers[:, 0], column, out=powers[:, 0])
@@ -151,7 +183,7 @@ def as_power(key: str, power: Power | None, users: int) -> float | Floats | None
     """Check a budget or a peak: one number, or one for each user."""
     if power is None:
         return None
-    levels, noun = as_levels(key, power), "peak" if key == "peak_power" else "budget"
+    levels, noun = as_levels(key, power), NOUNS.get(key, "budget")
     if levels.shape not in ((), (1,), (users,)):
         if key == "total_power":
             raise InputError("total_power: it is the sum over all users. Give one number.")
@@ -167,3 +199,16 @@ def as_power(key: str, power: Power | None, users: int) -> float | Floats | None
             f"{key}: give 0, or a {noun} from {1 / MAX_MAGNITUDE:g} to {MAX_MAGNITUDE:g}."
         )
     return levels if levels.size > 1 else float(levels.item())
+
+
+def as_power_levels(given: Power | None) -> Floats | None:
+    """Check the list of powers that may be sent."""
+    if given is None:
+        return None
+    levels = np.atleast_1d(as_levels("power_levels", given))
+    if levels.ndim > 1 or not 0 < len(levels) <= MAX_POWER_LEVELS or not levels.any():
+        raise InputError(
+            f"power_levels: give a flat list of 1 to {MAX_POWER_LEVELS:,} powers above 0."
+        )
+    as_power("power_levels", levels, len(levels))
+    return np.unique(levels[levels > 0])

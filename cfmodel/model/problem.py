@@ -10,25 +10,32 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cfmodel.layout.display import counted, numbers
-from cfmodel.model.arrays import Floats, Indices, Integers, Record
+from cfmodel.model.arrays import Floats, Indices, Integers, Record, as_plain
 from cfmodel.model.channel import DiscreteChannel
-from cfmodel.model.earning import BestEquation, FixedEquation, GivenEquations, as_coefficients
+from cfmodel.model.coefficients import adaptive_receiver, checked_decoding, given_receiver
+from cfmodel.model.earning import BestEquation, Earning, FixedEquation, GivenEquations
 from cfmodel.model.errors import InputError, excerpt, one_of
-from cfmodel.model.features import Feature
+from cfmodel.model.features import COMPLEX, Feature
+from cfmodel.model.information import Feedback, Information, checked_information
 from cfmodel.model.laws import ContinuousChannel
 from cfmodel.model.limits import MAX_SNR
 from cfmodel.model.options import Options
-from cfmodel.model.power_limits import Power, PowerLimits, as_power
-from cfmodel.model.rate import state_rates
+from cfmodel.model.power_limits import Power, PowerLimits, as_power, as_power_levels
+from cfmodel.model.receiver import Receiver
 from cfmodel.model.rounding import highest_snr, rounding_margin
 from cfmodel.model.staircase import signs_of
 from cfmodel.model.units import alignment_signs, check_powers_scale
 
 POLICIES = ("symmetric", "asymmetric")
-LIMIT_KEYS = {"power": "budget", "total_power": "total budget", "peak_power": "peak"}
+LIMIT_KEYS = {
+    "power": "budget",
+    "total_power": "total budget",
+    "peak_power": "peak",
+    "power_levels": "levels",
+}
 
 Channel = DiscreteChannel | ContinuousChannel
 
@@ -42,13 +49,23 @@ class Problem(Record):
     Args:
         channel: A `DiscreteChannel` or a `ContinuousChannel`.
         coefficients: The integers of the equation that the relay decodes, one per user; or
-            "adaptive" for the best equation in each state.
+            "adaptive" for the best equation in each state. They may also be Gaussian integers, or
+            a matrix with a row for each equation.
         power: The budget for each user's average power: one for all, or one per user.
         policy: "asymmetric" gives each user a power of its own. Under "symmetric" all users send
             one power, and spend the smallest of the budgets.
         options: `Options`, as in the `[solve]` table of a problem file.
         total_power: A budget for the sum of the users' averages. `power` may then be left out.
         peak_power: The most power in any one state: one for all, or one per user.
+        power_levels: The only powers that a user may send, besides 0.
+        knowledge: Whose gains a user knows: "all", "own" or "none".
+        feedback: How finely it knows them: a number of equally likely levels, or a list of
+            thresholds in the unit in which the gains were given. By default, exactly.
+        labels: In place of those two, what is known in each state: an integer for each state, or
+            states × users if each user has its own.
+        receiver: "joint" if one relay with all the antennas decodes every equation, or "separate"
+            if each antenna is a relay that decodes one. A matrix needs it.
+        max_entry: The largest real or imaginary part of an adaptive coefficient.
 
     Example:
         >>> import cfmodel as cf
@@ -60,12 +77,19 @@ class Problem(Record):
     """
 
     channel: Channel
-    coefficients: Integers | str
+    coefficients: NDArray[Any] | str
     power: float | Floats | None
     policy: str
     options: Options = field(compare=False)
     total_power: float | None = None
     peak_power: float | Floats | None = None
+    power_levels: Floats | None = None
+    # Two problems are equal if these come to the same.
+    knowledge: str = field(default="all", compare=False)
+    feedback: Feedback | None = field(default=None, compare=False)
+    labels: Integers | None = field(default=None, compare=False)
+    receiver: str | None = field(default=None, compare=False)
+    max_entry: int | None = None
 
     def __init__(
         self,
@@ -77,6 +101,12 @@ class Problem(Record):
         *,
         total_power: float | str | None = None,
         peak_power: Power | None = None,
+        power_levels: Power | None = None,
+        knowledge: str = "all",
+        feedback: int | ArrayLike | None = None,
+        labels: ArrayLike | None = None,
+        receiver: str | None = None,
+        max_entry: int | None = None,
     ) -> None:
         if not isinstance(channel, Channel):
             raise InputError(
@@ -88,10 +118,12 @@ class Problem(Record):
         if power is None and total_power is None:
             raise InputError("power: it is missing. Give a budget as power, or as total_power.")
         given = {"power": power, "total_power": total_power, "peak_power": peak_power}
-        check_powers_scale(given, channel.in_milliwatts)
+        check_powers_scale(given | {"power_levels": power_levels}, channel.in_milliwatts)
         self._set(
             channel=channel,
-            coefficients=as_coefficients(coefficients, channel.users),
+            **checked_decoding(channel, coefficients, receiver, max_entry),
+            **checked_information(channel, knowledge, feedback, labels),
+            power_levels=as_power_levels(power_levels),
             power=as_power("power", power, channel.users),
             total_power=as_power("total_power", total_power, 1),
             peak_power=as_power("peak_power", peak_power, channel.users),
@@ -110,6 +142,10 @@ class Problem(Record):
         """A copy with other arguments, such as `problem.replace(power=4)`."""
         return dataclasses.replace(self, **changes)
 
+    def fully_known(self) -> Self:
+        """A copy in which every user knows all gains exactly."""
+        return self.replace(knowledge="all", feedback=None, labels=None)
+
     def scaled(self, factor: float) -> Self:
         """A copy with all average budgets multiplied by `factor`."""
         budgets = {"power": self.power, "total_power": self.total_power}
@@ -118,7 +154,8 @@ class Problem(Record):
     @property
     def features(self) -> tuple[Feature, ...]:
         """What it has beyond the paper's discrete problem. See `tools.TAKES`."""
-        return (*self.channel.features, *self.earning.features, *self.limits.features)
+        parts = self.channel, self.earning, self.information, self.limits
+        return tuple(feature for part in parts for feature in part.features)
 
     @property
     def is_adaptive(self) -> bool:
@@ -126,16 +163,50 @@ class Problem(Record):
         return isinstance(self.coefficients, str)
 
     @cached_property
-    def earning(self) -> FixedEquation:
+    def earning(self) -> Earning:
         """How a state earns a rate."""
+        if self._general is not None:
+            return self._general
         return (BestEquation if self.is_adaptive else FixedEquation)(self.vector, self.limits)
+
+    @cached_property
+    def _general(self) -> Receiver | None:
+        """Its receiver, unless that is the paper's."""
+        channel, given, is_separate = self.channel, self.coefficients, self.receiver == "separate"
+        if not isinstance(given, str):
+            is_papers = channel.is_plain and given.size == channel.users and not given.imag.any()
+            return None if is_papers else given_receiver(given, is_separate=is_separate)
+        if self.max_entry is None:
+            return None
+        is_complex, relays = COMPLEX in channel.features, channel.antennas if is_separate else None
+        return adaptive_receiver(
+            channel.users, self.max_entry, is_complex=is_complex, relays=relays
+        )
+
+    @property
+    def equation(self) -> FixedEquation:
+        """`earning`, for work that needs the paper's relay."""
+        assert isinstance(self.earning, FixedEquation), "no row of tools.TAKES admits this"
+        return self.earning
 
     @cached_property
     def vector(self) -> Integers:
         """The fixed coefficients. If they are adaptive, all 1, which goes with the gains' sizes."""
+        assert self._general is None, "no row of tools.TAKES admits this"
         if isinstance(self.coefficients, str):
             return np.ones(self.channel.users, dtype=np.int64)
-        return self.coefficients
+        return self.coefficients.ravel()
+
+    @cached_property
+    def information(self) -> Information:
+        """Who knows what."""
+        return Information(self.channel, self.limits, self.knowledge, self.feedback, self.labels)
+
+    @property
+    def known(self) -> Integers:
+        """States × users. Two states with the same entry give that user the same power."""
+        _ = self.discrete  # a density has no states
+        return self.information.known
 
     def holding(self, equations: Integers | None = None) -> Self:
         """The problem of DP2, whose adaptive equations (states × users; by default ±1) stay.
@@ -150,13 +221,13 @@ class Problem(Record):
         vars(held).pop("fingerprint", None)
         return held
 
-    def equations_at(self, gains: Floats, powers: ArrayLike) -> Integers:
-        """What the relay decodes from rows of gains and powers: one vector, or a row for each."""
+    def equations_at(self, gains: Floats, powers: ArrayLike) -> NDArray[Any]:
+        """What is decoded from rows of gains and powers: one answer for all, or one for each."""
         return self.earning.equations_at(gains, powers)
 
     def rates_at(self, gains: Floats, powers: ArrayLike) -> Floats:
         """The unclipped rates of rows of gains and powers."""
-        return state_rates(gains, self.equations_at(gains, powers), powers)
+        return self.earning.rates_at(gains, powers)
 
     @property
     def budget_key(self) -> str:
@@ -164,14 +235,13 @@ class Problem(Record):
         return "total_power" if self.power is None else "power"
 
     @property
-    def given_coefficients(self) -> list[int] | str:
+    def given_coefficients(self) -> Any:
         """The coefficients as a file has them."""
-        given: list[int] | str = np.asarray(self.coefficients).tolist()
-        return given
+        return as_plain(self.coefficients)
 
     @property
     def given_limits(self) -> dict[str, Any]:
-        """Those of `power`, `total_power` and `peak_power` that are set, as plain numbers."""
+        """Those of the budgets, the peaks and the levels that are set, as plain numbers."""
         values = {key: getattr(self, key) for key in LIMIT_KEYS}
         return {key: np.asarray(each).tolist() for key, each in values.items() if each is not None}
 
@@ -193,9 +263,9 @@ class Problem(Record):
     @cached_property
     def limits(self) -> PowerLimits:
         """What the users may send."""
-        return PowerLimits.of(
-            self.policy, self.vector != 0, self.power, self.total_power, self.peak_power
-        )
+        in_equation = self.vector != 0 if self._general is None else self._general.in_equation
+        given = self.power, self.total_power, self.peak_power, self.power_levels
+        return PowerLimits.of(self.policy, in_equation, *given)
 
     @property
     def budgets(self) -> Floats:
@@ -217,8 +287,7 @@ class Problem(Record):
 
     def state_rates(self, powers: ArrayLike) -> Floats:
         """The rate of each state at `powers` (states × users), not clipped at zero."""
-        states = self.discrete.states
-        return state_rates(states, self.earning.equations_in(states, powers), powers)
+        return self.earning.rates_in(self.discrete.states, powers)
 
     def rate(self, powers: ArrayLike) -> float:
         """The average clipped rate at `powers`: the objective of DP1."""
@@ -237,7 +306,7 @@ class Problem(Record):
     @cached_property
     def rounding_margin(self) -> float:
         """Bits that cover the rounding error of a bound, and of the rate that meets it."""
-        return rounding_margin(self.discrete, self.earning)
+        return rounding_margin(self.discrete, self.earning, self.limits)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -246,9 +315,11 @@ class Problem(Record):
         parts: list[Any] = [self.budgets, self.channel]
         if isinstance(self.channel, ContinuousChannel):
             parts[1:] = [*self.channel.identities, [self.channel.noise], self.channel.align_to]
-        for part in (*parts, *self.limits.identity, *self.earning.identity):
+        for part in (*parts, *self.limits.identity, *self._further_identity()):
             if isinstance(part, DiscreteChannel):
-                part = np.column_stack([part.states, part.probabilities])
+                digest.update(b"" if part.is_plain else f"{part.states.shape}".encode())
+                gains = part.states.view(float).reshape(len(part.states), -1)
+                part = np.column_stack([gains, part.probabilities])
             if isinstance(part, str):
                 digest.update(part.encode())
             elif part is not None:
@@ -256,13 +327,21 @@ class Problem(Record):
         return digest.hexdigest()
 
     def _compared(self) -> list[Any]:
-        return [*super()._compared(), *self.earning.identity]
+        return [*super()._compared(), *self._further_identity()]
+
+    def _further_identity(self) -> list[Any]:
+        return [*self.earning.identity, *self.information.identity]
 
     def summary(self) -> str:
         """The problem in one line."""
         users = counted(self.channel.users, "user")
         size = "continuous" if self.is_continuous else counted(len(self.discrete.states), "state")
-        return f"{users}, {size}, {self.earning}, {self.limits_in_words()}, {self.policy} policy."
+        parts = [users, size, self.earning, self.limits_in_words(), f"{self.policy} policy"]
+        if self.channel.antennas > 1 and self.receiver != "separate":
+            parts.insert(1, counted(self.channel.antennas, "antenna"))
+        if self.information.is_limited:
+            parts.append(self.information)
+        return f"{', '.join(map(str, parts))}."
 
     def limits_in_words(self, digits: int = 6) -> str:
         """Such as `budget 2, peak 4, 6`."""
@@ -277,8 +356,13 @@ class Problem(Record):
             "coefficients": self.given_coefficients,
             **self.given_limits,
             "policy": self.policy,
+            **self._further_keys(),
             "channel": self.channel.to_dict(),
         } | ({"solve": solve} if solve else {})
+
+    def _further_keys(self) -> dict[str, Any]:
+        keys = {"receiver": self.receiver, "max_entry": self.max_entry}
+        return {key: value for key, value in keys.items() if value} | self.information.to_dict()
 
     def _check_alignment(self) -> None:
         """A file aligns each user to the sign of its coefficient, and can say nothing else."""
@@ -293,6 +377,7 @@ class Problem(Record):
 
     def __repr__(self) -> str:
         limits = "".join(f"{key}={value}, " for key, value in self.given_limits.items())
+        limits += "".join(f"{key}={excerpt(each)}, " for key, each in self._further_keys().items())
         return (
             f"Problem({self.channel!r}, coefficients={self.given_coefficients!r}, "
             f"{limits}policy={self.policy!r})"

@@ -19,7 +19,7 @@ from cfmodel.layout.display import (
     records_of,
 )
 from cfmodel.model.advice import advice
-from cfmodel.model.arrays import Floats, Indices, Integers, Record, as_floats
+from cfmodel.model.arrays import Floats, Indices, Integers, Record, as_floats, as_numbers, as_plain
 from cfmodel.model.errors import InputError, SolverError
 from cfmodel.model.job import Job
 from cfmodel.model.laws import ContinuousChannel
@@ -27,13 +27,12 @@ from cfmodel.model.migration import current_solution
 from cfmodel.model.origin import origin_notes
 from cfmodel.model.parts import Constrained, Integral
 from cfmodel.model.problem import Problem
-from cfmodel.model.rate import state_rates
+from cfmodel.model.receiver import Receiver
 from cfmodel.model.stops import STOP_NOTES, Stop
 from cfmodel.model.units import normalise_gains
 
 Status = Literal["optimal", "limit", "feasible", "infeasible"]
 
-BUDGET_RESERVE = 1e-13  # left unspent, so that budgets hold in exact arithmetic too
 LAST_DIGITS = 1e-13  # bits by which two sums of the same rate may differ
 JSON_KEYS = (
     *("method", "policy", "solver", "formulation", "status", "rate", "upper_bound", "bound_source"),
@@ -104,9 +103,11 @@ class Solution(Record, Displayable):
         seconds: The wall time.
         target: With a `target_rate`: the factor on the budgets, and the bound just below it.
         equations: States × users, if the coefficients are adaptive; zeros for a state that is off.
+            With separate relays, states × relays × users.
         rescale_factor: With `rescale`: what the powers of a heuristic that overspent were
             multiplied by.
-        stopped: Why the method ended early, if it did: "time_limit", "stall" or "interrupt".
+        stopped: Why the method ended early, if it did: "time_limit", "stall", "memory" or
+            "interrupt".
         integral: On a density: what `integration_error`, `spending` and `powers_at` read.
         constrained: Under constraints: what `constraints`, `slacks` and `constraint_cost` read.
 
@@ -184,6 +185,18 @@ class Solution(Record, Displayable):
         return self.problem.policy
 
     @property
+    def full_rank(self) -> bool | None:
+        """With several equations: whether they give the users' messages, as a system of rank L."""
+        earning = self.problem.earning
+        if (
+            not isinstance(earning, Receiver)
+            or self.problem.receiver is None
+            or (earning.max_entry and not earning.is_separate)
+        ):
+            return None
+        return earning.rank == self.problem.channel.users
+
+    @property
     def gap(self) -> float | None:
         """The most that any allocation can gain on this one, in bits."""
         return None if self.upper_bound is None else self.upper_bound - self.rate
@@ -227,10 +240,14 @@ class Solution(Record, Displayable):
             names += INTEGRATION_KEYS
         if self.problem.is_adaptive:
             names.append("equations")
+        if self.full_rank is not None:
+            names.append("full_rank")
         if self.constraints:
             names += CONSTRAINT_KEYS
         names += [name for name in ("rescale_factor", "stopped") if getattr(self, name)]
-        values = {name: np.asarray(getattr(self, name)).tolist() for name in names}
+        values = {name: as_plain(getattr(self, name)) for name in names}
+        if self.problem.max_entry:
+            values["max_entry"] = self.problem.max_entry
         if self.target:
             values |= {
                 "power": None,
@@ -249,7 +266,8 @@ class Solution(Record, Displayable):
         )
         values |= {"powers": powers, "prices": prices}
         if values["equations"] is not None:
-            values["equations"] = as_floats("equations", values["equations"]).astype(np.int64)
+            found = as_numbers("equations", values["equations"], spelt_complex=True)
+            values["equations"] = found if found.dtype.kind == "c" else found.astype(np.int64)
         if (error := document.get("integration_error")) is not None:
             values["integral"] = Integral(None, document["rate"], error, *spending)
         if names := tuple(document.get("constraints") or ()):
@@ -296,11 +314,32 @@ class Interrupted(KeyboardInterrupt):
 
 def repair(problem: Problem, powers: Floats) -> Floats:
     """Make nearly feasible powers feasible."""
-    powers = problem.limits.allowed(powers)
-    load = problem.limits.load(problem.spending(powers))
-    if load > 1 - BUDGET_RESERVE:
-        # One factor for all users keeps their alignment, which counts for most at high power.
-        powers *= (1 - BUDGET_RESERVE) / load
+    limits = problem.limits
+    powers = problem.information.tied(limits.allowed(powers))
+    load = limits.load(problem.spending(powers))
+    if load <= limits.most_load:
+        return powers
+    if limits.has_levels:
+        return _stepped_down(problem, powers)
+    # One factor for all users keeps their alignment, which counts for most at high power.
+    return np.multiply(powers, limits.most_load / load, out=powers)
+
+
+def _stepped_down(problem: Problem, powers: Floats) -> Floats:
+    """Listed powers cannot be scaled. So some take the next lower level, where that loses least."""
+    limits, chances = problem.limits, problem.discrete.probabilities
+    while (load := limits.load(spent := problem.spending(powers))) > limits.most_load:
+        sender = int((spent / limits.budgets.clip(1e-300))[limits.senders].argmax())
+        owners, user = problem.information.owners[sender], limits.senders[sender]
+        lower = limits.level_below(np.nextafter(powers, 0))
+        lower = np.where(limits.spread[sender] > 0, lower, powers)
+        losses = problem.state_rates(powers).clip(0) - problem.state_rates(lower).clip(0)
+        saved = np.bincount(owners, chances * (powers - lower)[:, user])
+        excess = spent[user] * (1 - 1 / load)
+        prices = np.bincount(owners, chances * losses) / saved.clip(1e-300, excess)
+        order = np.lexsort([prices, saved == 0])
+        chosen = order[: np.searchsorted(np.cumsum(saved[order]), excess / 2) + 1]
+        powers = np.where(np.isin(owners, chosen)[:, None], lower, powers)
     return powers
 
 
@@ -317,11 +356,6 @@ def void_bound(subject: str, bound: float, rate: float) -> str:
         f"{subject} of {bound:.7g} is void: a feasible allocation earns {rate:.7g}, "
         f"which is {rate - bound:.1e} more."
     )
-
-
-def is_void_bound(note: str) -> bool:
-    """Whether `void_bound` wrote this note."""
-    return "is void: a feasible allocation earns" in note
 
 
 def make_solution(job: Job, claim: Claim, method: str) -> Solution:
@@ -376,8 +410,8 @@ def make_solution(job: Job, claim: Claim, method: str) -> Solution:
 def _earned(problem: Problem, powers: Floats) -> tuple[float, Integers | None]:
     """The rate, and the equations that earn it if each state has its own."""
     channel = problem.discrete
-    equations = problem.earning.equations_in(channel.states, powers)
-    earned = state_rates(channel.states, equations, powers).clip(0) * channel.probabilities
-    if equations.ndim == 1:
-        return float(earned.sum()), None
-    return float(earned.sum()), np.where(powers.any(axis=1, keepdims=True), equations, 0)
+    equations, rates = problem.earning.decoded_in(channel.states, powers)
+    rate = float((rates.clip(0) * channel.probabilities).sum())
+    if not problem.is_adaptive:
+        return rate, None
+    return rate, (equations.T * powers.any(axis=1)).T + 0

@@ -27,7 +27,7 @@ def as_support(problem: Problem, support: ArrayLike | None) -> Indices:
         raise InputError("power: DP2 has no prices at a budget or a peak of 0. Give one above 0.")
     if problem.limits.one_power:
         return states
-    if len(unusable := states[~problem.earning.can_earn(channel.states[states])]):
+    if len(unusable := states[~problem.equation.can_earn(channel.states[states])]):
         named = first_few(unusable, len(unusable))
-        raise InputError(f"support: {problem.earning.why_unusable.format(named)}")
+        raise InputError(f"support: {problem.equation.why_unusable.format(named)}")
     return states

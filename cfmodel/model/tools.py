@@ -5,22 +5,40 @@ was given. docs/scope.md shows this table.
 """
 
 from cfmodel.model.errors import InputError, excerpt
-from cfmodel.model.features import ANY_EQUATION, CONSTRAINTS, DENSITY, MENU, PEAKS, TOTAL, Feature
+from cfmodel.model.features import (
+    ANTENNAS,
+    ANY_EQUATION,
+    COMPLEX,
+    CONSTRAINTS,
+    DENSITY,
+    EQUATIONS,
+    LABELS,
+    LEVELS,
+    MENU,
+    OWN_LABELS,
+    PEAKS,
+    SHORT_LIST,
+    TOTAL,
+    Feature,
+)
 from cfmodel.model.problem import Problem
 
 _LIMITS = frozenset({PEAKS, TOTAL})
 _ONE_EQUATION = _LIMITS | {ANY_EQUATION}  # in each state; users with powers of their own take ±1
 _TABLE = _ONE_EQUATION | {MENU}
 _ANY_CHANNEL = _TABLE | {DENSITY}
+_RADIO = frozenset({LABELS, OWN_LABELS, LEVELS})  # what a real transmitter knows and sends
+_WIDER = _RADIO | {ANTENNAS, COMPLEX, EQUATIONS, SHORT_LIST}
 
 TAKES: dict[str, frozenset[Feature]] = {
-    "solve": _ANY_CHANNEL | {CONSTRAINTS},
-    "compare": _ANY_CHANNEL | {CONSTRAINTS},
-    "sweep": _ANY_CHANNEL | {CONSTRAINTS},
-    "a sweep over a whole range": _TABLE | {CONSTRAINTS},
+    "solve": _ANY_CHANNEL | {CONSTRAINTS} | _WIDER,
+    "compare": _ANY_CHANNEL | {CONSTRAINTS} | _WIDER,
+    "sweep": _ANY_CHANNEL | {CONSTRAINTS} | _WIDER,
+    "a sweep over a whole range": _TABLE | {CONSTRAINTS} | _WIDER,
     "compare_solvers": _TABLE | {CONSTRAINTS},
     "export": _TABLE | {CONSTRAINTS},
-    "a certificate": _TABLE,
+    "a certificate": _TABLE | {LABELS, LEVELS, ANTENNAS, COMPLEX},
+    "a certificate over boxes": _LIMITS | {LABELS, LEVELS, ANTENNAS, COMPLEX},
     "target_rate": _ANY_CHANNEL,
     "reference_rates": _ANY_CHANNEL,
     "fit_rule": _ANY_CHANNEL,
@@ -35,21 +53,22 @@ TAKES: dict[str, frozenset[Feature]] = {
     "dominance_graph": _ONE_EQUATION,
     "plot_state": _TABLE,
     "plot_policy": _ANY_CHANNEL,
-    "plot_comparison": _ANY_CHANNEL,
-    "discretise": _ANY_CHANNEL,
-    "a problem file": _ANY_CHANNEL,
-    "method optimal": _ANY_CHANNEL,
-    "method constant": _ANY_CHANNEL,
+    "plot_comparison": _ANY_CHANNEL | _RADIO,
+    "discretise": _ANY_CHANNEL | _WIDER,
+    "a problem file": _ANY_CHANNEL | _WIDER,
+    "method optimal": _ANY_CHANNEL | _WIDER,
+    "method constant": _ANY_CHANNEL | _WIDER,
     "method waterfilling": _ANY_CHANNEL,
     "method ordered": _ONE_EQUATION | {DENSITY},
     "method profit": _ONE_EQUATION,
     "method exhaustive": _ONE_EQUATION,
-    "method local": _TABLE,
+    "method local": _TABLE | _WIDER,
+    "method nominal": _TABLE | _WIDER,
     "ordering paper": _LIMITS | {DENSITY},
     "ordering blend": _LIMITS,
     "ordering profit": _ONE_EQUATION,
     "an ordering of your own": _ONE_EQUATION,
-    "a heuristic in Python": _ANY_CHANNEL,
+    "a heuristic in Python": _ANY_CHANNEL | _WIDER,
     "a heuristic in MATLAB": _TABLE,
     "powers from a file": _TABLE,
     "a constraint of your own": _ONE_EQUATION,
@@ -58,14 +77,19 @@ TAKES: dict[str, frozenset[Feature]] = {
     "formulation conic": _ONE_EQUATION,
     "formulation direct": _ONE_EQUATION,
     "formulation convex": _TABLE,
-    "solver native": _ANY_CHANNEL,
+    "solver native": _ANY_CHANNEL | _WIDER,
     "an outside solver": _TABLE | {CONSTRAINTS},
     "a conic solver": _TABLE,
     "integration over a density": _ANY_CHANNEL,
+    "the closed form": _ANY_CHANNEL,
 }
 _PAPERS_ORDER = "the paper's orderings assume one equation for all states", "Fix the coefficients"
 # The cause and the remedy, where a tool has better ones than the feature's own.
 _WORDS = {
+    **{
+        ("integration over a density", feature): (feature.cause, DENSITY.remedy)
+        for feature in _WIDER
+    },
     ("ordering paper", ANY_EQUATION): _PAPERS_ORDER,
     ("ordering blend", ANY_EQUATION): _PAPERS_ORDER,
     ("dominance_graph", MENU): _PAPERS_ORDER,

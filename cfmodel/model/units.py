@@ -18,9 +18,9 @@ MILLIWATTS = {"dbm": 1.0, "dbw": 1e3, "mw": 1.0, "w": 1e3}  # in one of each uni
 _LEVEL_UNIT = re.compile(r"(?:db[mw]?|m?w)$")
 
 COMPLEX_GAINS = (
-    "the gains are complex, and the rate is defined for real gains. If each transmitter knows "
-    "its phase and undoes it, set align_phase = true (--align-phase) to use the magnitudes. "
-    "If not, the phases change the rate, and this model does not apply."
+    "the gains are complex. If each transmitter knows its phase and undoes it, set align_phase = "
+    "true (--align-phase) to use the magnitudes. If not, the phases change the rate: set "
+    "keep_phase = true (--keep-phase)."
 )
 
 

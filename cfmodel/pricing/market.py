@@ -89,7 +89,7 @@ class Market:
         policy = policy_for(
             problem,
             channel.states.take(states, axis=0),
-            problem.earning.held_in(problem.discrete.states, states),
+            problem.equation.held_in(problem.discrete.states, states),
         )
         return cls(problem, states, channel.probabilities[states], policy)
 
@@ -129,7 +129,7 @@ class Market:
 
     def allocation(self, members: Indices, sent: Floats) -> Floats:
         """The channel's whole table of powers, from the powers in budgets of some members."""
-        table = np.zeros(self.problem.discrete.states.shape)
+        table = np.zeros(self.problem.discrete.shape)
         rows = self.states[members]
         for column, powers in zip(table.T, self.policy.user_powers(sent).T, strict=True):
             column[rows] = powers

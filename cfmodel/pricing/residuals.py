@@ -30,7 +30,7 @@ def kkt_residuals(problem: Problem, support: Indices, powers: Floats, prices: Fl
     market, count = Market.of(problem, support), limits.price_count
     received = problem.discrete.states[support] * np.sqrt(powers[support])
     returns = _marginal_returns(
-        problem, received, problem.earning.held_in(problem.discrete.states, support)
+        problem, received, problem.equation.held_in(problem.discrete.states, support)
     )
     sent, peaks = powers[support, :count], limits.peaks[:count]
     gains = returns - prices * sent

@@ -141,7 +141,7 @@ def _plane(problem: Problem, gains: Floats) -> tuple[Floats, tuple[str, str]]:
     """Two users' gains; for other numbers, the two things that decide a state's worth."""
     if gains.shape[1] == 2:
         return gains, ("gain of user 0 (amplitude)", "gain of user 1 (amplitude)")
-    strength, alignment, _ = geometry(problem.earning.facing(gains), problem.vector)
+    strength, alignment, _ = geometry(problem.equation.facing(gains), problem.vector)
     cosines = np.sqrt(alignment / np.maximum(strength * squared_norm(problem.vector), 1e-300))
     angles = np.degrees(np.arccos(cosines.clip(0, 1))).round(5)
     return np.column_stack([np.sqrt(strength), angles]), (

@@ -229,7 +229,7 @@ def _reasons(problem: Problem) -> tuple[tuple[str, tuple[int, ...]], ...]:
     channel = problem.discrete
     left = np.ones(len(channel.states), dtype=bool)
     left[problem.usable] = False
-    facing = problem.earning.facing(channel.states)
+    facing = problem.equation.facing(channel.states)
     causes = {
         "the probability is 0": channel.probabilities == 0,
         "a user in the equation has gain 0": (channel.states[:, problem.vector != 0] == 0).any(
@@ -238,7 +238,7 @@ def _reasons(problem: Problem) -> tuple[tuple[str, tuple[int, ...]], ...]:
         "the signs of the gains do not match those of the coefficients": (
             ~can_earn(facing, problem.vector, "asymmetric")
         ),
-        "the gains point too far from the coefficients (g ≤ e)": ~problem.earning.can_earn(
+        "the gains point too far from the coefficients (g ≤ e)": ~problem.equation.can_earn(
             channel.states
         ),
         "the peak is too low for these gains": left.copy(),

@@ -28,14 +28,16 @@ class Responder(Record):
     def __call__(self, gains: Floats) -> Floats:
         powers = np.zeros(gains.shape)
         for block in blocks(len(gains)):
-            if len(rows := block.start + np.flatnonzero(self.terms.earning.can_earn(gains[block]))):
+            if len(
+                rows := block.start + np.flatnonzero(self.terms.equation.can_earn(gains[block]))
+            ):
                 powers[rows] = self._send(gains[rows])
         return powers
 
     def _send(self, gains: Floats) -> Floats:
         terms = self.terms
         if not terms.earning.has_menu:
-            policy = policy_for(terms, terms.earning.facing(gains))
+            policy = policy_for(terms, terms.equation.facing(gains))
             response = respond_to(policy, self.prices)
             return policy.user_powers(response.sent * (response.profits > 0))
         terms.earning.check_gains(gains)

@@ -10,6 +10,7 @@ from cfmodel.model.arrays import Floats, Indices, Mask
 from cfmodel.model.job import Job
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.fixed_support import solve_support
+from cfmodel.pricing.incumbent import Incumbent
 from cfmodel.pricing.market import Market, user_prices
 from cfmodel.pricing.policy import Response
 from cfmodel.processes.interrupts import deferred_interrupt
@@ -60,17 +61,17 @@ def solve_natively(job: Job, most_nodes: float = np.inf) -> Claim:
         stopped=brake.reason if is_open or interrupted() else None,
     )
     if is_open:  # at a huge power, rounding can spoil every answer to prices
-        even = np.zeros(problem.discrete.states.shape)
+        even = np.zeros(problem.discrete.shape)
         even[states] = problem.limits.even_powers
         if problem.rate(even) > best.rate:
             return replace(claim, allocation=even, prices=None)
     return claim
 
 
-class _SupportSearch(Search):
+class _SupportSearch(Search[Incumbent]):
     def __init__(self, job: Job, brake: Brake) -> None:
         self.market = Market.of(job.problem)
-        super().__init__(job, self.market, brake)
+        super().__init__(job, Incumbent(self.market), brake)
         self.local_search = LocalSearch(self.market, self.incumbent, 0.1 * job.tolerance)
 
     def run(self, most_nodes: float) -> None:

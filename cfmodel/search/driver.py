@@ -4,30 +4,38 @@ import heapq
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Generic, Protocol, TypeVar
 
-import numpy as np
-
-from cfmodel.certificate.tree import Node
+from cfmodel.model.arrays import Floats
 from cfmodel.model.job import Job, Progress
-from cfmodel.pricing.incumbent import Incumbent
-from cfmodel.pricing.market import Market
 from cfmodel.search.bounding import pruning_level
 from cfmodel.search.brake import Brake
 
 Explorer = Callable[[str], None]  # bounds the node at a path, and closes or splits it
 
 
-class Search(ABC):
+class Allocation(Protocol):
+    """The best that a search has seen."""
+
+    @property
+    def rate(self) -> float: ...
+
+    def allocation(self) -> Floats: ...
+
+
+Known = TypeVar("Known", bound=Allocation)
+
+
+class Search(ABC, Generic[Known]):
     """The open nodes, the best allocation and the proof. A subclass bounds and splits a node.
 
     A node's path has a digit for each branch above it: 0 for "at most", and 1 for "more".
     """
 
-    def __init__(self, job: Job, market: Market, brake: Brake) -> None:
+    def __init__(self, job: Job, incumbent: Known, brake: Brake) -> None:
         self.job, self.keep_going, self.explored = job, brake.keep_going, 0
         self._brake = brake
-        self._start_over(market)
+        self._start_over(incumbent)
 
     @abstractmethod
     def run(self, most_nodes: float) -> None:
@@ -38,9 +46,9 @@ class Search(ABC):
         waiting = -self._waiting[0][0] if self._waiting else 0.0
         return max(self._closed_bound, waiting) + self.job.problem.rounding_margin
 
-    def _start_over(self, market: Market) -> None:
-        self.incumbent = Incumbent(market)
-        self.proof: dict[str, Node] = {}
+    def _start_over(self, incumbent: Known) -> None:
+        self.incumbent = incumbent
+        self.proof: dict[str, Any] = {}
         self._waiting: list[tuple[float, str, Explorer]] = []  # by minus the parent's bound
         self._closed_bound = 0.0  # the highest bound on anything that has been ruled out
 
@@ -63,11 +71,14 @@ class Search(ABC):
         self._closed_bound = max(self._closed_bound, bound)
 
     def _split(self, path: str, sides: Sequence[Explorer], **branch: Any) -> None:
-        """Record a branch in the proof, and leave its two sides waiting."""
+        """Record a branch in the proof, and leave its sides waiting."""
         parent = self.proof[path]
         self.proof[path] = replace(parent, **branch)
         # Until a child is explored, its parent's multipliers stand as its proof.
-        inherited = replace(parent, multipliers=np.append(parent.multipliers, 0.0))
-        for digit, explore in zip("01", sides, strict=True):
+        inherited = parent.inherited()
+        for digit, explore in zip("01", sides, strict=False):
             self.proof[path + digit] = inherited
-            heapq.heappush(self._waiting, (-parent.bound, path + digit, explore))
+            self._wait(parent.bound, path + digit, explore)
+
+    def _wait(self, bound: float, path: str, explore: Explorer) -> None:
+        heapq.heappush(self._waiting, (-bound, path, explore))

@@ -6,6 +6,7 @@ from functools import partial
 from cfmodel.certificate.tree import Node
 from cfmodel.model.arrays import Indices
 from cfmodel.model.job import Job
+from cfmodel.pricing.incumbent import Incumbent
 from cfmodel.pricing.menu import DEEPER, NO_PRICE, Menu, first_depth
 from cfmodel.pricing.one_price import Bracket, find_bracket
 from cfmodel.search.bounding import node_accuracy
@@ -15,13 +16,13 @@ from cfmodel.search.menu_branching import choose_split
 from cfmodel.search.menu_region import MenuRegion, Split
 
 
-class MenuSearch(Search):
+class MenuSearch(Search[Incumbent]):
     """The search among `states`, of which there is at least one."""
 
     def __init__(self, job: Job, states: Indices, brake: Brake) -> None:
         self._states, self._depth = states, first_depth(job.problem, states)
         self._menu, self._is_too_short = Menu.up_to(job.problem, states, self._depth), False
-        super().__init__(job, self._menu, brake)
+        super().__init__(job, Incumbent(self._menu), brake)
 
     def run(self, most_nodes: float) -> None:
         while True:
@@ -32,7 +33,7 @@ class MenuSearch(Search):
                 return
             self._depth, self._is_too_short = self._depth * DEEPER, False
             self._menu = Menu.up_to(self.job.problem, self._states, self._depth)
-            self._start_over(self._menu)
+            self._start_over(Incumbent(self._menu))
 
     def _explore(self, region: MenuRegion, price: float, path: str) -> None:
         self.explored += 1

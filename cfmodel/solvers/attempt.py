@@ -111,7 +111,7 @@ class Attempt:
 def solve_in_one_run(attempt: Attempt) -> Claim:
     """On a nonlinear form. The allocation is the solver's, so that it is an independent check."""
     problem, market, form = attempt.job.problem, attempt.market, form_named(attempt.form)
-    powers = np.zeros(problem.discrete.states.shape)
+    powers = np.zeros(problem.discrete.shape)
     if attempt.has_time_to_build(len(market)) and attempt.run(form.build(problem)):
         powers = repair(problem, form.read(attempt.model, problem))
     reached = problem.rate(powers)

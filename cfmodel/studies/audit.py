@@ -16,7 +16,7 @@ from cfmodel.methods.matlab import MatlabLoader
 from cfmodel.methods.table import METHODS, reason_against
 from cfmodel.methods.user import Heuristic, name_of
 from cfmodel.model.arrays import as_count
-from cfmodel.model.earning import is_adaptive
+from cfmodel.model.coefficients import is_adaptive
 from cfmodel.model.errors import InputError, one_of
 from cfmodel.model.job import options_in_force
 from cfmodel.model.limits import check_size

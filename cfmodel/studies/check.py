@@ -232,7 +232,7 @@ class _Reference:
 
 
 def _as_powers(problem: Problem, name: str, powers: ArrayLike) -> Floats:
-    values, shape = as_floats(name, powers), problem.discrete.states.shape
+    values, shape = as_floats(name, powers), problem.discrete.shape
     if values.shape != shape or values.min() < 0:
         raise InputError(f"{name}: give powers of shape {shape}, none of them negative.")
     if problem.limits.one_power and np.ptp(values, axis=1).any():

@@ -34,6 +34,7 @@ from cfmodel.model.solution import (
 from cfmodel.model.tools import admit
 from cfmodel.studies.contenders import Heuristics, line_up, load_files
 from cfmodel.studies.diagnosis import Diagnoser, allowance
+from cfmodel.studies.knowledge_cost import against_full_knowledge
 from cfmodel.studies.schemes.reference import Names, reference_rates, scheme_names
 from cfmodel.studies.verdicts import Comparison, Trial, judge
 
@@ -84,6 +85,8 @@ def compare(
         ('suboptimal', 0.218, 2.1)
     """
     admit(problem, "compare", constraints)
+    if reference:
+        admit(problem, "reference_rates")
     in_force = options_in_force(problem, settings, options)
     methods, heuristics = load_files(methods, heuristics, settings)
     named = line_up(problem, in_force, methods, heuristics, allocations)
@@ -204,7 +207,10 @@ def diagnosed(comparison: Comparison, seconds: float) -> Comparison:
     for number in reversed(pending):  # the user's own come last, and matter most
         if solution := trials[number].solution:
             trials[number] = replace(trials[number], **diagnoser.diagnose(solution)._asdict())
-    return replace(comparison, results=tuple(trials))
+    full = comparison.full_knowledge
+    if full is None and comparison.baseline.problem.information.is_limited:
+        full = against_full_knowledge(comparison.baseline, seconds)
+    return replace(comparison, results=tuple(trials), full_knowledge=full)
 
 
 def _undiagnosed(trial: Trial) -> Trial:

@@ -12,13 +12,14 @@ from cfmodel.methods.user import Allocation, Heuristic, name_of
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.options import Options, Settings
 from cfmodel.model.problem import Problem
+from cfmodel.model.tools import obstacle
 
 Own = Heuristic | str | os.PathLike[str]  # a function, or the path of a .m file
 Heuristics = Own | Sequence[Own] | Mapping[str, Own]
 
 PROFIT = "profit"
-# Saved sweeps record these names, and users' heuristics avoid them. So `profit` stays out.
-RESERVED = tuple(name for name in METHODS if name != PROFIT)
+# Saved sweeps record these names, and users' heuristics avoid them. So later ones stay out.
+RESERVED = tuple(name for name in METHODS if name not in (PROFIT, "nominal"))
 
 
 def load_files(
@@ -41,6 +42,10 @@ def line_up(
 ) -> dict[str, str | Heuristic]:
     """The rows of a comparison. By default `profit` is one, unless `ordered` is the same."""
     named = name_methods(methods, heuristics, allocations)
+    if methods is None and obstacle(problem, "the closed form"):
+        usual = ("constant", "local", *["nominal"] * problem.information.is_limited)
+        own = {name: method for name, method in named.items() if callable(method)}
+        return {name: name for name in usual} | own
     if methods is not None or problem.is_continuous or options.ordering == PROFIT:
         return named
     built_in = {name: method for name, method in named.items() if isinstance(method, str)}

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from cfmodel.continuous.grid import gains_at
 from cfmodel.model.arrays import Floats, as_floats
 from cfmodel.model.channel import DiscreteChannel
-from cfmodel.model.earning import is_adaptive
+from cfmodel.model.coefficients import is_adaptive
 from cfmodel.model.errors import InputError
 from cfmodel.model.laws import ContinuousChannel, Law, law_name
 from cfmodel.model.problem import Problem

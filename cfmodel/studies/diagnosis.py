@@ -22,6 +22,7 @@ from cfmodel.model.job import Job
 from cfmodel.model.options import Options
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Interrupted, Solution
+from cfmodel.model.tools import obstacle
 from cfmodel.pricing.fixed_support import Optimum, solve_support
 from cfmodel.pricing.market import Market, budget_prices, user_prices
 
@@ -47,6 +48,7 @@ class Diagnoser:
 
     def __init__(self, baseline: Solution, seconds: float) -> None:
         self._baseline, self._problem, self._seconds_left = baseline, baseline.problem, seconds
+        self._has_closed_form = not obstacle(self._problem, "the closed form")
         self._curve = BudgetCurve(baseline, self._solve_at)
         self._in_decibels: dict[float, tuple[float | None, str | None]] = {}
         self._optimum_net: tuple[Floats, Floats] | None = None
@@ -54,7 +56,8 @@ class Diagnoser:
     def prepare(self, rates: Iterable[float]) -> None:
         """On a small table, most of the solves for all these rates can be made in a few batches."""
         best = self._baseline
-        if best.status == "optimal" and not self._problem.is_continuous and self._has_time():
+        is_table = self._has_closed_form and not self._problem.is_continuous
+        if best.status == "optimal" and is_table and self._has_time():
             far = [rate for rate in rates if 0 < rate < best.rate and not self._is_near(rate)]
             with contextlib.suppress(InputError):  # a budget out of range is reported later
                 self._curve.prepare(far, functools.partial(optima_nearby, best))
@@ -63,10 +66,12 @@ class Diagnoser:
         """All that can be said of one method's solution."""
         problem, loss = self._problem, self._baseline.rate - solution.rate
         if solution.rate not in self._in_decibels:
-            self._in_decibels[solution.rate] = self._loss_in_decibels(solution.rate)
+            self._in_decibels[solution.rate] = self.loss_in_decibels(solution.rate)
         spent, costly = solution.spending, None
         if solution.powers is None:
             refilled = self._refilled_density(solution, loss)
+        elif not self._has_closed_form:  # DP2 and the states' profits need it
+            spent, refilled = problem.spending(solution.powers), None
         else:
             spent, rates = problem.spending(solution.powers), problem.state_rates(solution.powers)
             refilled, earns = solution.rate, (rates > 0) & (problem.discrete.probabilities > 0)
@@ -84,10 +89,13 @@ class Diagnoser:
             costly,
         )
 
-    def _loss_in_decibels(self, rate: float) -> tuple[float | None, str | None]:
+    def loss_in_decibels(self, rate: float) -> tuple[float | None, str | None]:
+        """The loss of a rate, and why it is empty or rough."""
         best, slope = self._baseline, self._curve.slope
         if best.upper_bound is None or best.status != "optimal":
             return None, "the loss in dB is left empty, since the optimum is not proved."
+        if self._problem.limits.has_levels:
+            return None, "the loss in dB is left empty, since listed powers cannot be scaled."
         if not best.rate:
             return 0.0, None
         if rate <= 0:

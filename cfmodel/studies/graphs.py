@@ -8,8 +8,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from cfmodel.certificate.document import read_proof
-from cfmodel.certificate.tree import Node
+from cfmodel.certificate.reading import read_proof
+from cfmodel.certificate.tree import Node, Proof
 from cfmodel.layout.display import first_few
 from cfmodel.methods.orderings import paper_ranks
 from cfmodel.methods.solve import solve
@@ -83,7 +83,12 @@ def search_tree(certificate: Mapping[str, Any]) -> Any:
     """
     tree = nx.DiGraph(notes=certificate.get("notes", ()), origin=stored_origin(certificate))
     pending: list[tuple[int | None, str]] = [(None, "")]
-    for number, node in enumerate(read_proof(certificate).nodes):
+    if not isinstance(proof := read_proof(certificate), Proof):
+        raise InputError(
+            "certificate: only the tree of a search over states can be drawn, and this one is over "
+            "boxes of powers. Draw the powers instead, with plot_policy."
+        )
+    for number, node in enumerate(proof.nodes):
         if not pending:
             raise CertificateError(f"Node {number} of the certificate is not part of its tree.")
         parent, rule = pending.pop()

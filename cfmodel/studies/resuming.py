@@ -160,7 +160,7 @@ def _is_about(task: Problem, document: Mapping[str, Any]) -> bool:
     if best["powers"] is None:
         return True
     powers = np.array(best["powers"])
-    if task.is_continuous or powers.shape != task.discrete.states.shape:
+    if task.is_continuous or powers.shape != task.discrete.shape:
         return False
     keeps_peaks = (powers <= task.limits.peaks).all()
     return bool(keeps_peaks and abs(task.rate(powers) - best["rate"]) < 1e-9)

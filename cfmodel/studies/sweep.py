@@ -94,6 +94,8 @@ def sweep(
         [(1.5, 'optimal'), (1.61, 'suboptimal')]
     """
     admit(problem, "sweep" if between is None else "a sweep over a whole range", constraints)
+    if reference:
+        admit(problem, "reference_rates")
     in_force = options_in_force(problem, settings, options)
     methods, heuristics = load_files(methods, heuristics, settings)
     listed = _given_budgets(problem, powers, between, resolution)

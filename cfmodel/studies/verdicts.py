@@ -20,6 +20,7 @@ from cfmodel.model.solution import (
     void_bound,
 )
 from cfmodel.studies.diagnosis import Diagnosis
+from cfmodel.studies.knowledge_cost import FullKnowledge
 from cfmodel.studies.schemes.reference import ReferenceRates
 
 Verdict = Literal["optimal", "suboptimal", "undecided", "invalid"]
@@ -130,6 +131,8 @@ class Comparison(Record, Displayable):
         results: A `Trial` for each method.
         skipped: The methods that were left out, each with the reason.
         references: The rates of other schemes by name, if any were asked for.
+        full_knowledge: If the users know less: the `rate` with full knowledge, and the baseline's
+            `loss` and `loss_db` against it.
 
     Example:
         >>> import cfmodel as cf
@@ -142,6 +145,7 @@ class Comparison(Record, Displayable):
     results: tuple[Trial, ...]
     skipped: tuple[tuple[str, str], ...]
     references: ReferenceRates | None = None
+    full_knowledge: FullKnowledge | None = None
 
     def __getitem__(self, method: str) -> Trial:
         return {trial.method: trial for trial in self.results}[method]
@@ -184,12 +188,17 @@ class Comparison(Record, Displayable):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
-        return {
+        document = {
             "format": FORMAT,
             "baseline": self.baseline.to_dict(),
             "results": [trial.to_dict() for trial in self.results],
             "skipped": [{"method": method, "reason": reason} for method, reason in self.skipped],
-        } | ({"references": dict(self.references)} if self.references else {})
+        }
+        if self.references:
+            document["references"] = dict(self.references)
+        if self.full_knowledge:
+            document["full_knowledge"] = self.full_knowledge._asdict()
+        return document
 
     @classmethod
     def from_dict(cls, problem: Problem, document: Mapping[str, Any]) -> Comparison:
@@ -197,6 +206,8 @@ class Comparison(Record, Displayable):
         entries = {entry["method"]: _saved_entry(problem, entry) for entry in document["results"]}
         skipped = tuple((entry["method"], entry["reason"]) for entry in document["skipped"])
         judged = judge(Solution.from_dict(problem, document["baseline"]), entries, skipped)
+        if full := document.get("full_knowledge"):
+            judged = replace(judged, full_knowledge=FullKnowledge(**full))
         return judged.with_diagnoses(
             {e["method"]: _saved_diagnosis(e) for e in document["results"]}
         )
@@ -226,6 +237,8 @@ class Comparison(Record, Displayable):
         ]
         rows += ({key: getattr(trial, key, None) for key in keys} for trial in self.results)
         rows = [row | {"upper_bound": best.upper_bound} for row in rows]
+        if full := self.full_knowledge:
+            rows.append({"method": "full knowledge", "rate": full.rate})
         rows += ({"method": name, "rate": rate} for name, rate in (self.references or {}).items())
         return [{key: row.get(key) for key in keys} for row in rows]
 

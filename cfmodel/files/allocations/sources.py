@@ -68,7 +68,7 @@ def _from_document(document: Any, name: str | None, problem: Problem) -> Saved:
 
 
 def _from_variables(variables: dict[str, Variable], name: str | None, problem: Problem) -> Saved:
-    (count, users), arrays = problem.discrete.states.shape, list(variables)
+    (count, users), arrays = problem.discrete.shape, list(variables)
     if count > 1:  # a lone `power` is a budget
         arrays = [key for key in arrays if not variables[key].is_scalar]
 
@@ -209,7 +209,7 @@ def _as_rows(
     values: NDArray[Any], problem: Problem, name: str = "the powers", *, may_turn: bool = True
 ) -> Floats:
     """A row per state. A table that fits only the other way round is turned."""
-    count, users = problem.discrete.states.shape
+    count, users = problem.discrete.shape
     widths = (users, 1) if problem.limits.one_power and name == "the powers" else (users,)
     table = np.atleast_2d(values)
     for each in (table, table.T) if may_turn else (table,):
@@ -219,7 +219,7 @@ def _as_rows(
 
 
 def _wrong_shape(shape: tuple[int, ...], problem: Problem, name: str) -> InputError:
-    count, users = problem.discrete.states.shape
+    count, users = problem.discrete.shape
     return InputError(
         f"the shape of {name} is {' × '.join(map(str, shape or (1,)))}, and the problem has "
         f"{counted(count, 'state')} and {counted(users, 'user')}. {PLAIN} "

@@ -60,7 +60,7 @@ class Truth:
             return self.rate(powers)
         received = problem.discrete.states * np.sqrt(powers)
         best = best_rates_within(received, problem.vector, np.ones(len(problem.vector)))
-        rates = np.where(problem.earning.can_earn(problem.discrete.states), best, -np.inf)
+        rates = np.where(problem.equation.can_earn(problem.discrete.states), best, -np.inf)
         return self._average(np.maximum(rates, problem.state_rates(powers)))
 
     def box(self, powers: Floats, width: float) -> tuple[Floats, Floats]:

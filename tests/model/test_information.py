@@ -1,0 +1,121 @@
+"""What `knowledge`, `feedback`, `labels` and `power_levels` mean, and how heuristics are judged."""
+
+import pickle
+import re
+
+import numpy as np
+import pytest
+
+import cfmodel as cf
+from tests.helpers.general import rayleigh_samples
+from tests.helpers.instances import loss_by_bisection
+from tests.helpers.support import example
+
+STATES = [[0.5, 2], [1, 2], [-1.5, 2], [1.5, 0.5]]
+ONE_BIT = example("example3").replace(feedback=[1.1])
+
+
+def groups(**keys):
+    """For each user, the first state that it cannot tell from each state."""
+    known = cf.Problem(cf.DiscreteChannel(STATES), [1, 1], 2, **keys).known
+    return [[column.index(label) for label in column] for column in known.T.tolist()]
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({}, [[0, 1, 2, 3]] * 2),
+        ({"knowledge": "none"}, [[0, 0, 0, 0]] * 2),
+        ({"knowledge": "own"}, [[0, 1, 2, 3], [0, 0, 0, 3]]),
+        ({"feedback": [1]}, [[0, 1, 1, 3]] * 2),
+        ({"feedback": [1], "knowledge": "own"}, [[0, 1, 1, 1], [0, 0, 0, 3]]),
+        ({"feedback": 2, "knowledge": "own"}, [[0, 0, 2, 2], [0, 0, 0, 3]]),
+        ({"labels": [7, -1, 7, -1]}, [[0, 1, 0, 1]] * 2),
+        ({"labels": [[0, 1], [0, 2], [1, 1], [1, 2]]}, [[0, 0, 2, 2], [0, 1, 0, 1]]),
+    ],
+)
+def test_who_tells_which_states_apart(keys, expected):
+    assert groups(**keys) == expected
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"feedback": 1.5}, r"list of thresholds such as \[1.5\]"),
+        ({"feedback": [-70]}, "own unit"),
+        ({"feedback": 2, "knowledge": "none"}, "nothing is fed back"),
+        ({"labels": [0, 1]}, "each of the 4 states"),
+        ({"labels": [0, 1, 0.5, 1]}, "whole number"),
+        ({"labels": [0] * 4, "feedback": 2}, "say all that is known"),
+        ({"power_levels": [0]}, "above 0"),
+    ],
+)
+def test_bad_keys(keys, message):
+    with pytest.raises(cf.InputError, match=message):
+        groups(**keys)
+
+
+def test_thresholds_are_in_the_unit_of_the_log(tmp_path):
+    (tmp_path / "log.csv").write_text("a,b\n-70,-80\n-75,-60\n-75.5,-61\n")
+    (tmp_path / "p.toml").write_text(
+        'coefficients = [1, 1]\npower = "0 dBm"\nfeedback = [-75]\nknowledge = "own"\n[channel]\n'
+        'file = "log.csv"\nunit = "dbm"\nnoise = "-90 dBm"\nmeasured_at = "0 dBm"\n'
+    )
+    problem = cf.load(tmp_path / "p.toml")
+    assert problem.known.T.tolist() == [[1, 1, 0], [0, 1, 1]]
+    assert "from -75" in str(cf.solve(problem, tolerance=1e-2))
+    cf.save(problem, "again.toml")
+    assert (cf.load("again.toml").known == problem.known).all()
+
+
+@pytest.mark.parametrize("name", ["p.toml", "p.json"])
+@pytest.mark.parametrize(
+    "keys", [{"feedback": 2, "knowledge": "own"}, {"labels": [0, 1, 1, 0], "power_levels": [1, 3]}]
+)
+def test_files_and_pickles_keep_the_keys(keys, name):
+    problem = cf.Problem(cf.DiscreteChannel(STATES), [1, 1], 2, **keys)
+    cf.save(problem, name)
+    assert cf.load(name) == problem != problem.fully_known()
+    solution = cf.solve(problem, tolerance=1e-2)
+    assert pickle.loads(pickle.dumps(solution)) == solution
+
+
+def test_a_density_needs_samples():
+    with pytest.raises(cf.InputError, match="--samples"):
+        cf.solve(cf.example("continuous").replace(feedback=2))
+
+
+def test_labels_that_tell_the_rows_apart_are_named_beside_the_rate():
+    fine, coarse = (rayleigh_samples(8, power=2, policy="symmetric", feedback=n) for n in (6, 1))
+    assert "more than a radio would" in str(cf.solve(fine))
+    assert "more than a radio would" not in str(cf.solve(coarse))
+
+
+def test_the_lack_of_knowledge_is_priced():
+    result = cf.compare(ONE_BIT)
+    assert [trial.method for trial in result.results] == ["constant", "local", "nominal"]
+    cost = result.full_knowledge
+    assert cost.loss == pytest.approx(0.9319940 - 0.7896521, abs=2e-6)
+    assert cost.loss_db == pytest.approx(loss_by_bisection(example("example3"), 0.789652), abs=2e-3)
+
+
+def test_nominal_is_the_optimum_on_the_mean_gains():
+    channel, labels = ONE_BIT.discrete, ONE_BIT.known[:, 0]
+    weights = channel.probabilities * (labels == np.arange(4)[:, None])
+    means = cf.DiscreteChannel(weights @ channel.states / weights.sum(1)[:, None], weights.sum(1))
+    expected = cf.solve(cf.Problem(means, [1, 1], 2)).powers[labels]
+    assert cf.solve(ONE_BIT, "nominal").powers == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [({}, r"cannot know.*state \d+ and .*state \d+"), ({"power_levels": [1, 3]}, "level")],
+)
+def test_a_heuristic_that_cheats_is_invalid(keys, reason):
+    def cheat(problem):
+        return cf.solve(problem.fully_known().replace(power_levels=None)).powers
+
+    problem = ONE_BIT.fully_known().replace(**keys) if keys else ONE_BIT
+    result = cf.compare(problem, [cheat], diagnose=False, tolerance=1e-2)
+    assert result.results[0].verdict == "invalid"
+    assert re.search(reason, str(result).replace("\n", " "))

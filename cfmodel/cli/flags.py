@@ -9,13 +9,12 @@ from typing import Annotated, Any
 
 import typer
 
+from cfmodel.cli.values import PARSERS, listed
 from cfmodel.files.atomic import check_output, checked_suffix
 from cfmodel.files.problems import load_with_sources
 from cfmodel.files.settings import load_settings, settings_path
 from cfmodel.methods.matlab import is_matlab_file
 from cfmodel.model.arrays import Floats
-from cfmodel.model.coefficients import ADAPTIVE
-from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.options import FORMULATIONS, Settings
 from cfmodel.model.origin import Origin, origin_notes
 from cfmodel.model.problem import Problem
@@ -39,12 +38,14 @@ def _flag(panel: str, kind: Any, metavar: str, text: str, *names: str) -> Any:
 
 _problem, _table = functools.partial(_flag, "Problem"), functools.partial(_flag, "Reading gains")
 _solve, _other = functools.partial(_flag, "Solving"), functools.partial(_flag, "Options")
+_wider = functools.partial(_flag, "Knowledge and receivers")
 
 PROBLEM: Group = {
     "coefficients": _problem(
         str,
         "LIST",
-        "One integer per user, such as 1,1; or adaptive, to choose the best in each state.",
+        "One integer per user, such as 1,1; or adaptive, to choose the best in each state. Also "
+        "Gaussian integers, as 1,1+1j, or a matrix, as '1,1;1,2'.",
     ),
     "power": _problem(
         str,
@@ -57,6 +58,21 @@ PROBLEM: Group = {
         str, "LIST", "The peak power in any one state: one value for every user, or one per user."
     ),
     "policy": _problem(str, "NAME", "asymmetric (the default) or symmetric."),
+    "knowledge": _wider(str, "NAME", "Whose gains a user knows: all (the default), own or none."),
+    "feedback": _wider(
+        str,
+        "LIST",
+        "How finely it knows them: a whole number of equally likely levels, or thresholds in the "
+        "gains' unit, such as 0.6,1.1. Write a single whole threshold as [2].",
+    ),
+    "labels": _wider(
+        str, "LIST", "What is known in each state, as 0,0,1; or for each user, as '0,0;0,1;1,1'."
+    ),
+    "power_levels": _wider(str, "LIST", "The only powers that may be sent, besides 0."),
+    "receiver": _wider(
+        str, "NAME", "joint for one relay with all the antennas, or separate for a relay at each."
+    ),
+    "max_entry": _wider(int, "N", "The largest entry of adaptive coefficients."),
     "cells": _problem(int, "N", "Discretise a continuous channel into N cells per user."),
     "samples": _problem(
         int,
@@ -195,9 +211,8 @@ class Context:
         """Read FILE with the flags on top. The `optional` keys need not be given at all."""
         overrides: dict[str, Any] = {name: self.flags.get(name) for name in PROBLEM} | changes
         cells, samples = overrides.pop("cells"), overrides.pop("samples")
-        for name in ("power", "peak_power", "measured_at", "columns", "imaginary_columns"):
-            overrides[name] = None if overrides[name] is None else split(overrides[name])
-        overrides["coefficients"] = coefficient_list(overrides["coefficients"])
+        for name, parse in PARSERS.items():
+            overrides[name] = None if overrides[name] is None else parse(overrides[name])
         needs = tuple(key for key in ("coefficients", "power") if key not in optional)
         problem, sources = load_with_sources(file, overrides, needs=needs)
         self.files += sources
@@ -291,33 +306,6 @@ class Context:
         if suffixes:
             checked_suffix(path, suffixes)
         self.files.append(path)
-
-
-def split(text: str) -> list[str]:
-    """The items of a list such as `1,2` or `[1, 2]`."""
-    return [item.strip() for item in text.strip().strip("[]").split(",")]
-
-
-def listed(lists: list[str] | None) -> list[str]:
-    """The items of a flag that takes a list, and may be repeated."""
-    return split(",".join(lists)) if lists else []
-
-
-def coefficient_list(text: str | None) -> list[float] | str | None:
-    """The value of --coefficients."""
-    if text is not None and text.strip().lower() == ADAPTIVE:
-        return ADAPTIVE
-    return number_list("coefficients", text)
-
-
-def number_list(name: str, text: str | None) -> list[float] | None:
-    """A flag's list of numbers."""
-    try:
-        return None if text is None else [float(item.replace("−", "-")) for item in split(text)]
-    except ValueError:
-        raise InputError(
-            f"{name}: {excerpt(text)} is not a list of numbers. Write it as 1,2."
-        ) from None
 
 
 def without(group: Group, *names: str) -> Group:

@@ -37,7 +37,7 @@ COMMANDS: tuple[tuple[Callable[..., Any], Group], ...] = (
     (marking.mark, CONFIG | JSON),
     (solving.verify, PROBLEM | {"tolerance": SOLVING["tolerance"]} | JSON),
     (solving.rule, PROBLEM | {"time_limit": SOLVING["time_limit"]} | JSON),
-    (solving.coefficients, EVERYTHING),
+    (solving.coefficients, without(EVERYTHING, "max_entry")),
     (
         solving.compare_solvers,
         PROBLEM

@@ -19,10 +19,9 @@ from cfmodel.cli.flags import (
     Methods,
     References,
     flag,
-    listed,
-    number_list,
 )
 from cfmodel.cli.marking import check_model
+from cfmodel.cli.values import listed, number_list
 from cfmodel.files.atomic import write_text
 from cfmodel.files.documents import read_document
 from cfmodel.files.results import PICTURES, TABLE_SUFFIXES, allocation_suffixes, as_json, save
@@ -277,7 +276,10 @@ def check(
         )
     from cfmodel.studies.check import check as check_support
 
-    problem, states = context.problem(file, cells=None), number_list("support", support)
+    problem, states = (
+        context.problem(file, cells=None),
+        None if support is None else number_list("support", support),
+    )
     checked = check_support(problem, states, cells=context.flags["cells"], **context.options())
     context.origin = checked.problem.channel.origin
     return checked

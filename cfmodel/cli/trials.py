@@ -14,11 +14,9 @@ from cfmodel.cli.flags import (
     Methods,
     References,
     Scheduler,
-    coefficient_list,
     flag,
-    listed,
-    split,
 )
+from cfmodel.cli.values import PARSERS, listed, split
 from cfmodel.files.results import PICTURES, TABLE_SUFFIXES, save
 from cfmodel.model.arrays import as_floats
 from cfmodel.model.errors import InputError, excerpt
@@ -167,7 +165,7 @@ def audit(
 
     accused = context.heuristic(heuristic) if "." in heuristic else heuristic
     options: dict[str, Any] = context.options() | {
-        "coefficients": coefficient_list(coefficients),
+        "coefficients": coefficients and PARSERS["coefficients"](coefficients),
         "between": _ends(powers),
         "law": _laws(laws or []),
         "users": users,

@@ -1,5 +1,6 @@
 """What `knowledge`, `feedback`, `labels` and `power_levels` mean, and how heuristics are judged."""
 
+import json
 import pickle
 import re
 
@@ -119,3 +120,25 @@ def test_a_heuristic_that_cheats_is_invalid(keys, reason):
     result = cf.compare(problem, [cheat], diagnose=False, tolerance=1e-2)
     assert result.results[0].verdict == "invalid"
     assert re.search(reason, str(result).replace("\n", " "))
+
+
+@pytest.mark.parametrize(
+    ("flags", "keys"),
+    [
+        ("--feedback 2 --knowledge own", {"feedback": 2, "knowledge": "own"}),
+        ("--feedback [2]", {"feedback": [2]}),
+        ("--feedback 1.1 --power-levels 1,6dB", {"feedback": [1.1], "power_levels": [1, "6 dB"]}),
+        ("--labels 0,0;0,1;1,1;1,0", {"labels": [[0, 0], [0, 1], [1, 1], [1, 0]]}),
+        ("--coefficients 1,1+1j", {"coefficients": [1, 1 + 1j]}),
+        ("--coefficients adaptive --max-entry 2", {"coefficients": "adaptive", "max_entry": 2}),
+        (
+            "--coefficients [[1,1],[1,2]] --receiver joint",
+            {"coefficients": [[1, 1], [1, 2]], "receiver": "joint"},
+        ),
+    ],
+)
+def test_each_key_is_a_flag(flags, keys, cli):
+    problem = cf.Problem(cf.DiscreteChannel(STATES), [1, 1], 2)
+    cf.save(problem, "p.toml")
+    run = cli("solve", "p.toml", "--tolerance", "1e-2", "--json", *flags.split())
+    assert json.loads(run.out)["rate"] == cf.solve(problem.replace(**keys), tolerance=1e-2).rate

@@ -53,6 +53,9 @@ def test_a_new_feature_is_refused_by_every_function(name, add_feature):
         "build": cf.formulations.cuts_model,
         "prices": [1, 1],
         "ordering": 1,
+        "folder": ".",
+        "name": "build",
+        "problems": [problem],
         "state": 0,
         "path": "model.lp",
     }

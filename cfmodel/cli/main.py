@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from cfmodel import __version__
-from cfmodel.cli import marking, showing, solving, trials
+from cfmodel.cli import marking, rules, showing, solving, trials
 from cfmodel.cli.flags import (
     CONFIG,
     CONSTRAINTS,
@@ -36,7 +36,7 @@ COMMANDS: tuple[tuple[Callable[..., Any], Group], ...] = (
     (solving.check, without(EVERYTHING, "solver", "formulation", "ordering", "blend", "step")),
     (marking.mark, CONFIG | JSON),
     (solving.verify, PROBLEM | {"tolerance": SOLVING["tolerance"]} | JSON),
-    (solving.rule, PROBLEM | {"time_limit": SOLVING["time_limit"]} | JSON),
+    (rules.rule, PROBLEM | {"time_limit": SOLVING["time_limit"]} | JSON),
     (solving.coefficients, without(EVERYTHING, "max_entry")),
     (
         solving.compare_solvers,

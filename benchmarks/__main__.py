@@ -8,6 +8,7 @@ import numpy as np
 import cfmodel as cf
 from benchmarks import (
     accuracy,
+    boxes,
     claims,
     constraints,
     hard_cases,
@@ -42,6 +43,12 @@ BENCHMARKS = {
     "limits": variants.limits,
     "adaptive": variants.adaptive,
     "adaptive-hard": variants.adaptive_hard_cases,
+    "boxes": boxes.against_local_searches,
+    "box-scip": boxes.against_scip,
+    "box-growth": boxes.growth,
+    "box-reach": boxes.reach,
+    "box-bounds": boxes.true_bounds,
+    "box-edits": boxes.edited_certificates,
     "constraints": constraints.example_3,
     "constraints-large": constraints.a_thousand_states,
     "constraints-accuracy": constraints.against_brute_force,

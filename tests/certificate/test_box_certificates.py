@@ -1,4 +1,4 @@
-"""Certificates over boxes. `benchmarks box-bounds` tries many more edits."""
+"""Certificates over boxes. `benchmarks box-edits` tries many more edits."""
 
 import collections
 import json

@@ -26,7 +26,7 @@ from tests.helpers.box_edits import outcome_of_edit
 from tests.helpers.general import faults_of, labelled_instance, rayleigh_samples, receiver_instance
 from tests.helpers.instances import POLICIES, search_instance, with_limits
 
-STARTS, NUDGE, SECONDS_EACH, REACH_SECONDS = 20, 1e-7, 10, 60
+STARTS, NUDGE, SECONDS_EACH, REACH_SECONDS = 20, 1e-7, 10, 30
 TWO_LEVELS, FOUR_LEVELS = [1.1], [0.6, 1.1, 1.75]
 
 
@@ -110,7 +110,10 @@ def reach() -> Rows:
     example, samples = cf.example("example3"), partial(rayleigh_samples, 4096)
     problems = {
         "Example 3, own gains, all ten levels": (example.replace(knowledge="own"), 1e-4),
-        "4,096 samples, own gains, 4 levels": (samples(power=10, feedback=4, knowledge="own"), 1e-6),
+        "4,096 samples, own gains, 4 levels": (
+            samples(power=10, feedback=4, knowledge="own"),
+            1e-6,
+        ),
         "three users, 2 levels, 0 dB": (samples(3, power=1, feedback=2), 1e-4),
         "three users, 2 levels, 10 dB": (samples(3, power=10, feedback=2), 1e-4),
         "four users, 2 levels, 10 dB": (samples(4, power=10, feedback=2), 1e-4),
@@ -132,7 +135,9 @@ def true_bounds() -> Rows:
     ):
         solutions = [cf.solve(build(seed), time_limit=SECONDS_EACH) for seed in range(count)]
         judge = _against_closed_form if build is _labelled_by_state else faults_of
-        faults = [f"{n}: {fault}" for n, each in enumerate(solutions) for fault in judge(each, n, 4)]
+        faults = [
+            f"{n}: {fault}" for n, each in enumerate(solutions) for fault in judge(each, n, 4)
+        ]
         proved = sum(each.status == "optimal" for each in solutions)
         median = duration(statistics.median(each.seconds for each in solutions))
         yield [name, str(count), str(proved), median, "; ".join(faults) or "none"]

@@ -16,13 +16,14 @@ from cfmodel.boxes.driver import OWN_ERROR, BoxSearch
 from cfmodel.boxes.knapsack import Prices, Relaxed, first_prices, relax
 from cfmodel.boxes.listed import packed
 from cfmodel.boxes.pool import Pool
+from cfmodel.boxes.rounding import rounded
 from cfmodel.certificate.box_tree import BoxNode, BoxTree, Branch
 from cfmodel.model.arrays import Floats, Indices, Mask
 from cfmodel.model.job import Job
 from cfmodel.pricing.market import user_prices
 from cfmodel.search.brake import Brake
 
-NEARLY = 0.4  # of a cell's error: a box whose bound is so far above the truth is nearly chosen
+NEARLY = 0.3  # of a cell's error: a box whose bound is so far above the truth is nearly chosen
 FEW_PAIRS, MOST_PAIRS = 300, 2**20  # of a box and a state, in one node
 
 
@@ -43,6 +44,9 @@ class SharedSearch(BoxSearch):
     def __init__(self, job: Job, brake: Brake, best: Best) -> None:
         self._cells = Cells(job.problem, job.problem.information.owners[0])
         self._pool, self._limits = Pool(self._cells), job.problem.limits
+        # For each cell, the most profitable powers that have been tried, and what they earn.
+        self._seen = np.zeros((len(self._cells), len(self._limits.senders)))
+        self._seen_earns = np.zeros(len(self._cells))
         super().__init__(job, best, brake)
 
     def tree(self) -> BoxTree:
@@ -131,34 +135,36 @@ class SharedSearch(BoxSearch):
         if limits.has_levels:
             tried = packed(self._pool, cells, node.boxes, relaxed.choices, relaxed.profits)
         else:
-            spent = np.tensordot(relaxed.weights, node.shares, 1).sum(axis=0)
-            tried = np.array([np.tensordot(relaxed.weights, node.powers, 1), *node.powers[:2]])
-            true = cells.masses @ tried[0] / limits.own_budgets
-            spent = np.maximum(spent, true.clip(max=1))
-            tried = self._fitted(tried, spent)
+            tried = rounded(cells, relaxed, node.powers, node.shares)
         points = np.concatenate([node.powers, tried])
         everywhere = np.tile(np.arange(len(cells)), len(points))
         earned = cells.earned(everywhere, np.concatenate(points)).reshape(len(points), -1)
         if len(tried):
             rates = earned[len(node.powers) :].sum(axis=1)
             self.incumbent.accept(tried[rates.argmax()].T, float(rates.max()))
-        paid = relaxed.prices.values @ limits.charges / limits.own_budgets
-        true = earned[: len(node.powers)] - node.powers @ paid * cells.masses
-        return np.asarray(relaxed.profits[relaxed.choices] - true).clip(0)
+        points, earned = (
+            np.vstack([points, self._seen[None]]),
+            np.vstack([earned, self._seen_earns]),
+        )
+        true = self._profits(relaxed, points, earned)
+        winners = true.argmax(axis=0), np.arange(len(cells))
+        self._seen, self._seen_earns = points[winners], earned[winners]
+        return np.asarray(relaxed.profits[relaxed.choices] - true[: len(node.powers)]).clip(0)
 
-    def _fitted(self, powers: Floats, shares: Floats) -> Floats:
-        """Tries × cells × senders, scaled so that each sender spends this part of its budget."""
-        limits = self._limits
-        wanted = shares.clip(0) / max((limits.charges @ shares.clip(0)).max(), 1)
-        spent = (self._cells.masses @ powers)[:, None]
-        room = limits.most_load * wanted * limits.own_budgets
-        scaled = powers * (room / np.where(spent > 0, spent, 1))
-        return np.asarray(np.minimum(scaled, limits.peaks[limits.senders]))
+    def _profits(self, relaxed: Relaxed, powers: Floats, earned: Floats) -> Floats:
+        paid = relaxed.prices.values @ self._limits.charges / self._limits.own_budgets
+        return np.asarray(earned - powers @ paid * self._cells.masses)
 
     def _inexact(self, node: _Priced, misses: Floats, lags: Floats) -> Mask:
         """The boxes whose bound is well above any profit that their cell is known to make."""
         relaxed = node.relaxed
         known = (relaxed.profits[relaxed.choices] - misses).max(axis=0)
+        seen = self._seen[node.cells]
+        holds = (self._pool["low"][node.boxes] <= seen) & (seen <= self._pool["high"][node.boxes])
+        is_near = node.cells[holds.all(axis=1)]  # a branch may have left those powers behind
+        known[is_near] = np.maximum(known, self._profits(relaxed, self._seen, self._seen_earns))[
+            is_near
+        ]
         may_be_silent = node.cells[~self._pool["low"][node.boxes].any(axis=1)]
         known[may_be_silent] = known[may_be_silent].clip(0)
         slight = 0.1 * (relaxed.weights @ misses).mean()

@@ -69,7 +69,8 @@ def mark(
         Path | None, flag("DIR", "Write each file's report into this folder, as NAME.txt.")
     ] = None,
     time_limit: Annotated[
-        float | None, flag("SECONDS", "Wall time for each file; by default 120 for each problem.")
+        float | None,
+        flag("SECONDS", "Wall time for each file; by default 120 a problem, or 600 if asymmetric."),
     ] = None,
     jobs: Jobs = 1,
     solver: Annotated[str | None, flag("NAME", "The solver that runs the models.")] = None,

@@ -222,3 +222,8 @@ def test_an_endless_loop_ends_at_the_time_limit(cli, write, monkeypatch):
         start, flags = time.monotonic(), ("--model", f"{file}:build", "--time-limit", "0.1")
         run = cli("check", INPUTS / "problems/one_user.toml", *flags)
         assert run.status == 2 and "failed" in run.err and time.monotonic() - start < 20
+
+
+def test_units_in_which_a_solver_proves_nothing_do_not_make_a_model_inexact():
+    problem = models.in_other_units(PAIR.replace(power=20), 1e4)
+    assert cf.check_model(partial(touching, pieces=4), problem, trials=0).passed

@@ -52,7 +52,7 @@ def check_model(
         trials: How many variations of the problem to try too.
         seed: The same seed gives the same variations.
         time_limit: Seconds for each solve, and for each call of `build`. By default a solve gets
-            20, or 3 on a variation.
+            20, or 3 on a variation, or 60 with more pieces.
         tolerance: The error in bits that counts as none; 1e-4, or 1e-5 for a linear Pyomo model.
         settings: From `load_settings`. Without them, no settings file is read.
         progress: A function that is told how many problems are done, and of how many.

@@ -20,7 +20,7 @@ from cfmodel.studies.model_check.subject import Subject
 from cfmodel.studies.model_check.truth import Truth
 from cfmodel.studies.own_model import Builder, OwnModel, built
 
-SECONDS_EACH, VARIATION_SECONDS = 20.0, 3.0
+SECONDS_EACH, VARIATION_SECONDS, REFINED_SECONDS = 20.0, 3.0, 60.0
 USUAL_PIECES = 16  # for a builder that has no default
 ROUGH = 0.4 * SMALL  # of the optimum; a finer model is slow to solve, and need only be this close
 WORSE = 1.5  # times the largest shortfall so far, which earns another thorough search
@@ -93,7 +93,7 @@ class Judge:
             )
             return self.build(*bound.args, **bound.kwargs)
 
-        seconds = self.options.time_limit or (SECONDS_EACH if pieces else None)
+        seconds = self.options.time_limit or (REFINED_SECONDS if pieces else None)
         with ended_after(seconds, self.name), np.errstate(all="ignore"):
             return built(self.name, call, problem)
 
@@ -117,7 +117,8 @@ class Judge:
     def _prepared(self, problem: Problem, pieces: int | None) -> tuple[Subject, Truth]:
         model, powers = self.model_of(problem, pieces)
         truth = self.truth(problem, chooses_states=not hasattr(model, "is_dcp"))
-        seconds = SECONDS_EACH if pieces or problem is self.given else VARIATION_SECONDS
+        seconds = SECONDS_EACH if problem is self.given else VARIATION_SECONDS
+        seconds = REFINED_SECONDS if pieces else seconds
         options = replace(self.options, time_limit=self.options.time_limit or seconds)
         if pieces and (rough := ROUGH * min(abs(truth.optimum), 1)) > (options.tolerance or 1e-4):
             options = replace(options, tolerance=rough)

@@ -25,7 +25,7 @@ from cfmodel.solvers.table import CONVEX_SOLVERS, require, solver_named
 from cfmodel.studies.model_check.check import TRIALS, check_able_to_test
 from cfmodel.studies.model_check.marks import Mark, Marks
 
-SECONDS_FOR_A_PROBLEM = 120.0
+SECONDS = {"symmetric": 120.0, "asymmetric": 600.0}  # a grid over several powers is slow to refine
 TASK, ANSWER = "task.pickle", "answer.pickle"
 
 
@@ -50,7 +50,7 @@ def mark(
         folder: It holds a .py file for each student.
         name: The function in each file that builds the model.
         problems: One discrete problem or several, such as those of `marking_problems`.
-        time_limit: Seconds for each file; by default 120 for each problem.
+        time_limit: Seconds for each file; by default 120 a problem, or 600 if it is asymmetric.
         jobs: How many files to judge at once.
         solver: As in `check_model`.
         trials: How many variations of each problem to try too.
@@ -80,7 +80,7 @@ def mark(
         require(solver_named(solver, settings or Settings()), settings or Settings())
     choices: dict[str, Any] = {"solver": solver, "settings": settings}
     choices |= {"trials": as_count("trials", trials, 0), "seed": as_count("seed", seed, 0)}
-    seconds = SECONDS_FOR_A_PROBLEM * len(listed) if time_limit is None else time_limit
+    seconds = sum(SECONDS[each.policy] for each in listed) if time_limit is None else time_limit
     task = _Task(name, listed, choices, as_positive("time_limit", seconds))
     passed_over = first_few((_as_text(each.name) for each in others), len(others))
     notes = (f"Only .py files are marked. These were passed over: {passed_over}.",) * bool(others)

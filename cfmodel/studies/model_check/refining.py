@@ -10,6 +10,7 @@ from cfmodel.studies.model_check.evidence import Evidence, at_the_optimum
 
 MOST_PIECES, MOST_SIZE = 100_000, 50_000  # the size counts variables and constraints
 FINE_PIECES, FINE_SIZE = 100, 5_000  # a coarser model may not have begun to converge
+SAFE = 0.7  # of the error that is allowed; what a step aims for
 LEVEL = 0.1  # the share of themselves by which errors differ once they have stopped falling
 
 WithPieces = Callable[[int], Evidence]
@@ -39,15 +40,18 @@ def refined(first: Evidence, pieces: int, with_pieces: WithPieces) -> Evidence:
 
 
 def _finer(rungs: Rungs) -> int | None:
-    """Four times the most pieces so far, or twice, if that model will not be too large."""
+    """The least step that may be enough, unless that model would be too large."""
     (fewest, coarsest), *_ = rungs.items()
     most, finest = max(rungs.items())
     growth = float(len(finest.truth.problem.limits.senders))  # of a grid over all their powers
     if most > fewest:
         growth = math.log(finest.subject.size / coarsest.subject.size, most / fewest)
     room = max(MOST_SIZE, 16 * coarsest.subject.size) / finest.subject.size
-    steps = (step * most for step in (4, 2) if step**growth <= room)
-    return next((pieces for pieces in steps if pieces <= MOST_PIECES), None)
+    steps = (2, 3, 4) if growth > 1.5 else (2, 4)  # a list of points may have to be a power of two
+    able = [step for step in steps if step**growth <= room and step * most <= MOST_PIECES]
+    # The error of tangents and of chords falls with the square of their number.
+    enough = (step for step in able if finest.error / step**2 <= SAFE * finest.small)
+    return most * next(enough, able[-1]) if able else None
 
 
 def _is_fine(found: Evidence, pieces: int) -> bool:

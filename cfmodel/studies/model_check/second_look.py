@@ -1,8 +1,8 @@
 """A second look, in the usual units, at what a model shows on very large or small gains.
 
 Gains times k and powers over k² change no rate. But a solver's tolerances are absolute, so at a
-budget of 1e-6 a power that it takes for 0 can earn a whole bit. A linear Pyomo model needs
-no second look, since `solve_model` scales it.
+budget of 1e-6 a power that it takes for 0 can earn a whole bit. A fault in a linear
+Pyomo model needs no second look, since `solve_model` scales that.
 """
 
 import math
@@ -36,7 +36,7 @@ def in_unit(problem: Problem, unit: float) -> Problem:
 
 def holds_in_any_unit(found: Evidence) -> bool:
     """Whether no tolerance can explain it. A typed-in number is wrong in some units only."""
-    if found.subject.is_balanced:
+    if found.subject.is_balanced and found.is_fault:
         return True
     if found.kind == "too_loose" and found.free.powers is not None:
         return found.truth.breach(found.free.powers, PLAIN_BREACH) is not None
@@ -51,9 +51,12 @@ def confirmed(found: Evidence, rescaled: Evidence | None) -> Evidence:
         return found
     if rescaled is not None and rescaled.kind in ("objective", "inexact", "too_loose"):
         return replace(rescaled, in_own_units=found)
+    is_mended = rescaled is not None and rescaled.kind in ("exact", "approximate")
+    if found.kind == "inexact" and found.subject.is_balanced and not is_mended:
+        return found
     seen = found.reason
     if found.kind != "undecided":
         seen = f"In these units, {found.subject.solver}'s tolerances may explain what it missed by."
-    if rescaled is not None and rescaled.kind in ("exact", "approximate"):
+    if rescaled is not None and is_mended:
         seen += f" With gains of about 1, and budgets to match, it is {rescaled.kind}."
     return replace(found, kind="undecided", misses=(), constraint=None, reason=seen)

@@ -80,3 +80,14 @@ def test_adaptive_relays_give_the_equations_that_earn_the_rate():
 def test_what_could_mean_two_things_is_refused(keys, message):
     with pytest.raises(cf.InputError, match=message):
         cf.Problem(cf.DiscreteChannel(RELAYS), power=1, **keys)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_separate_relays_never_earn_more_than_one_with_their_antennas(seed):
+    channel = cf.DiscreteChannel(gains(seed, 2))
+    powers = np.random.default_rng(seed).exponential(100, (4, 2))
+    joint, apart = (
+        cf.Problem(channel, [[1, 1], [0, 1]], 1, receiver=each) for each in ("joint", "separate")
+    )
+    assert (apart.state_rates(powers) < joint.state_rates(powers)).all()
+    assert apart.state_rates(powers).clip(0) == pytest.approx(Plain(apart).rates(powers))

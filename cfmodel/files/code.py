@@ -34,8 +34,8 @@ class LoadedFunction:
     def __wrapped__(self) -> Any:
         return self._function
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self._function(*arguments)
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._function(*arguments, **keywords)
 
 
 def _run(path: Path) -> dict[str, Any]:

@@ -68,11 +68,19 @@ PROBLEM: Group = {
     "labels": _wider(
         str, "LIST", "What is known in each state, as 0,0,1; or for each user, as '0,0;0,1;1,1'."
     ),
+    "label_columns": _wider(
+        str, "LIST", "The column or variable of a table's labels, or one for each user."
+    ),
     "power_levels": _wider(str, "LIST", "The only powers that may be sent, besides 0."),
     "receiver": _wider(
         str, "NAME", "joint for one relay with all the antennas, or separate for a relay at each."
     ),
     "max_entry": _wider(int, "N", "The largest entry of adaptive coefficients."),
+    "antennas": _wider(
+        int, "N", "How many antennas a table's columns are for; the first one's users come first."
+    ),
+    "antenna_axis": _wider(int, "N", "The array axis that indexes the antennas, counted from 0."),
+    "keep_phase": _wider(bool, "", "Keep complex gains as they are: users cannot undo phases."),
     "cells": _problem(int, "N", "Discretise a continuous channel into N cells per user."),
     "samples": _problem(
         int,

@@ -53,7 +53,7 @@ def _feedback(text: str) -> int | list[Any]:
 
 PARSERS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("power", "peak_power", "power_levels", "measured_at"), split),
-    **dict.fromkeys(("columns", "imaginary_columns"), split),
+    **dict.fromkeys(("columns", "imaginary_columns", "label_columns"), split),
     "coefficients": _coefficients,
     "feedback": _feedback,
     "labels": lambda text: _rows("labels", text),

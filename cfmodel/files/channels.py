@@ -2,7 +2,7 @@
 
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from cfmodel.files.documents import as_table
 from cfmodel.files.gains.cells import spelling
 from cfmodel.files.gains.reading import read_gains
 from cfmodel.files.gains.selection import Selection
-from cfmodel.model.arrays import as_numbers
+from cfmodel.model.arrays import Integers, as_numbers
 from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.laws import ContinuousChannel, Law, named_law
@@ -27,25 +27,47 @@ from cfmodel.model.units import (
 )
 
 SOURCES = ("states", "file", "users")
-FILE_KEYS = tuple(field.name for field in fields(Selection) if field.name != "users")
-UNIT_KEYS = ("noise", "unit", "measured_at", "align_phase")
+FILE_KEYS = tuple(field.name for field in fields(Selection) if not field.kw_only)
+PHASE_KEYS = ("align_phase", "keep_phase")
+UNIT_KEYS = ("noise", "unit", "measured_at", *PHASE_KEYS)
 TABLE_KEYS = ("probabilities", "origin")
 KEYS = (*SOURCES, *TABLE_KEYS, *UNIT_KEYS, *FILE_KEYS)
+NO_PHASES = (
+    "keep_phase is set, and every gain that was read is real. If the file has imaginary parts, "
+    "name them with imaginary_columns or complex_axis."
+)
 
 
-def read_channel(table: dict[str, Any], folder: Path, coefficients: Any) -> Channel:
+class Labelled(NamedTuple):
+    """A channel, and the labels that its file gives to the states."""
+
+    channel: Channel
+    labels: Integers | None = None
+
+
+def read_channel(
+    table: dict[str, Any], folder: Path, coefficients: Any, *, has_receiver: bool = False
+) -> Labelled:
     """Build the channel. Without `coefficients`, phases are aligned to positive ones."""
-    channel = _build(table, folder, coefficients)
+    _check_keys(table)
+    labels = None
+    if "file" in table:
+        channel, labels = _from_file(table, folder, coefficients, has_receiver)
+    elif "users" in table:
+        channel = _independent(table, coefficients)
+    else:
+        gains = _as_gains("states", table["states"], table)
+        channel = _from_gains(gains, table.get("probabilities"), table, coefficients)
     channel._set(in_milliwatts=is_in_milliwatts(table.get("noise")))
     if isinstance(channel, DiscreteChannel):
         sent, signs = table.get("measured_at"), _align_to(table, coefficients, channel.users)
         sent = sent and tuple(np.atleast_1d(sent).tolist())
         signs = None if signs is None else tuple(signs.tolist())
         channel._set(scale=Scale(_unit(table), table.get("noise", 1.0), sent, signs))
-    return channel
+    return Labelled(channel, labels)
 
 
-def _build(table: dict[str, Any], folder: Path, coefficients: Any) -> Channel:
+def _check_keys(table: dict[str, Any]) -> None:
     given = [source for source in SOURCES if source in table]
     if len(given) != 1:
         found = f"it has {' and '.join(given)}" if given else "it has no gains"
@@ -53,37 +75,58 @@ def _build(table: dict[str, Any], folder: Path, coefficients: Any) -> Channel:
     allowed = {"states": TABLE_KEYS, "file": (*TABLE_KEYS, *FILE_KEYS), "users": ()}
     if stray := sorted(table.keys() - {*given, *UNIT_KEYS, *allowed[given[0]]}):
         raise InputError(f"channel: {stray[0]} does not go with {given[0]}. Remove it.")
-    if not isinstance(table.get("align_phase", False), bool):
-        raise InputError("align_phase: give true or false, without quotes.")
-    if "users" in table:
-        return _independent(table, coefficients)
+    for key in PHASE_KEYS:
+        if not isinstance(table.get(key, False), bool):
+            raise InputError(f"{key}: give true or false, without quotes.")
 
-    if "file" not in table:
-        return _from_gains(
-            _as_gains("states", table["states"], table),
-            table.get("probabilities"),
-            table,
-            coefficients,
-        )
-    count = None if coefficients is None else as_numbers("coefficients", coefficients).size
-    selection = Selection(**{key: table.get(key) for key in FILE_KEYS}, users=count)
+
+def _from_file(
+    table: dict[str, Any], folder: Path, coefficients: Any, has_receiver: bool
+) -> Labelled:
+    users = None
+    if coefficients is not None:
+        users = np.atleast_1d(as_numbers("coefficients", coefficients, spelt_complex=True)).shape[
+            -1
+        ]
+    selection = Selection(
+        **{key: table.get(key) for key in FILE_KEYS},
+        users=users,
+        may_have_antennas=has_receiver or table.get("keep_phase", False),
+    )
     unit = _unit(table) if "unit" in table else None
     reading = read_gains(table_path(table, folder), selection, unit, table.get("probabilities"))
     table = {"origin": reading.origin} | table if reading.origin else table
+    if reading.kept_phase and not table.get("align_phase"):
+        table = {"keep_phase": True} | table
     channel = _from_gains(reading.gains, reading.probabilities, table, coefficients)
-    channel._set(notes=(*reading.notes, *channel.notes), reading=reading.account)
-    return channel
+    notes, account = [*reading.notes, *channel.notes], reading.account
+    if channel.keep_phase:
+        account += "; phases kept"
+        notes += [NO_PHASES] * (not reading.kept_phase and not channel.states.imag.any())
+    channel._set(notes=tuple(notes), reading=account)
+    return Labelled(channel, reading.labels)
 
 
 def _from_gains(
     gains: Any, chances: Any, table: dict[str, Any], coefficients: Any
 ) -> DiscreteChannel:
-    if gains.ndim == 2:  # the channel explains any other shape
-        gains = _normalised(gains, table, _align_to(table, coefficients, gains.shape[1]))
-    channel = DiscreteChannel(gains, chances)
+    if gains.ndim == 3 and gains.shape[1] > 1:
+        _check_phases_at_antennas(gains, table)
+    if gains.ndim in (2, 3):  # the channel explains any other shape
+        gains = _normalised(gains, table, _align_to(table, coefficients, gains.shape[-1]))
+    channel = DiscreteChannel(gains, chances, keep_phase=table.get("keep_phase", False))
     if "origin" in table:
         channel._set_origin(Origin(one_of("origin", table["origin"], Origin)))
     return channel
+
+
+def _check_phases_at_antennas(gains: Any, table: dict[str, Any]) -> None:
+    cause = "a user cannot undo its phases at several antennas at once"
+    remedy = "keep_phase = true (--keep-phase)"
+    if table.get("align_phase"):
+        raise InputError(f"align_phase: {cause}. Leave it out. For complex gains, set {remedy}.")
+    if not table.get("keep_phase") and gains.dtype.kind == "c" and gains.imag.any():
+        raise InputError(f"keep_phase: the gains are complex, and {cause}. Set {remedy}.")
 
 
 def table_path(table: dict[str, Any], folder: Path) -> Path:
@@ -104,7 +147,15 @@ def _independent(table: dict[str, Any], coefficients: Any) -> Channel:
         # Each user's gains stand in every column, since a sign and `measured_at` go by column.
         columns = (np.tile(_finite(i, user, table), len(users)) for i, user in enumerate(users))
         gains = [_normalised(each, table, align_to)[:, i].copy() for i, each in enumerate(columns)]
-        return DiscreteChannel.independent(gains, [user.get("probabilities") for user in users])
+        chances = [user.get("probabilities") for user in users]
+        return DiscreteChannel.independent(
+            gains, chances, keep_phase=table.get("keep_phase", False)
+        )
+    if table.get("keep_phase"):
+        raise InputError(
+            "keep_phase: a distribution is the law of a real amplitude. Leave it out, or give "
+            "samples of the complex gains as `states` or as a `file`."
+        )
     if _unit(table) != "amplitude" or "measured_at" in table:
         raise InputError(
             "unit: a distribution is the law of an amplitude. Leave `unit` and `measured_at` out."
@@ -133,16 +184,12 @@ def _finite(index: int, user: dict[str, Any], table: dict[str, Any]) -> Any:
 def _align_to(table: dict[str, Any], coefficients: Any, users: int) -> Any:
     if not table.get("align_phase"):
         return None
-    return (
-        np.ones(users)
-        if coefficients is None
-        else alignment_signs(np.atleast_1d(as_numbers("coefficients", coefficients)), users)
-    )
+    return np.ones(users) if coefficients is None else alignment_signs(coefficients, users)
 
 
 def _normalised(gains: Any, table: dict[str, Any], align_to: Any) -> Any:
-    levels = {key: table[key] for key in ("noise", "measured_at") if key in table}
-    return normalise_gains(gains, unit=_unit(table), align_to=align_to, **levels)
+    keys = {key: table[key] for key in ("noise", "measured_at", "keep_phase") if key in table}
+    return normalise_gains(gains, unit=_unit(table), align_to=align_to, **keys)
 
 
 def _unit(table: dict[str, Any]) -> str:

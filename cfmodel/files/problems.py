@@ -94,7 +94,12 @@ def load_with_sources(
         raise InputError(f"{key}: it is missing. {place or 'Give'} --{key} {example}.")
 
     vector = None if is_adaptive(top.get("coefficients")) else top.get("coefficients")
-    channel = channels.read_channel(table, path.parent, vector)
+    has_receiver = "receiver" in top or "max_entry" in top
+    channel, labels = channels.read_channel(table, path.parent, vector, has_receiver=has_receiver)
+    if labels is not None:
+        if other := next((key for key in ("labels", "feedback") if key in top), None):
+            raise InputError(f"label_columns: they say all that is known. Leave `{other}` out.")
+        top["labels"] = labels
     exempt = () if "power" in needs or "total_power" in limits else ("power",)
     stated = {key: value for key, value in limits.items() if key not in exempt}
     check_powers_scale(stated, channel.in_milliwatts, numbers_fit=False)
@@ -132,7 +137,7 @@ def _refuse_json_table(path: Path, document: Any) -> None:
 
 
 def _signal_to_noise(problem: Problem) -> str:
-    """The range of gain² × budget, which shows a wrong unit at a glance."""
+    """The range of gain² × budget at any one antenna, which shows a wrong unit at a glance."""
     ends = np.array([(each.min(), each.max()) for each in map(np.abs, problem.discrete.states.T)])
     with np.errstate(divide="ignore"):
         decibels = 20 * np.log10(ends) + 10 * np.log10(problem.budgets)[:, None]
@@ -177,11 +182,12 @@ def _toml(table: dict[str, Any], prefix: str = "") -> str:
     """Enough TOML for a problem: its numbers, strings and lists are spelt as in JSON."""
     plain, nested = [], []
     for key, value in table.items():
+        first = value[0] if isinstance(value, list) and value else None
         if isinstance(value, dict):
             nested.append(f"\n[{prefix}{key}]\n{_toml(value, f'{key}.')}")
-        elif isinstance(value, list) and isinstance(value[0], dict):
+        elif isinstance(first, dict):
             nested += [f"\n[[{prefix}{key}]]\n{_toml(each)}" for each in value]
-        elif isinstance(value, list) and isinstance(value[0], list):
+        elif isinstance(first, list):
             plain.append(
                 f"{key} = [\n" + "".join(f"    {json.dumps(row)},\n" for row in value) + "]\n"
             )

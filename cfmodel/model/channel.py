@@ -75,7 +75,11 @@ class DiscreteChannel(Record):
 
     @classmethod
     def independent(
-        cls, gains: Sequence[ArrayLike], probabilities: Sequence[ArrayLike | None] | None = None
+        cls,
+        gains: Sequence[ArrayLike],
+        probabilities: Sequence[ArrayLike | None] | None = None,
+        *,
+        keep_phase: bool = False,
     ) -> Self:
         """Combine a list of gains for each user. The last user varies fastest."""
         try:
@@ -88,25 +92,30 @@ class DiscreteChannel(Record):
                 "Give one list of gains and one of probabilities for each user."
             )
         users = [
-            cls.marginal(values, chance, f"user {index} ")
+            cls.marginal(values, chance, f"user {index} ", keep_phase=keep_phase)
             for index, (values, chance) in enumerate(zip(gains, chances, strict=True))
         ]
         check_size(math.prod(len(user.states) for user in users), len(users))
         states, joint = combine([(user.states[:, 0], user.probabilities) for user in users])
-        channel = cls(states, joint / joint.sum())
+        channel = cls(states, joint / joint.sum(), keep_phase=keep_phase)
         channel._set(notes=tuple(note for user in users for note in user.notes))
         return channel
 
     @classmethod
     def marginal(
-        cls, gains: ArrayLike, probabilities: ArrayLike | None = None, label: str = ""
+        cls,
+        gains: ArrayLike,
+        probabilities: ArrayLike | None = None,
+        label: str = "",
+        *,
+        keep_phase: bool = False,
     ) -> Self:
         """The channel of one user, from a flat list of gains. `label` names it in messages."""
-        values = as_numbers(f"{label}gains", gains)
+        values = as_numbers(f"{label}gains", gains, spelt_complex=keep_phase)
         if values.ndim != 1 or not values.size:
             raise InputError(f"{label}gains: give a flat list of at least one gain.")
         weights, notes = _as_probabilities(f"{label}probabilities", probabilities, len(values))
-        channel = cls(values[:, None], weights)
+        channel = cls(values[:, None], weights, keep_phase=keep_phase)
         channel._set(notes=notes)
         return channel
 
@@ -171,7 +180,10 @@ def combine(marginals: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]
     joint: Floats = np.ones(1)
     for _, chances in marginals:
         joint = np.outer(joint, chances).ravel()
-    states, run = np.empty((len(joint), len(marginals))), len(joint)
+    states, run = (
+        np.empty((len(joint), len(marginals)), np.result_type(*(gains for gains, _ in marginals))),
+        len(joint),
+    )
     for user, (gains, _) in enumerate(marginals):
         run //= len(gains)
         states[:, user] = np.tile(np.repeat(gains, run), len(joint) // (run * len(gains)))

@@ -369,7 +369,8 @@ class Problem(Record):
         align_to, users = getattr(self.channel, "align_to", None), self.channel.users
         if align_to is None:
             return
-        if (alignment_signs(align_to, users) != alignment_signs(self.vector, users)).any():
+        signs = 1 if self.is_adaptive else alignment_signs(self.coefficients, users)
+        if (alignment_signs(align_to, users) != signs).any():
             raise InputError(
                 "align_to: its signs differ from the coefficients', which a problem file cannot "
                 "store. Build the channel with align_to set to the coefficients."

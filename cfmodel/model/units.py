@@ -1,4 +1,4 @@
-"""From physical units to the model's: real amplitude gains over noise of variance 1."""
+"""From physical units to the model's: amplitude gains over noise of variance 1."""
 
 from __future__ import annotations
 
@@ -107,7 +107,14 @@ def as_noise(noise: object) -> float:
 
 def alignment_signs(coefficients: ArrayLike, users: int) -> Floats:
     """The sign that each user gives its gain when it undoes the phase."""
-    signs = np.where(as_floats("coefficients", coefficients) < 0, -1.0, 1.0)
+    values = np.atleast_1d(as_numbers("coefficients", coefficients, spelt_complex=True))
+    if values.imag.any() or values.size > values.shape[-1]:
+        raise InputError(
+            "align_phase: it gives each gain the sign of its coefficient, so it needs one equation "
+            "with real coefficients. Leave it out. To keep complex gains as they are, set "
+            "keep_phase = true (--keep-phase)."
+        )
+    signs = np.where(values.real.ravel() < 0, -1.0, 1.0)
     if signs.shape != (users,):
         raise InputError(
             f"coefficients: {signs.size} given for {users} users. Give one coefficient per user."
@@ -122,19 +129,21 @@ def normalise_gains(
     unit: str = "amplitude",
     align_to: ArrayLike | None = None,
     measured_at: str | Sequence[str] | None = None,
+    keep_phase: bool = False,
 ) -> Floats:
     """Turn measured gains into the states of a channel.
 
     Args:
-        gains: States × users.
+        gains: States × users, or states × antennas × users.
         noise: The noise variance: a number, or text such as "-90 dBm".
         unit: What the gains are: amplitude, power, db, loss_db, or dbm for received power.
         align_to: Coefficients. Each transmitter then undoes its sign or phase, which is what
             `align_phase` does in a problem file.
         measured_at: With dbm, the power that was sent, such as "0 dBm".
+        keep_phase: Whether complex gains stay complex.
 
     Returns:
-        Real amplitudes over noise of variance 1, for `DiscreteChannel`.
+        Amplitudes over noise of variance 1, for `DiscreteChannel`.
 
     Example:
         >>> import cfmodel as cf
@@ -143,6 +152,13 @@ def normalise_gains(
     """
     unit = one_of("unit", unit, GAIN_UNITS)
     values: NDArray[Any] = as_numbers("gains", gains, allowed=NO_SIGNAL.get(unit))
+    if keep_phase:
+        _check_phases_can_stay(unit, align_to)
+        real, imaginary = (
+            normalise_gains(part, noise=noise, measured_at=measured_at)
+            for part in (values.real, values.imag)
+        )
+        return real + 1j * imaginary
     if values.dtype.kind == "c" and not values.imag.any():
         values = values.real
     if values.dtype.kind == "c":
@@ -164,6 +180,17 @@ def normalise_gains(
         values = np.abs(values) * alignment_signs(align_to, np.atleast_1d(values).shape[-1])
     with np.errstate(over="ignore"):  # the channel refuses the infinity
         return np.asarray(values / np.sqrt(as_noise(noise)))
+
+
+def _check_phases_can_stay(unit: str, align_to: object) -> None:
+    if align_to is not None:
+        raise InputError(
+            "keep_phase: align_phase undoes the phases that it would keep. Leave one of them out."
+        )
+    if unit != "amplitude":
+        raise InputError(
+            f"keep_phase: gains in {unit} have no phase. Leave it out, or give complex amplitudes."
+        )
 
 
 def _sent_milliwatts(measured_at: object, unit: str, noise: object, received: Floats) -> Floats:

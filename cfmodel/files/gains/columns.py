@@ -19,6 +19,7 @@ class Choice(NamedTuple):
     imaginary: list[int]
     weights: int | None
     notes: list[str]
+    labels: list[int]
 
     @property
     def wanted(self) -> list[int]:
@@ -31,8 +32,12 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     names = [column.name for column in table.columns]
     imaginary = _find("imaginary_columns", selection.imaginary_columns or (), names)
     weights = _weight_columns(table, selection)
+    named = selection.label_columns if table.labels is None else None
+    labels = _find("label_columns", named or (), names)
+    if selection.probability_column is None:
+        weights = [column for column in weights if column not in labels]
     if selection.columns is None:
-        gains = _unnamed_gains(table, {*imaginary, *weights}, selection.users)
+        gains = _unnamed_gains(table, {*imaginary, *weights, *labels}, selection.gains_in_a_row)
     else:
         gains = _find("columns", selection.columns, names)
     used = [] if selection.equally_likely else weights
@@ -40,19 +45,27 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
         raise InputError(
             "columns: one is named twice, or holds the probabilities. List only gains."
         )
+    if not {*gains, *imaginary, *used}.isdisjoint(labels):
+        raise InputError(
+            "label_columns: one also holds gains or probabilities. Give the labels columns of "
+            'their own. If each user knows its own gain, set knowledge = "own" instead.'
+        )
 
-    notes = _check_long_table(table, gains, selection)
+    notes = _check_long_table(table, gains, labels, selection)
     _check_parts(table, gains, imaginary, selection)
     if selection.columns is None:
         _check_order([names[column] for column in gains])
-    if not gains or selection.users not in (None, len(gains)):
+    antennas = selection.antennas_in_a_row
+    if not gains or selection.gains_in_a_row not in (None, len(gains)) or len(gains) % antennas:
         raise _wrong_count(len(gains), table, selection)
+    if selection.columns is None and antennas > 1:
+        _check_antenna_order([names[column] for column in gains], antennas)
     if imaginary and len(imaginary) != len(gains):
         raise InputError(
             f"imaginary_columns: {len(imaginary)} given for {counted(len(gains), 'column')} of "
             "gains. Give one for each, in the order of columns (--columns)."
         )
-    return Choice(gains, imaginary, used[0] if used else None, notes)
+    return Choice(gains, imaginary, used[0] if used else None, notes, labels)
 
 
 def _unnamed_gains(table: Table, taken: set[int], users: int | None) -> list[int]:
@@ -85,6 +98,8 @@ def _weight_columns(table: Table, selection: Selection) -> list[int]:
 def _wrong_count(count: int, table: Table, selection: Selection) -> InputError:
     names = [column.name for column in table.columns]
     wanted = "" if selection.users is None else f", but there are {selection.users} coefficients"
+    if selection.antennas_in_a_row > 1:
+        wanted += f"{' and' if wanted else ', but there are'} {selection.antennas} antennas"
     texts = [
         table.title(n)
         for n, each in enumerate(table.columns)
@@ -95,6 +110,12 @@ def _wrong_count(count: int, table: Table, selection: Selection) -> InputError:
         hint += f" There is nothing in column {first_few(empty, len(empty))}."
     if names == ["", ""] and table.has_cells and all(map(str.isdecimal, table.columns[1].sample)):
         hint += ' If a comma is the decimal mark, set decimal = "," (--decimal ,).'
+    antennas, rest = divmod(count, selection.users or count or 1)
+    if antennas > 1 and not rest and not (texts or empty or table.antennas):
+        hint += (
+            f" If they are {antennas} antennas, with the first one's users first, set antennas = "
+            f"{antennas} (--antennas {antennas})."
+        )
     if selection.user_axis is None:
         hint += " If the rows are the users, set user_axis = 0 (--user-axis 0)."
     return InputError(
@@ -104,10 +125,12 @@ def _wrong_count(count: int, table: Table, selection: Selection) -> InputError:
     )
 
 
-def _check_long_table(table: Table, gains: list[int], selection: Selection) -> list[str]:
+def _check_long_table(
+    table: Table, gains: list[int], labels: list[int], selection: Selection
+) -> list[str]:
     """A long table has one column of gains for all users, and another that says whose they are."""
     for index, column in enumerate(table.columns):
-        if not _names_users(column, is_chosen=index in gains):
+        if index in labels or not _names_users(column, is_chosen=index in gains):
             continue
         cause = f"column {table.title(index)} seems to say which user each row belongs to"
         measures = [n for n in gains if headings.MEASURE.fullmatch(table.columns[n].name)]
@@ -143,7 +166,7 @@ def _check_parts(
     are_cartesian = any(pair[2] for pair in pairs)
     remedy = f"--columns {firsts}"
     if are_cartesian:
-        remedy += f" --imaginary-columns {seconds} --align-phase"
+        remedy += f" --imaginary-columns {seconds} --align-phase (or --keep-phase)"
     are_both_chosen = any(pair[1] in gains for pair in pairs)
     if (are_cartesian or are_both_chosen) and not selection.is_real:
         raise InputError(
@@ -162,6 +185,19 @@ def _check_order(names: list[str]) -> None:
             f"the columns {first_few(names, len(names))} are numbered out of order. "
             "List them in the order of the coefficients with columns (--columns)."
         )
+
+
+def _check_antenna_order(names: list[str], antennas: int) -> None:
+    """Names such as user1_rx1, user1_rx2 show that the first user's antennas come first."""
+    users = len(names) // antennas
+    for pattern, is_antenna in ((headings.ANTENNA_NUMBER, True), (headings.USER_NUMBER, False)):
+        found = [match[1] for name in names if (match := pattern.search(name))]
+        due = [found[n - n % users if is_antenna else n % users] for n in range(len(found))]
+        if len(found) == len(names) and found != due:
+            raise InputError(
+                f"antennas: by their names, the columns {first_few(names, len(names))} do not have "
+                "the first antenna's users first. List them in that order with columns (--columns)."
+            )
 
 
 def _find(field: str, wanted: Sequence[object], names: Sequence[str]) -> list[int]:

@@ -11,6 +11,7 @@ ALWAYS = (STATES, "probabilities", "budgets", "format")
 ARRAYS = (
     *ALWAYS,
     *("coefficients", "peak_power", "powers", "active", "prices", "equations", "state_rates"),
+    *("labels", "power_levels"),
     *(f"is_{origin}" for origin in Origin),
 )
 
@@ -28,9 +29,14 @@ def origin_of_arrays(variables: Collection[str]) -> Origin | None:
 def our_columns(columns: Sequence[Column]) -> list[str]:
     """The names of the gains, if the table begins as ours do."""
     names = [column.name for column in columns]
-    if names[:3] != ["state", "probability", "gain_0"]:
+    if names[:2] != ["state", "probability"] or names[2:3] not in (["gain_0"], ["gain_0_0"]):
         return []
-    return [name for name in names if re.fullmatch(r"gain_[0-9]+", name)]
+    return [name for name in names if re.fullmatch(r"gain(_[0-9]+){1,2}", name)]
+
+
+def antennas_of(names: Sequence[str]) -> int | None:
+    """How many antennas our columns of gains are for. None if their names give only users."""
+    return len({name.split("_")[1] for name in names if name.count("_") == 2}) or None
 
 
 def origin_of_columns(columns: Sequence[Column]) -> Origin | None:

@@ -40,6 +40,8 @@ PLAIN_SUMMARY = _any_case(
 
 # Parts of a heading.
 LOSS = _any_case(r"path.?loss|attenuation|^loss|^pl(?![a-z])|^pldb|(?-i:^PL[a-z])")
+ANTENNA_NUMBER = _any_case(r"(?<![a-z])(?:antenna|ant|rx|relay)[ _.]?([0-9]+)")
+USER_NUMBER = _any_case(r"(?<![a-z])(?:user|usr|ue?|tx)[ _.]?([0-9]+)")
 DBM = _any_case(r"dbm(?![a-z])|dbmw")
 WATTS = re.compile(r"[(\[][mµun]?W[)\]]|[ _][mµun]W\b")
 _DECIBELS = re.compile(

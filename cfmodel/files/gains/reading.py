@@ -12,12 +12,13 @@ from cfmodel.files.gains.cells import spelling
 from cfmodel.files.gains.clocks import check_clocks
 from cfmodel.files.gains.columns import Choice, choose_columns
 from cfmodel.files.gains.formats import open_table
+from cfmodel.files.gains.labels import read_labels
 from cfmodel.files.gains.rows import Kept, as_probabilities, check_counter, choose_rows
 from cfmodel.files.gains.selection import NONE, Selection
 from cfmodel.files.gains.table import Numbers, Table, Weights
 from cfmodel.files.gains.units import UNIT_NAMES, ask_for_unit, check_unit
 from cfmodel.layout.display import counted, first_few
-from cfmodel.model.arrays import Floats, as_floats
+from cfmodel.model.arrays import Floats, Integers, as_floats
 from cfmodel.model.errors import InputError
 from cfmodel.model.limits import check_size
 from cfmodel.model.origin import Origin
@@ -30,11 +31,13 @@ HIGHEST_LEVEL = 3000  # dB; a ratio of powers overflows just above it
 class Reading(NamedTuple):
     """What a file holds, before units are applied."""
 
-    gains: NDArray[Any]  # states × users, real or complex
+    gains: NDArray[Any]  # states × users, or states × antennas × users; real or complex
     probabilities: Floats | None
     account: str
     notes: tuple[str, ...]
     origin: Origin | None
+    labels: Integers | None
+    kept_phase: bool  # whether we wrote it, from a channel that kept its phases
 
 
 def read_gains(path: Path, selection: Selection, unit: str | None, listed: Any) -> Reading:
@@ -52,15 +55,24 @@ def _read(path: Path, selection: Selection, unit: str | None, listed: Any) -> Re
             "complex_axis: it is for arrays. Name the columns of the imaginary parts with "
             "imaginary_columns (--imaginary-columns)."
         )
+    if table.has_cells and selection.antenna_axis is not None:
+        raise InputError(
+            "antenna_axis: it is for arrays. Say how many antennas the columns are for with "
+            "antennas (--antennas)."
+        )
     choice = choose_columns(table, selection)
-    users = len(choice.gains)
-    check_size(table.rows, users, "the table")
+    chosen, antennas = _gains(table, choice, unit), table.antennas or selection.antennas_in_a_row
+    if table.antennas:
+        table, choice = _at_each_antenna(table, choice, table.antennas)
+    width = len(choice.gains)
+    users = width // antennas
+    check_size(table.rows * antennas, users, "the table")
     numbers = table.read(choice.wanted, choice.weights)
     kept = choose_rows(table, numbers, choice, selection, unit)
     notes = [*table.notes, *choice.notes, *kept.notes]
 
     values = numbers.values if kept.rows.all() else numbers.values[kept.rows]
-    gains = values[:, : users + len(choice.imaginary)]
+    gains = values[:, : width + len(choice.imaginary)]
     is_silent = no_signal.named(gains, selection)
     if not table.is_ours:
         heard = np.where(is_silent, np.nan, gains) if is_silent.any() else gains
@@ -74,7 +86,10 @@ def _read(path: Path, selection: Selection, unit: str | None, listed: Any) -> Re
                 "imaginary_columns: each part must be a real amplitude, not complex or in another "
                 "unit. Leave this option out."
             )
-        gains = gains[:, :users] + 1j * gains[:, users:]
+        gains = gains[:, :width] + 1j * gains[:, width:]
+    if antennas > 1 or (table.is_ours and (table.antennas or selection.antennas)):
+        gains = gains.reshape(-1, antennas, users)
+        chosen += f", for {counted(users, 'user')} at {counted(antennas, 'antenna')}"
 
     weights = _weights(table, numbers, choice, selection, listed, kept)
     if weights and listed is None and selection.probability_column is None:
@@ -89,14 +104,43 @@ def _read(path: Path, selection: Selection, unit: str | None, listed: Any) -> Re
         source = f"probabilities from {weights.name if listed is None else 'the problem file'}"
     has_marks = bool(selection.marks or selection.words)
     silent = f", with no signal in {counted(int(is_silent.sum()), 'cell')}" * has_marks
-    account = f"{path.name}: {_rows(table, kept)}; {_gains(table, choice, unit)}{silent}; {source}"
+    account = f"{path.name}: {_rows(table, kept)}; {chosen}{silent}; {source}"
+    labels = None
+    if selection.label_columns:
+        labels, legend, doubts = read_labels(table, choice.labels, numbers, kept.rows, users)
+        names = [_column(table, column) for column in choice.labels] or selection.label_columns
+        account += f"; labels from {first_few(names, len(names))}{legend}"
+        notes += doubts
     return Reading(
         gains,
         as_probabilities(weights, kept) if weights else None,
         account,
         tuple(notes),
         table.origin,
+        labels,
+        table.is_ours and _is_complex(table, choice, numbers),
     )
+
+
+def _at_each_antenna(table: Table, choice: Choice, antennas: int) -> tuple[Table, Choice]:
+    """The user chose among an array's users. Each of those has a column at every antenna."""
+    if choice.weights is not None or choice.labels:
+        raise InputError(
+            "antenna_axis: in an array with antennas, no column holds probabilities or labels. "
+            "Save them as variables of their own, and give their names."
+        )
+    gains, imaginary = (
+        [antenna * len(table.columns) + column for antenna in range(antennas) for column in chosen]
+        for chosen in (choice.gains, choice.imaginary)
+    )
+    wide = replace(table, columns=[*table.columns] * antennas)
+    return wide, choice._replace(gains=gains, imaginary=imaginary)
+
+
+def _is_complex(table: Table, choice: Choice, numbers: Numbers) -> bool:
+    """Cells such as 1+0j count, though they are read as real."""
+    cells = table.columns[choice.gains[0]].sample
+    return numbers.values.dtype.kind == "c" or any(cell.endswith("j") for cell in cells)
 
 
 def _with_our_columns(table: Table, selection: Selection) -> tuple[Table, Selection]:
@@ -104,7 +148,8 @@ def _with_our_columns(table: Table, selection: Selection) -> tuple[Table, Select
     ours = exported.our_columns(table.columns)
     if not ours:
         return table, selection
-    selection = replace(selection, columns=selection.columns or ours)
+    antennas = selection.antennas or exported.antennas_of(list(map(str, selection.columns or ours)))
+    selection = replace(selection, columns=selection.columns or ours, antennas=antennas)
     chosen = choose_columns(table, selection).gains
     is_ours = all(table.columns[column].name in ours for column in chosen)
     return replace(
@@ -128,8 +173,9 @@ def _check_meaning(
             "and imaginary parts. If so, name it with complex_axis (--complex-axis "
             f'{table.pairs[-1]}). If it counts as states, set complex_axis = "{NONE}" '
             f"(--complex-axis {NONE})."
-            + " Real gains need their unit too (--unit)."
-            * (unit is None)
+            + " If it holds antennas, name it with antenna_axis (--antenna-axis)."
+            * (table.antennas is None)
+            + " Real gains need their unit too (--unit)." * (unit is None)
         )
     if unit is None:
         raise ask_for_unit(gains.real)
@@ -188,7 +234,7 @@ def _weights(
 
 
 def _unused_numbers(table: Table, choice: Choice) -> list[str]:
-    wanted = set(choice.wanted)
+    wanted = {*choice.wanted, *choice.labels}
     unused = list(table.spare) + [
         _column(table, index)
         for index, column in enumerate(table.columns)

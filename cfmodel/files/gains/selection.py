@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
 from cfmodel.files.gains.questions import WhichVariable
@@ -39,10 +39,15 @@ class Selection:
     no_signal: float | str | Sequence[float | str] | None = None
     drop_missing: bool | None = None
     drop_summary: bool | None = None
-    users: int | None = None  # how many coefficients there are, if that is known
+    antennas: int | None = None  # of a table, which has the first antenna's users first
+    antenna_axis: int | None = None
+    label_columns: Sequence[str | int] | None = None  # in an array file, also variables' names
+    _: KW_ONLY  # what the rest of the problem says
+    users: int | None = None  # how many coefficients an equation has, if that is known
+    may_have_antennas: bool = False
 
     def __post_init__(self) -> None:
-        for key in ("columns", "imaginary_columns"):
+        for key in ("columns", "imaginary_columns", "label_columns"):
             listed = getattr(self, key)
             if listed is not None and not (isinstance(listed, list | tuple) and listed):
                 raise InputError(f'{key}: give a list of names or numbers, such as ["h1", "h2"].')
@@ -53,13 +58,24 @@ class Selection:
             raise InputError("variable: give the name of a variable or a sheet, in quotes.")
         if self.decimal not in (None, ".", ","):
             raise InputError('decimal: give "." or ",".')
-        if self.user_axis is not None:
-            object.__setattr__(self, "user_axis", as_count("user_axis", self.user_axis, least=-32))
+        for key, least in {"user_axis": -32, "antenna_axis": -32, "antennas": 1}.items():
+            if getattr(self, key) is not None:
+                object.__setattr__(self, key, as_count(key, getattr(self, key), least))
         if self.complex_axis is not None:
             object.__setattr__(self, "complex_axis", _as_complex_axis(self.complex_axis))
         _as_marks(self.no_signal)
         if self.separator is not None:
             object.__setattr__(self, "separator", _as_separator(self.separator))
+
+    @property
+    def gains_in_a_row(self) -> int | None:
+        """How many columns of gains are due, if that is known."""
+        return None if self.users is None else self.users * self.antennas_in_a_row
+
+    @property
+    def antennas_in_a_row(self) -> int:
+        """How many antennas share the columns."""
+        return self.antennas if self.antennas and self.antenna_axis is None else 1
 
     @property
     def marks(self) -> list[float]:

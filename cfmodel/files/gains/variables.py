@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfmodel.files.gains import exported
+from cfmodel.files.gains.axes import find_axes
 from cfmodel.files.gains.headings import names_weights
 from cfmodel.files.gains.selection import Selection, choose_one, matches
 from cfmodel.files.gains.table import Column, Numbers, Table, Weights
+from cfmodel.layout.display import first_few
 from cfmodel.model.errors import InputError
 from cfmodel.model.limits import MAX_COLUMNS, MAX_UNPACKED_BYTES, check_size
 
@@ -66,52 +68,50 @@ def unreadable(name: str, kind: str, remedy: str = "Save it as a plain matrix") 
 
 
 def as_table(variables: dict[str, Variable], selection: Selection) -> Table:
-    """The chosen array, with its users as columns. All other axes count as states."""
+    """The chosen array, with its users as columns. Other axes, but for antennas, are states."""
     named_weights = _resolve(selection.probability_column, variables)
-    name = _gains_name(variables, selection, named_weights)
+    resolved = (_resolve(each, variables) for each in selection.label_columns or ())
+    named_labels = [each for each in resolved if each in variables and each is not None]
+    name = _gains_name(variables, selection, {named_weights, *named_labels})
+    variable = variables[name]
     is_ours = name == exported.STATES and exported.has_our_arrays(variables)
     if is_ours and selection.user_axis is None:
-        selection = replace(selection, user_axis=1)
-    variable = variables[name]
+        selection = replace(selection, user_axis=-1)
+    if is_ours and selection.antenna_axis is None and len(variable.shape) == 3:
+        selection = replace(selection, antenna_axis=1)
     if variable.kind:
         variable.load(())  # which says why not
     if isinstance(selection.complex_axis, int):
         variable = _with_parts_joined(variable, selection.complex_axis, selection)
-    axis = _user_axis(variable.shape, selection)
-    states = tuple(size for each, size in enumerate(variable.shape) if each != axis)
-    width = 1 if axis is None else variable.shape[axis]
-    rows = math.prod(states)
-    check_size(rows, len(selection.columns or ()) or 1, "the array")
+    axes = find_axes(variable.shape, selection)
+    states, width, rows = axes.states, axes.width, math.prod(axes.states)
+    listed = len(selection.columns or ()) // selection.antennas_in_a_row
+    check_size(rows * (axes.antennas or 1), listed or 1, "the array")
     if width > MAX_COLUMNS:
         check_size(rows, width, "the array")
 
     def read(columns: list[int], _: int | None) -> Numbers:
-        rising = sorted(columns)
-        values = variable.load(
-            tuple(rising if n == axis else slice(None) for n in range(len(variable.shape)))
-        )
-        values = (
-            values.reshape(-1, 1)
-            if axis is None
-            else np.moveaxis(values, axis, -1).reshape(rows, -1)
-        )
+        rising = sorted({column % width for column in columns})
+        index = tuple(rising if n == axes.user else slice(None) for n in range(len(axes.shape)))
+        values = axes.as_rows(variable.load(index))
+        loaded = [n * width + user for n in range(axes.antennas or 1) for user in rising]
         if "nan" in selection.words:
             values = np.where(np.isnan(values), -np.inf, values)
         if "inf" in selection.words:
             values = np.where(np.isinf(values), -np.inf, values)
         return Numbers(
-            values if rising == columns else values[:, np.searchsorted(rising, columns)],
-            lambda row, column: _place(states, row, axis, columns[column or 0]),
+            values if loaded == columns else values[:, np.searchsorted(loaded, columns)],
+            lambda row, column: axes.place(row, columns[column or 0]),
         )
 
     weights, notes = _weights(variables, name, named_weights, states, width, selection)
     spare = (
         n
         for n, v in variables.items()
-        if n != name and not v.is_scalar and math.prod(v.shape) == rows
+        if n not in (name, *named_labels) and not v.is_scalar and math.prod(v.shape) == rows
     )
     column = Column(heading=f"{_last_part(name)} {variable.unit}".strip())
-    pairs = (n for n, size in enumerate(variable.shape) if size == 2 and n != axis and rows > 2)
+    pairs = (n for n in axes.of_states if variable.shape[n] == 2 and rows > 2)
     return Table(
         [column] * width,
         rows,
@@ -123,7 +123,29 @@ def as_table(variables: dict[str, Variable], selection: Selection) -> Table:
         pairs=tuple(pairs),
         is_ours=is_ours,
         origin=exported.origin_of_arrays(variables) if is_ours else None,
+        labels=_labels(variables, named_labels, states, selection) if named_labels else None,
+        antennas=axes.antennas,
     )
+
+
+def _labels(
+    variables: dict[str, Variable], names: list[str], states: tuple[int, ...], selection: Selection
+) -> NDArray[Any]:
+    """Each variable has the shape of the states, or one more axis at its end for the users."""
+    if len(names) < len(selection.label_columns or ()):
+        raise InputError(
+            "label_columns: not all are variables. "
+            f"The file has {first_few(variables, len(variables))}."
+        )
+    long = [size for size in states if size != 1]
+    for name in names:
+        shape = [size for size in variables[name].shape if size != 1]
+        if not variables[name].kind and long not in (shape, shape[:-1]):
+            raise InputError(
+                f"label_columns: {name} has shape {variables[name].shape}. Give it the shape of "
+                f"the states, {states}, with one more axis at the end if each user has its own."
+            )
+    return np.hstack([variables[name].whole().reshape(math.prod(states), -1) for name in names])
 
 
 def _with_parts_joined(variable: Variable, axis: int, selection: Selection) -> Variable:
@@ -166,8 +188,10 @@ def _last_part(path: str) -> str:
     return re.split(r"[./]", path.rstrip("."))[-1]
 
 
-def _gains_name(variables: dict[str, Variable], selection: Selection, weights: str | None) -> str:
-    others = {name: each for name, each in variables.items() if name != weights}
+def _gains_name(
+    variables: dict[str, Variable], selection: Selection, taken: set[str | None]
+) -> str:
+    others = {name: each for name, each in variables.items() if name not in taken}
     if selection.variable is None:
         others = {name: each for name, each in others.items() if not each.is_scalar} or others
         if selection.probability_column is None:
@@ -227,39 +251,3 @@ def _weights(
             f"{states}, or ignore it with equally_likely = true (--equally-likely)."
         )
     return Weights(_last_part(named), variables[named].whole().ravel()), notes
-
-
-def _user_axis(shape: tuple[int, ...], selection: Selection) -> int | None:
-    """None for a flat list of one user's gains."""
-    axis = selection.user_axis
-    if not math.prod(shape):
-        raise InputError("its array is empty. Give at least one state.")
-    if len(shape) < 2 and axis is None and selection.users in (None, 1):
-        return None
-    axis = _only_possible_axis(shape, selection) if axis is None else axis
-    if not -len(shape) <= axis < len(shape):
-        raise InputError(
-            f"user_axis: the array has shape {shape}. Give an axis from 0 to {len(shape) - 1}."
-        )
-    return axis % len(shape)
-
-
-def _only_possible_axis(shape: tuple[int, ...], selection: Selection) -> int:
-    """A matrix has a row per state. If another reading fits too, the user must say."""
-    fitting = [axis for axis, size in enumerate(shape) if size == selection.users]
-    if len(shape) == 2 and (0 not in fitting or shape == (1, 1) or selection.columns):
-        return 1
-    candidates = " or ".join(map(str, fitting or range(len(shape))))
-    raise InputError(
-        f"the array has shape {shape}, and the users could lie along axis {candidates}. "
-        "Name the axis with user_axis (--user-axis); axes count from 0."
-    )
-
-
-def _place(states: tuple[int, ...], row: int, axis: int | None, column: int) -> str:
-    index = [int(each) + 1 for each in np.unravel_index(row, states or (1,))][: len(states)]
-    if axis is not None:
-        index.insert(axis, column + 1)
-    if len(index) == 2:
-        return f"row {index[0]}, column {index[1]}"
-    return f"entry ({', '.join(map(str, index))}), counted from 1"

@@ -1,7 +1,6 @@
 """Reading the numbers in rows of cells."""
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -19,8 +18,6 @@ from cfmodel.files.gains.table import Numbers, Table
 from cfmodel.model.arrays import Indices
 from cfmodel.model.errors import InputError, excerpt
 
-_CLOSING = re.compile(r"(END|EOF)\b.*", re.IGNORECASE)  # as instruments end a table
-
 
 def as_table(rows: Sequence[Row], layout: Layout, marks: Marks, selection: Selection) -> Table:
     """The table in rows that are all at hand."""
@@ -32,7 +29,7 @@ def as_table(rows: Sequence[Row], layout: Layout, marks: Marks, selection: Selec
         reader.add_rows(rows)
         return reader.finish()
 
-    return layout.table(len(rows), read)
+    return layout.table(len(rows), read, lambda: rows)
 
 
 class Reader:
@@ -60,12 +57,10 @@ class Reader:
     def add_rows(self, rows: Iterable[Row]) -> None:
         """Read rows cell by cell."""
         values, numbers = [], []
-        for row in rows:
-            if row.is_comment or row.number <= self.layout.last_heading:
-                continue
+        for row in filter(self.layout.is_below_headings, rows):
             if not row.cells:
                 self._count_empty(row)
-            elif not row.values and _CLOSING.fullmatch(" ".join(row.cells)):
+            elif row.is_closing:
                 self._closing = row
             else:
                 self._expect_data()

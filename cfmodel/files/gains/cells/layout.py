@@ -65,8 +65,22 @@ class Layout(NamedTuple):
         name = self.names[column]
         return "%" in (self.headings[column] if headings.names_probabilities(name) else name)
 
-    def table(self, rows: int, read: Callable[[list[int], int | None], Numbers]) -> Table:
+    def is_below_headings(self, row: Row) -> bool:
+        """Whether a row is in the body of the table."""
+        return not row.is_comment and row.number > self.last_heading
+
+    def table(
+        self,
+        count: int,
+        read: Callable[[list[int], int | None], Numbers],
+        rows: Callable[[], Iterable[Row]],
+    ) -> Table:
         """The table with these columns."""
+
+        def texts(chosen: list[int]) -> list[list[str]]:
+            body = filter(self.is_below_headings, rows())
+            return [list(map(row.cell, chosen)) for row in body if row.cells and not row.is_closing]
+
         whole = [row for row in self.data if not self.is_short(row)]
         columns = [
             Column(
@@ -78,7 +92,7 @@ class Layout(NamedTuple):
             )
             for n, (name, heading) in enumerate(zip(self.names, self.headings, strict=True))
         ]
-        return Table(columns, rows, read, notes=self.notes)
+        return Table(columns, count, read, notes=self.notes, texts=texts)
 
 
 def find_layout(all_rows: Iterable[Row], selection: Selection) -> Layout:
@@ -102,7 +116,11 @@ def find_layout(all_rows: Iterable[Row], selection: Selection) -> Layout:
         margin = 0  # empty columns to the left of the table count only if they have a name
     above = [row._replace(cells=row.cells[margin:]) for row in head if row.number < data[0].number]
     labels = [row.cell(margin) for row in data]
-    wanted = [*(selection.columns or ()), selection.probability_column]
+    wanted = [
+        *(selection.columns or ()),
+        *(selection.label_columns or ()),
+        selection.probability_column,
+    ]
     names = header.find_names(above, width - margin, labels, wanted)
 
     full = [row for row in data if len(row.cells) == width] or data
@@ -154,7 +172,7 @@ def _commonest(counts: Sequence[int]) -> int:
 def _width(data: Sequence[Row], heading: Sequence[str], selection: Selection) -> int:
     """Empty cells at the end make rows look shorter than the table is."""
     widths = [len(row.cells) for row in data]
-    width = max(_commonest(widths), min(selection.users or 0, max(widths)))
+    width = max(_commonest(widths), min(selection.gains_in_a_row or 0, max(widths)))
     named = len(heading) if len(heading) in widths else header.name_count(heading)
     is_named = named in widths or selection.columns or any(map(headings.names_weights, heading))
     is_named = is_named or _ends_in_empty_columns(data, heading)

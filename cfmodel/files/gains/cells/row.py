@@ -1,9 +1,12 @@
 """One row of a text file or a sheet."""
 
+import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from cfmodel.files.gains.cells import spelling
+
+_CLOSING = re.compile(r"(END|EOF)\b.*", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -18,6 +21,11 @@ class Row(NamedTuple):
     def values(self) -> int:
         """How many of its cells stand where numbers would."""
         return sum(map(spelling.is_value, self.cells))
+
+    @property
+    def is_closing(self) -> bool:
+        """Whether it is a line with which instruments end a table."""
+        return bool(_CLOSING.fullmatch(" ".join(self.cells))) and not self.values
 
     def cell(self, column: int) -> str:
         """A cell, which is empty past the row's end."""

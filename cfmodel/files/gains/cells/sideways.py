@@ -58,8 +58,11 @@ def sideways_table(rows: Sequence[Row], layout: Layout, marks: Marks) -> Table:
             },
         )
 
+    def texts(chosen: list[int]) -> list[list[str]]:
+        return [[data[index].cell(column) for index in chosen] for column in range(first, width)]
+
     columns = [
         Column(name, name, row.cells[first : first + HEAD_ROWS])
         for name, row in zip(names, data, strict=True)
     ]
-    return Table(columns, width - first, read, notes=layout.notes)
+    return Table(columns, width - first, read, notes=layout.notes, texts=texts)

@@ -52,7 +52,7 @@ def open_table(path: Path, selection: Selection) -> Table:
             text, separator, selection, grid.Reader(layout, marks, columns, weights)
         )
 
-    return layout.table(text.count("\n") - layout.first_row, read)
+    return layout.table(text.count("\n") - layout.first_row, read, rows)
 
 
 def _read_blocks(text: str, separator: str, selection: Selection, reader: grid.Reader) -> Numbers:

@@ -32,6 +32,8 @@ def write_csv(
 
 
 def _as_text(cell: Any) -> Any:
+    if isinstance(cell, complex):
+        return f"{cell.real}{cell.imag:+}j"
     if not isinstance(cell, str):
         return cell
     text = printable(cell)  # a bare carriage return would start a new row

@@ -24,10 +24,10 @@ def split_reference(reference: str) -> tuple[Path, str | None]:
 
 def read_allocation(path: Path, name: str | None, problem: Problem) -> tuple[Floats, str]:
     """The powers in the order of the problem's states, and a line that says what was read."""
-    channel = problem.discrete
+    _ = problem.discrete  # a density has no states
     try:
         saved = read_saved(path, name, problem)
-        powers, order = in_state_order(saved, channel)
+        powers, order = in_state_order(saved, problem)
     except InputError as error:
         raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
     return (

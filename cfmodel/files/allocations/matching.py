@@ -1,13 +1,16 @@
 """Which row of a file belongs to which of the problem's states."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from cfmodel.files.allocations.sources import Saved
 from cfmodel.layout.display import numbers
 from cfmodel.methods.user import FOUR_DECIMALS, FOUR_DIGITS
 from cfmodel.model.arrays import Floats, Indices, Mask
-from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.errors import InputError
+from cfmodel.model.problem import Problem
 
 REMEDY = (
     "Compute the powers on the states that `cfmodel export` writes, whose gains are normalised by "
@@ -15,22 +18,30 @@ REMEDY = (
 )
 
 
-def in_state_order(saved: Saved, channel: DiscreteChannel) -> tuple[Floats, str]:
+def in_state_order(saved: Saved, problem: Problem) -> tuple[Floats, str]:
     """The powers with a row for each state in turn, and how that order was found."""
+    channel = problem.discrete
     rows, how = np.arange(len(saved.powers)), "rows taken in the states' order"
     if saved.numbers is not None:
         rows, how = _by_numbers(saved.numbers), "rows matched by their state numbers"
     chances = None if saved.probabilities is None else _normalised(saved.probabilities)
     if saved.gains is not None:
-        ours, theirs = channel.states, saved.gains[rows]
+        ours = _as_real_rows(channel.states, channel.keep_phase)
+        theirs = _as_real_rows(saved.gains[rows], channel.keep_phase)
         if chances is not None and _has_twins(ours):
             ours = np.column_stack([ours, channel.probabilities])
             theirs = np.column_stack([theirs, chances[rows]])
-        rows = rows[_by_gains(theirs, ours, saved.powers[rows], channel.probabilities, rows)]
+        rows = rows[_by_gains(theirs, ours, saved.powers[rows], problem, rows)]
         how = "rows matched to the states by their gains"
     if chances is not None:
         _check_probabilities(chances[rows], channel.probabilities, rows)
     return saved.powers[rows], how
+
+
+def _as_real_rows(gains: NDArray[Any], is_complex: bool) -> Floats:
+    """All antennas in one row, and each complex gain as its two parts."""
+    rows = gains.reshape(len(gains), -1)
+    return np.ascontiguousarray(rows, dtype=complex).view(float) if is_complex else rows
 
 
 def _by_numbers(labels: Floats) -> Indices:
@@ -59,7 +70,7 @@ def _agree(theirs: Floats, ours: Floats) -> Mask:
 
 
 def _by_gains(
-    theirs: Floats, ours: Floats, powers: Floats, chances: Floats, places: Indices
+    theirs: Floats, ours: Floats, powers: Floats, problem: Problem, places: Indices
 ) -> Indices:
     """For each state, the row with its gains. `places` are the rows' own, for messages."""
     from scipy.spatial import KDTree
@@ -74,7 +85,7 @@ def _by_gains(
     is_in_order = _agree(theirs, ours).all()
     if is_found.all() and (nearest[rows] == kinds).all():
         if not is_in_order:
-            _check_twins(kinds, powers[rows], chances)
+            _check_twins(kinds, powers[rows], problem)
         return rows
     if is_in_order:  # near states were rounded into each other
         return np.arange(len(ours))
@@ -92,15 +103,20 @@ def _by_gains(
     )
 
 
-def _check_twins(kinds: Indices, powers: Floats, chances: Floats) -> None:
+def _check_twins(kinds: Indices, powers: Floats, problem: Problem) -> None:
     """Out of order, states with equal gains can be told apart only by their probabilities."""
     first = np.unique(kinds, return_index=True)[1][kinds]
-    uneven = np.bincount(kinds, ~_agree(chances, chances[first])) > 0
+    chances, remedy = problem.discrete.probabilities, "the probabilities"
+    is_unlike = ~_agree(chances, chances[first])
+    if problem.labels is not None:
+        is_unlike |= (problem.known != problem.known[first]).any(axis=1)
+        remedy = "a column `state` that numbers them"
+    uneven = np.bincount(kinds, is_unlike) > 0
     differing = np.bincount(kinds, (powers != powers[first]).any(axis=1)) > 0
     if (is_doubtful := (uneven & differing)[kinds]).any():
         raise InputError(
             f"state {is_doubtful.argmax()} shares its gains with another, so their rows cannot be "
-            "told apart. Add the probabilities, or keep the states' order."
+            f"told apart. Add {remedy}, or keep the states' order."
         )
 
 

@@ -17,7 +17,7 @@ from cfmodel.files.gains.selection import Selection
 from cfmodel.files.gains.table import Column, Table
 from cfmodel.files.gains.variables import Variable
 from cfmodel.layout.display import counted, first_few
-from cfmodel.model.arrays import Floats, as_floats
+from cfmodel.model.arrays import Floats, as_floats, as_numbers
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.limits import MAX_TABLE_BYTES
 from cfmodel.model.problem import Problem
@@ -27,9 +27,12 @@ _USER = (
 )
 POWER = re.compile(rf"(?:p|pw?r|pow|powers?|tx[ _]?power){_USER}", re.IGNORECASE)
 GAIN = re.compile(rf"(?:h|g|gains?|states|channels?){_USER}", re.IGNORECASE)
-OTHER = re.compile(r"f|r|(state_)?rates?|active|on|equation_[0-9]+", re.IGNORECASE)
+LINK = re.compile(r"(?:h|g|gain)[ _(]?([0-9]{1,2})[_,]([0-9]{1,2})\)?", re.IGNORECASE)
+OTHER = re.compile(
+    r"f|r|(state_)?rates?|active|on|equation(_[0-9]+)+|(labels?|known)(_[0-9]+)?", re.IGNORECASE
+)
 EXPORTED = (
-    *("a", "coefficients", "budgets", "prices", "peak_power", "equations"),
+    *("a", "coefficients", "budgets", "prices", "peak_power", "power_levels", "equations"),
     *("is_grid", "is_sample"),
 )
 PLAIN = "Write a row per state and a column per user, headed power_0, power_1 and so on."
@@ -40,7 +43,7 @@ class Saved(NamedTuple):
 
     powers: Floats
     source: str
-    gains: Floats | None = None
+    gains: NDArray[Any] | None = None
     probabilities: Floats | None = None
     numbers: Floats | None = None  # of the states
 
@@ -68,17 +71,12 @@ def _from_document(document: Any, name: str | None, problem: Problem) -> Saved:
 
 
 def _from_variables(variables: dict[str, Variable], name: str | None, problem: Problem) -> Saved:
-    (count, users), arrays = problem.discrete.shape, list(variables)
+    count, arrays = len(problem.discrete.states), list(variables)
     if count > 1:  # a lone `power` is a budget
         arrays = [key for key in arrays if not variables[key].is_scalar]
 
     def named(pattern: re.Pattern[str]) -> list[str]:
         return [key for key in arrays if pattern.fullmatch(_leaf(key))]
-
-    def load(key: str) -> Floats:
-        if not variables[key].kind and math.prod(variables[key].shape) > count * users:
-            raise _wrong_shape(variables[key].shape, problem, key)
-        return as_floats(key, variables[key].whole())
 
     gains = named(GAIN)
     weights = [key for key in arrays if headings.names_weights(_leaf(key))]
@@ -90,17 +88,38 @@ def _from_variables(variables: dict[str, Variable], name: str | None, problem: P
             f"{cause} the powers. It has {first_few(variables, len(variables))}. "
             "Call them `powers`, or name them as FILE:NAME."
         )
-    powers = _as_rows(load(found[0]), problem)
+    powers = _as_rows(_load(variables[found[0]], found[0], problem), problem)
     gains = [key for key in gains if key != found[0] and math.prod(variables[key].shape) >= count]
     # A workspace may hold our `states` beside the user's own copy in another order.
-    tables = [_as_rows(load(key), problem, key) for key in gains]
+    tables = [_gains_in(variables[key], key, problem) for key in gains]
     if any(not np.array_equal(table, tables[0]) for table in tables):
         raise InputError(
             f"{' and '.join(gains)} differ, so the order of the rows is in doubt. "
             "Save only the gains that go with the powers."
         )
-    chances = [load(key).ravel() for key in weights if math.prod(variables[key].shape) == count]
+    weights = [key for key in weights if math.prod(variables[key].shape) == count]
+    chances = [_load(variables[key], key, problem).ravel() for key in weights]
     return Saved(powers, found[0], tables[0] if tables else None, chances[0] if chances else None)
+
+
+def _load(variable: Variable, name: str, problem: Problem) -> Floats:
+    if not variable.kind and math.prod(variable.shape) > math.prod(problem.discrete.shape):
+        raise _wrong_shape(variable.shape, problem, name)
+    return as_floats(name, variable.whole())
+
+
+def _gains_in(variable: Variable, name: str, problem: Problem) -> NDArray[Any]:
+    channel = problem.discrete
+    if channel.is_plain:
+        return _as_rows(_load(variable, name, problem), problem, name)
+    shape = channel.states.shape
+    if [n for n in variable.shape if n != 1] != [n for n in shape if n != 1]:
+        raise InputError(
+            f"the shape of {name} is {' × '.join(map(str, variable.shape))}, and that of the "
+            f"problem's states is {' × '.join(map(str, shape))}. Reshape it, or leave it out."
+        )
+    convert = as_numbers if channel.keep_phase else as_floats
+    return convert(name, variable.whole()).reshape(shape)
 
 
 def _leaf(path: str) -> str:
@@ -133,6 +152,12 @@ def _checked_header(table: Table, *, is_forced: bool, first: Table) -> Table:
 def _from_table(table: Table, problem: Problem) -> Saved:
     users, names = problem.channel.users, [column.name for column in table.columns]
     gains, powers = _by_user(GAIN, names), _by_user(POWER, names)
+    antennas, gains_text = problem.discrete.antennas, counted(users, "user")
+    if problem.discrete.states.ndim == 3:
+        gains, gains_text = (
+            _by_link(names) or gains,
+            f"{gains_text} at {counted(antennas, 'antenna')}",
+        )
     weights = [n for n, name in enumerate(names) if headings.names_weights(name) or name == "f"]
     numbers = [n for n, name in enumerate(names) if name.casefold() == "state"]
     if not powers:
@@ -145,9 +170,9 @@ def _from_table(table: Table, problem: Problem) -> Saved:
             powers.pop()
     if not powers:
         raise InputError(f"it has no column of powers. {PLAIN}")
-    if gains and len(gains) != users:
+    if gains and len(gains) != antennas * users:
         raise InputError(
-            f"it has {counted(len(gains), 'column')} of gains for {counted(users, 'user')}. "
+            f"it has {counted(len(gains), 'column')} of gains for {gains_text}. "
             "Give all of them, or none."
         )
     for column in powers:
@@ -159,16 +184,15 @@ def _from_table(table: Table, problem: Problem) -> Saved:
     if numbers and not all(map(str.isdecimal, table.columns[numbers[0]].sample)):
         numbers = []  # names of states
     wanted = [*powers, *gains, *weights[:1], *numbers[:1]]
-    parts = np.split(
-        _finite(table, wanted), np.cumsum([len(powers), len(gains), len(weights[:1])]), axis=1
-    )
+    values = _finite(table, wanted, gains if problem.discrete.keep_phase else [])
+    parts = np.split(values, np.cumsum([len(powers), len(gains), len(weights[:1])]), axis=1)
     titles = first_few(map(table.title, powers), len(powers))
     return Saved(
-        _as_rows(parts[0], problem, may_turn=not any(names)),
+        _as_rows(parts[0].real, problem, may_turn=not any(names)),
         f"{'column' if len(powers) == 1 else 'columns'} {titles}",
         parts[1] if gains else None,
-        parts[2][:, 0] if weights else None,
-        parts[3][:, 0] if numbers else None,
+        parts[2][:, 0].real if weights else None,
+        parts[3][:, 0].real if numbers else None,
     )
 
 
@@ -180,6 +204,12 @@ def _by_user(pattern: re.Pattern[str], names: Sequence[str]) -> list[int]:
         listed = first_few((names[n] for n in numbered), len(numbered))
         raise InputError(f"the columns {listed} name one user twice. {PLAIN}")
     return sorted(numbered, key=numbered.__getitem__) or list(matches)
+
+
+def _by_link(names: Sequence[str]) -> list[int]:
+    """The columns such as gain_1_0, by antenna and then by user."""
+    matches = {n: match for n, name in enumerate(names) if (match := LINK.fullmatch(name))}
+    return sorted(matches, key=lambda n: (int(matches[n][1]), int(matches[n][2])))
 
 
 def _is_other(column: Column) -> bool:
@@ -195,14 +225,15 @@ def _check_unit(heading: str, problem: Problem) -> None:
         raise InputError(f"the heading {excerpt(heading)} names a unit. Write the powers {unit}.")
 
 
-def _finite(table: Table, columns: list[int]) -> Floats:
+def _finite(table: Table, columns: list[int], complex_columns: list[int]) -> NDArray[Any]:
     numbers = table.read(columns, None)
-    is_bad = ~np.isfinite(numbers.values) | (numbers.values.imag != 0)
+    is_allowed = (numbers.values.imag == 0) | np.isin(columns, complex_columns)
+    is_bad = ~np.isfinite(numbers.values) | ~is_allowed
     if is_bad.any():
         row, column = divmod(int(is_bad.argmax()), len(columns))
         cause = numbers.faults.get((row, column), "it is not a finite real number")
         raise InputError(f"{numbers.place(row, column)}: {cause}. A silent user has power 0.")
-    return np.asarray(numbers.values.real, dtype=float)
+    return numbers.values
 
 
 def _as_rows(

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.model.arrays import Floats
@@ -28,17 +29,7 @@ class MatlabFunction:
         self._folder = path.absolute().parent.resolve()
 
     def __call__(self, problem: Problem, seconds: float | None = None) -> Floats:
-        channel = problem.discrete
-        request: list[ArrayLike] = [
-            *(str(self._folder), self.__name__, problem.policy),
-            *(channel.states, channel.probabilities[:, None]),
-            *(problem.vector, problem.budgets),
-            *(
-                problem.total_power if problem.total_power is not None else math.inf,
-                problem.limits.peaks,
-                float(problem.is_adaptive),
-            ),
-        ]
+        request = [str(self._folder), self.__name__, *_arguments(problem)]
         try:
             return self.session.call(request, seconds or math.inf)
         except CallError as error:
@@ -47,6 +38,25 @@ class MatlabFunction:
             raise HeuristicTimeoutError(
                 f"{self.__name__} was stopped at the time limit of {seconds:g} s."
             ) from None
+
+
+def _arguments(problem: Problem) -> list[ArrayLike]:
+    """In the order in which cfmodel_serve.m takes them."""
+    channel, given = problem.discrete, problem.coefficients
+    return [
+        problem.policy,
+        channel.states,
+        channel.probabilities[:, None],
+        np.ones(channel.users) if isinstance(given, str) else given,
+        problem.budgets,
+        math.inf if problem.total_power is None else problem.total_power,
+        problem.limits.peaks,
+        float(problem.is_adaptive),
+        problem.known,
+        [] if problem.power_levels is None else problem.power_levels,
+        problem.receiver or "joint",
+        problem.max_entry or math.inf,
+    ]
 
 
 def _check_file(path: Path) -> None:

@@ -26,7 +26,8 @@ while true
     folder = cfmodel_as_text(parts{1});
     name = cfmodel_as_text(parts{2});
     limits = struct('policy', cfmodel_as_text(parts{3}), 'total_power', parts{8}, ...
-        'peak_power', parts{9}, 'adaptive', parts{10} ~= 0);
+        'peak_power', parts{9}, 'adaptive', parts{10} ~= 0, 'known', parts{11}, ...
+        'power_levels', parts{12}, 'receiver', cfmodel_as_text(parts{13}), 'max_entry', parts{14});
     setenv('CFMODEL_WAITED', '');
     try
         if ~strcmp(pwd, folder)
@@ -107,8 +108,12 @@ while file < 0
 end
 parts = cell(1, fread(file, 1, 'double'));
 for index = 1:numel(parts)
-    shape = fread(file, [1, 2], 'double');
-    parts{index} = reshape(fread(file, shape(1) * shape(2), 'double'), shape);
+    head = fread(file, [1, 4], 'double');
+    shape = head(1:3);
+    parts{index} = reshape(fread(file, prod(shape), 'double'), shape);
+    if head(4)
+        parts{index} = complex(parts{index}, reshape(fread(file, prod(shape), 'double'), shape));
+    end
 end
 fclose(file);
 end

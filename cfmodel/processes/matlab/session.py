@@ -1,7 +1,8 @@
 """One process of Octave or MATLAB, which serves many calls.
 
-The two sides exchange files of doubles in a private folder. A request is a count, then each matrix
-as its two sizes and its columns. Text goes as a row of bytes, so no path is ever parsed as code.
+The two sides exchange files of doubles in a private folder. A request is a count, then each array
+as its three sizes, 1 if it is complex, and its columns: the real parts, then any imaginary ones.
+Text goes as a row of bytes, so no path is ever parsed as code.
 An answer is 0 and a matrix, or 1 and an error's text. With 2 for 1, the process is of no more use.
 """
 
@@ -181,8 +182,11 @@ class _Running:
             file.write(np.float64(len(parts)).tobytes())
             for part in parts:
                 values = list(os.fsencode(part)) if isinstance(part, str) else part
-                matrix = np.atleast_2d(np.asarray(values, dtype=float))
-                file.write(np.array(matrix.shape, dtype=float).tobytes() + matrix.tobytes("F"))
+                array = np.atleast_3d(np.atleast_2d(values))
+                is_complex = np.iscomplexobj(array)
+                halves = (array.real, array.imag) if is_complex else (array,)
+                for numbers in ([*array.shape, is_complex], *halves):
+                    file.write(np.asarray(numbers, dtype=float).tobytes("F"))
         with contextlib.suppress(PermissionError):  # if it is open, it goes with the folder
             (self._folder / f"request{self._requests}").unlink(missing_ok=True)
         self._requests += 1

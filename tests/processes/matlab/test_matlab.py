@@ -179,3 +179,24 @@ def test_a_function_that_reads_a_file_is_computed_again(function, write):
         write("level.txt", str(level))
         (point,) = cf.sweep(example("example2"), [2], ["mine.m"], checkpoint="points").points
         assert point["mine"].powers.max() == level
+
+
+@octave
+def test_it_gets_antennas_phases_a_matrix_labels_and_levels(function):
+    gains = [[[1 + 2j, 2], [3, 4j], [1, 1]], [[5, 6], [-7j, 8], [1, 2]]]
+    problem = cf.Problem(
+        cf.DiscreteChannel(gains, keep_phase=True),
+        [[1, 1j], [0, 2]],
+        power=3,
+        receiver="joint",
+        labels=[[4, 0], [7, 0]],
+        power_levels=[1, 2.5],
+    )
+    body = """
+        assert(h, cat(3, [1+2i, 3, 1; 5, -7i, 1], [2, 4i, 1; 6, 8, 2]));
+        assert(a, [1, 1i; 0, 2]);
+        assert({more.known, more.receiver, more.max_entry}, {[4, 0; 7, 0], 'joint', Inf});
+        p = more.power_levels(1 + (more.known == 7));"""
+    path = function("wider.m", body, "h, f, a, budgets, more")
+    (trial,) = cf.compare(problem, [], heuristics=path, diagnose=False).results[-1:]
+    assert trial.solution.powers.tolist() == [[1, 1], [2.5, 1]]

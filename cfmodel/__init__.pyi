@@ -37,8 +37,9 @@ from .report.graph_plots import (
     plot_dominance as plot_dominance,
     plot_search_tree as plot_search_tree,
 )
+from .report.policy_plot import plot_policy as plot_policy
 from .report.solver_plot import plot_solvers as plot_solvers
-from .report.state_plots import plot_policy as plot_policy, plot_state as plot_state
+from .report.state_plots import plot_state as plot_state
 from .report.sweep_plot import plot_sweep as plot_sweep
 from .rules.fitting import fit_rule as fit_rule
 from .rules.rule import PowerRule as PowerRule

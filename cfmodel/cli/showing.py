@@ -87,14 +87,14 @@ def plot(
 ) -> Any:
     """Draw the powers, a state's rate curve, the dominance among states, or the search tree."""
     from cfmodel.certificate.document import certify
-    from cfmodel.report import figures, graph_plots, state_plots
+    from cfmodel.report import figures, graph_plots, policy_plot, state_plots
     from cfmodel.studies import graphs
 
     problem, options = context.problem(file), context.options()
     context.will_write(output, PICTURES)
     match one_of("kind", kind, KINDS):
         case "policy":
-            picture = state_plots.plot_policy(solve(problem, method, **options))
+            picture = policy_plot.plot_policy(solve(problem, method, **options))
         case "state":
             picture = state_plots.plot_state(problem, state)
         case "dominance":

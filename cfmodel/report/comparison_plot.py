@@ -11,7 +11,9 @@ from matplotlib.lines import Line2D
 
 from cfmodel.continuous.marginal import marginals
 from cfmodel.continuous.proposal import sobol_points
+from cfmodel.layout.words import caveats_of, method_in_words
 from cfmodel.model.arrays import Floats, Indices
+from cfmodel.model.earning import FixedEquation
 from cfmodel.model.errors import InputError
 from cfmodel.model.laws import ContinuousChannel
 from cfmodel.model.problem import Problem
@@ -19,6 +21,7 @@ from cfmodel.model.rate import geometry, squared_norm
 from cfmodel.model.solution import Solution
 from cfmodel.model.tools import admit
 from cfmodel.report.figures import WIDEST, Picture, literal
+from cfmodel.report.plane import FANNED, Plane, fanned
 from cfmodel.studies.verdicts import Comparison, Trial
 
 MOST_POINTS, MOST_COLUMNS = 4096, 2
@@ -62,9 +65,11 @@ def plot_comparison(comparison: Comparison) -> Picture:
     if not trials:
         raise InputError("No method gave valid powers, so there is nothing to draw.")
     shown = _choose_states(best.problem)
-    points, labels = _plane(best.problem, shown.gains)
     optimum = _powers(best, shown)
     sent = [_powers(trial.solution, shown) for trial in trials if trial.solution]
+    plane = Plane(best.problem, shown.gains) if best.problem.channel.users == 2 else None
+    places, labels = (plane.points, ("", "")) if plane else _summary(best.problem, shown.gains)
+    points = fanned(places, np.column_stack([optimum, *sent]))
     shifts = [_shift(best.problem, powers, optimum) for powers in sent]
     both_on = np.concatenate(
         [shift[p.any(axis=1) & optimum.any(axis=1)] for shift, p in zip(shifts, sent, strict=True)]
@@ -81,8 +86,12 @@ def plot_comparison(comparison: Comparison) -> Picture:
             for rank, (state, _) in enumerate(trial.costly_states or ()):
                 _number(panel, state, points[state], LABEL_OFFSETS[rank % len(LABEL_OFFSETS)])
         panel.set_title(_title(trial), size=10)
-        panel.set(xlabel=labels[0], ylabel=labels[1] * (panels.index(panel) % columns == 0))
+        panel.set(xlabel=labels[0], ylabel=labels[1])
         panel.margins(0.08)
+        if plane:
+            plane.label(panel)
+            plane.draw_thresholds(panel)
+        panel.yaxis.label.set_visible(panels.index(panel) % columns == 0)
     label = "error in power, as a multiple of the budget"
     picture.colorbar(
         shading,
@@ -92,7 +101,7 @@ def plot_comparison(comparison: Comparison) -> Picture:
         location="bottom",
         aspect=35,
         fraction=0.03,
-        pad=0.02,
+        pad=0.04,
     )
     keys = [*SWITCHES.values(), ("o", "#35B779", "on in both, shaded by the error")]
     picture.legend(
@@ -102,8 +111,11 @@ def plot_comparison(comparison: Comparison) -> Picture:
         columnspacing=0.6,
         handletextpad=0.1,
         frameon=False,
+        title=FANNED if (points != places).any() else None,
     )
-    picture.add_heading(best.problem.channel.origin, constraints=best.constraints)
+    picture.add_heading(
+        best.problem.channel.origin, None, best.constraints, caveats_of(best.problem)
+    )
     return picture
 
 
@@ -137,10 +149,12 @@ def _shift(problem: Problem, powers: Floats, optimum: Floats) -> Floats:
     return np.asarray((np.abs(powers - optimum) / budgets).max(axis=1))
 
 
-def _plane(problem: Problem, gains: Floats) -> tuple[Floats, tuple[str, str]]:
-    """Two users' gains; for other numbers, the two things that decide a state's worth."""
-    if gains.shape[1] == 2:
-        return gains, ("gain of user 0 (amplitude)", "gain of user 1 (amplitude)")
+def _summary(problem: Problem, gains: Floats) -> tuple[Floats, tuple[str, str]]:
+    """For other than two users: two things that decide a state's worth."""
+    if not isinstance(problem.earning, FixedEquation):
+        sizes = np.linalg.norm(gains.reshape(len(gains), -1, gains.shape[-1]), axis=1)
+        ends = np.column_stack([sizes.max(axis=1), sizes.min(axis=1)])
+        return ends, ("strongest gain, over the noise", "weakest gain, over the noise")
     strength, alignment, _ = geometry(problem.equation.facing(gains), problem.vector)
     cosines = np.sqrt(alignment / np.maximum(strength * squared_norm(problem.vector), 1e-300))
     angles = np.degrees(np.arccos(cosines.clip(0, 1))).round(5)
@@ -183,7 +197,8 @@ def _number(panel: Any, state: int, point: Floats, offset: tuple[int, int]) -> N
 
 
 def _title(trial: Trial) -> str:
-    name = literal(trial.method if len(trial.method) <= 28 else f"{trial.method[:27]}…")
+    name = method_in_words(trial.method)
+    name = literal(name if len(name) <= 28 else f"{name[:27]}…")
     if trial.verdict == "optimal":
         return f"{name}\nis optimal"
     decibels = "" if trial.loss_db is None else f", {trial.loss_db:.2g} dB"

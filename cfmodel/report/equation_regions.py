@@ -17,22 +17,21 @@ COLOURS = (
 OTHERS = "0.75"
 
 
-def draw_equations(panel: Any, solution: Solution, plane: Floats | None) -> None:
-    """Colour the states, or for a density the grid `plane`, by their equations."""
-    if plane is None:
+def draw_equations(panel: Any, solution: Solution, places: Floats) -> None:
+    """Colour the states at their places, or for a density a grid of gains, by their equations."""
+    if not solution.problem.is_continuous:
         assert solution.equations is not None
         on = np.asarray(solution.equations.any(axis=1))
         ranks, labels = _ranked(solution.equations[on])
         size = np.clip(4e3 / len(on), 3, 80)
-        gains = solution.problem.discrete.states[on]
         panel.scatter(
-            *gains.T, c=ranks, s=size, linewidths=0, rasterized=len(on) > 5000, **_style()
+            *places[on].T, c=ranks, s=size, linewidths=0, rasterized=len(on) > 5000, **_style()
         )
     else:
-        equations = solution.equations_at(plane)
-        on, image = np.asarray(equations.any(axis=-1)), np.full(plane.shape[:2], np.nan)
+        equations = solution.equations_at(places)
+        on, image = np.asarray(equations.any(axis=-1)), np.full(places.shape[:2], np.nan)
         image[on], labels = _ranked(equations[on])
-        extent = plane[[0, -1], [0, -1]].T.ravel()
+        extent = places[[0, -1], [0, -1]].T.ravel()
         panel.imshow(
             image, origin="lower", extent=extent, aspect="auto", interpolation="nearest", **_style()
         )
@@ -42,7 +41,7 @@ def draw_equations(panel: Any, solution: Solution, plane: Floats | None) -> None
     ]
     if keys:
         panel.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    panel.set(title="equation", xlabel="gain of user 0 (amplitude)")
+    panel.set_title("equation")
 
 
 def _ranked(equations: Integers) -> tuple[Indices, list[str]]:

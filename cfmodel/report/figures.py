@@ -27,12 +27,15 @@ class Picture(Figure):
         super().__init__(figsize=(width, height), dpi=DOTS_PER_INCH, layout="constrained")
 
     def add_heading(
-        self, origin: Origin | None, title: str | None = None, constraints: Sequence[str] = ()
+        self,
+        origin: Origin | None,
+        title: str | None = None,
+        constraints: Sequence[str] = (),
+        caveats: Sequence[str] = (),
     ) -> None:
-        """Put the title on top. Below it go the constraints, and a word on a grid or a sample."""
+        """Put the title on top, and the small print below it."""
         lines = [literal(title)] if title else []
-        lines += (literal(line.removesuffix(".")) for line in under(constraints))
-        lines += [origin.caption] if origin else []
+        lines += small_print(origin, constraints, caveats)
         width = int(LETTERS_PER_INCH * self.get_figwidth())
         if lines:
             self.suptitle("\n".join(textwrap.fill(line, width) for line in lines), size=11)
@@ -62,6 +65,14 @@ class Picture(Figure):
         image = io.BytesIO()
         self.savefig(image, format="png", dpi=115)
         return image.getvalue()
+
+
+def small_print(
+    origin: Origin | None, constraints: Sequence[str], caveats: Sequence[str]
+) -> list[str]:
+    """What narrows a picture's claim: the constraints, any caveats, and a grid or a sample."""
+    lines = [literal(line.removesuffix(".")) for line in (*under(constraints), *caveats)]
+    return [*lines, origin.caption] if origin else lines
 
 
 def save_figure(figure: Figure, path: Path) -> None:

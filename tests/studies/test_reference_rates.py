@@ -111,7 +111,7 @@ def test_a_sweep_has_them_in_its_table_file_and_figure():
     rows = list(csv.DictReader(Path("sweep.csv").read_text().splitlines()))
     assert {row["verdict"] for row in rows if row["method"] in NAMES} == {""}
     curves = {line.get_label(): line.get_ydata() for line in cf.plot_sweep(found).axes[0].lines}
-    assert curves["cut_set"] == pytest.approx([0.586782, 1.143952], abs=1e-6)
+    assert curves["cut-set bound"] == pytest.approx([0.586782, 1.143952], abs=1e-6)
     searched = cf.sweep(problem, between=(0.5, 2), methods=[], resolution=3, reference="all")
     assert "0.924311" in str(searched)
 

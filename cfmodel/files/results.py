@@ -14,6 +14,7 @@ from cfmodel.files.states import save_allocation
 from cfmodel.files.tables import write_records
 from cfmodel.layout.display import Table, under
 from cfmodel.layout.sweep import remarks as sweep_remarks
+from cfmodel.layout.sweep_table import paper_table
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.origin import Origin, origin_notes
 from cfmodel.model.problem import Problem
@@ -93,22 +94,15 @@ def _origin(result: Comparison | Sweep | SolverComparison | PowerRule) -> Origin
 
 def _as_latex(result: Comparison | Sweep | SolverComparison) -> str:
     """What a reader of the table has to know goes into comments above it."""
-    from cfmodel.files.latex import as_latex
+    from cfmodel.files.latex import as_column, as_latex
 
-    table, origin = result.table(), _origin(result)
-    remarks = [*origin_notes(origin), *under(result.constraints)]
+    origin = _origin(result)
     footnotes = [f"{origin.caption}."] if origin else []
+    if isinstance(result, Sweep):
+        return as_column(paper_table(result), [*sweep_remarks(result), *result.notes], footnotes)
+    table, remarks = result.table(), [*origin_notes(origin), *under(result.constraints)]
     if isinstance(result, Comparison):  # without times, equal comparisons give equal files
         table = Table(table.header[:-1], [row[:-1] for row in table.rows])
-    elif isinstance(result, Sweep):
-        remarks = [
-            "Rates and losses are in bits per channel use.",
-            *under(result.constraints),
-            *sweep_remarks(result),
-            *result.notes,
-        ]
-        if step := result.resolution_db:
-            footnotes += [f"Searched in steps of {step:g} dB; a narrower interval could be missed."]
     else:
         remarks += result.contradictions
     return as_latex(table, remarks, footnotes)

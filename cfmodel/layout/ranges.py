@@ -14,19 +14,12 @@ if TYPE_CHECKING:
 RANGES_SHOWN = 20  # for each method
 
 
-def table(sweep: RangeSweep) -> Table:
-    """The ranges, with the worst loss in each."""
-    header = ["method", "verdict", "from", "to", "worst loss, bits", f"at {sweep.budget_name}"]
-    series = ((policy, method) for policy in sweep.policies for method in sweep.trials(policy))
-    return Table(["policy", *header], [[p, *row] for p, m in series for row in _rows(sweep, p, m)])
-
-
 def sections(sweep: RangeSweep) -> list[Section]:
     """All that it prints."""
     parts: list[Section] = [*under(sweep.constraints)]
-    (_, *header), ranges = (whole := table(sweep)).header, whole.rows
+    header = ["method", "verdict", "from", "to", "worst loss, bits", f"at {sweep.budget_name}"]
     for policy in sweep.policies:
-        rows = [row[1:] for row in ranges if row[0] == policy]
+        rows = [row for method in sweep.trials(policy) for row in _rows(sweep, policy, method)]
         tried = counted(len(sweep.under(policy)), "budget")
         parts += [f"{policy.capitalize()} policy, {tried} tried.", Table(header, rows)]
     points = sweep.under(sweep.policies[0])

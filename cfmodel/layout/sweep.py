@@ -14,23 +14,6 @@ if TYPE_CHECKING:
 BUDGETS_LISTED = 8
 
 
-def table(sweep: Sweep) -> Table:
-    """For a paper: the rate of the optimum, each method and each reference at each budget."""
-    methods = list(dict.fromkeys(t.method for point in sweep.points for t in point.results))
-    rows = []
-    for point in sweep.points:
-        best, others = point.baseline, point.references
-        optimum = best.status if best.rate is None else f"{best.rate:.6f}"
-        rates = {t.method: t.verdict if t.rate is None else f"{t.rate:.6f}" for t in point.results}
-        place = [point.policy, sweep.label(point.budget)]
-        cells = [
-            optimum + "?" * (best.status in ("limit", "feasible")),
-            *(rates.get(m, "") for m in methods),
-        ]
-        rows.append([*place, *cells, *(map(others.shown, sweep.schemes) if others else ())])
-    return Table(["policy", sweep.budget_name, "optimum", *methods, *sweep.schemes], rows)
-
-
 def sections(sweep: Sweep) -> list[Section]:
     """All that it prints."""
     parts: list[Section] = [*under(sweep.constraints)]

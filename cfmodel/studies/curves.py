@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cfmodel.layout import sweep as layout
-from cfmodel.layout.display import FORMAT, Displayable, Records, Section, Table
+from cfmodel.layout.display import FORMAT, Displayable, Records, Section
 from cfmodel.model.arrays import Record
 from cfmodel.model.problem import LIMIT_KEYS
 from cfmodel.studies.verdicts import RARE_COLUMNS, Comparison, Trial
 
-COLUMNS = ("policy", "power", "method", "rate", "loss", "verdict", "upper_bound", "loss_db")
+COLUMNS = (
+    "policy",
+    "power",
+    "method",
+    "rate",
+    "loss",
+    "verdict",
+    "upper_bound",
+    "loss_db",
+    "power_db",
+)
 
 
 class Standing(NamedTuple):
@@ -115,18 +126,19 @@ class Sweep(Record, Displayable):
         }
 
     def to_records(self) -> Records:
-        """A row for each budget and method. Times are left out."""
+        """A row for each budget and method. `power_db` is the budget in dB, or in dBm for mW."""
         rows = [
-            row | {"policy": point.policy, "power": point.budget}
+            row
+            | {
+                "policy": point.policy,
+                "power": point.budget,
+                "power_db": _in_decibels(point.budget),
+            }
             for point in self.points
             for row in point.to_records()
         ]
         keys = [*COLUMNS, *(key for key in RARE_COLUMNS if any(key in row for row in rows))]
         return [{key: row.get(key) for key in keys} for row in rows]
-
-    def table(self) -> Table:
-        """For a paper: the rate of the optimum, each method and each reference at each budget."""
-        return layout.table(self)
 
     def sections(self) -> list[Section]:
         return layout.sections(self)
@@ -146,6 +158,11 @@ class Sweep(Record, Displayable):
         if self.decibels:
             return f"{10 * np.log10(power):z.4g} {'dBm' if self.in_milliwatts else 'dB'}"
         return f"{power:.6g} mW" if self.in_milliwatts else f"{power:.6g}"
+
+
+def _in_decibels(power: float) -> float | None:
+    """Rounded, so that a budget that was given as 3 dB comes back as 3."""
+    return round(10 * math.log10(power), 11) + 0.0 if power else None
 
 
 def point_document(point: Comparison) -> dict[str, Any]:

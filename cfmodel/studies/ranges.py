@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from cfmodel.layout import ranges as layout
-from cfmodel.layout.display import Section, Table
+from cfmodel.layout.display import Section
 from cfmodel.model.arrays import as_positive
 from cfmodel.model.errors import InputError, excerpt
 from cfmodel.model.limits import MAX_SWEEP_POINTS
@@ -121,10 +121,6 @@ class RangeSweep(Sweep):
         """The JSON document."""
         ranges = [each._asdict() for each in self.ranges]
         return super().to_dict() | {"resolution_db": self.resolution_db, "ranges": ranges}
-
-    def table(self) -> Table:
-        """The ranges, with the worst loss in each."""
-        return layout.table(self)
 
     def sections(self) -> list[Section]:
         return layout.sections(self)

@@ -11,7 +11,7 @@ import cfmodel as cf
 from cfmodel.files.latex import as_latex
 from cfmodel.layout.display import Table
 from tests.helpers.student_models import RIGHT
-from tests.helpers.support import EXAMPLES, example
+from tests.helpers.support import example
 
 PROBLEM, ODD_NAME = example("example2"), "50% & more_ λ é ü ł ø ą ж"
 
@@ -56,14 +56,6 @@ def test_the_records_hold_the_results_own_numbers():
     assert rows["symmetric", 1, ODD_NAME]["rescale_factor"] == pytest.approx(1 / 3)
 
 
-def test_a_sweep_writes_its_rates_as_latex(cli):
-    flags = "--powers", "0.5,2", "--method", "constant", "--reference", "cut_set"
-    assert cli("sweep", EXAMPLES / "example3.toml", *flags, "--output", "rates.tex").status == 0
-    lines = Path("rates.tex").read_text().splitlines()
-    assert r"policy & budget & optimum & constant & cut\_set \\" in lines
-    assert any(x.startswith("asymmetric & 2 & 0.931994") and "1.143952" in x for x in lines)
-
-
 def test_a_name_is_written_in_what_plain_latex_knows():
     cf.save(RESULTS["comparison"](), "table.tex")
     assert (
@@ -93,6 +85,7 @@ PICTURES = {
     "comparison": lambda: cf.plot_comparison(RESULTS["comparison"]()),
     "solvers": lambda: cf.plot_solvers(RESULTS["solvers"]()),
     "policy": lambda: cf.plot_policy(cf.solve(PROBLEM)),
+    "cells": lambda: cf.plot_policy(cf.solve(PROBLEM.replace(feedback=2))),
 }
 
 
@@ -112,12 +105,6 @@ def test_the_curves_of_a_sweep_differ_in_more_than_colour():
     lines = cf.plot_sweep(curves).axes[0].lines
     looks = {(str(x._unscaled_dash_pattern), x.get_marker(), x.get_linewidth()) for x in lines}
     assert len(looks) == len(lines) == 11
-
-
-def test_a_table_of_intervals_says_in_print_that_it_is_a_search():
-    cf.save(cf.sweep(cf.example("example1"), between=(1, 1.01), methods=["ordered"]), "ranges.tex")
-    printed = [line for line in Path("ranges.tex").read_text().splitlines() if line[0] != "%"]
-    assert "Searched in steps of 0.02 dB" in printed[-2]
 
 
 @pytest.mark.parametrize(

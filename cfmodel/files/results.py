@@ -13,6 +13,7 @@ from cfmodel.files.problems import save_problem
 from cfmodel.files.states import save_allocation
 from cfmodel.files.tables import write_records
 from cfmodel.layout.display import Table, under
+from cfmodel.layout.solution import scope
 from cfmodel.layout.sweep import remarks as sweep_remarks
 from cfmodel.layout.sweep_table import paper_table
 from cfmodel.model.errors import InputError, excerpt
@@ -103,6 +104,7 @@ def _as_latex(result: Comparison | Sweep | SolverComparison) -> str:
     table, remarks = result.table(), [*origin_notes(origin), *under(result.constraints)]
     if isinstance(result, Comparison):  # without times, equal comparisons give equal files
         table = Table(table.header[:-1], [row[:-1] for row in table.rows])
+        remarks += scope(result.baseline)
     else:
         remarks += result.contradictions
     return as_latex(table, remarks, footnotes)

@@ -95,3 +95,19 @@ def test_a_solution_keeps_its_phases_labels_and_equations(write, tmp_path):
         assert np.array_equal(arrays["states"], PHASES.states)
         assert arrays["labels"].tolist() == [[5, 5], [7, 7]]
         assert (arrays["receiver"], arrays["max_entry"], arrays["full_rank"]) == ("separate", 1, 1)
+
+
+def test_our_own_table_says_what_was_left_unused(write):
+    problem = cf.Problem(PHASES, labels=[5, 7], **RELAYS)
+    for name, labels in (("s.npz", "labels"), ("s.csv", "label_0,label_1")):
+        save_states(problem, write(name, ""))
+        assert f"--label-columns {labels}." in cf.load(name, **RELAYS).channel.notes[0]
+    second = cf.load("s.csv", coefficients=[1, 1], power=1, columns=["gain_1_0", "gain_1_1"])
+    assert np.array_equal(second.channel.states, PHASES.states[:, 1])
+
+
+def test_a_comparison_in_latex_keeps_the_limit_of_its_claim(write):
+    problem = cf.Problem(cf.DiscreteChannel([[[1, 1], [1, -1]]]), **RELAYS)
+    path = write("c.tex", "")
+    cf.save(cf.compare(problem, ["constant"], diagnose=False, tolerance=1e-2), path)
+    assert "only about equations with entries up to 1" in path.read_text()

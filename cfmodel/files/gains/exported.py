@@ -39,6 +39,11 @@ def antennas_of(names: Sequence[str]) -> int | None:
     return len({name.split("_")[1] for name in names if name.count("_") == 2}) or None
 
 
+def labels_among(names: Collection[str]) -> tuple[str, ...]:
+    """The columns or the variable in which we wrote what is known."""
+    return tuple(name for name in names if re.fullmatch(r"labels|label_[0-9]+", name))
+
+
 def origin_of_columns(columns: Sequence[Column]) -> Origin | None:
     """The origin that our last column gives."""
     cells = {cell for column in columns if column.name == "origin" for cell in column.sample}

@@ -1,6 +1,7 @@
 """What is known in each state, from the columns or the variables that `label_columns` names."""
 
 import re
+import unicodedata
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,7 +56,10 @@ def _from_numbers(cells: NDArray[Any]) -> Labels:
 
 
 def _from_texts(cells: NDArray[Any]) -> Labels:
-    spelt = {cell: _ZERO_FRACTION.sub(r"\1", cell) for cell in dict.fromkeys(cells.flat)}
+    spelt = {
+        cell: _ZERO_FRACTION.sub(r"\1", unicodedata.normalize("NFC", cell))
+        for cell in dict.fromkeys(cells.flat)
+    }
     names = list(dict.fromkeys(spelt.values()))
     are_integers = all(map(_INTEGER.fullmatch, names))
     integers = {name: int(name) if are_integers else place for place, name in enumerate(names)}
@@ -71,7 +75,8 @@ def _alike(names: list[str]) -> tuple[str, ...]:
     seen: dict[object, str] = {}
     for name in names:
         number = spelling.parse_number(name)
-        if (other := seen.setdefault(name.casefold() if number is None else number, name)) != name:
+        folded = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (other := seen.setdefault(folded if number is None else number, name)) != name:
             return (
                 f"{excerpt(other)} and {excerpt(name)} were taken as two labels. If they are one, "
                 "spell them alike.",

@@ -87,7 +87,8 @@ def _read(path: Path, selection: Selection, unit: str | None, listed: Any) -> Re
                 "unit. Leave this option out."
             )
         gains = gains[:, :width] + 1j * gains[:, width:]
-    if antennas > 1 or (table.is_ours and (table.antennas or selection.antennas)):
+    written = table.antennas or exported.antennas_of(exported.our_columns(table.columns))
+    if antennas > 1 or (table.is_ours and written == 1):
         gains = gains.reshape(-1, antennas, users)
         chosen += f", for {counted(users, 'user')} at {counted(antennas, 'antenna')}"
 
@@ -111,6 +112,10 @@ def _read(path: Path, selection: Selection, unit: str | None, listed: Any) -> Re
         names = [_column(table, column) for column in choice.labels] or selection.label_columns
         account += f"; labels from {first_few(names, len(names))}{legend}"
         notes += doubts
+    elif table.is_ours and (unused := table.our_labels):
+        notes.append(
+            f"The file's labels went unused. To use them, give --label-columns {','.join(unused)}."
+        )
     return Reading(
         gains,
         as_probabilities(weights, kept) if weights else None,
@@ -153,7 +158,10 @@ def _with_our_columns(table: Table, selection: Selection) -> tuple[Table, Select
     chosen = choose_columns(table, selection).gains
     is_ours = all(table.columns[column].name in ours for column in chosen)
     return replace(
-        table, is_ours=is_ours, origin=exported.origin_of_columns(table.columns)
+        table,
+        is_ours=is_ours,
+        origin=exported.origin_of_columns(table.columns),
+        our_labels=exported.labels_among([column.name for column in table.columns]),
     ), selection
 
 

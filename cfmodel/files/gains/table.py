@@ -57,6 +57,7 @@ class Table:
     pairs: tuple[int, ...] = ()  # axes of states that have length 2, as complex parts would
     is_ours: bool = False  # its gains are states that we wrote
     origin: Origin | None = None
+    our_labels: tuple[str, ...] = ()  # the columns or the variable in which we wrote labels
     texts: Callable[[list[int]], list[list[str]]] | None = None  # the cells of the rows of `read`
     labels: NDArray[Any] | None = None  # rows × label columns, from other variables
     # The length of an array's axis of antennas. `read` then numbers their columns in turn.

@@ -124,6 +124,7 @@ def as_table(variables: dict[str, Variable], selection: Selection) -> Table:
         is_ours=is_ours,
         origin=exported.origin_of_arrays(variables) if is_ours else None,
         labels=_labels(variables, named_labels, states, selection) if named_labels else None,
+        our_labels=exported.labels_among(variables),
         antennas=axes.antennas,
     )
 

@@ -17,6 +17,7 @@ from pyomo.core.expr import identify_variables
 from scipy import sparse
 
 from cfmodel.constraints.block import GIVEN, block_for, check_parts, check_variable
+from cfmodel.constraints.remedies import FORMS, LEVELS, remedy_for
 from cfmodel.formulations.origin import limits_of
 from cfmodel.model.arrays import Floats, Mask
 from cfmodel.model.errors import HeuristicError, InputError, excerpt
@@ -154,7 +155,7 @@ def _rows(name: str, block: Any) -> Iterator[Inequality]:
             if kind != "on" and not variable.is_continuous():
                 raise InputError(
                     f"constraints: {name} changes the domain of {variable.name}. Leave it "
-                    "continuous."
+                    "continuous." + f" {LEVELS}" * (kind == "power")
                 )
             low, high = (variable.value,) * 2 if variable.fixed else limits_of(variable)
             variable.unfix()
@@ -189,14 +190,16 @@ def _check_monotone(restriction: Restriction, problem: Problem) -> None:
     name, rows, (count, users) = restriction.name, restriction.rows, problem.discrete.shape
     on, power, rate = (restriction.given[:, a:b] for a, b in _spans(count, users))
     if problem.limits.one_power:
-        power = power @ sparse.kron(sparse.eye_array(count), np.ones((users, 1)))
+        power, users = power @ sparse.kron(sparse.eye_array(count), np.ones((users, 1))), 1
     for kind, matrix in zip(GIVEN, (on, power, -rate), strict=True):
         if len(wrong := (matrix < 0).nonzero()[0]):
+            parts = sparse.csr_array(power), restriction.own, restriction.is_integer
+            remedy = remedy_for(wrong[0], *parts, users) if kind == "power" else FORMS
             raise InputError(
                 f"constraints: {name}.{rows[wrong[0]].name} is not monotone, since "
                 f"{WOULD_BREAK[kind]} could break it. No bound could then be proved. Limit `on` "
                 "and `power` only from above, and `rate` only from below. To define a "
-                "variable of your own, use an inequality in place of ==."
+                f"variable of your own, use an inequality in place of ==. {remedy}"
             )
     never = (problem.discrete.probabilities == 0) & problem.equation.can_earn(
         problem.discrete.states

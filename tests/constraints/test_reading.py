@@ -33,6 +33,46 @@ def test_a_row_with_no_proof_is_refused(body, reason):
         cf.solve(example("example2"), constraints=[constraint])
 
 
+def _tie(m, problem):
+    m.rule = pyo.Constraint(expr=m.power[3, 0] == m.power[4, 0])
+
+
+def _tie_to_a_variable(m, problem):
+    m.common = pyo.Var()
+    m.rule = pyo.Constraint(m.states, rule=lambda m, state: m.power[state, 0] == m.common)
+
+
+def _tie_users(m, problem):
+    m.rule = pyo.Constraint(expr=m.power[3, 0] == m.power[3, 1])
+
+
+def _from_a_list(m, problem):
+    m.pick = pyo.Var([1, 2], domain=pyo.Binary)
+    m.rule = pyo.Constraint(expr=m.power[3, 0] == m.pick[1] + 3 * m.pick[2])
+
+
+def _floor(m, problem):
+    m.pick = pyo.Var(domain=pyo.Binary)
+    m.rule = pyo.Constraint(expr=m.power[3, 0] >= m.pick)
+
+
+@pytest.mark.parametrize(
+    ("constraint", "key"),
+    [
+        (_tie, "`labels`"),
+        (_tie_to_a_variable, "`labels`"),
+        (_tie_users, "symmetric"),
+        (_from_a_list, "`power_levels`"),
+        (_floor, None),
+    ],
+)
+def test_a_refusal_names_the_key_that_fits_and_no_other(constraint, key):
+    with pytest.raises(cf.InputError, match=r"not monotone.*direct_model") as refusal:
+        cf.solve(example("example2"), constraints=[constraint])
+    keys = ("`labels`", "`power_levels`", "symmetric")
+    assert [each for each in keys if each in str(refusal.value)] == [key] * bool(key)
+
+
 @pytest.mark.parametrize(
     "part",
     [lambda m: pyo.Objective(expr=m.on[0]), lambda m: pyo.SOSConstraint(var=m.rate, sos=1)],

@@ -129,16 +129,27 @@ def compare_solvers(
         context.will_write(output, (*TABLE_SUFFIXES, *PICTURES))
     names, forms = (listed(given) or None for given in (solvers, formulations))
     options |= {"time_limit": time_limit, "tolerance": context.flags["tolerance"]}
-    with task_progress("Pairs") as progress:
-        result = run_pairs(problem, names, forms, settings=settings, progress=progress, **options)
-    for output in outputs or ():
-        if output.suffix.lower() in PICTURES:
-            from cfmodel.report import figures, solver_plot
 
-            figures.save_figure(solver_plot.plot_solvers(result), output)
-        else:
-            save(result, output)
-    return result
+    def written(result: Any) -> Any:
+        with deferred_interrupt():  # the work is done, and another signal must not lose it
+            for output in outputs or ():
+                if output.suffix.lower() in PICTURES:
+                    from cfmodel.report import figures, solver_plot
+
+                    figures.save_figure(solver_plot.plot_solvers(result), output)
+                else:
+                    save(result, output)
+        return result
+
+    try:
+        with task_progress("Pairs") as progress:
+            result = run_pairs(
+                problem, names, forms, settings=settings, progress=progress, **options
+            )
+    except Interrupted as interruption:
+        written(interruption.solution)
+        raise
+    return written(result)
 
 
 def solve(

@@ -292,10 +292,12 @@ class Solution(Record, Displayable):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped the native search. It is a `KeyboardInterrupt`.
+    """Ctrl-C stopped work that has a result so far. It is a `KeyboardInterrupt`.
 
     Args:
-        solution: The best allocation so far, with a bound that holds. It is kept as `solution`.
+        solution: That result, which is kept as `solution`. From `solve` it is a `Solution`, and any
+            bound in it holds. From `compare_solvers` and `mark` it is their own kind of result,
+            with the rows that had finished.
 
     Example:
         >>> import cfmodel as cf
@@ -307,7 +309,7 @@ class Interrupted(KeyboardInterrupt):
         True
     """
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Any) -> None:
         super().__init__(solution)
         self.solution = solution
 

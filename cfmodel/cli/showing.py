@@ -44,7 +44,11 @@ def export(
     ],
     formulation: Annotated[
         str | None,
-        flag("NAME", "cuts, perspective, conic or direct; by default cuts, or conic for .nl."),
+        flag(
+            "NAME",
+            "cuts, perspective, conic, direct or levels; by default the first of levels, conic "
+            "(for .nl), cuts and direct that fits the problem.",
+        ),
     ] = None,
     exact: Annotated[
         bool, flag("", "Write a model whose optimum is the problem's; the default.", "--exact")
@@ -68,7 +72,7 @@ def export(
     message = f"Wrote the {form} form to {output}."
     if form == STATES:
         message = f"Wrote the states to {output}. Keep their order, and use `compare --allocation`."
-    if form == "cuts" and not opening_cuts:
+    if form in ("cuts", "levels") and not opening_cuts:
         message += " Its optimum is the problem's own. Solve it with a relative gap of 0."
     elif form == "cuts":
         message += " It has only the opening cuts, so its optimum is an upper bound."

@@ -79,10 +79,15 @@ class ConstrainedSearch:
         return linear, root
 
     def run(self) -> Claim:
-        """Go on until the gap closes, or the time is up."""
+        """Go on until the gap closes, the time is up, or Ctrl-C comes."""
         self.refuse_hopeless()
-        if not (limits_only_the_support(self._system) and self._cut_summed()):
-            self.cut_state_by_state()
+        try:
+            if not (limits_only_the_support(self._system) and self._cut_summed()):
+                self.cut_state_by_state()
+        except KeyboardInterrupt:
+            if self.best is None:
+                raise
+            self.ledger.stop = "interrupt"
         return self._claim()
 
     def cut_state_by_state(self) -> None:
@@ -208,14 +213,18 @@ class ConstrainedSearch:
         ceiling = self._free.upper_bound or math.inf
         if not ledger.solver.distrust and (bound is None or ceiling + self._job.tolerance < bound):
             bound, source = ceiling, "the optimum without the constraints"
-        if ledger.stopped and (bound or math.inf) - self.best.rate > self._job.tolerance:
+        is_open = (bound or math.inf) - self.best.rate > self._job.tolerance
+        if ledger.stopped and is_open:
             notes.append(f"{name} was stopped by a limit before it closed the gap.")
         if self.best.source not in (CLOSED_FORM, PROGRAMS):
             notes.append(f"The allocation is not {name}'s: it comes from {self.best.source}.")
         elif name != "highs":
             notes.append(f"{name} chose the states. Their powers come from {self.best.source}.")
         return Claim(
-            self.best.powers, name, "cuts", bound, source, nodes=ledger.nodes, notes=(*notes,)
+            *(self.best.powers, name, "cuts", bound, source),
+            nodes=ledger.nodes,
+            notes=(*notes,),
+            stopped=ledger.stop if is_open or ledger.stop == "interrupt" else None,
         )
 
 

@@ -11,7 +11,7 @@ from cfmodel.model.errors import HeuristicError, InputError, SolverError
 from cfmodel.model.job import Job
 from cfmodel.model.options import Options
 from cfmodel.model.parts import Constrained
-from cfmodel.model.solution import Solution, make_solution
+from cfmodel.model.solution import Interrupted, Solution, make_solution
 from cfmodel.model.tools import admit
 from cfmodel.search.branch_and_bound import solve_natively
 from cfmodel.solvers.outside import solve_outside
@@ -22,6 +22,13 @@ FREE_SHARE = 0.2  # of the time limit, for the optimum without the constraints
 
 def constrained_optimum(job: Job) -> Solution:
     """The best allocation that keeps the job's constraints."""
+    solution = _best_within(job)
+    if solution.stopped == "interrupt":
+        raise Interrupted(solution)
+    return solution
+
+
+def _best_within(job: Job) -> Solution:
     solver, restrictions = _solver_for(job), read_all(job.constraints, job.problem)
     tolerance = job.options.tolerance or default_tolerance(solver, "cuts")
     job = replace(job, options=replace(job.options, tolerance=tolerance))
@@ -32,6 +39,8 @@ def constrained_optimum(job: Job) -> Solution:
         slacks, breach = _checked(restrictions, plain)
         if breach is None:
             return _with_slacks(replace(plain, _proof=None), restrictions, free, slacks)
+        if plain.stopped == "interrupt":
+            raise KeyboardInterrupt
         if not len(job.problem.candidates):
             raise infeasible(restrictions, job)
     search = ConstrainedSearch(job, solver, restrictions, free)

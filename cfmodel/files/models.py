@@ -35,7 +35,8 @@ def export(
     Args:
         problem: A discrete problem.
         path: A model is .lp, .mps or .nl. The states, in their order, are .csv, .npz or .mat.
-        formulation: cuts by default, or conic for .nl.
+        formulation: cuts by default, or conic for .nl. With `power_levels` it is levels. Otherwise,
+            with labels or another receiver, it is direct, which needs .nl.
         opening_cuts: Write the `cuts` form unsolved, with its first few cuts. Its optimum is then
             only an upper bound.
         exact: The opposite of `opening_cuts`. Given for .nl, it chooses the `cuts` form.
@@ -64,16 +65,18 @@ def export(
             raise InputError(f"{key}: {suffix} holds data only. Write a model as .lp or .nl.")
         states.save_states(problem, target)
         return STATES
-    default = "conic" if suffix == ".nl" and can_express("conic", problem) else "cuts"
     if exact and opening_cuts:
         raise InputError("opening_cuts: that model is not exact. Leave out one of the two.")
-    needs_cuts = exact or opening_cuts or job.constraints
+    needs_cuts = job.constraints or ((exact or opening_cuts) and can_express("cuts", problem))
+    default = _default_form(problem, suffix)
     chosen = formulation or ("cuts" if needs_cuts else problem.options.formulation or default)
     form = one_of("formulation", chosen, FORMULATIONS)
+    admit(problem, f"formulation {form}", job.constraints)
     if not form_named(form).is_linear and suffix != ".nl":
+        remedy = f"choose {default}" if form_named(default).is_linear else "give power_levels"
         raise InputError(
             f"formulation: {suffix} holds linear models only. Write the {form} form as .nl, "
-            "or choose cuts."
+            f"or {remedy}."
         )
     if opening_cuts and form != "cuts":
         raise InputError(f"opening_cuts: the {form} form has no cuts. Leave this option out.")
@@ -99,3 +102,9 @@ def export(
     with replacing(target) as scratch:
         model.write(str(scratch), io_options=options)
     return written
+
+
+def _default_form(problem: Problem, suffix: str) -> str:
+    curved = ["conic"] if suffix == ".nl" else []
+    fitting = (form for form in ("levels", *curved, "cuts") if can_express(form, problem))
+    return next(fitting, "direct")

@@ -5,5 +5,6 @@ from .fixed_support import (
     asymmetric_program as asymmetric_program,
     symmetric_program as symmetric_program,
 )
+from .levels import levels_model as levels_model
 from .perspective import perspective_model as perspective_model
 from .reading import solved_powers as solved_powers

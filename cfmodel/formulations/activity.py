@@ -8,7 +8,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from cfmodel.model.errors import InputError
+from cfmodel.formulations.record import NothingToEarnError
 from cfmodel.model.problem import Problem
 from cfmodel.model.rate import fixed_charge
 
@@ -36,7 +36,7 @@ def activity_model(problem: Problem, name: str, states: Sequence[Any] | None = N
     """The sets `states` and `users`, and the binaries `on`. With one power, user 0 is all."""
     states = problem.candidates.tolist() if states is None else states
     if not len(states):
-        raise InputError("No state can earn a rate, so there is no model. The optimum is 0.")
+        raise NothingToEarnError
     model = _Model(name=name)
     model.states = pyo.Set(initialize=states)
     model.users = pyo.Set(initialize=problem.limits.senders.tolist())
@@ -61,17 +61,22 @@ def up_to(model: Any, most: Limits, start: float) -> Any:
 def add_budgets(model: Any, problem: Problem, share: Callable[[Any, int], Any]) -> None:
     """Add each user's `budget`, and `total_power` if the users share one."""
     spent = {user: sum(share(state, user) for state in model.states) for user in model.users}
+    limit_spending(model, problem, spent)
+
+
+def limit_spending(model: Any, problem: Problem, spent: Mapping[int, Any], most: float = 1) -> None:
+    """The same, from the part of its budget that each user spends."""
 
     @model.Constraint(model.users)
     def budget(m: Any, user: int) -> Any:
-        return spent[user] <= 1
+        return spent[user] <= most
 
     if (limits := problem.limits).shares_total:
         part = (limits.budgets / limits.total).tolist()
 
         @model.Constraint()
         def total_power(m: Any) -> Any:
-            return sum(part[user] * spent[user] for user in m.users) <= 1
+            return sum(part[user] * spent[user] for user in m.users) <= most
 
 
 def add_switches(model: Any, sent: Any, most: Limits) -> None:

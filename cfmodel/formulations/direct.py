@@ -6,11 +6,12 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from cfmodel.formulations import activity, equations as shared
+from cfmodel.formulations import activity, any_receiver, equations as shared
 from cfmodel.formulations.equations import Equations, Line
 from cfmodel.formulations.origin import signed
 from cfmodel.formulations.reading import from_amplitudes, from_shares
-from cfmodel.formulations.record import Form
+from cfmodel.formulations.record import Form, has_closed_form, shares_in
+from cfmodel.formulations.sending import from_labels
 from cfmodel.formulations.shares import InShares
 from cfmodel.model.arrays import Floats
 from cfmodel.model.problem import Problem
@@ -21,13 +22,16 @@ from cfmodel.model.tools import admit
 def direct_model(problem: Problem) -> Any:
     """Build the full problem (DP1) with the rate as the paper writes it.
 
-    It is convex for the symmetric policy, and otherwise not.
+    It is convex for the symmetric policy, and otherwise not. With labels, levels or another
+    receiver it is never convex. It then has the rate of any receiver, and `power[user, label]` in
+    your units, for the labels of `problem.known`.
 
     Args:
         problem: A discrete problem.
 
     Returns:
-        An unsolved Pyomo model, for `cfmodel.solve_model`. `on` has a binary for each usable state.
+        An unsolved Pyomo model, for `cfmodel.solve_model`. `on` has a binary for each usable state,
+        or in that wider form for each state and choice of equations.
 
     Example:
         >>> import cfmodel as cf
@@ -35,6 +39,8 @@ def direct_model(problem: Problem) -> Any:
         2
     """
     admit(problem, "formulation direct")
+    if not has_closed_form(problem):
+        return any_receiver.any_receiver_model(problem)
     model = activity.activity_model(problem, "direct")
     (_symmetric if problem.limits.one_power else _asymmetric)(model, problem, InShares(problem))
     activity.maximise_rate(model, problem)
@@ -69,7 +75,13 @@ def _asymmetric(model: Any, problem: Problem, n: InShares) -> None:
 
 
 def _read(model: Any, problem: Problem) -> Floats:
+    if not has_closed_form(problem):
+        return from_labels(model, problem)
     return (from_shares if problem.limits.one_power else from_amplitudes)(model, problem)
+
+
+def _size(problem: Problem) -> int:
+    return (shares_in if has_closed_form(problem) else any_receiver.size)(problem)
 
 
 _SYMMETRIC_RATE = Line("rate", r"R_m = \tfrac12 \log_2 \frac{1 + g_m p_m}{A + e_m p_m}")
@@ -92,4 +104,4 @@ _ASYMMETRIC = Equations(
     ),
     "z is the binary `on`, q = √(f p / B) is `amplitude`, and x = h √p is what is received.",
 )
-FORM = Form(direct_model, _read, {"symmetric": SYMMETRIC, "asymmetric": _ASYMMETRIC})
+FORM = Form(direct_model, _read, {"symmetric": SYMMETRIC, "asymmetric": _ASYMMETRIC}, size=_size)

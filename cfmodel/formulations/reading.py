@@ -18,7 +18,7 @@ from cfmodel.model.tools import admit
 
 
 def solved_powers(model: Any, problem: Problem) -> Floats:
-    """Read the powers from a solved `direct`, `conic` or `perspective` model.
+    """Read the powers from a solved `direct`, `conic`, `perspective` or `levels` model.
 
     Args:
         model: The model, with values in its variables.

@@ -23,7 +23,7 @@ METHODS = (
     "optimal",
 )
 ORDERINGS = ("1", "2", "paper", "blend", "profit")
-FORMULATIONS = ("direct", "conic", "perspective", "cuts")
+FORMULATIONS = ("direct", "conic", "perspective", "cuts", "levels")
 DEFAULT_TOLERANCE = 1e-6
 FINEST_TOLERANCE = 1e-10
 
@@ -55,7 +55,8 @@ class Options:
             or nominal.
         solver: Who proves the optimum: native (the default), highs, glpk, cbc, scip, bonmin,
             couenne, gurobi, cplex, xpress, or one that the settings add.
-        formulation: The model that an outside solver gets: cuts, perspective, conic or direct.
+        formulation: The model that an outside solver gets: cuts, perspective, conic, direct, or
+            levels for a problem with `power_levels`.
         convex_solver: Who finds the powers on a fixed support: kkt (the closed form, and the
             default), clarabel, scs or ecos.
         ordering: How `ordered` ranks the states: paper (the default), 1, 2, blend, profit, or a

@@ -35,8 +35,8 @@ TAKES: dict[str, frozenset[Feature]] = {
     "compare": _ANY_CHANNEL | {CONSTRAINTS} | _WIDER,
     "sweep": _ANY_CHANNEL | {CONSTRAINTS} | _WIDER,
     "a sweep over a whole range": _TABLE | {CONSTRAINTS} | _WIDER,
-    "compare_solvers": _TABLE | {CONSTRAINTS},
-    "export": _TABLE | {CONSTRAINTS},
+    "compare_solvers": _TABLE | {CONSTRAINTS} | _WIDER,
+    "export": _TABLE | {CONSTRAINTS} | _WIDER,
     "a certificate": _TABLE | {LABELS, LEVELS, ANTENNAS, COMPLEX},
     "a certificate over boxes": _LIMITS | {LABELS, LEVELS, ANTENNAS, COMPLEX},
     "target_rate": _ANY_CHANNEL,
@@ -75,10 +75,11 @@ TAKES: dict[str, frozenset[Feature]] = {
     "formulation cuts": _TABLE | {CONSTRAINTS},
     "formulation perspective": _ONE_EQUATION,
     "formulation conic": _ONE_EQUATION,
-    "formulation direct": _ONE_EQUATION,
+    "formulation direct": _ONE_EQUATION | _WIDER,
+    "formulation levels": _TABLE | _WIDER,
     "formulation convex": _TABLE,
     "solver native": _ANY_CHANNEL | _WIDER,
-    "an outside solver": _TABLE | {CONSTRAINTS},
+    "an outside solver": _TABLE | {CONSTRAINTS} | _WIDER,
     "a conic solver": _TABLE,
     "integration over a density": _ANY_CHANNEL,
     "the closed form": _ANY_CHANNEL,
@@ -113,6 +114,17 @@ def obstacle(problem: Problem, tool: str, constraints: object = ()) -> Feature |
         if feature not in TAKES[tool]:
             cause, remedy = _WORDS.get((tool, feature), (feature.cause, feature.remedy))
             return feature._replace(cause=cause, remedy=remedy)
+    return _lack(features, tool)
+
+
+def _lack(features: tuple[Feature, ...], tool: str) -> Feature | None:
+    """A feature that a form needs, and the problem does not have."""
+    if tool == "formulation levels" and LEVELS not in features:
+        return LEVELS._replace(cause="it needs a list of powers", remedy="Give power_levels")
+    if tool == "formulation direct" and ANY_EQUATION in features and _RADIO.intersection(features):
+        return SHORT_LIST._replace(
+            cause="under labels or levels it needs a list of equations", remedy="Give max_entry"
+        )
     return None
 
 

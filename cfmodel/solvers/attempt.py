@@ -1,10 +1,15 @@
 """One solver on one form of DP1, with a bound and an allocation of our own in reserve."""
 
+import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from cfmodel.formulations.record import form_named
+from cfmodel.boxes.best import Best
+from cfmodel.boxes.improving import improve
+from cfmodel.boxes.solving import beyond_proof, solve_in_boxes
+from cfmodel.formulations.record import form_named, has_closed_form
 from cfmodel.model.arrays import Floats
 from cfmodel.model.errors import SolverError
 from cfmodel.model.job import Job
@@ -12,7 +17,9 @@ from cfmodel.model.options import Options
 from cfmodel.model.solution import Claim, repair
 from cfmodel.pricing.analysis import relax_market
 from cfmodel.pricing.incumbent import Incumbent, last_resort
+from cfmodel.pricing.market import Market
 from cfmodel.pricing.menu import market_of
+from cfmodel.pricing.time_sharing import Relaxation
 from cfmodel.search.branch_and_bound import solve_natively
 from cfmodel.solvers.exchange import FormRuns
 from cfmodel.solvers.table import Solver, default_tolerance
@@ -26,24 +33,38 @@ class Attempt:
 
     def __init__(self, job: Job, solver: Solver, form: str) -> None:
         self.job, self.solver, self.form = job, solver, form
-        self.ledger, self.market = FormRuns(job, solver), market_of(job.problem)
-        self.root, self.short_search = relax_market(self.market), _search_briefly(job)
+        self.ledger, self.short_search = FormRuns(job, solver), _search_briefly(job)
+        self._time_sharing = math.inf
+        if has_closed_form(job.problem):
+            self._time_sharing = self.root.bound + job.problem.rounding_margin
         self.model: Any = None  # of the last run
         self._notes: list[str] = []
         self.ledger.reach(job.problem.rate(np.asarray(self.short_search.allocation)))
-        if not solver.proves(form, job.problem.policy):
+        if not solver.proves_on(form, job.problem):
+            better = solver.default_form(job.problem)
+            remedy = "The native solver" if better == form else f"The {better} form"
             self.ledger.distrust(
-                f"it is only a heuristic on this problem's {form} form. The "
-                f"{solver.default_form(job.problem)} form gives one"
+                f"it is only a heuristic on this problem's {form} form. {remedy} gives one"
             )
 
-    def has_time_to_build(self, states: int) -> bool:
-        """Whether a model of this size can be built before the time limit."""
-        if states * len(self.market.policy.budgets) * SECONDS_PER_SHARE > self.job.remaining + 0.5:
+    @cached_property
+    def market(self) -> Market:
+        """Of a problem that has a closed form."""
+        return market_of(self.job.problem)
+
+    @cached_property
+    def root(self) -> Relaxation:
+        """Its time-sharing relaxation."""
+        return relax_market(self.market)
+
+    def has_time_to_build(self, states: int, size: int | None = None) -> bool:
+        """Whether a model can be built in time. Its size is by default its number of shares."""
+        size = states * len(self.market.policy.budgets) if size is None else size
+        if size * SECONDS_PER_SHARE > self.job.remaining + 0.5:
             self._notes.append(
                 f"The time limit is too short to build a model of {states:,} states."
             )
-            self.ledger.stopped = True
+            self.ledger.stopped, self.ledger.stop = True, "time_limit"
         return not self.ledger.stopped
 
     def run(self, model: Any, offset: float | None = None) -> bool:
@@ -75,13 +96,27 @@ class Attempt:
         )
         return self.claim(ours.allocation(), ours.prices())
 
+    def claim_short_search(self, reached: float) -> Claim:
+        """The same with the allocation of the short search."""
+        self._notes.append(
+            f"The allocation is that of a short native search, since {self.solver.name} had "
+            f"reached only {reached:.7g}."
+        )
+        return self.claim(np.asarray(self.short_search.allocation))
+
+    def claim_on_interrupt(self) -> Claim:
+        """Ctrl-C ends the solver at once, and its point is lost. Earlier bounds still hold."""
+        self.ledger.stopped, self.ledger.stop = True, "interrupt"
+        self._notes.append("The allocation is that of a short native search.")
+        return self.claim(np.asarray(self.short_search.allocation))
+
     def claim(self, allocation: Floats, prices: Floats | None = None) -> Claim:
         """The result, with the time-sharing bound if the solver left none that stands."""
         problem, ledger, name = self.job.problem, self.ledger, self.solver.name
         ledger.reach(rate := problem.rate(repair(problem, allocation)))
         bound, source, notes = ledger.bound, name, ledger.notes() + self._notes
-        time_sharing = self.root.bound + problem.rounding_margin
-        if bound is None and self.solver.proves(self.form, problem.policy):
+        time_sharing = self._time_sharing
+        if bound is None and time_sharing < math.inf and self.solver.proves_on(self.form, problem):
             bound, source = time_sharing, "time sharing"
             notes.append(f"{name} gave no valid bound; this is the time-sharing bound.")
         if bound is not None and bound - rate > self.job.tolerance:
@@ -93,12 +128,18 @@ class Attempt:
                 )
         elif bound is not None and not ledger.answered:
             name = "kkt"  # the closed form did all the work, so it gets the credit
+        is_open = bound is None or bound - rate > self.job.tolerance
         return Claim(
-            allocation, name, self.form, bound, source, prices, nodes=ledger.nodes, notes=(*notes,)
+            *(allocation, name, self.form, bound, source, prices),
+            nodes=ledger.nodes,
+            notes=(*notes,),
+            stopped=ledger.stop if is_open or ledger.stop == "interrupt" else None,
         )
 
     def _why_open(self, source: str) -> list[str]:
         name, finest = self.solver.name, default_tolerance(self.solver, self.form)
+        if self.ledger.stop == "interrupt":
+            return []
         if self.ledger.stopped:
             return [f"{name} was stopped by a limit before it closed the gap."]
         note = (
@@ -125,7 +166,16 @@ def solve_in_one_run(attempt: Attempt) -> Claim:
 def _search_briefly(job: Job) -> Claim:
     """A short native search. No true bound lies below the rate that it finds."""
     options = Options(tolerance=1e-7, time_limit=SHORT_SEARCH_SECONDS)
-    short_search = solve_natively(Job(job.problem, options), SHORT_SEARCH_NODES)
+    problem, brief = job.problem, Job(job.problem, options)
+    if has_closed_form(problem):
+        short_search = solve_natively(brief, SHORT_SEARCH_NODES)
+    elif not beyond_proof(problem):
+        short_search = solve_in_boxes(brief)
+    else:
+        best = Best(problem)
+        best.offer(np.tile(problem.limits.even_powers, (len(problem.discrete.states), 1)))
+        improve(brief, best)
+        short_search = Claim(best.allocation())
     if short_search.interrupted:
         raise KeyboardInterrupt
     return short_search

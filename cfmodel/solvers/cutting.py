@@ -13,8 +13,9 @@ from cfmodel.formulations.cuts import (
     cuts_over,
     opening_cuts,
 )
+from cfmodel.formulations.record import NothingToEarnError
 from cfmodel.model.arrays import Indices
-from cfmodel.model.errors import InputError, SolverError
+from cfmodel.model.errors import SolverError
 from cfmodel.model.job import Job
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.fixed_support import solve_support
@@ -60,7 +61,7 @@ def solve_by_cuts(attempt: Attempt) -> Claim:
 def exact_cuts_model(job: Job) -> Any:
     """The `cuts` form, with the cuts at which its optimum is the problem's own."""
     if not market_of(job.problem).is_on.any():
-        raise InputError("No state can earn a rate, so there is no model. The optimum is 0.")
+        raise NothingToEarnError
     # The other half of the tolerance is for the solver that will read the model.
     job = replace(job, options=replace(job.options, tolerance=job.tolerance / 2))
     solver = SOLVERS[solver_name(None, "cuts")]

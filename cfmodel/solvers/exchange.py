@@ -23,6 +23,7 @@ from cfmodel.formulations.cuts import MILLIBITS
 from cfmodel.model.errors import InputError
 from cfmodel.model.job import Job
 from cfmodel.model.options import Settings
+from cfmodel.model.stops import Stop
 from cfmodel.processes.workspace import workspace
 from cfmodel.solvers.adapters.protocol import DROPPED_NODE, Installation, Outcome, Request
 from cfmodel.solvers.ledger import Ledger
@@ -39,6 +40,7 @@ class FormRuns(Ledger):
         super().__init__(solver)
         self._job, self._options = job, options
         self._installation = require(solver, job.settings)
+        self.stop: Stop | None = None  # what ended it early, if the clock or Ctrl-C did
 
     def run(
         self, model: Any, offset: float | None = None, *, share: float = 1.0, unseen: float = 0.0
@@ -59,6 +61,8 @@ class FormRuns(Ledger):
         bound = None if lowest is None else origin - lowest / scale + margin
         self.enter(outcome, bound, outcome.doubt or (DROPPED_NODE if outcome.dropped else None))
         self.stopped |= job.remaining <= 0  # Couenne does not always say so
+        has_own_limits = bool(job.settings.of(solver.name).options) and time.perf_counter() < end
+        self.stop = "time_limit" if self.stopped and end < math.inf and not has_own_limits else None
         return outcome
 
     def proves(self, rate: float) -> bool:

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from cfmodel.formulations.record import can_express
+from cfmodel.formulations.record import can_express, has_closed_form
 from cfmodel.model.errors import InputError, MissingSolverError, install_hint, one_of
 from cfmodel.model.options import DEFAULT_TOLERANCE, FORMULATIONS, Settings, SolverSettings
 from cfmodel.model.problem import Problem
-from cfmodel.model.tools import admit
+from cfmodel.model.tools import admit, obstacle
 from cfmodel.solvers.adapters import bonmin, cbc, commercial, couenne, glpk, highs, programs, scip
 from cfmodel.solvers.adapters.protocol import Adapter, Installation
 from cfmodel.solvers.adapters.through_pyomo import PyomoAdapter
@@ -39,7 +39,7 @@ class Pairing(NamedTuple):
 
     def reach(self, problem: Problem) -> float:
         """The most usable states of a problem like this. Each further user costs much."""
-        if problem.limits.one_power:
+        if problem.limits.one_power and has_closed_form(problem):
             return self.symmetric_states
         return self.two_user_states * (2 / max(len(problem.limits.senders), 2)) ** 2
 
@@ -61,7 +61,7 @@ class Takes(NamedTuple):
         return self.is_global and bool(self.functions)
 
 
-CUTS, LINEAR = {"cuts": Pairing()}, Takes()
+LINEAR_FORMS, LINEAR = {"cuts": Pairing(), "levels": Pairing()}, Takes()
 COMMON_FUNCTIONS = ("exp", "log", "log10", "sqrt", "abs", "sin", "cos")
 MORE_FUNCTIONS = (*COMMON_FUNCTIONS, "tan", "sinh", "cosh", "tanh")
 INVERSE_FUNCTIONS = ("asin", "acos", "atan", "asinh", "acosh", "atanh")
@@ -90,16 +90,29 @@ class Solver:
         proves = self.forms[form].proves
         return proves == "always" or (proves, policy) == ("if symmetric", "symmetric")
 
+    def proves_on(self, form: str, problem: Problem) -> bool:
+        """The same for one problem.
+
+        Beyond the closed form, `direct` is not convex under either policy. It is then built as
+        `conic` is, so a solver that misjudges that form is not believed on this one.
+        """
+        if form != "direct" or has_closed_form(problem):
+            return self.proves(form, problem.policy)
+        return self.proves(form, "asymmetric") and "conic" not in self.takes.misjudges
+
     def finishes(self, form: str, problem: Problem) -> bool:
         """Whether it can be expected to finish this form within about a minute."""
         is_small = len(problem.candidates) <= self.forms[form].reach(problem)
         return is_small and can_express(form, problem)
 
     def default_form(self, problem: Problem) -> str | None:
-        """The first form on which it proves this problem in good time."""
+        """The first form on which it proves this problem in good time, or else any that fits."""
         fitting = (form for form in self.forms if self.finishes(form, problem))
-        proving = (form for form in fitting if self.proves(form, problem.policy))
-        return next(proving, "cuts" if "cuts" in self.forms else None)
+        proving = (form for form in fitting if self.proves_on(form, problem))
+        spare = (form for form in ("cuts", "levels", "direct") if form in self.forms)
+        if problem.limits.has_levels or not (first := next(proving, None)):
+            return next((form for form in spare if can_express(form, problem)), None)
+        return first
 
     @property
     def distrust(self) -> str | None:
@@ -144,7 +157,7 @@ _ROWS = (
     Solver(
         "highs",
         highs,
-        CUTS,
+        LINEAR_FORMS,
         "MIT",
         "run `pip install highspy`",
         log_option="log_file",
@@ -153,18 +166,18 @@ _ROWS = (
     Solver(
         "glpk",
         glpk,
-        CUTS,
+        LINEAR_FORMS,
         "GPL-3.0",
         install_hint("glpk"),
         program="glpsol",
         log_option="log",
         takes=_ANY_M,
     ),
-    Solver("cbc", cbc, CUTS, "EPL-2.0", install_hint("coin"), program="cbc", takes=_SOS),
+    Solver("cbc", cbc, LINEAR_FORMS, "EPL-2.0", install_hint("coin"), program="cbc", takes=_SOS),
     Solver(
         "scip",
         scip,
-        CUTS | {"conic": Pairing("always", 12, 30), "direct": Pairing("always", 12, 2)},
+        LINEAR_FORMS | {"conic": Pairing("always", 12, 30), "direct": Pairing("always", 12, 2)},
         "Apache-2.0",
         install_hint("scip"),
         takes=Takes(COMMON_FUNCTIONS, sos="any", largest_m=math.inf),
@@ -174,7 +187,7 @@ _ROWS = (
         bonmin,
         {
             "perspective": Pairing("always", 200, 120),
-            **CUTS,
+            **LINEAR_FORMS,
             "conic": Pairing("always", 20, 16),
             "direct": Pairing("if symmetric", 20, 16),
         },
@@ -190,7 +203,7 @@ _ROWS = (
         couenne,
         {
             "direct": Pairing("always", 6, 2),
-            **CUTS,
+            **LINEAR_FORMS,
             "conic": Pairing("never", 6, 4),  # it has completed its search below the optimum
         },
         "EPL-1.0",
@@ -208,7 +221,7 @@ _ROWS = (
         ),
     ),
     *(
-        Solver(each.name, each, CUTS, "commercial", install_hint(each.name))
+        Solver(each.name, each, LINEAR_FORMS, "commercial", install_hint(each.name))
         for each in (commercial.GUROBI, commercial.CPLEX, commercial.XPRESS)
     ),
 )
@@ -262,7 +275,7 @@ def added_solver(name: str, table: SolverSettings) -> Solver:
 
 def default_tolerance(solver: Solver, form: str | None) -> float:
     """The gap to prove when the user names none."""
-    nonlinear = form not in (None, "cuts")
+    nonlinear = form not in (None, *LINEAR_FORMS)
     return max(solver.tolerance, NONLINEAR_TOLERANCE if nonlinear else DEFAULT_TOLERANCE)
 
 
@@ -280,6 +293,8 @@ def choose_pair(
     solver = solver_named(solver_name(name, form), settings)
     if form is None:
         form = solver.default_form(problem)
+        if form is None and solver.forms:
+            raise InputError(f"solver: {why_no_form(solver, problem)}")
     elif form not in solver.forms:
         others = ", ".join(other.name for other in SOLVERS.values() if form in other.forms)
         own = f"takes {', '.join(solver.forms)}" if solver.forms else "takes no formulation"
@@ -290,6 +305,20 @@ def choose_pair(
     if form is not None:
         admit(problem, f"formulation {form}")
     return solver, "direct" if (form, problem.policy) == ("conic", "symmetric") else form
+
+
+def why_no_form(solver: Solver, problem: Problem) -> str:
+    """The cause and the remedy, for an outside solver that has no form of this problem."""
+    if (lack := obstacle(problem, "formulation direct")) and "direct" in solver.forms:
+        return (
+            f"{solver.name} needs the direct form here, and {lack.cause}. {lack.remedy}, or use "
+            "the native solver."
+        )
+    able = [each.name for each in SOLVERS.values() if not each.forms or each.default_form(problem)]
+    return (
+        f"{solver.name} takes only linear forms, and with labels or this receiver those need "
+        f"power_levels. Give some, or use {' or '.join(able)}."
+    )
 
 
 def require(solver: Solver, settings: Settings) -> Installation:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cfmodel.formulations.record import can_express, form_named
+from cfmodel.formulations.record import NothingToEarnError, can_express, form_named
 from cfmodel.layout.display import numbers
 from cfmodel.methods.solve import solve
 from cfmodel.methods.user import name_of
@@ -23,6 +23,8 @@ from cfmodel.model.tools import admit
 from cfmodel.processes.pool import Ticker
 from cfmodel.solvers.ledger import Refutation
 from cfmodel.solvers.table import (
+    DEFAULT_SOLVER,
+    LINEAR_FORMS,
     Solver,
     default_tolerance,
     solver_named,
@@ -127,7 +129,7 @@ def compare_solvers(
         if not results:
             raise
         judged = bench.confronted(results, results)
-        finished: Any = SolverComparison(problem, *judged, seconds, names, interrupted=True)
+        finished = SolverComparison(problem, *judged, seconds, names, interrupted=True)
         raise Interrupted(finished) from None
     return SolverComparison(problem, *bench.confronted(results, known), seconds, names)
 
@@ -149,9 +151,9 @@ def _forms_for(
         return [None] if is_named or forms is None else []
     if forms is not None:
         return [form for form in forms if is_named or form in solver.forms]
-    own = ["cuts"] if solver.added else solver.forms  # nothing says what else an added one takes
+    own = LINEAR_FORMS if solver.added else solver.forms  # nothing says what else it takes
     repeats = "conic" if problem.limits.one_power else None  # which is `direct` then
-    return [form for form in own if form != repeats and can_express(form, problem)]
+    return [form for form in own if form != repeats and can_express(form, problem)] or [None]
 
 
 def _named_models(models: Any) -> dict[str, Builder]:
@@ -189,10 +191,13 @@ class _Bench:
 
     def run_form(self, solver: str, form: str | None) -> SolverRun:
         try:
-            if form is None and not self.constraints:
+            if form is None and solver == DEFAULT_SOLVER and not self.constraints:
                 return _row(self.reference, solver, None)
             solution = self._solve(solver=solver, formulation=form)
+            form = form or solution.formulation
             measures = self._measure(str(form), lambda: self._build(str(form)))
+        except NothingToEarnError:
+            measures = {}
         except CfmodelError as error:
             return SolverRun(solver, form, "failed", error=str(error))
         return replace(_row(solution, solver, form), **measures)
@@ -302,9 +307,10 @@ class _Bench:
         if name not in self._measures:
             from cfmodel.solvers.attempt import SECONDS_PER_SHARE
 
-            shares = len(self.problem.candidates) * len(self.problem.limits.senders)
             limit = self.problem.options.time_limit or 0
-            if name in FORMULATIONS and not 0 < shares * SECONDS_PER_SHARE <= limit:
+            if name in FORMULATIONS and not (
+                0 < form_named(name).size(self.problem) * SECONDS_PER_SHARE <= limit
+            ):
                 return {}  # there is no model, or no time to build all of it
             model = build()
             size = {"variables": model.nvariables(), "constraints": model.nconstraints()}

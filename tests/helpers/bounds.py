@@ -19,6 +19,8 @@ class Judged(NamedTuple):
 
 def policies_proved(solver, form):
     """Under the symmetric policy `conic` is `direct`, so it is not counted twice."""
+    if form == "levels":  # these problems have no list of powers
+        return []
     distinct = ["asymmetric"] if form == "conic" else POLICIES
     return [policy for policy in distinct if solver.proves(form, policy)]
 

@@ -8,7 +8,8 @@ from tests.helpers.support import example
 
 OPTIONAL = ("couenne", "gurobi", "cplex", "xpress")  # `make test` does not install these
 OUTSIDE = [name for name in SOLVERS if name != "native"]
-ALL_PAIRS = [(name, form) for name in OUTSIDE for form in SOLVERS[name].forms]
+# On the paper's problem, which has no list of powers.
+ALL_PAIRS = [(name, form) for name in OUTSIDE for form in SOLVERS[name].forms if form != "levels"]
 
 
 def marked(cases):

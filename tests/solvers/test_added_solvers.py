@@ -122,7 +122,7 @@ def test_one_that_hangs_is_killed_and_leaves_nothing(faulty, tmp_path):
     settings = faulty("hangs", mark=str(mark := tmp_path / "mark"))
     found = cf.solve(REMARK, solver="mine", settings=settings, time_limit=4)
     assert found.upper_bound >= optimum_of(REMARK) - 1e-9
-    assert "reached only 0" in found.notes[0]
+    assert (found.stopped, "reached only 0" in found.notes[1]) == ("time_limit", True)
     pid, folder = mark.read_text().split()
     assert not (is_running(pid) or Path(folder).exists())
 

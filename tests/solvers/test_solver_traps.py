@@ -289,7 +289,7 @@ def test_couenne_proves_nothing_on_conic(stand_in):
         settings=cf.load_settings(settings),
     )
     assert (solution.status, solution.upper_bound) == ("feasible", None)
-    assert "only a heuristic" in solution.notes[0]
+    assert any("only a heuristic" in note for note in solution.notes)
 
 
 @pytest.mark.parametrize(

@@ -156,7 +156,7 @@ def test_a_model_too_large_for_the_time_limit_is_not_built():
     solution = cf.solve(
         rayleigh_problem(50_000, "asymmetric"), solver="bonmin", formulation="conic", time_limit=1
     )
-    assert "too short to build" in solution.notes[0]
+    assert (solution.stopped, "too short to build" in solution.notes[1]) == ("time_limit", True)
     assert (solution.status, solution.bound_source) == ("limit", "time sharing")
 
 
@@ -189,7 +189,7 @@ def test_verbose_copies_the_log_to_standard_error(cli):
 def test_an_impossible_pair_is_refused_with_those_that_work(cli):
     run = cli("solve", EXAMPLES / "remark.toml", "--solver", "glpk", "--formulation", "direct")
     assert run.status == 2
-    assert "glpk takes cuts; direct works with scip, bonmin, couenne" in run.err
+    assert "glpk takes cuts, levels; direct works with scip, bonmin, couenne" in run.err
 
 
 def test_the_list_of_solvers(cli, write):

@@ -47,6 +47,7 @@ def vet(options: Mapping[str, Value]) -> Vetted:
 
 def run(request: Request) -> Outcome:
     answer = request.model.with_suffix(".out")
+    is_ours = request.form in ("cuts", "levels")
     options: dict[str, Any] = {
         "timeMode": "elapsed",
         "seconds": min(request.seconds, programs.FOREVER),
@@ -55,7 +56,7 @@ def run(request: Request) -> Outcome:
         "allowableGap": 0,
         "integerTolerance": 1e-8,
         # It would substitute our counts away. Without it, CBC crashes on some infeasible models.
-        "preprocess": "off" if request.form == "cuts" else "on",
+        "preprocess": "off" if is_ours else "on",
         **request.options,
     }
     arguments = [word for name, value in options.items() for word in (f"-{name}", _spelt(value))]
@@ -78,7 +79,7 @@ def run(request: Request) -> Outcome:
         columns = (re.split(r"\s+", row.strip("* ")) for row in rows)
         values = {column[1]: float(column[2]) for column in columns}
     # After preprocessing, only the summary is sure to be in the model's own terms.
-    bound = cbc_log.lower_bound(log, options["increment"]) if request.form == "cuts" else None
+    bound = cbc_log.lower_bound(log, options["increment"]) if is_ours else None
     if bound is None:
         pruning = max(options["increment"], options["allowableGap"])
         bound = cbc_log.bound_in_summary(log, pruning, options["ratioGap"])

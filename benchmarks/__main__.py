@@ -20,6 +20,7 @@ from benchmarks import (
     solvers,
     stopping,
     variants,
+    wider_forms,
     workflow,
 )
 from cfmodel.layout.display import Table
@@ -63,6 +64,8 @@ BENCHMARKS = {
     "peers": solvers.against_general_solvers,
     "perspective": solvers.perspective,
     "pairs": solvers.every_pair,
+    "wider-direct": wider_forms.scip_on_direct,
+    "wider-levels": wider_forms.solvers_on_levels,
     "continuous": workflow.continuous,
     "studies": workflow.studies,
     "orderings": accuracy.orderings,

@@ -33,9 +33,8 @@ class Received:
     def __init__(self, sending: Sending) -> None:
         problem, receiver = sending.problem, _receiver(sending.problem)
         states, users = problem.usable, problem.channel.users
-        highest = sending.highest[sending.places[:, states]].T @ problem.limits.spread
         gains = problem.discrete.states[states].reshape(len(states), -1, users)
-        gains = gains * np.sqrt(highest)[:, None]
+        gains = gains * np.sqrt(sending.highest_by_state[states])[:, None]
         matrices = receiver.vectors[receiver.choices]  # choices × equations × users
         # States × equations × antennas × users: what the decoder of each equation hears.
         heard = gains[:, :, None] if receiver.is_separate else gains[:, None]

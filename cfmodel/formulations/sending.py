@@ -30,6 +30,11 @@ class Sending:
         room = limits.most_load * HAIR if limits.has_levels else 1
         self.highest = limits.level_below(np.minimum(room * self.units, limits.peaks[users]))
 
+    @property
+    def highest_by_state(self) -> Floats:
+        """The most power that the limits allow, states × users."""
+        return np.asarray(self.highest[self.places].T @ self.problem.limits.spread)
+
     def level_counts(self) -> Indices:
         """How many levels each can afford, with 0."""
         return np.searchsorted(self.levels, self.highest, "right")

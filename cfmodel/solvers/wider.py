@@ -3,13 +3,14 @@
 import numpy as np
 
 from cfmodel.formulations.record import form_named
-from cfmodel.formulations.sending import forbid_overspending
+from cfmodel.formulations.sending import Sending, forbid_overspending
 from cfmodel.model.arrays import Floats
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Claim, repair
 from cfmodel.solvers.attempt import Attempt
 
 MOST_RUNS = 20
+MOST_SNR = 1e8  # on `direct`; from about 1e12 on, SCIP's bounds have been false
 
 
 def solve_wider(attempt: Attempt) -> Claim:
@@ -21,6 +22,11 @@ def solve_wider(attempt: Attempt) -> Claim:
     problem, ledger, form = attempt.job.problem, attempt.ledger, form_named(attempt.form)
     limits, best = problem.limits, np.zeros(problem.discrete.shape)
     ours = np.asarray(attempt.short_search.allocation)
+    if not form.is_linear and (snr := _highest_snr(problem)) > MOST_SNR:
+        ledger.distrust(
+            f"gain² × power can reach {snr:.0e} in one state, and past {MOST_SNR:.0e} its "
+            "tolerances may hide the optimum. Give a peak_power, or use the native solver"
+        )
     if attempt.has_time_to_build(len(problem.usable), form.size(problem)):
         model, offset = form.build(problem), problem.rate(ours) if form.is_linear else None
         for _ in range(MOST_RUNS):
@@ -38,6 +44,11 @@ def solve_wider(attempt: Attempt) -> Claim:
     if is_short and (ledger.stopped or not reached):
         return attempt.claim_short_search(reached)
     return attempt.claim(best)
+
+
+def _highest_snr(problem: Problem) -> float:
+    snrs = problem.discrete.sizes**2 * Sending(problem).highest_by_state
+    return float(snrs[problem.usable].max(initial=0))
 
 
 def _without_waste(problem: Problem, powers: Floats) -> Floats:

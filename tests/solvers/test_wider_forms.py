@@ -9,7 +9,7 @@ import cfmodel as cf
 from cfmodel.solvers.exchange import FormRuns
 from tests.helpers.general import RECEIVERS, Plain, faults_of, labelled_instance, receiver_instance
 from tests.helpers.solvers import every_solver
-from tests.helpers.support import example
+from tests.helpers.support import EXAMPLES, example
 
 LEVELS = [1, 2, 4]
 PAIR = cf.Problem(cf.DiscreteChannel([[1, 1.2], [2, 1.5]]), [1, 1], 3, knowledge="none")
@@ -18,6 +18,10 @@ PAIR = cf.Problem(cf.DiscreteChannel([[1, 1.2], [2, 1.5]]), [1, 1], 3, knowledge
 def earning(instances):
     """The first problem in which there is something to earn, with its optimum."""
     return next(best for problem in instances if (best := cf.solve(problem)).rate > 0.05)
+
+
+def interrupt(*args, **keys):
+    raise KeyboardInterrupt
 
 
 def assert_agrees(found, best, form):
@@ -92,6 +96,13 @@ def test_a_local_solver_is_never_optimal(policy):
     assert cf.solve_model(cf.formulations.direct_model(problem), "bonmin").status != "optimal"
 
 
+def test_no_bound_is_taken_where_scip_has_given_a_false_one():
+    problem = receiver_instance(17, 2).replace(power=1e10, peak_power=None, total_power=None)
+    found = cf.solve(problem, solver="scip", time_limit=0.5)
+    assert (found.status, found.upper_bound) == ("feasible", None)
+    assert any("tolerances may hide the optimum" in note for note in found.notes)
+
+
 @pytest.mark.parametrize(
     ("problem", "options", "words"),
     [
@@ -160,6 +171,16 @@ def test_studies_hand_the_solver_on():
     assert_agrees(best, cf.solve(problem), "levels")
 
 
+def test_compare_solvers_writes_what_had_finished_on_ctrl_c(cli, monkeypatch, tmp_path):
+    monkeypatch.setattr(FormRuns, "run", interrupt)
+    output = tmp_path / "pairs.csv"
+    run = cli(
+        "compare-solvers", EXAMPLES / "remark.toml", "--solver", "native,highs", "--output", output
+    )
+    assert run.status == 130
+    assert [line.split(",")[0] for line in output.read_text().splitlines()] == ["solver", "native"]
+
+
 @pytest.mark.parametrize("keys", [{}, {"knowledge": "own"}])
 def test_a_time_limit_is_reported(keys):
     found = cf.solve(example("example3").replace(**keys), formulation="direct", time_limit=0.3)
@@ -168,12 +189,26 @@ def test_a_time_limit_is_reported(keys):
 
 @pytest.mark.parametrize("keys", [{}, {"power_levels": LEVELS}])
 def test_ctrl_c_keeps_an_allocation(keys, monkeypatch):
-    def interrupt(*args, **keys):
-        raise KeyboardInterrupt
-
     monkeypatch.setattr(FormRuns, "run", interrupt)
     with pytest.raises(cf.Interrupted) as stop:
         cf.solve(example("example2").replace(**keys), solver="highs")
     found = stop.value.solution
     assert (found.stopped, found.rate > 0) == ("interrupt", True)
     assert "The allocation is that of a short native search." in found.notes
+
+
+def test_ctrl_c_under_constraints_keeps_what_an_earlier_run_found(monkeypatch):
+    def first_run_only(ledger, *args, **keys):
+        monkeypatch.setattr(FormRuns, "run", interrupt)
+        return run(ledger, *args, **keys)
+
+    def cap(m, problem):
+        m.rule = pyo.Constraint(expr=m.power[8, 0] + m.power[4, 1] <= 1)
+
+    run = FormRuns.run
+    monkeypatch.setattr(FormRuns, "run", first_run_only)
+    with pytest.raises(cf.Interrupted) as stop:
+        cf.solve(example("example2"), constraints=[cap], tolerance=1e-9)
+    found = stop.value.solution
+    assert (found.stopped, found.constraints, found.rate > 0) == ("interrupt", ("cap",), True)
+    assert found.powers[8, 0] + found.powers[4, 1] <= 1 + 1e-9

@@ -33,11 +33,13 @@ from .pricing.analysis import (
 )
 from .report.comparison_plot import plot_comparison as plot_comparison
 from .report.explain import explain as explain
+from .report.feedback_plot import plot_feedback as plot_feedback
 from .report.graph_plots import (
     plot_dominance as plot_dominance,
     plot_search_tree as plot_search_tree,
 )
 from .report.policy_plot import plot_policy as plot_policy
+from .report.rule_plots import plot_rule as plot_rule
 from .report.solver_plot import plot_solvers as plot_solvers
 from .report.state_plots import plot_state as plot_state
 from .report.sweep_plot import plot_sweep as plot_sweep

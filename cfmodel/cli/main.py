@@ -36,7 +36,7 @@ COMMANDS: tuple[tuple[Callable[..., Any], Group], ...] = (
     (solving.check, without(EVERYTHING, "solver", "formulation", "ordering", "blend", "step")),
     (marking.mark, CONFIG | JSON),
     (solving.verify, PROBLEM | {"tolerance": SOLVING["tolerance"]} | JSON),
-    (rules.rule, PROBLEM | {"time_limit": SOLVING["time_limit"]} | JSON),
+    (rules.rule, PROBLEM | PROOF | JSON),
     (solving.coefficients, without(EVERYTHING, "max_entry")),
     (
         solving.compare_solvers,

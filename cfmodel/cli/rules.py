@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from cfmodel.cli.flags import Context, File, flag
-from cfmodel.files.results import save
+from cfmodel.files.results import PICTURES, save
+from cfmodel.files.tables import write_records
 from cfmodel.model.errors import InputError
 
 
@@ -20,27 +21,48 @@ def rule(
         ),
     ] = None,
     levels: Annotated[
-        int | None, flag("N", "Also make a lookup table, with N levels of gain for each user.")
+        int | None, flag("N", "Also design a lookup table, with N levels of gain for each user.")
+    ] = None,
+    codebook: Annotated[
+        int | None, flag("N", "Also design a codebook: the relay names one of N vectors of powers.")
     ] = None,
     outputs: Annotated[
         list[Path] | None,
         flag(
             "OUT",
-            "Write the rule as .json, or its lookup table as .csv; may be repeated.",
+            "Write the rule (.json), its table or codebook (.csv), or a picture (.png, .pdf, "
+            ".svg); may be repeated.",
             "--output",
         ),
     ] = None,
 ) -> Any:
-    """Fit a power rule: a formula that gives the powers for any gains."""
+    """Fit a power rule for any gains: a formula, a lookup table or a codebook."""
     from cfmodel.rules.fitting import fit_rule
 
     problem = context.problem(file)
-    options = problem.options.updated({"time_limit": context.flags["time_limit"]})
+    options = problem.options.updated(
+        {key: context.flags[key] for key in ("time_limit", "tolerance")}
+    )
+    has_entries = (levels, codebook, problem.feedback) != (None, None, None)
     for output in outputs or ():
-        context.will_write(output, (".csv", ".json"))
-        if output.suffix.lower() == ".csv" and levels is None:
-            raise InputError(f"{output}: a .csv file is for a lookup table. Add --levels N.")
-    fitted = fit_rule(problem.replace(options=options), holdout=holdout, levels=levels)
+        context.will_write(output, (".csv", ".json", *PICTURES))
+        if output.suffix.lower() == ".csv" and not has_entries:
+            raise InputError(
+                f"{output}: a .csv file is for a lookup table or a codebook. Add --levels N or "
+                "--codebook N."
+            )
+        if output.suffix.lower() in PICTURES:
+            from cfmodel.report import figures, rule_plots
+
+            rule_plots.check_drawable(problem.channel.users, is_own=problem.knowledge == "own")
+    problem = problem.replace(options=options)
+    fitted = fit_rule(problem, holdout=holdout, levels=levels, codebook=codebook)
     for output in outputs or ():
-        save(fitted, output)
+        if output.suffix.lower() in PICTURES:
+            picture = rule_plots.plot_rule(fitted.table or fitted.codebook or fitted)
+            figures.save_figure(picture, output)
+        elif output.suffix.lower() == ".csv" and not fitted.table and fitted.codebook:
+            write_records(output, fitted.codebook.to_records(), origin=problem.channel.origin)
+        else:
+            save(fitted, output)
     return fitted

@@ -16,7 +16,7 @@ from cfmodel.model.job import options_in_force
 from cfmodel.model.origin import origin_notes
 from cfmodel.model.problem import Problem
 
-KINDS = ("policy", "state", "dominance", "tree")
+KINDS = ("policy", "state", "dominance", "tree", "feedback")
 
 
 def explain(
@@ -103,6 +103,10 @@ def plot(
             picture = state_plots.plot_state(problem, state)
         case "dominance":
             picture = graph_plots.plot_dominance(graphs.dominance_graph(problem))
+        case "feedback":
+            from cfmodel.report.feedback_plot import plot_feedback
+
+            picture = plot_feedback(_with_defaults(context, file))
         case _:
             options["solver"] = "native"
             certificate = certify(solve(problem, "optimal", **options))

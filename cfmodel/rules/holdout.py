@@ -1,7 +1,8 @@
 """How a rule does on rows that it was not fitted on."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from cfmodel.pricing.analysis import time_sharing_bound
 from cfmodel.rules.usage import Usage, on_rows
 
 LEAST_ROWS, MOST_BLOCKS = 4, 20
+RESERVE = 0.05  # of the held-out rows, for the tracker
+OTHERS = ("tracker", "table", "codebook")
 
 
 def split(problem: Problem, share: float) -> tuple[Problem, Problem]:
@@ -51,9 +54,12 @@ class Holdout(Record):
         spending: Each user's average power.
         overspend: By what part it exceeds the tightest budget; 0 if it keeps them all.
         scaled_rate: What it earns once it is scaled down to the budgets.
-        optimum: The best rate on those rows.
+        optimum: The best rate on those rows, with full knowledge.
         status: That of the optimum, as in a `Solution`.
         loss: The optimum less `scaled_rate`.
+        tracker: The same figures for the rule's tracker, with a reserve of 5% of these rows.
+        table: The same for its table, if it has one.
+        codebook: The same for its codebook, if it has one.
     """
 
     rows: int
@@ -70,69 +76,92 @@ class Holdout(Record):
     status: str
     loss: float
     loss_error: float
+    tracker: "Holdout | None" = None
+    table: "Holdout | None" = None
+    codebook: "Holdout | None" = None
 
     @classmethod
-    def of(cls, problem: Problem, powers: Floats) -> "Holdout":
+    def of(cls, problem: Problem, powers: Floats, others: Mapping[str, Floats]) -> "Holdout":
         """The errors come from leaving out each block in turn, which is the jackknife."""
-        best, used, rows = solve(problem, "optimal"), Usage.of(problem, powers), len(powers)
-        count, estimates = min(math.isqrt(rows), MOST_BLOCKS), []
+        best, rows, tried = solve(problem, "optimal"), len(powers), {"rule": powers, **others}
+        count = min(math.isqrt(rows), MOST_BLOCKS)
+        estimates: dict[str, list[list[float]]] = {name: [] for name in tried}
         for block in np.array_split(np.arange(rows), count):
             kept = np.delete(np.arange(rows), block)
             rest = on_rows(problem, kept)
-            # The time-sharing rate moves with the optimum, and needs no search.
-            bound, (rate, spending, _, scaled) = (
-                time_sharing_bound(rest),
-                Usage.of(rest, powers[kept]),
+            bound = time_sharing_bound(rest)  # it moves with the optimum, and needs no search
+            for name, sent in tried.items():
+                rate, spending, _, scaled = Usage.of(rest, sent[kept])
+                estimates[name].append([rate, scaled, bound, bound - scaled, *spending])
+
+        def figures(name: str) -> "Holdout":
+            used = Usage.of(problem, tried[name])
+            errors = (math.sqrt(count - 1) * np.std(estimates[name], axis=0)).tolist()
+            return cls(
+                rows=rows,
+                blocks=count,
+                rate=used.rate,
+                rate_error=errors[0],
+                spending=used.spending,
+                spending_error=np.array(errors[4:]),
+                overspend=max(used.load - 1, 0.0),
+                scaled_rate=used.scaled_rate,
+                scaled_rate_error=errors[1],
+                optimum=best.rate,
+                optimum_error=errors[2],
+                status=best.status,
+                loss=best.rate - used.scaled_rate,
+                loss_error=errors[3],
             )
-            estimates.append([rate, scaled, bound, bound - scaled, *spending])
-        errors = (math.sqrt(count - 1) * np.std(estimates, axis=0)).tolist()
-        return cls(
-            rows=rows,
-            blocks=count,
-            rate=used.rate,
-            rate_error=errors[0],
-            spending=used.spending,
-            spending_error=np.array(errors[4:]),
-            overspend=max(used.load - 1, 0.0),
-            scaled_rate=used.scaled_rate,
-            scaled_rate_error=errors[1],
-            optimum=best.rate,
-            optimum_error=errors[2],
-            status=best.status,
-            loss=best.rate - used.scaled_rate,
-            loss_error=errors[3],
-        )
 
-    def to_dict(self) -> dict[str, Any]:
-        """Its part of the JSON document."""
-        return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+        parts: dict[str, Any] = {name: figures(name) for name in others}
+        return replace(figures("rule"), **parts)
 
-    def to_records(self) -> Records:
-        """A row for each figure."""
+    @property
+    def _others(self) -> dict[str, "Holdout"]:
+        return {name: part for name in OTHERS if (part := getattr(self, name))}
+
+    def _figures(self) -> list[tuple[str, float, float]]:
         optimum = "optimum" if self.status == "optimal" else "best found"
         powers = enumerate(zip(self.spending.tolist(), self.spending_error.tolist(), strict=True))
-        figures = [
-            ("rate of the rule", self.rate, self.rate_error),
+        return [
+            ("rate", self.rate, self.rate_error),
             *((f"average power of user {user}", *figure) for user, figure in powers),
             ("rate within the budgets", self.scaled_rate, self.scaled_rate_error),
             (f"{optimum} of these rows", self.optimum, self.optimum_error),
             ("loss", self.loss, self.loss_error),
         ]
-        return [dict(zip(("figure", "value", "error"), row, strict=True)) for row in figures]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its part of the JSON document."""
+        own = {
+            key: np.asarray(each).tolist() for key, each in vars(self).items() if key not in OTHERS
+        }
+        return own | {name: part.to_dict() for name, part in self._others.items()}
+
+    def to_records(self) -> Records:
+        """A row for each figure. `value` and `error` are the rule's own."""
+        keys = ("figure", "value", "error")
+        records: Records = [dict(zip(keys, row, strict=True)) for row in self._figures()]
+        for name, part in self._others.items():
+            for record, (_, value, error) in zip(records, part._figures(), strict=True):
+                record |= {name: value, f"{name}_error": error}
+        return records
 
     def sections(self) -> list[Section]:
-        """The table, and whether it overspent."""
-        rows = [
-            [r["figure"], f"{r['value']:z#.5g}", f"{r['error']:#.2g}"] for r in self.to_records()
+        """The rule and what comes with it, side by side."""
+        parts = {"rule": self, **self._others}
+        columns = [
+            [f"{value:z#.5g} ± {error:#.2g}" for _, value, error in part._figures()]
+            for part in parts.values()
         ]
-        spent = "On these rows it kept the budgets."
-        if self.overspend:
-            spent = (
-                f"On these rows it overspent by {100 * self.overspend:.3g}%. The loss is that of "
-                "the rule scaled down to the budgets."
-            )
-        errors = (
-            f"Rates are in bits. The errors come from {self.blocks} blocks of neighbouring rows."
-        )
-        header = [f"on the last {self.rows:,} rows", "value", "standard error"]
-        return [Table(header, rows), f"{spent}\n{errors}"]
+        rows = list(zip((name for name, *_ in self._figures()), *columns, strict=True))
+        overspent = (f"{100 * part.overspend:.3g}%" for part in parts.values())
+        rows.insert(-3, ("overspend", *overspent))
+        lines = [
+            "Rates are in bits. A loss is taken after scaling down to the budgets.",
+            f"Each ± is a standard error, from {self.blocks} blocks of neighbouring rows.",
+        ]
+        if self.tracker:
+            lines.append(f"The tracker has a reserve of {RESERVE * self.rows:g} rows.")
+        return [Table([f"on the last {self.rows:,} rows", *parts], rows), "\n".join(lines)]

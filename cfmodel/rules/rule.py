@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import functools
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cfmodel.layout.display import (
     Displayable,
@@ -17,26 +14,27 @@ from cfmodel.layout.display import (
     counted,
     numbers,
 )
-from cfmodel.model.arrays import Floats, Record, as_floats
-from cfmodel.model.errors import InputError
-from cfmodel.model.limits import MAX_MAGNITUDE
-from cfmodel.model.problem import Problem
+from cfmodel.model.arrays import Floats, Record
+from cfmodel.rules.codebook import Codebook
 from cfmodel.rules.formula import formula
+from cfmodel.rules.gains import GainFunction, Log
 from cfmodel.rules.holdout import Holdout
 from cfmodel.rules.lookup import LookupTable
 from cfmodel.rules.response import Responder
+from cfmodel.rules.tracker import Tracker
 
-RULE_FORMAT, KIND = 1, "power rule"
+RULE_FORMAT, KIND = 2, "power rule"
 MAY_OVERSPEND = "On other gains a rule can overspend, since its prices stay as they are."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PowerRule(Record, Displayable):
+class PowerRule(Record, GainFunction, Displayable):
     """What `fit_rule` returns. Call it on gains (rows × users) to get the powers.
 
-    The gains are amplitudes over noise of variance 1, as in a channel's `states`. The rule also
-    serves as a heuristic, on any channel with as many users. Its `prices` are in bits per unit of
-    power: one if the policy is symmetric, else one per user.
+    The gains are amplitudes over noise of variance 1, as in a channel's `states`. With a `unit`, as
+    in `rule(gains, unit="dbm")`, they are as in the fitted log. The rule also serves as a
+    heuristic, on any channel with as many users. Its `prices` are in bits per unit of power: one if
+    the policy is symmetric, else one per user.
 
     Attributes:
         rows: How many rows it was fitted on; `None` for a density.
@@ -44,7 +42,8 @@ class PowerRule(Record, Displayable):
         spending: Each user's average power there.
         notes: Every warning.
         holdout: How it did on the held-out rows, if there were any.
-        table: The lookup table, if `levels` were given.
+        table: The lookup table, if `levels` or `feedback` were given.
+        codebook: The codebook, if one was asked for.
 
     Example:
         >>> import cfmodel as cf
@@ -63,6 +62,8 @@ class PowerRule(Record, Displayable):
     holdout: Holdout | None = field(default=None, compare=False)
     table: LookupTable | None = field(default=None, compare=False)
     _name: str = field(default="rule", compare=False)
+    codebook: Codebook | None = field(default=None, compare=False)
+    _log: Log | None = field(default=None, compare=False)  # format 1 has none
 
     @property
     def prices(self) -> Floats:
@@ -72,34 +73,34 @@ class PowerRule(Record, Displayable):
     def __post_init__(self) -> None:
         self._set(**vars(self) | {"__name__": self._name})  # what a comparison calls it
 
-    def __call__(self, gains: ArrayLike | Problem) -> Any:
-        if not isinstance(gains, Problem):
-            return self._powers(gains)
-        self._check_users(gains.channel.users)
-        if gains.is_continuous:  # a heuristic is then asked in the units of the laws
-            return functools.partial(self._powers, noise=getattr(gains.channel, "noise", 1))
-        return self._powers(gains.discrete.states)
+    @property
+    def users(self) -> int:
+        """How many users it is for."""
+        return self._responder.terms.channel.users
 
-    def _powers(self, gains: ArrayLike, noise: float = 1) -> Floats:
-        values = as_floats("gains", gains) / math.sqrt(noise)
-        self._check_users(values.shape[-1] if values.ndim else 1)
-        if np.abs(values).max(initial=0) > MAX_MAGNITUDE:
-            raise InputError(f"gains: one is past the limit of {MAX_MAGNITUDE:g}. Rescale them.")
-        users = self._responder.terms.channel.users
-        return self._responder(values.reshape(-1, users)).reshape(values.shape)
+    @property
+    def _in_milliwatts(self) -> bool:
+        return bool(self._responder.terms.channel.in_milliwatts)
 
-    def _check_users(self, given: int) -> None:
-        if given != (users := self._responder.terms.channel.users):
-            raise InputError(
-                f"gains: the rule is for {counted(users, 'user')}, and these are for {given}. "
-                "Give a column for each user, or fit another rule."
-            )
+    def tracker(self, reserve: float = 100) -> Tracker:
+        """A new object to call on each next row, or block of rows, of gains. It keeps the budgets.
+
+        Args:
+            reserve: By how many rows' budget it may be ahead. After n rows of any gains, no average
+                power is more than `reserve` / n of a budget too high.
+        """
+        return Tracker(self._responder, self._log, reserve)
+
+    def _send(self, states: Floats) -> Floats:
+        return self._responder(states)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document, which `load_rule` reads."""
-        terms, reports = self._responder.terms, {"holdout": self.holdout, "table": self.table}
+        terms = self._responder.terms
+        parts: dict[str, Any] = {"log": self._log, "holdout": self.holdout}
+        parts |= {"table": self.table, "codebook": self.codebook}
         return {
-            "format": RULE_FORMAT,
+            "format": RULE_FORMAT if self._log else 1,
             "kind": KIND,
             "users": terms.channel.users,
             "coefficients": terms.given_coefficients,
@@ -111,7 +112,7 @@ class PowerRule(Record, Displayable):
             "rate": self.rate,
             "spending": self.spending.tolist(),
             "notes": list(self.notes),
-            **{key: report.to_dict() for key, report in reports.items() if report},
+            **{key: part.to_dict() for key, part in parts.items() if part},
         }
 
     def to_records(self) -> Records:
@@ -132,5 +133,5 @@ class PowerRule(Record, Displayable):
             f"It was fitted on {source}. There it earns {self.rate:.6f} bits, with the average "
             f"powers {numbers(self.spending)}.\n{MAY_OVERSPEND}"
         )
-        reports = (part for each in (self.holdout, self.table) if each for part in each.sections())
-        return [title, formula(self._responder), fitted, *reports]
+        parts = (each for each in (self.table, self.codebook, self.holdout) if each)
+        return [title, formula(self._responder), fitted, *(s for p in parts for s in p.sections())]

@@ -25,10 +25,11 @@ class Usage(NamedTuple):
         return cls(rate, spending, load, problem.rate(powers / load) if load > 1 else rate)
 
 
-def on_rows(problem: Problem, rows: Indices) -> Problem:
-    """The problem as if these rows were the whole channel."""
+def on_rows(problem: Problem, rows: Indices, weights: Indices | None = None) -> Problem:
+    """The problem as if these rows were the whole channel, with their own weights by default."""
     whole = problem.discrete
-    weights = whole.probabilities[rows]
-    channel = DiscreteChannel(whole.states[rows], weights / np.sum(weights))
-    channel._set(in_milliwatts=whole.in_milliwatts, notes=whole.notes, origin=whole.origin)
+    masses = whole.probabilities[rows] if weights is None else weights
+    channel = DiscreteChannel(whole.states[rows], masses / np.sum(masses))
+    kept = ("in_milliwatts", "notes", "origin", "scale")
+    channel._set(**{name: getattr(whole, name) for name in kept})
     return problem.replace(channel=channel)

@@ -1,8 +1,10 @@
-"""Seeded pairs of channels, for fitting a rule on one and using it on the other."""
+"""Seeded pairs of channels, logs, and plain tables to hold designed ones against."""
 
 import numpy as np
+from scipy import signal, stats
 
 import cfmodel as cf
+from tests.helpers.support import paper_rates
 
 
 def seeded_pair(seed):
@@ -39,3 +41,47 @@ def shortfall(problem, other):
     assert best.status == "optimal"
     assert best.rate > 0
     return best.rate - there.rate(powers)
+
+
+def two_rayleigh_users(power, policy="asymmetric", samples=4096):
+    """Of unit mean power."""
+    fading = cf.ContinuousChannel([stats.rayleigh(scale=0.5**0.5)] * 2)
+    return cf.Problem(cf.discretise(fading, samples=samples), [1, 1], power, policy)
+
+
+def shadowed_log(seed, rows=12_000):
+    """Rayleigh fading under 4 dB of shadowing, which lasts about 200 rows."""
+    rng, memory = np.random.default_rng([34, seed]), np.exp(-1 / 200)
+    steps = rng.normal(size=(rows, 2))
+    steps[1:] *= np.sqrt(1 - memory**2)
+    shadow = 4 * signal.lfilter([1], [1, -memory], steps, axis=0)
+    gains = rng.rayleigh(0.5**0.5, (rows, 2)) * 10 ** (shadow / 20)
+    return cf.Problem(cf.DiscreteChannel(gains), [1, 1], 2)
+
+
+def most_ahead(powers, budgets):
+    """By how many rows' budget the spending is ever ahead."""
+    return (powers.cumsum(axis=0) / budgets - np.arange(1, len(powers) + 1)[:, None]).max()
+
+
+def earned(problem, powers):
+    """By the paper's formula, for fixed coefficients."""
+    rates = paper_rates(problem.channel.states, problem.coefficients, powers)
+    return problem.channel.probabilities @ rates.clip(0)
+
+
+def median_table(problem, levels):
+    """The rate of the formula at the medians of equally likely levels, scaled to the budgets."""
+    chances, columns = problem.channel.probabilities, []
+    for gains in problem.channel.states.T:
+        places = np.unique(gains, return_inverse=True)[1]
+        masses = np.bincount(places, chances)
+        level = (levels * (masses.cumsum() - masses / 2)).astype(int)[places]
+        column = np.empty_like(gains)
+        for rows in (level == each for each in np.unique(level)):
+            column[rows] = np.quantile(
+                gains[rows], 0.5, weights=chances[rows], method="inverted_cdf"
+            )
+        columns.append(column)
+    powers = cf.fit_rule(problem)(np.transpose(columns))
+    return problem.rate(powers / max(problem.limits.load(chances @ powers), 1))

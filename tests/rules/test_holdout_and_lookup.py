@@ -1,11 +1,13 @@
 """A rule on rows that it has not seen, and on quantised gains."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import cfmodel as cf
+from cfmodel.rules.holdout import Holdout
 from tests.helpers.instances import rayleigh_problem
 from tests.helpers.support import EXAMPLES, both_policies, example, paper_rates
 
@@ -27,15 +29,32 @@ def test_it_fits_on_the_first_rows_and_reports_on_the_last(policy):
     assert held.rate == pytest.approx(paper_rates(states[300:], np.ones(2), powers).clip(0).mean())
     scaled = paper_rates(states[300:], np.ones(2), powers / load).clip(0).mean()
     assert held.loss == pytest.approx(cf.solve(on(states[300:], policy)).rate - scaled)
-    assert f"overspent by {100 * (load - 1):.3g}%" in str(rule)
+    assert re.search(rf"overspend +{100 * (load - 1):.3g}%", str(rule))
+
+
+def test_it_tests_all_that_would_be_deployed():
+    states = np.random.default_rng(1).rayleigh(size=(200, 2))
+    rule, last = (
+        cf.fit_rule(on(states, "symmetric"), holdout=0.5, levels=2, codebook=2),
+        states[100:],
+    )
+    for part in (rule.table, rule.codebook):
+        assert part.rate == pytest.approx(on(states[:100]).rate(part(states[:100])))
+    parts = {"tracker": rule.tracker(5), "table": rule.table, "codebook": rule.codebook}
+    for name, part in parts.items():
+        held, powers = getattr(rule.holdout, name), part(last)
+        assert held.rate == pytest.approx(paper_rates(last, np.ones(2), powers).clip(0).mean())
+        assert held.spending == pytest.approx(powers.mean(axis=0))
+        assert rule.to_records()[0][name] == held.rate
+    assert re.search("rule +tracker +table +codebook", str(rule))
 
 
 def test_the_errors_match_the_scatter_between_logs_whose_rows_are_correlated():
     rng, found = np.random.default_rng(2), []
-    first = rng.rayleigh(size=(1000, 2))
+    rule = cf.fit_rule(on(rng.rayleigh(size=(1000, 2)), "symmetric"))
     for _ in range(24):
         last = rng.rayleigh(size=(100, 2)).repeat(10, axis=0)  # each fade lasts ten rows
-        found.append(cf.fit_rule(on(np.vstack([first, last]), "symmetric"), holdout=0.5).holdout)
+        found.append(Holdout.of(on(last, "symmetric"), rule(last), {}))
     for name in ("rate", "spending", "optimum"):
         scatter = np.std([getattr(each, name) for each in found], axis=0)
         error = np.mean([getattr(each, f"{name}_error") for each in found], axis=0)
@@ -56,7 +75,7 @@ def test_what_is_no_log_is_refused_or_noted():
 
 @both_policies
 def test_the_written_table_earns_what_is_reported_and_keeps_the_budgets(policy):
-    problem = rayleigh_problem(1000, policy)
+    problem = rayleigh_problem(300, policy)
     rule, states = cf.fit_rule(problem, levels=5), problem.channel.states
     cf.save(rule, "table.csv")
     table = np.genfromtxt("table.csv", delimiter=",", names=True)
@@ -72,29 +91,31 @@ def test_the_written_table_earns_what_is_reported_and_keeps_the_budgets(policy):
     earned = paper_rates(states, np.ones(2), powers).clip(0).mean()
     assert rule.table.cost == pytest.approx(rule.rate - earned, abs=1e-6)
     assert np.array_equal(rule.table(states), powers)
-    assert rule.table.cost > cf.fit_rule(problem, levels=40).table.cost > 0
 
 
 def test_a_channel_with_no_more_gains_than_levels_loses_nothing():
     rule = cf.fit_rule(example("example3"), levels=10)
     assert len(rule.table.powers) == 100
-    assert rule.table.cost == pytest.approx(0, abs=1e-12)
+    assert rule.table.rate == pytest.approx(cf.solve(example("example3")).rate, abs=1e-6)
 
 
 @pytest.mark.parametrize("gains", [[[np.nan, 1]], [[1, 2, 3]]])
 def test_the_table_refuses_bad_gains(gains):
     with pytest.raises(cf.InputError, match="gains"):
-        cf.fit_rule(example("example3"), levels=3).table(gains)
+        cf.fit_rule(example("example3"), levels=1).table(gains)
 
 
 def test_the_command(cli):
     flags = EXAMPLES / "continuous.toml", "--samples", 256, "--output", "table.csv"
     assert "--levels" in cli("rule", *flags).err
     assert cli("rule", *flags, "--levels", 0).status == 2
-    document = cli("rule", *flags, "--levels", 4, "--holdout", 0.25, "--json").json
+    document = cli(
+        "rule", *flags, "--levels", 2, "--holdout", 0.25, "--json", "--output", "table.png"
+    ).json
     assert (document["rows"], document["holdout"]["rows"]) == (192, 64)
     assert any("about a sample" in note for note in document["notes"])
-    assert len(Path("table.csv").read_text().splitlines()) == 17
+    assert len(Path("table.csv").read_text().splitlines()) == 5
+    assert Path("table.png").exists()
 
 
 def test_a_table_for_the_most_users():

@@ -150,10 +150,55 @@ def test_the_stored_samples_open(name):
     assert powers == pytest.approx(np.array(expected[name]), rel=1e-9)
 
 
+@pytest.mark.parametrize("name", ["asymmetric", "adaptive"])
+def test_format_1_keeps_all_that_it_stored_and_invents_nothing(name):
+    stored, rule = (
+        json.loads((SAVED / f"{name}.json").read_text()),
+        cf.load_rule(SAVED / f"{name}.json"),
+    )
+    document = rule.to_dict()
+    assert document["table"].items() >= stored.pop("table").items()
+    assert document.items() >= stored.items()
+    cf.save(rule, "again.json")
+    assert cf.load_rule("again.json").table == rule.table
+    for refused in (
+        lambda: rule.table([1, 1]),
+        lambda: rule([1, 1], unit="db"),
+        lambda: cf.plot_rule(rule),
+    ):
+        with pytest.raises(cf.InputError, match="earlier release"):
+            refused()
+
+
+def test_a_pickled_table_of_an_earlier_release_still_gives_its_powers():
+    pickles = pickle.loads((DATA / "release-aebdcc9/results.pickle").read_bytes())
+    rule = pickle.loads(pickles["rule"])
+    cf.save(rule, "rule.json")
+    for table in (rule.table, cf.load_rule("rule.json").table):
+        assert table(table.gains) == pytest.approx(table.factor * rule(table.gains))
+
+
+@pytest.mark.parametrize("name", ["shared", "own"])
+def test_the_samples_of_format_2_open_whole(name):
+    path, expected = (DATA / "rule-format-2" / f"{each}.json" for each in (name, "powers"))
+    rule, expected = cf.load_rule(path), json.loads(expected.read_text())
+    assert rule.to_dict() == json.loads(path.read_text())
+    parts = {
+        "rule": rule,
+        "tracker": rule.tracker(),
+        "table": rule.table,
+        "codebook": rule.codebook,
+    }
+    for part, powers in expected[name].items():
+        assert parts[part](expected["gains"], unit="dbm") == pytest.approx(
+            np.array(powers), rel=1e-9
+        )
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format": 2}, "Upgrade"),
+        ({"format": 3}, "Upgrade"),
         ({"kind": None}, "not a power rule"),
         ({"prices": None}, "prices: it is missing"),
         ({"prices": [0.1]}, "prices"),
@@ -165,6 +210,15 @@ def test_the_stored_samples_open(name):
         ({"peak": 3}, "unknown key"),
         ({"users": 10**9}, "users"),
         ({"notes": 3}, "notes"),
+        ({"log": {"unit": "dbm"}}, "noise: it is missing"),
+        ({"holdout": []}, "holdout"),
+        ({"table": {"thresholds": [[2, 1], [1]], "factor": 1, "rate": 1, "cost": 0}}, "rising"),
+        ({"table": {"thresholds": [[1], [1]], "factor": 1, "rate": 1, "cost": 0}}, "4 × 2"),
+        (
+            {"codebook": {"powers": [[0, 0], [1, -1]], "charges": [0, 1], "rate": 1, "loss": 0}},
+            "negative",
+        ),
+        ({"codebook": {"powers": [[1, 1]], "charges": [1], "rate": 1, "loss": 0}}, "silence"),
     ],
 )
 def test_a_damaged_file_gets_a_clear_error(change, cause):

@@ -54,6 +54,8 @@ BENCHMARKS = {
     "constraints-large": constraints.a_thousand_states,
     "constraints-accuracy": constraints.against_brute_force,
     "rules": rules.power_rules,
+    "tables": rules.designs,
+    "trackers": rules.trackers,
     "samples": rules.samples,
     "other-schemes": rules.references,
     "verify": scale.verification,

@@ -77,7 +77,8 @@ def _write_powers(panel: Any, edges: list[Floats], table: Floats, across: int) -
     box = {"boxstyle": "round,pad=0.1", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
     for x, y in np.argwhere((table > 0) & (upright | sideways)):
         look = {"ha": "center", "va": "center", "size": 9, "rotation": 0 if upright[x, y] else 90}
-        panel.text(middles[0][x], middles[1][y], f"{table[x, y]:.3g}", bbox=box, **look)
+        power = f"{table[x, y]:.3g}" if table[x, y] > 1e-4 * np.nanmax(table) else "≈ 0"
+        panel.text(middles[0][x], middles[1][y], power, bbox=box, **look)
 
 
 def _tick_thresholds(panel: Any, plane: Plane) -> None:

@@ -106,9 +106,10 @@ assert best.rate > on_the_old_support + 0.01
 # ## The choice of equations
 #
 # Take the state $h = (1, 2.5)$. An equation with larger coefficients can fit it more closely, so
-# its rate levels off higher. But its fixed charge is larger, and here it needs more power to pay.
+# its rate levels off higher. One that fits exactly, as $(2, 5)$ does, never levels off. But the
+# fixed charge of larger coefficients is larger, and here they need more power to pay.
 
-# %%
+# %% alt="The rates of three equations against power; each is the best over a range"
 powers = np.geomspace(0.1, 1000, 300)
 gains = np.tile([1, 2.5], (len(powers), 1))
 state = cf.Problem(cf.DiscreteChannel(gains), "adaptive", power=1, policy="symmetric")

@@ -4,20 +4,27 @@ It is a script and not JSON, since a page that is opened from disk may not fetch
 """
 
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from bs4 import BeautifulSoup, Tag
+from sphinx import addnodes
 from sphinx.application import Sphinx
 
 PARTS = "section[id], section > dl.py"  # the second is an entry of the reference
-BACKGROUND = ("docs/architecture", "docs/formulations", "docs/performance", "docs/reference")
+KEY_TABLE = re.compile(r"(key|flag)s?\b")  # how its first heading begins
 
 
-def weight(page: str) -> float:
-    """The manual explains a term. The other pages mostly use it."""
-    return 0.4 if page.startswith(("examples/", *BACKGROUND)) else 1
+def weights(app: Sphinx) -> dict[str, float]:
+    """The manual explains a term. Lessons, the reference and the background mostly use it."""
+    contents = app.env.get_doctree(app.config.root_doc).findall(addnodes.toctree)
+    background = {p for c in contents if c["caption"] == "Background" for p in c["includefiles"]}
+    return {
+        page: 1 if Path(app.env.doc2path(page)).suffix == ".md" and page not in background else 0.4
+        for page in sorted(app.env.found_docs)
+    }
 
 
 def text_of(tag: Tag) -> str:
@@ -26,14 +33,34 @@ def text_of(tag: Tag) -> str:
 
 
 def subjects(block: Tag) -> list[str]:
-    """What a block defines: the code in a row's first cell, or at the start of a paragraph."""
+    """What a block defines: code that opens a row or a paragraph, or a glossary's word."""
     if block.name == "tr":
-        return [text_of(code) for code in block.select("td:first-child code")]
+        cell = block.select("td")[0]
+        names = cell.select("code") or [cell] * ("meaning" in headings(block))
+        return list(map(text_of, names))
     first = next(iter(block.children), None)
     return [text_of(first)] if isinstance(first, Tag) and first.name == "code" else []
 
 
-def sections(page: str, file: Path) -> Iterator[dict[str, Any]]:
+def kind(block: Tag) -> str:
+    """A row that says what a user may set, an example, or any other text."""
+    if block.name == "pre":
+        return "example"
+    return "key" if block.name == "tr" and KEY_TABLE.match(headings(block)[0]) else "text"
+
+
+def headings(row: Tag) -> list[str]:
+    return [text_of(heading) for heading in row.find_parent("table").thead.select("th")]
+
+
+def annotated_keys(part: Tag) -> Iterator[list[Any]]:
+    """In a sample file, a comment beside a key explains it."""
+    for sample in part.select(".highlight-toml pre"):
+        for line in re.finditer(r"^(\w+) = .*#.*", sample.get_text(), re.MULTILINE):
+            yield [" ".join(line[0].split()), [line[1]], "example"]
+
+
+def sections(page: str, file: Path, weight: float) -> Iterator[dict[str, Any]]:
     article = BeautifulSoup(file.read_text(encoding="utf-8"), "html.parser").select("article")[0]
     for noise in article.select(".headerlink, .math, script, a[download]"):
         noise.decompose()
@@ -46,8 +73,11 @@ def sections(page: str, file: Path) -> Iterator[dict[str, Any]]:
                 "url": f"{page}.html#{part.get('id') or part.select('dt')[0]['id']}",
                 "page": title,
                 "title": text_of(heading),
-                "weight": weight(page),
-                "blocks": [[text_of(block), subjects(block)] for block in blocks],
+                "weight": weight,
+                "blocks": [
+                    *([text_of(b), subjects(b), kind(b)] for b in blocks),
+                    *annotated_keys(part),
+                ],
             }
         )
     return reversed(found)
@@ -55,8 +85,11 @@ def sections(page: str, file: Path) -> Iterator[dict[str, Any]]:
 
 def write_index(app: Sphinx, error: Exception | None) -> None:
     if error is None:
-        pages = sorted(app.env.found_docs)
-        index = [each for page in pages for each in sections(page, app.outdir / f"{page}.html")]
+        index = [
+            section
+            for page, weight in weights(app).items()
+            for section in sections(page, app.outdir / f"{page}.html", weight)
+        ]
         script = f"const SECTIONS = {json.dumps(index)};\n"
         (app.outdir / "_static/sections.js").write_text(script, encoding="utf-8")
 

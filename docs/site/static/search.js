@@ -23,16 +23,23 @@ function rank(section, query) {
 
   const isFlag = query.startsWith("--");
   const isTerm = (text) => wordsOf(text).join(" ") === term;
-  const blocks = section.blocks.map(([text, subjects]) => {
+  const asKey = (text) => text.split(" ")[0].replace(/^--/, "").replaceAll("-", "_");
+  const blocks = section.blocks.map(([text, subjects, kind]) => {
+    // A key is also a flag. A row about one name explains it, and a row of many only lists them.
     const isExact = subjects.some((subject) => subject.split(" ")[0] === query);
-    const defines = 15 * subjects.some(isTerm) + 15 * isExact;
-    const mentions = 2 * phrase.test(text) + (isFlag ? 18 : 1) * text.includes(query);
+    const isKey = kind === "key" && subjects.some((subject) => asKey(subject) === asKey(query));
+    const names = subjects.some(isTerm) + (isExact || isKey) + isKey;
+    const defines = (15 * names) / Math.sqrt(subjects.length || 1);
+    const isQuoted = isFlag ? text.match(/--[\w-]+/g)?.includes(query) : text.includes(query);
+    const quotes = isQuoted ? (isFlag && kind === "text" ? 18 : 1) : 0;
     const share = singles.filter((word) => word.test(text)).length / words.length;
-    return { text, score: defines + mentions + share };
+    return { text, score: defines + 2 * phrase.test(text) + quotes + share };
   });
   blocks.sort((a, b) => b.score - a.score);
   const [best, ...others] = blocks;
-  const heading = 25 * phrase.test(section.title) + 15 * isTerm(section.title);
+  // A heading counts by how much of it the term is: "Powers from a file" is not about --power.
+  const part = words.length / (wordsOf(section.title).length || 1);
+  const heading = 40 * phrase.test(section.title) * (isFlag ? part : Math.sqrt(part));
   const support = others.slice(0, 4).reduce((sum, block) => sum + Math.min(block.score, 3), 0);
   const score = section.weight * (heading + (best?.score ?? 0) + support);
   return { section, score, text: best?.text ?? "", patterns: [phrase, ...singles] };

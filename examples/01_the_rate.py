@@ -49,7 +49,7 @@ print("The good set:", problem.usable)
 # so what counts is $\max(R, 0)$. For a good state with $A > 1$ that is flat and then rises, and
 # such a corner is not concave.
 
-# %%
+# %% alt="The rate of four states against power; each curve starts below zero"
 powers = np.linspace(0, 4, 400)
 curves = rate(powers[:, None]).T
 _, panel = plt.subplots(layout="constrained")

@@ -51,7 +51,7 @@ print(f"price {price:.5f} bits per unit of power; powers {demand(price).round(3)
 #
 # Each state stops where its slope meets the price. One whose slope started lower would buy nothing.
 
-# %%
+# %% alt="Each state's slope falls with its power until it meets the common price"
 powers = np.linspace(0, 8, 400)[:, None]
 slopes = c / (2 * np.log(2) * (1 + g * powers) * (A + e * powers))
 _, panel = plt.subplots(layout="constrained")

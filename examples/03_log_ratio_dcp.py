@@ -79,7 +79,7 @@ assert error(sound, easy) < 1e-6
 #
 # Both DCP forms are exact on paper. Now let one state approach the coefficients.
 
-# %%
+# %% alt="As a state nears the coefficients, the fragile form fails and the sound one does not"
 tilts = np.geomspace(1e-8, 0.5, 17)
 errors = {form: [error(form, channel_problem(t)) for t in tilts] for form in (fragile, sound)}
 assert max(errors[sound]) < 1e-6 < max(errors[fragile])

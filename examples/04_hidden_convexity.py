@@ -52,7 +52,7 @@ print(f"{value:.6f} bits, a global optimum of DP2")
 # beyond that, at 6.25. From there on more power does harm, and only in that falling part does
 # concavity fail. A user who may send less never goes there.
 
-# %%
+# %% alt="The rate peaks and falls if the power is exact, and stays level if it is a limit"
 state = cf.Problem(cf.DiscreteChannel([[1, 1]]), [1, 1], power=1)
 powers = np.linspace(0, 40, 400)
 rates = np.array([state.state_rates([[4, power]])[0] for power in powers])

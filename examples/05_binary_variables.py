@@ -116,7 +116,7 @@ assert all(nodes["weak", solver] >= nodes["strong", solver] for solver in solver
 # GLPK branches its way through the weak form. HiGHS and CBC tighten it at the root with cuts of
 # their own, which works on a model this small. GLPK and CBC come with `pip install ".[lessons]"`.
 
-# %%
+# %% alt="Bars of each form's relaxation bound, and of the nodes that each solver needs"
 _, (left, right) = plt.subplots(1, 2, figsize=(8, 3.6), layout="constrained")
 left.bar(list(bounds), list(bounds.values()), color="0.6")
 left.axhline(best.rate, color="black", linestyle="--", label="the optimum")

@@ -65,7 +65,7 @@ assert np.isclose(search({}, 0), library.rate)
 # The bound is the higher of two curves, and here its least value is at their crossing. Each
 # curve alone dips lower. That is what branching gains.
 
-# %%
+# %% alt="Bounds against the price, for all supports and with state 0 off or on"
 prices = np.linspace(0.06, 0.24, 200)
 _, panel = plt.subplots(layout="constrained")
 panel.plot(prices, [dual(p, {}) for p in prices], color="0.8", linewidth=6, label="all supports")
@@ -140,6 +140,7 @@ def price_slider():
         template="simple_white",
         margin={"l": 10, "r": 10},
         showlegend=False,
+        dragmode=False,  # so that a swipe scrolls the page
         height=640,
     )
 
@@ -159,7 +160,7 @@ price_slider() if find_spec("plotly") else print('The slider needs: pip install 
 # improving one as soon as it settles its node. It also *fixes* a state, with no branch, if the
 # node's own price already rules out that state's other side.
 
-# %%
+# %% alt="The tree of the proof, with the upper bound at each node"
 certificate = cf.certify(library)
 for node in certificate["nodes"]:
     print(f"price {node['prices'][0]:.4f}, bound {node['bound']:.6f}, {node.get('branch', 'leaf')}")

@@ -54,14 +54,14 @@ assert np.isclose(price, best.prices[0], rtol=1e-3)
 # At the edge of the active region the power jumps from 0, since a little power earns nothing.
 # Only with $A = 1$ is there no fixed charge, and no jump.
 
-# %%
+# %% alt="The optimal power over the plane of gains, with a sharp edge where it turns on"
 cf.plot_policy(best).show()
 
 # %% [markdown]
 # A grid knows neither that edge nor the tails, so it converges slowly. The library finds the edge
 # first, and integrates up to it.
 
-# %%
+# %% alt="The error of a grid's optimum falls slowly with the number of cells"
 cells = [2, 4, 8, 16, 32, 64, 128, 256]
 errors = [abs(cf.solve(cf.discretise(problem, n)).rate - best.rate) for n in cells]
 assert best.integration_error < 1e-6 < errors[-1] < errors[0] / 50

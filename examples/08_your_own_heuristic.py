@@ -49,7 +49,7 @@ assert comparison["on_off"].verdict == "suboptimal"
 # One budget says little. On this channel, at low budgets, it is best to use only the strongest
 # state. Its two gains are equal, so equal power is all it takes.
 
-# %%
+# %% alt="Rates and losses of ordered water-filling and the on-off rule against the budget"
 budgets = [f"{level} dB" for level in range(-10, 16)]
 cf.plot_sweep(cf.sweep(problem, budgets, ["ordered"], heuristics=[on_off])).show()
 

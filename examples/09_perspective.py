@@ -109,7 +109,7 @@ assert vouched.status == "optimal"
 # direct form comes closer.
 
 
-# %%
+# %% alt="The perspective form's relaxation hugs the optimum; the direct form's lies far above"
 def relaxation_bound(model):
     pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
     return cf.solve_model(model, "bonmin", convex=True).objective

@@ -233,7 +233,7 @@ assert report.verdict == "approximate"
 # The judge calls that model `wrong`.
 
 
-# %%
+# %% alt="The error against the number of tangents: it falls at powers, and stalls at prices"
 def at_prices(problem, state, pieces):
     prices = (np.geomspace(0.01, 3, pieces) / problem.power).tolist()
     return [(float(cf.profits(problem, price)[state]), price) for price in prices]

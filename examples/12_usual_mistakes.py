@@ -178,7 +178,7 @@ judge(in_nats, "objective")
 # This is the number that each wrong model prints for Example 2. Two of them look right. A number
 # alone does not show a mistake, and nor does one problem.
 
-# %%
+# %% alt="Bars of the objective of each model, beside a line at the optimum"
 best = cf.solve(problem).rate
 plt.figure(figsize=(6, 3), layout="constrained")
 plt.barh(list(printed), list(printed.values()), color="0.6")

@@ -1,10 +1,13 @@
 """Runs the lessons, offers each as a notebook, and folds their answers away."""
 
 import base64
+import json
 import logging
 import os
+import re
 import shutil
 import tempfile
+from html import escape
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -43,17 +46,43 @@ def read(script: str) -> nbformat.NotebookNode:
         for output in cell.get("outputs", []):
             if figure := output.get("data", {}).get(PLOTLY_FIGURE):
                 output.data = {"text/html": as_html(figure)}
+    describe_pictures(notebook)
     return notebook
 
 
 def as_html(figure: dict[str, Any]) -> str:
-    """Plotly's own HTML for notebooks would load scripts from the network."""
-    return plotly.io.to_html(
+    """A still chart, so that a swipe over it scrolls the page, above the browser's own slider.
+
+    Plotly's slider takes no keys, and its HTML for notebooks would load scripts from the network.
+    """
+    sliders = figure["layout"].pop("sliders", [])
+    chart = plotly.io.to_html(
         figure,
-        config={"displayModeBar": False},
+        config={"staticPlot": True, "responsive": True},
         include_plotlyjs=f"../_static/{PLOTLY_SCRIPT}",
         full_html=False,
     )
+    return f'<div class="chart">{chart}{"".join(map(as_slider, sliders))}</div>'
+
+
+def as_slider(slider: dict[str, Any]) -> str:
+    """static/slider.js takes the steps."""
+    steps, name = slider["steps"], escape(slider["currentvalue"]["prefix"])
+    return (
+        f'<label class="slider">{name}<input type="range" value="0" max="{len(steps) - 1}" '
+        f'autocomplete="off" data-steps="{escape(json.dumps(steps))}">'
+        '<span aria-hidden="true"></span></label>'
+    )
+
+
+def describe_pictures(notebook: nbformat.NotebookNode) -> None:
+    """A cell that begins `# %% alt="…"` says what its picture shows. Else its heading does."""
+    heading = ""
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            heading = [heading, *re.findall(r"^#+ (.+)", cell.source, re.MULTILINE)][-1]
+        else:
+            cell.metadata["mystnb"] = {"image": {"alt": cell.metadata.get("alt", heading)}}
 
 
 def html(text: str) -> nodes.raw:
@@ -96,6 +125,7 @@ def copy_plotly(app: Sphinx, error: Exception | None) -> None:
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
+    app.add_js_file("slider.js", loading_method="defer")
     app.connect("doctree-read", dress_lesson)
     app.connect("build-finished", copy_plotly)
     return {"parallel_read_safe": True}

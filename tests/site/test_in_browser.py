@@ -4,7 +4,7 @@ import re
 from urllib.parse import urlencode
 
 import pytest
-from selenium.webdriver import ActionChains
+from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.wait import WebDriverWait
 
 import cfmodel as cf
@@ -61,15 +61,26 @@ def test_the_notebook_downloads(browser, site, tmp_path):
     assert wait(browser, lambda: saved.exists() and saved.read_bytes()) == notebook.read_bytes()
 
 
-def test_the_slider_moves_the_price(browser, site):
+def drag(browser, slider):
+    ActionChains(browser).drag_and_drop_by_offset(slider, 50, 0).perform()
+
+
+def tab_and_press(browser, slider):
+    browser.execute_script("arguments[0].focus()", slider)
+    there_and_back = ActionChains(browser).send_keys(Keys.TAB).key_down(Keys.SHIFT)
+    there_and_back.send_keys(Keys.TAB).key_up(Keys.SHIFT).send_keys(Keys.END).perform()
+
+
+@pytest.mark.parametrize("move", [drag, tab_and_press])
+def test_the_slider_moves_the_price(browser, site, move):
     load(browser, site / LESSON)
-    grip = in_view(browser, ".slider-grip-rect")
+    slider = in_view(browser, ".slider input")
 
     def title():
         return browser.execute_script("return document.querySelector('.gtitle').textContent")
 
     before = title()
-    ActionChains(browser).drag_and_drop_by_offset(grip, 300, 0).perform()
+    move(browser, slider)
     wait(browser, lambda: title() != before)
 
     bars, dot, _ = browser.execute_script("return document.querySelector('.js-plotly-plot').data")
@@ -80,6 +91,18 @@ def test_the_slider_moves_the_price(browser, site):
     assert is_on == (profits > 0).tolist()
     assert not is_on[0]
     assert float(re.search(r"Bound ([\d.]+)", title())[1]) == pytest.approx(bound, abs=1e-4)
+
+
+def test_a_swipe_over_the_chart_scrolls_the_page(browser, site):
+    browser.execute_cdp_cmd("Emulation.setTouchEmulationEnabled", {"enabled": True})
+    load(browser, site / LESSON, PHONE)
+    in_view(browser, ".js-plotly-plot")
+    before = browser.execute_script("return scrollY")
+    for kind, y in [("Start", 600), *(("Move", y) for y in range(580, 380, -20)), ("End", None)]:
+        touch = {"type": f"touch{kind}", "touchPoints": [{"x": 200, "y": y}] if y else []}
+        browser.execute_cdp_cmd("Input.dispatchTouchEvent", touch)
+    browser.execute_cdp_cmd("Emulation.setTouchEmulationEnabled", {"enabled": False})
+    wait(browser, lambda: browser.execute_script("return scrollY") > before + 100)
 
 
 def searched(browser, site, query):
@@ -111,6 +134,17 @@ def test_search_leads_to_the_section_of_a_key_or_flag(browser, site, query, sect
     assert all(each.find_element("css selector", ".context").text for each in results)
 
 
+@pytest.mark.parametrize(
+    ("query", "explanation"),
+    [("policy", "a power of its own"), ("--power", "the budget for each user's average power")],
+)
+def test_search_prefers_the_explanation_of_a_common_word_to_its_uses(
+    browser, site, query, explanation
+):
+    excerpts = [each.text for each in searched(browser, site, query)[:3]]
+    assert any(explanation in excerpt for excerpt in excerpts), excerpts
+
+
 @pytest.mark.parametrize("query", ["zzyzx", "<b>(", ""])
 def test_a_search_that_finds_nothing_says_so(browser, site, query):
     assert not searched(browser, site, query and f"{query} zzyzx")
@@ -130,6 +164,20 @@ CUT_OFF = """
 return [...document.querySelectorAll(".cell_output pre, .highlight-text pre, table[data-stacked]")]
     .filter((each) => each.scrollWidth > each.clientWidth + 1).length;
 """
+SMALLEST_TYPE = """
+const hasText = (each) => [...each.childNodes].some((node) => node.nodeValue?.trim());
+return Math.min(99, ...[...document.querySelectorAll("article *")]
+    .filter((each) => hasText(each) && each.checkVisibility() && !each.closest("mjx-container"))
+    .map((each) => parseFloat(getComputedStyle(each).fontSize)));
+"""
+BROKEN_TABLES = """
+return [...document.querySelectorAll(".columns")].filter((each) => {
+    const style = getComputedStyle(each);
+    const lines = Math.round(each.clientHeight / parseFloat(style.lineHeight));
+    return lines !== each.textContent.trimEnd().split("\\n").length || style.overflowX !== "auto";
+}).length;
+"""
+UNFOLD = "document.querySelectorAll('details').forEach((each) => { each.open = true; })"
 
 
 def test_every_page_is_typeset_and_fits_a_phone(browser, site):
@@ -139,4 +187,27 @@ def test_every_page_is_typeset_and_fits_a_phone(browser, site):
         assert not browser.get_log("browser"), page.name
         assert browser.execute_script("return document.body.scrollWidth") <= PHONE, page.name
         assert browser.execute_script(SMALLEST_FORMULA) > 0.85, page.name
+        browser.execute_script(UNFOLD)
         assert not browser.execute_script(CUT_OFF), page.name
+        assert not browser.execute_script(BROKEN_TABLES), page.name
+        assert browser.execute_script(SMALLEST_TYPE) >= 10, page.name
+        for table in find(browser, "table[data-stacked=pairs]"):
+            assert all(each.is_displayed() for each in find(table, "th")), page.name
+
+
+def test_printed_sentences_wrap_on_a_desktop(browser, site):
+    longest = 0
+    for page in [site / "docs/tutorial.html", *sorted(site.glob("examples/1*.html"))]:
+        load(browser, page)
+        browser.execute_script(UNFOLD)
+        assert not browser.execute_script(CUT_OFF), page.name
+        printed = "\n".join(each.text for each in find(browser, ".cell_output, .highlight-text"))
+        longest = max(longest, *map(len, printed.split("\n")))
+    assert longest > 130  # letters, which no line of the page could hold
+
+
+def test_a_wide_printed_table_scrolls_sideways_on_a_phone(browser, site):
+    load(browser, site / "index.html", PHONE)
+    table = in_view(browser, ".columns")
+    browser.execute_script("arguments[0].scrollLeft = 50", table)
+    assert table.get_property("scrollLeft") == 50

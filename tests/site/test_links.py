@@ -38,6 +38,14 @@ def test_no_link_is_broken(site):
     assert not [(page.name, str(tag)) for page, tag in links if is_broken(page, tag)]
 
 
+def test_every_picture_says_in_words_what_it_shows(site):
+    pictures = [
+        each for page in site.rglob("*.html") for each in parsed(page).select("article img")
+    ]
+    assert len(pictures) > 12
+    assert not [each for each in pictures if not each["alt"] or each["alt"].endswith(".png")]
+
+
 def test_the_reference_has_every_public_name(site):
     names = {f"cfmodel.{name}" for name in cf.__all__ if name != "formulations"}
     names |= {f"cfmodel.formulations.{name}" for name in cf.formulations.__all__}

@@ -35,7 +35,7 @@ class _Cell(NamedTuple):
 
 def paper_table(sweep: Sweep) -> PaperTable:
     """The rates at each budget, or the intervals after a search over a whole range."""
-    table = _intervals(sweep) if sweep.resolution_db else _rates(sweep)
+    table = _intervals(sweep) if sweep.ranges else _rates(sweep)
     header, groups, footnotes = _without_constants(table)
     problem = sweep.points[0].baseline.problem
     if len(groups) == 1:

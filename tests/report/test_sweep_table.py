@@ -105,3 +105,8 @@ def test_the_tables_fit_a_column_of_three_and_a_half_inches():
 def test_the_records_have_the_budget_in_decibels():
     records = swept(["-7 dB", "3 dB", 100, 0], []).to_records()
     assert [record["power_db"] for record in records] == [-7, 3, 20, None]
+
+
+def test_a_range_with_no_method_lists_the_optima():
+    rows = rows_of(swept(between=(1.5, 1.7), methods=[], resolution=1))
+    assert [row["budget"] for row in rows] == ["1.5", "1.7"]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cfmodel.formulations.record import NothingToEarnError, form_named, has_closed_form
-from cfmodel.layout.display import announce
+from cfmodel.layout.display import announce, counted
 from cfmodel.model.job import Job
 from cfmodel.model.solution import Claim
 from cfmodel.pricing.menu import market_of
@@ -25,16 +25,14 @@ def solve_outside(job: Job, solver: Solver, form: str) -> Claim:
         return replace(solve_natively(job), tolerance=finest, notes=(nothing,))
 
     if not solver.finishes(form, problem):
-        states, better = len(problem.candidates), solver.default_form(problem)
+        states, better = counted(len(problem.candidates), "state"), solver.default_form(problem)
         remedy = (
             "The native solver reaches further: leave the solver and the formulation out"
             if better == form
             else f"It can finish with --formulation {better}: choose that, or leave the "
             "formulation out"
         )
-        announce(
-            f"{solver.name} is unlikely to finish the {form} form on {states:,} states. {remedy}."
-        )
+        announce(f"{solver.name} is unlikely to finish the {form} form on {states}. {remedy}.")
 
     # Pyomo takes a while to load, so the errors above come first.
     from cfmodel.solvers.attempt import Attempt, solve_in_one_run

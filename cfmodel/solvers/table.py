@@ -309,12 +309,14 @@ def choose_pair(
 
 def why_no_form(solver: Solver, problem: Problem) -> str:
     """The cause and the remedy, for an outside solver that has no form of this problem."""
-    if (lack := obstacle(problem, "formulation direct")) and "direct" in solver.forms:
+    lack = obstacle(problem, "formulation direct")
+    if lack and "direct" in solver.forms:
         return (
             f"{solver.name} needs the direct form here, and {lack.cause}. {lack.remedy}, or use "
             "the native solver."
         )
-    able = [each.name for each in SOLVERS.values() if not each.forms or each.default_form(problem)]
+    curved = (each for each in SOLVERS.values() if "direct" in each.forms and not lack)
+    able = [DEFAULT_SOLVER, *(each.name for each in curved if each.proves_on("direct", problem))]
     return (
         f"{solver.name} takes only linear forms, and with labels or this receiver those need "
         f"power_levels. Give some, or use {' or '.join(able)}."

@@ -27,7 +27,8 @@ def test_by_default_each_installed_solver_runs_each_of_its_forms():
     ticks, defaults = [], cf.Settings(cf.Options(solver="glpk", formulation="cuts"))
     table = cf.compare_solvers(SMALL, settings=defaults, progress=lambda *at: ticks.append(at))
     installed = [s for s in SOLVERS.values() if s.find(cf.Settings())]
-    pairs = [(s.name, form) for s in installed for form in s.forms or [None] if form != "conic"]
+    idle = "conic", "levels"  # the one is `direct` here, and the other needs a list of powers
+    pairs = [(s.name, form) for s in installed for form in s.forms or [None] if form not in idle]
     assert [(run.solver, run.formulation) for run in table.results] == pairs
     assert (table.agrees, ticks[-1]) == (True, (len(pairs),) * 2)
     assert [run.rate for run in table.results] == pytest.approx(

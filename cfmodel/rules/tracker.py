@@ -11,8 +11,10 @@ from cfmodel.model.problem import Problem
 from cfmodel.rules.gains import GainFunction, Log
 from cfmodel.rules.response import Responder
 
-RESPONSE, WIDEST = 2, 3  # in the logarithm of a price: at an empty reserve, and at most
+# In the logarithm of a price. Steady prices earn most, so it is gentle until the reserve runs low.
+SLOPE, STEEPNESS, WIDEST = 0.5, 8, 3
 UPDATES = 200  # of the prices, at least, in as many rows as the reserve has
+REPAYABLE = 0.25  # of the rows that are left, where their number is known
 INCOME = 1 - 1e-12  # of a budget, so that rounding cannot break the guarantee
 
 
@@ -55,8 +57,9 @@ class Tracker(GainFunction):
             )
         channel = problem.discrete
         lengths = channel.probabilities * len(channel.states)
-        left = (np.cumsum(lengths[::-1])[::-1] - lengths).clip(0, self.reserve)
-        return Tracker(self._formula, None, self.reserve)._follow(channel.states, lengths, left)
+        left = np.cumsum(lengths[::-1])[::-1] - lengths
+        reserves = (REPAYABLE * left).clip(0, self.reserve)
+        return Tracker(self._formula, None, self.reserve)._follow(channel.states, lengths, reserves)
 
     def _follow(self, states: Floats, lengths: Floats, reserves: Floats) -> Floats:
         """Each row lasts its length. The prices are set at fixed rows, however the blocks fall."""
@@ -79,8 +82,9 @@ class Tracker(GainFunction):
     def _set_prices(self, reserve: float) -> None:
         """Each sender heeds the emptiest of the budgets that it draws on."""
         limits, prices = self._limits, self._formula.prices.copy()
-        saved = np.where(limits.charges > 0, self._saved[:, None], np.inf).min(axis=0)
-        prices[limits.senders] *= np.exp(np.clip(-RESPONSE * saved / reserve, -WIDEST, WIDEST))
+        drawn = np.where(limits.charges > 0, -self._saved[:, None] / reserve, -np.inf).max(axis=0)
+        rise = SLOPE * drawn + (WIDEST - SLOPE) * drawn.clip(0, 1) ** STEEPNESS
+        prices[limits.senders] *= np.exp(rise.clip(-WIDEST, WIDEST))
         self._present = Responder(self._formula.terms, prices)
 
     def _pay(self, gains: Floats, powers: Floats, length: float, reserve: float) -> float:

@@ -21,7 +21,7 @@ FIRST_STEP, LEAST_STEP, MOST_STEP = 0.3, 0.02, 1.0  # in the logarithm of a powe
 PRICE_STEP, LEAST_PRICE = 0.4, 1e-3  # of the logarithm of a load; of all prices, at the start
 USERS_PER_ROUND = 4
 FIRST_ROUNDS, LATER_ROUNDS, FINALISTS = 14, 40, 2
-MOST_IDLE, LEAST_GAIN = 12, 1e-4  # rounds in which the rate rose by less than this part
+LEAST_GAIN = 1e-4  # of the rate; a round that gains less is idle
 ADAPTIVE_WORK = 8  # what a row costs if the relay looks for its equation, against a fixed one
 
 
@@ -30,6 +30,7 @@ class Ascent(ABC):
 
     labels: Indices  # rows × senders: the row of `powers` from which each sender sends
     powers: Floats
+    most_idle: int  # rounds in a row, after which it stops
 
     def __init__(self, problem: Problem, formula: Responder, seed: int, *, is_own: bool) -> None:
         limits, channel = problem.limits, problem.discrete
@@ -75,7 +76,7 @@ class Ascent(ABC):
                 self.relabel()
             self._idle += 1
             self._settle()
-            if job.stop or self._idle >= MOST_IDLE:
+            if job.stop or self._idle >= self.most_idle:
                 break
         return self
 

@@ -10,9 +10,9 @@ from cfmodel.boxes.best import Best
 from cfmodel.boxes.improving import improve
 from cfmodel.boxes.solving import FULL_KNOWLEDGE, beyond_proof, solve_in_boxes
 from cfmodel.model.arrays import Floats
+from cfmodel.model.errors import InputError
 from cfmodel.model.information import even_thresholds
 from cfmodel.model.job import Job
-from cfmodel.model.limits import check_size
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Claim, Solution, make_solution
 from cfmodel.pricing.analysis import time_sharing_bound
@@ -22,6 +22,7 @@ from cfmodel.rules.response import Responder
 from cfmodel.rules.thresholds import searched
 from cfmodel.rules.usage import Usage
 
+MOST_POWERS = 20_000_000  # so that its file can be read again
 MOST_SEARCHED = 4096  # entries; a larger table keeps equally likely levels
 # What is spent on a proof, unless a time limit says how long to try.
 PATIENCE, MOST_SECONDS = 0.05, 30
@@ -76,7 +77,11 @@ def design_table(
 def best_draft(problem: Problem, formula: Responder, log: Log, levels: int | None) -> Draft:
     """The best of a search, the formula on equally likely levels, and constant power."""
     free, first = problem.fully_known(), _first_quantiser(problem, log, levels)
-    check_size(first.entry_count, problem.channel.users, "levels")
+    if first.entry_count * problem.channel.users > MOST_POWERS:
+        raise InputError(
+            f"levels: a table for {problem.channel.users} users would hold over {MOST_POWERS:,} "
+            'powers. Use fewer levels, a codebook, or knowledge = "own".'
+        )
     constant = np.tile(problem.limits.even_powers, (first.entry_count, 1))
     drafts = [_within_limits(free, first, constant), _sampled(free, formula, first)]
     if levels and 1 < first.entry_count <= MOST_SEARCHED:
@@ -134,17 +139,21 @@ def _best_powers(job: Job, start: Floats) -> Solution:
     """For the problem's labels: proved if that is in reach, and never worse than the start."""
     problem, best = job.problem, Best(job.problem)
     best.offer(start)
+    brief = (
+        job
+        if job.options.time_limit
+        else Job(problem, replace(job.options, time_limit=MOST_SECONDS))
+    )
     if _is_out_of_reach(job):
         bound = time_sharing_bound(problem.fully_known())
         claim = Claim(start, solver="native", bound=bound, bound_source=FULL_KNOWLEDGE)
     else:
-        brief = Job(problem, replace(job.options, time_limit=MOST_SECONDS))
-        claim = solve_in_boxes(job) if job.options.time_limit else solve_in_boxes(brief, PATIENCE)
+        claim = solve_in_boxes(brief, None if job.options.time_limit else PATIENCE)
         if claim.interrupted:
             raise KeyboardInterrupt
         best.offer(np.asarray(claim.allocation))
     if (claim.bound or math.inf) - best.rate > job.tolerance:
-        improve(job, best)
+        improve(brief, best)
     return make_solution(job, replace(claim, allocation=best.allocation()), "optimal")
 
 

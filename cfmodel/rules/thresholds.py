@@ -20,6 +20,8 @@ LOWEST_LEVELS = (0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.93)  # their probabilit
 class _TableAscent(Ascent):
     """`cuts` say, for each user, how many of its distinct gains lie below each threshold."""
 
+    most_idle = 12
+
     def __init__(
         self, problem: Problem, formula: Responder, even: Quantiser, seed: int, lowest: float
     ) -> None:

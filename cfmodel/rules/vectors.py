@@ -19,6 +19,8 @@ ROWS, STARTS, FEW_VECTORS = 8192, 4, 64  # with more vectors, one start is as go
 
 
 class _CodebookAscent(Ascent):
+    most_idle = 30  # no proof polishes these powers afterwards
+
     def __init__(self, problem: Problem, formula: Responder, count: int, seed: int) -> None:
         super().__init__(problem, formula, seed, is_own=False)
         self.powers = np.zeros((count, self.guide.shape[1]))

@@ -122,3 +122,10 @@ def test_a_table_for_the_most_users():
     gains = np.random.default_rng(0).uniform(1, 1.1, (5, 64))
     rule = cf.fit_rule(cf.Problem(cf.DiscreteChannel(gains), [1] * 64, 10), levels=1)
     assert (rule.table(gains) == rule.table.powers[0]).all()
+
+
+def test_the_command_writes_a_codebook(cli):
+    flags = EXAMPLES / "example1.toml", "--codebook", 2, "--output", "book.csv", "--json"
+    book = cli("rule", *flags).json["codebook"]
+    written = np.loadtxt("book.csv", delimiter=",", skiprows=1)
+    assert written[:, 1:].tolist() == np.c_[book["powers"], book["charges"]].tolist()

@@ -120,6 +120,12 @@ def test_a_codebook_of_sixteen(power, known):
     assert "optimal" not in str(book)
 
 
+def test_a_table_that_would_not_fit_is_refused():
+    gains = np.random.default_rng(0).uniform(1, 1.1, (5, 64))
+    with pytest.raises(cf.InputError, match="fewer levels, a codebook"):
+        cf.fit_rule(cf.Problem(cf.DiscreteChannel(gains), [1] * 64, 10), levels=2)
+
+
 @pytest.mark.parametrize(
     ("keys", "arguments", "remedy"),
     [

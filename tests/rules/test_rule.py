@@ -183,12 +183,7 @@ def test_the_samples_of_format_2_open_whole(name):
     path, expected = (DATA / "rule-format-2" / f"{each}.json" for each in (name, "powers"))
     rule, expected = cf.load_rule(path), json.loads(expected.read_text())
     assert rule.to_dict() == json.loads(path.read_text())
-    parts = {
-        "rule": rule,
-        "tracker": rule.tracker(),
-        "table": rule.table,
-        "codebook": rule.codebook,
-    }
+    parts = {"rule": rule, "table": rule.table, "codebook": rule.codebook}
     for part, powers in expected[name].items():
         assert parts[part](expected["gains"], unit="dbm") == pytest.approx(
             np.array(powers), rel=1e-9

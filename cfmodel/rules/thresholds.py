@@ -35,29 +35,21 @@ class _TableAscent(Ascent):
         self._shape = [len(cuts) + 1 for cuts in self.cuts]
         self._label_rows()
         size = max(self._shape) if self.is_own else math.prod(self._shape)
-        masses, spent = (
-            np.transpose(
-                [np.bincount(*pair, size) for pair in zip(self.labels.T, each, strict=True)]
-            )
-            for each in (
-                np.tile(self.chances, (self.guide.shape[1], 1)),
-                self.chances * self.guide.T,
-            )
-        )
-        self.powers = spent / masses.clip(1e-300)
+        self.powers = np.zeros((size, self.guide.shape[1]))
+        for sender, labels in enumerate(self.labels.T):  # the formula's mean under each label
+            spent = np.bincount(labels, self.chances * self.guide[:, sender], size)
+            self.powers[:, sender] = spent / np.bincount(labels, self.chances, size).clip(1e-300)
 
     def _first_cuts(self, user: int, lowest: float) -> Indices:
         """Above the lowest level they are about equally likely, and differ a little by user."""
-        count, below = len(self._even.thresholds[user]), np.cumsum(self._masses(user))
+        count = len(self._even.thresholds[user])
+        below = np.bincount(self._ranks[user], self.chances).cumsum()
         if count + 1 >= len(below):
             return np.arange(1, len(below))
         places = np.arange(count) + self.random.uniform(0, 0.8) * min(lowest * count, 0.5)
         cuts = np.searchsorted(below, lowest + (1 - lowest) * places / max(count, 1)) + 1
         spare = np.maximum.accumulate(cuts - np.arange(count))  # so that no level is empty
         return np.asarray(spare.clip(1, len(below) - count) + np.arange(count))
-
-    def _masses(self, user: int) -> Floats:
-        return np.asarray(np.bincount(self._ranks[user], self.chances), dtype=float)
 
     def _label_rows(self) -> None:
         pairs = zip(self.cuts, self._ranks, strict=True)

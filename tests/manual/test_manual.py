@@ -9,8 +9,10 @@ import sysconfig
 
 import jupytext
 import pytest
+import typer
 
 import cfmodel as cf
+from cfmodel.cli.main import app
 from tests.helpers.support import EXAMPLES, ROOT
 
 PAGES = [
@@ -32,7 +34,8 @@ def run(*command):
 
 
 def without_times(text):
-    return {" ".join(re.sub(r"[\d.]+ m?s$", "", line).split()) for line in text.splitlines()} - {""}
+    lines = (re.sub(r"([\d.]+ m?s|  time)$", "", line) for line in text.splitlines())
+    return {" ".join(line.split()) for line in lines} - {""}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -81,3 +84,10 @@ def test_a_lesson_opens_as_a_notebook(lesson):
 @pytest.mark.slow
 def test_a_lesson_runs_as_a_script_too():
     assert run(sys.executable, LESSONS[0])
+
+
+def test_every_flag_is_in_the_manual():
+    written = set(re.findall(r"--[a-z-]+", " ".join(page.read_text() for page in PAGES)))
+    commands = typer.main.get_command(app).commands.values()
+    flags = {each.opts[0] for command in commands for each in command.params}
+    assert {flag for flag in flags if flag.startswith("--")} - written == set()

@@ -4,16 +4,17 @@ import numpy as np
 
 from cfmodel.boxes.cells import Cells
 from cfmodel.boxes.pool import Pool
-from cfmodel.model.arrays import Floats, Indices
+from cfmodel.model.arrays import Floats, Indices, Mask
 
 MOST_CANDIDATES, MOST_MOVES = 96, 30
+MENDED = 8  # the moves can take back an overspend of this many cells' costs
 FINE = 1e6  # for each budget that is overspent, in bits
 
 
 def packed(pool: Pool, cells: Cells, boxes: Indices, choices: Indices, profits: Floats) -> Floats:
     """The relaxation's main choice, with one or two cells switched at a time while that gains.
 
-    Returns its powers as 1 × cells × senders, or none if it still overspends.
+    Returns its powers as 1 × cells × senders.
     """
     limits, listed = cells.limits, _candidates(pool, cells, boxes, choices[0], profits)
     places, options = np.divmod(listed, cells.option_count)
@@ -21,6 +22,10 @@ def packed(pool: Pool, cells: Cells, boxes: Indices, choices: Indices, profits: 
     powers = limits.level_below(pool.powers(boxes[places], options))
     values = cells.earned(cell_of, powers)
     costs = limits.charges @ (powers * cells.masses[cell_of, None] / limits.own_budgets).T
+
+    main = slice(len(cells))
+    is_off = _to_silence(values[main], costs[:, main], 1 + MENDED * costs.max())
+    powers[main][is_off], values[main][is_off], costs[:, main][:, is_off] = 0, 0, 0
 
     choice, moves = np.arange(len(cells)), np.append(np.arange(len(cells), len(listed)), 0)
     is_pair = cell_of[moves, None] != cell_of[moves]
@@ -38,8 +43,17 @@ def packed(pool: Pool, cells: Cells, boxes: Indices, choices: Indices, profits: 
             break
         for move in {one, other} - {len(moves) - 1}:
             choice[cell_of[moves[move]]] = moves[move]
-    is_feasible = (costs[:, choice].sum(axis=1) <= 1 + (limits.most_load - 1) / 2).all()
-    return np.asarray(powers[choice][None][: int(is_feasible)])
+    is_off = _to_silence(values[choice], costs[:, choice], 1 + (limits.most_load - 1) / 2)
+    return np.asarray(powers[choice] * ~is_off[:, None])[None]
+
+
+def _to_silence(values: Floats, costs: Floats, most_load: float) -> Mask:
+    """So few of the cells that earn least for what they overspend that the rest fit."""
+    is_over = costs.sum(axis=1) > most_load
+    order = np.argsort(-values / costs[is_over].sum(axis=0).clip(1e-300), kind="stable")
+    is_off = np.zeros(len(values), dtype=bool)
+    is_off[order] = (costs[:, order].cumsum(axis=1) > most_load).any(axis=0)
+    return is_off
 
 
 def _candidates(

@@ -68,7 +68,7 @@ class SharedSearch(BoxSearch):
             user_prices(self.job.problem, prices.values), relaxed.bound, halved
         )
         misses = self._try(node) if relaxed.bound > self._cutoff() else None
-        self._brake.spend(self._cells.take_work() + relaxed.passes * len(relaxed.profits) / 25)
+        self._brake.spend(self._cells.take_work() + (1 + relaxed.passes / 25) * len(relaxed.profits))
         if misses is None or relaxed.bound <= self._cutoff():
             self._close(relaxed.bound)
             return
@@ -139,9 +139,8 @@ class SharedSearch(BoxSearch):
         points = np.concatenate([node.powers, tried])
         everywhere = np.tile(np.arange(len(cells)), len(points))
         earned = cells.earned(everywhere, np.concatenate(points)).reshape(len(points), -1)
-        if len(tried):
-            rates = earned[len(node.powers) :].sum(axis=1)
-            self.incumbent.accept(tried[rates.argmax()].T, float(rates.max()))
+        rates = earned[len(node.powers) :].sum(axis=1)
+        self.incumbent.accept(tried[rates.argmax()].T, float(rates.max()))
         points, earned = (
             np.vstack([points, self._seen[None]]),
             np.vstack([earned, self._seen_earns]),
@@ -162,9 +161,8 @@ class SharedSearch(BoxSearch):
         seen = self._seen[node.cells]
         holds = (self._pool["low"][node.boxes] <= seen) & (seen <= self._pool["high"][node.boxes])
         is_near = node.cells[holds.all(axis=1)]  # a branch may have left those powers behind
-        known[is_near] = np.maximum(known, self._profits(relaxed, self._seen, self._seen_earns))[
-            is_near
-        ]
+        seen_profits = self._profits(relaxed, self._seen, self._seen_earns)
+        known[is_near] = np.maximum(known, seen_profits)[is_near]
         may_be_silent = node.cells[~self._pool["low"][node.boxes].any(axis=1)]
         known[may_be_silent] = known[may_be_silent].clip(0)
         slight = 0.1 * (relaxed.weights @ misses).mean()

@@ -9,6 +9,7 @@ from tests.helpers.general import (
     Plain,
     faults_of,
     labelled_instance,
+    rayleigh_samples,
     receiver_instance,
     reference_problem,
 )
@@ -92,3 +93,9 @@ def test_beyond_a_proof_there_is_a_good_allocation_and_a_valid_bound(users, keys
     assert solution.upper_bound <= cf.solve(problem.fully_known()).upper_bound + 1e-2
     listed = problem.replace(max_entry=3) if problem.is_adaptive else problem
     assert Plain(listed).best_found(0, starts=2) <= solution.upper_bound
+
+
+def test_listed_powers_on_many_states_are_rounded_with_little_loss():
+    solution = cf.solve(rayleigh_samples(512, power=2, power_levels=[1, 2.5, 6]), tolerance=2e-3)
+    assert solution.status == "optimal"
+    assert (solution.problem.spending(solution.powers) <= 2 + 1e-11).all()

@@ -119,6 +119,7 @@ def reach() -> Rows:
         "four users, 2 levels, 10 dB": (samples(4, power=10, feedback=2), 1e-4),
         "two users, 16 levels, 10 dB": (samples(power=10, feedback=16), 1e-6),
         "two users, 4 levels, 40 dB": (samples(power=1e4, feedback=4), 1e-6),
+        "4,096 samples, three power levels": (samples(power=2, power_levels=[1, 2.5, 6]), 1e-4),
         "10,000 states, two antennas": (_antennas(10_000), 1e-4),
     }
     for name, (problem, tolerance) in problems.items():

@@ -84,7 +84,9 @@ def _nonlinear_pairs(policy: str) -> list[tuple[str, str]]:
         (solver.name, form)
         for solver in SOLVERS.values()
         for form in solver.forms
-        if form != "cuts" and solver.proves(form, policy) and solver.find(cf.Settings())
+        if form not in ("cuts", "levels")
+        and solver.proves(form, policy)
+        and solver.find(cf.Settings())
     ]
     return sorted(pairs, key=lambda pair: pair[1] != "perspective")
 
@@ -107,7 +109,7 @@ def every_pair() -> Rows:
         cf.example("example3"),
     ]
     for solver in filter(lambda each: each.find(cf.Settings()), SOLVERS.values()):
-        for form in solver.forms or [None]:
+        for form in [each for each in solver.forms if each != "levels"] or [None]:
             cells = [
                 " / ".join(_cell(p.replace(policy=x), solver.name, form) for x in POLICIES)
                 for p in examples

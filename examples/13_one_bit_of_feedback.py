@@ -76,7 +76,7 @@ assert -found.fun < best.rate - 0.01
 # It reports success, and loses. To see why, charge power at what it earns in the strong cell, and
 # draw the weak cell's profit when both users send the same.
 
-# %%
+# %% alt="The weak cell's profit is highest in silence, and has a lower peak behind a valley"
 price = (earned(found.x + 1e-6) - earned(found.x))[3] / (1e-6 * mass[3])
 powers = np.linspace(0, 4, 401)
 profit = [earned(np.full(8, p))[0] - price * mass[0] * p for p in powers]

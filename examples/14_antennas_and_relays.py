@@ -21,6 +21,7 @@
 # Draw eight states of Rayleigh gains, from two users to two antennas.
 
 # %%
+import matplotlib.pyplot as plt
 import numpy as np
 
 import cfmodel as cf
@@ -29,9 +30,8 @@ gains = np.random.default_rng(0).rayleigh(0.5**0.5, size=(8, 2, 2))  # states ×
 first, both = cf.DiscreteChannel(gains[:, 0]), cf.DiscreteChannel(gains)
 
 
-def optimum(channel, coefficients, **keys):
-    problem = cf.Problem(channel, coefficients, power="10 dB", **keys)
-    solution = cf.solve(problem, tolerance=1e-4)
+def optimum(channel, coefficients, power="10 dB", **keys):
+    solution = cf.solve(cf.Problem(channel, coefficients, power, **keys), tolerance=1e-3)
     assert solution.status == "optimal"
     return solution
 
@@ -70,7 +70,24 @@ assert apart.rate < joint.rate < two.rate
 # The second equation costs rate, and buys the messages. Two relays never earn more than one with
 # the same two antennas, since each of them weighs only its own. Their advantage is that they can
 # stand in different places.
-#
+
+# %% alt="The optimum against the budget, for one and two antennas and for two equations"
+links = {
+    "one equation, two antennas": (both, [1, 1], None, "o-"),
+    "one equation, one antenna": (first, [1, 1], None, "s--"),
+    "two equations, one relay": (both, matrix, "joint", "^-."),
+    "two equations, two relays": (both, matrix, "separate", "v:"),
+}
+budgets = [0, 5, 10, 15]
+_, panel = plt.subplots(layout="constrained")
+for name, (channel, coefficients, receiver, style) in links.items():
+    curve = [optimum(channel, coefficients, f"{db} dB", receiver=receiver).rate for db in budgets]
+    panel.plot(budgets, curve, style, label=name)
+panel.set(xlabel="budget (dB)", ylabel="rate (bits)", xticks=budgets)
+panel.legend()
+plt.show()
+
+# %% [markdown]
 # ## Exercise
 #
 # A fixed matrix suits few states. How much do the two relays regain if they may choose theirs, with

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cfmodel.model.arrays import Floats
+from cfmodel.model.arrays import Floats, Mask, sums_by
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import repair
 
@@ -19,8 +19,11 @@ class Best:
         self._powers = np.zeros(problem.discrete.shape)
 
     def allocation(self) -> Floats:
-        """States × users."""
-        return self._powers
+        """States × users. A label under which nothing is earned is silent."""
+        problem = self._problem
+        earned = problem.discrete.probabilities * problem.state_rates(self._powers).clip(0)
+        is_earning = [sums_by(owners, earned) > 0 for owners in problem.information.owners]
+        return self._powers * self._table(is_earning)
 
     def offer(self, powers: Floats) -> None:
         """Consider a table of powers, once it keeps the limits."""
@@ -41,7 +44,7 @@ class Best:
         if rate > self.rate:
             self._powers, self.rate = self._table(powers), rate
 
-    def _table(self, powers: ByLabel) -> Floats:
+    def _table(self, powers: ByLabel | Sequence[Mask]) -> Floats:
         owners = self._problem.information.owners
         sent = [own[labels] for own, labels in zip(powers, owners, strict=True)]
         return np.asarray(np.transpose(sent) @ self._problem.limits.spread)

@@ -68,7 +68,9 @@ class SharedSearch(BoxSearch):
             user_prices(self.job.problem, prices.values), relaxed.bound, halved
         )
         misses = self._try(node) if relaxed.bound > self._cutoff() else None
-        self._brake.spend(self._cells.take_work() + (1 + relaxed.passes / 25) * len(relaxed.profits))
+        self._brake.spend(
+            self._cells.take_work() + (1 + relaxed.passes / 25) * len(relaxed.profits)
+        )
         if misses is None or relaxed.bound <= self._cutoff():
             self._close(relaxed.bound)
             return

@@ -9,6 +9,7 @@ MAX_COEFFICIENT = 1_000_000
 MAX_MAGNITUDE = 1e100  # of a gain or a budget, so that their products stay finite
 MAX_SNR = 1e24  # gain² × budget; past it, rounding swamps the misalignment
 MAX_ADAPTIVE_SNR = 1e8  # the same, with adaptive coefficients, whose candidates grow with it
+MAX_JOINT_SNR = 1e10  # the same, for a relay with several antennas, which solves a linear system
 MAX_CANDIDATES = 1_000_000  # equations that are tried in one state
 MAX_CHOICES = 20_000  # of equations in one state, up to `max_entry`
 MAX_ANTENNAS = 256

@@ -21,7 +21,7 @@ from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.features import COMPLEX, Feature
 from cfmodel.model.information import Feedback, Information, checked_information
 from cfmodel.model.laws import ContinuousChannel
-from cfmodel.model.limits import MAX_SNR
+from cfmodel.model.limits import MAX_JOINT_SNR, MAX_SNR
 from cfmodel.model.options import Options
 from cfmodel.model.power_limits import Power, PowerLimits, as_power, as_power_levels
 from cfmodel.model.receiver import Receiver
@@ -131,10 +131,12 @@ class Problem(Record):
             options=options or Options(),
         )
         if isinstance(channel, DiscreteChannel):
-            if (snr := highest_snr(channel, self.budgets)) > MAX_SNR:
+            is_joint = channel.antennas > 1 and self.receiver != "separate"
+            most = MAX_JOINT_SNR if is_joint else MAX_SNR
+            if (snr := highest_snr(channel, self.budgets)) > most:
                 raise InputError(
                     f"power: gain² × budget reaches {snr:.3g}, past the limit of "
-                    f"{MAX_SNR:g}. Check the units of the gains, `noise` and `power`."
+                    f"{most:g}. Check the units of the gains, `noise` and `power`."
                 )
             self.earning.check_gains(channel.states)
 

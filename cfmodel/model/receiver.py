@@ -180,12 +180,15 @@ def _best_fit(received: Numbers, vectors: Numbers) -> tuple[Numbers, Numbers]:
     gram = np.einsum("mln,kln->mkn", received, conjugate) + np.eye(len(received))[..., None]
     scales = np.einsum("mln,eln->men", received, vectors)
     for pivot in antennas:
-        for row in antennas:
-            if row != pivot:
-                factor = gram[row, pivot] / gram[pivot, pivot]
-                gram[row] -= factor * gram[pivot]
-                scales[row] -= factor * scales[pivot]
-    scales /= gram[antennas, antennas][:, None]
+        gram[pivot, pivot] = gram[pivot, pivot].real.clip(1)  # at huge powers, rounding loses the I
+        for row in antennas[pivot + 1 :]:
+            factor = gram[row, pivot] / gram[pivot, pivot]
+            gram[row] -= factor * gram[pivot]
+            scales[row] -= factor * scales[pivot]
+    for pivot in reversed(antennas):  # Jordan's shortcut would lose the rate from 80 dB
+        scales[pivot] /= gram[pivot, pivot]
+        for row in antennas[:pivot]:
+            scales[row] -= gram[row, pivot] * scales[pivot]
     return scales, vectors - np.einsum("mln,men->eln", conjugate, scales)
 
 

@@ -283,6 +283,8 @@ class Solution(Record, Displayable):
             keys = ("method", "status", "rate", "upper_bound", "integration_error")
             return [{key: getattr(self, key) for key in keys}]
         columns = self.problem.discrete.columns() | per_user("power", self.powers)
+        if self.problem.information.is_limited:
+            columns |= per_user("label", self.problem.known)
         if self.equations is not None:
             columns |= per_user("equation", self.equations)
         return records_of(columns | {"rate": self.problem.state_rates(self.powers).clip(0)})

@@ -42,6 +42,8 @@ class Ground:
         vector = (
             np.ones(users) if is_adaptive(coefficients) else as_floats("coefficients", coefficients)
         )
+        if vector.ndim > 1 and len(vector) > 1:
+            raise InputError("coefficients: an audit takes one equation. Give one row.")
         signs = alignment_signs(vector.ravel(), vector.size)
         if any(map(is_in_milliwatts, np.ravel(np.array(between, dtype=object)))):
             raise InputError(

@@ -1,5 +1,6 @@
 """What must not change the optimum of a wider receiver, and what its results say."""
 
+import flint
 import numpy as np
 import pytest
 from scipy import stats
@@ -91,3 +92,29 @@ def test_separate_relays_never_earn_more_than_one_with_their_antennas(seed):
     )
     assert (apart.state_rates(powers) < joint.state_rates(powers)).all()
     assert apart.state_rates(powers).clip(0) == pytest.approx(Plain(apart).rates(powers))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_rate_is_accurate_up_to_the_highest_snr(seed):
+    rng, users = np.random.default_rng(seed), 2 + seed % 2
+    state, powers = rng.normal(size=(2, users)), 10 ** np.append(10, rng.uniform(-1, 10, users - 1))
+    if seed % 5 == 0:
+        state, powers = np.outer([1, 0.7], 1 + 1e-9 * state[0]), np.full(users, 1e10)
+    with flint.ctx.workprec(300):
+        received = flint.arb_mat((state * np.sqrt(powers)).tolist())
+        gram = flint.arb_mat(np.eye(users).tolist()) + received.transpose() * received
+        noise = sum(gram.inv().entries())
+    problem = cf.Problem(cf.DiscreteChannel([state]), [1] * users, 1)
+    assert problem.state_rates([powers])[0] == pytest.approx(-np.log2(float(noise)) / 2, abs=1e-8)
+
+
+def test_past_that_it_is_refused():
+    with pytest.raises(cf.InputError, match=r"limit of 1e\+10"):
+        cf.Problem(cf.DiscreteChannel(RELAYS), [1, 1], 1e10)
+
+
+def test_a_rare_state_may_be_given_far_more():
+    problem = cf.Problem(cf.DiscreteChannel(RELAYS, [1e-9, 1 - 1e-9]), [1, 1], 1e8)
+    solution = cf.solve(problem, tolerance=1e-2)
+    assert problem.rate(np.full((2, 2), 1e8)) <= solution.rate + 1e-2
+    assert solution.status == "optimal"

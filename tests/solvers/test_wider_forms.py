@@ -97,7 +97,7 @@ def test_a_local_solver_is_never_optimal(policy):
 
 
 def test_no_bound_is_taken_where_scip_has_given_a_false_one():
-    problem = receiver_instance(17, 2).replace(power=1e10, peak_power=None, total_power=None)
+    problem = receiver_instance(17, 2).replace(power=2e9, peak_power=None, total_power=None)
     found = cf.solve(problem, solver="scip", time_limit=0.5)
     assert (found.status, found.upper_bound) == ("feasible", None)
     assert any("tolerances may hide the optimum" in note for note in found.notes)

@@ -75,7 +75,7 @@ def _choose(problem: Problem, best: Best, owners: Indices, tables: Iterator[Floa
     relaxed = relax(
         np.transpose(values).ravel(),
         by_label,
-        labels.repeat(count),
+        np.full(len(labels), count),
         first_prices(len(charges)),
         best.rate,
     )

@@ -40,12 +40,12 @@ class Relaxed(NamedTuple):
     passes: int  # over the options
 
 
-def relax(values: Floats, costs: Floats, cell_of: Indices, start: Prices, cutoff: float) -> Relaxed:
-    """Options come cell by cell, and `costs` are options × budgets, in which each budget is 1.
+def relax(values: Floats, costs: Floats, counts: Indices, start: Prices, cutoff: float) -> Relaxed:
+    """Options come in these `counts`, cell by cell. `costs` are options × budgets, each of 1.
 
     The bound holds wherever this stops, which it does once it is clear of the cutoff.
     """
-    firsts = np.flatnonzero(np.diff(cell_of, prepend=-1))
+    firsts = np.cumsum(counts) - counts
     master, prices, lowest = _Master(start), start.values, np.inf
     choices: list[Indices] = []
     while len(choices) < MOST_COLUMNS:
@@ -53,8 +53,8 @@ def relax(values: Floats, costs: Floats, cell_of: Indices, start: Prices, cutoff
         best = np.maximum.reduceat(profits, firsts)
         if (bound := float(prices.sum() + best.sum())) < lowest:
             lowest, kept = bound, (prices, profits, best)
-        hits, choice = np.flatnonzero(profits == best[cell_of]), np.empty_like(firsts)
-        choice[cell_of[hits]] = hits
+        hits = np.flatnonzero(profits == best.repeat(counts))
+        choice = hits[hits.searchsorted(firsts + counts) - 1]
         choices.append(choice)
         value, prices = master.add(values[choice].sum(), costs[choice].sum(axis=0))
         if lowest <= cutoff:

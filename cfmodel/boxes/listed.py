@@ -18,7 +18,7 @@ def packed(pool: Pool, cells: Cells, boxes: Indices, choices: Indices, profits: 
     """
     limits, listed = cells.limits, _candidates(pool, cells, boxes, choices[0], profits)
     places, options = np.divmod(listed, cells.option_count)
-    cell_of = pool["cell"][boxes[places]]
+    cell_of = pool.get("cell", boxes[places])
     powers = limits.level_below(pool.powers(boxes[places], options))
     values = cells.earned(cell_of, powers)
     costs = limits.charges @ (powers * cells.masses[cell_of, None] / limits.own_budgets).T
@@ -61,8 +61,8 @@ def _candidates(
 ) -> Indices:
     """The chosen options, and then the other corners that lag least behind them."""
     count = cells.option_count
-    lags = profits[choice][pool["cell"][boxes].repeat(count)] - profits
-    corners = np.where(pool.widths(boxes).any(axis=1), 2 ** len(cells.limits.senders), 1)
+    lags = profits[choice][pool.get("cell", boxes).repeat(count)] - profits
+    corners = np.where(pool.get("is_wide", boxes), 2 ** len(cells.limits.senders), 1)
     lags[(np.arange(count) >= corners[:, None]).ravel()], lags[choice] = np.inf, np.inf
     nearest = np.argsort(lags, kind="stable")[: min(MOST_CANDIDATES, np.isfinite(lags).sum())]
     return np.concatenate([choice, nearest])

@@ -5,7 +5,7 @@ If the bounds' own error explains the gap, it halves the boxes that are chosen o
 Otherwise some cell is shared between distant boxes, and the node branches between them.
 """
 
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,13 +75,15 @@ class SharedSearch(BoxSearch):
             self._close(relaxed.bound)
             return
 
-        lags = relaxed.best[node.cells] - relaxed.profits.reshape(len(boxes), -1).max(axis=1)
+        lags = relaxed.best[node.cells] - reduce(
+            np.maximum, relaxed.profits.reshape(len(boxes), -1).T
+        )
         is_kept = relaxed.bound - lags > self._cutoff()
         self._close(relaxed.bound - lags[~is_kept].min(initial=np.inf))
         branch, halving = self._next_step(node, is_kept, misses, lags)
         if branch:
             is_other = node.cells != branch.cell
-            is_low = self._pool["high"][boxes, branch.sender] <= branch.at
+            is_low = self._pool.get("high", boxes)[:, branch.sender] <= branch.at
             sides = (boxes[is_kept & (is_other | side)] for side in (is_low, ~is_low))
             children = [partial(self._explore, side, None, prices) for side in sides]
             named = branch._replace(sender=int(self._limits.senders[branch.sender]))
@@ -98,7 +100,7 @@ class SharedSearch(BoxSearch):
         self, node: _Priced, is_kept: Mask, misses: Floats, lags: Floats
     ) -> tuple[Branch | None, Mask]:
         """A branch, or else the boxes to halve."""
-        relaxed, is_wide = node.relaxed, is_kept & self._pool.widths(node.boxes).any(axis=1)
+        relaxed, is_wide = node.relaxed, is_kept & self._pool.get("is_wide", node.boxes)
         branch, culprits = self._branch(node, is_kept)
         error, gap = relaxed.weights @ misses.sum(axis=1), relaxed.bound - self.incumbent.rate
         is_rough = error > OWN_ERROR * gap or not culprits.any()
@@ -112,21 +114,21 @@ class SharedSearch(BoxSearch):
         """The boxes afterwards, and those that were halved in turn. Few boxes are halved often."""
         halved = [boxes[:0]]
         for depth in range(6 * halving.any()):
-            pairs = self._cells.sizes[self._pool["cell"][boxes[halving]]].sum()
+            pairs = self._cells.sizes[self._pool.get("cell", boxes[halving])].sum()
             if not pairs or (depth >= min(len(self._limits.senders), 2) and pairs > FEW_PAIRS):
                 break
             halved.append(boxes[halving])
             halves = self._pool.halves(halved[-1]).ravel()
             boxes, halving = boxes.repeat(1 + halving), halving.repeat(1 + halving)
             boxes[halving] = halves
-            halving[halving] = self._pool.widths(halves).any(axis=1)
+            halving[halving] = self._pool.get("is_wide", halves)
         return boxes, np.concatenate(halved)
 
     def _price(self, boxes: Indices, start: Prices) -> _Priced:
         cells, values, shares = self._pool.bounded(boxes)
         count, shares = values.shape[1], shares.reshape(-1, shares.shape[-1])
-        costs = shares @ self._limits.charges.T / max(self._limits.most_load, 1)
-        relaxed = relax(values.ravel(), costs, cells.repeat(count), start, self._cutoff())
+        costs = shares @ (self._limits.charges.T / max(self._limits.most_load, 1))
+        relaxed = relax(values.ravel(), costs, count * np.bincount(cells), start, self._cutoff())
         chosen, options = np.divmod(relaxed.choices, count)
         powers = self._pool.powers(boxes[chosen], options)
         return _Priced(boxes, cells, relaxed, chosen, powers, shares[relaxed.choices])
@@ -160,12 +162,13 @@ class SharedSearch(BoxSearch):
         """The boxes whose bound is well above any profit that their cell is known to make."""
         relaxed = node.relaxed
         known = (relaxed.profits[relaxed.choices] - misses).max(axis=0)
-        seen = self._seen[node.cells]
-        holds = (self._pool["low"][node.boxes] <= seen) & (seen <= self._pool["high"][node.boxes])
-        is_near = node.cells[holds.all(axis=1)]  # a branch may have left those powers behind
+        seen = self._seen.take(node.cells, axis=0)
+        low, high = self._pool.get("low", node.boxes), self._pool.get("high", node.boxes)
+        holds = reduce(np.logical_and, ((low <= seen) & (seen <= high)).T)
+        is_near = node.cells[holds]  # a branch may have left those powers behind
         seen_profits = self._profits(relaxed, self._seen, self._seen_earns)
         known[is_near] = np.maximum(known, seen_profits)[is_near]
-        may_be_silent = node.cells[~self._pool["low"][node.boxes].any(axis=1)]
+        may_be_silent = node.cells[self._pool.get("holds_silence", node.boxes)]
         known[may_be_silent] = known[may_be_silent].clip(0)
         slight = 0.1 * (relaxed.weights @ misses).mean()
         inexact = lags < ((1 - NEARLY) * (relaxed.best - known) - slight)[node.cells]
@@ -181,7 +184,7 @@ class SharedSearch(BoxSearch):
         cell = int((spreads := weights @ apart).argmax())
         culprits = np.zeros(len(node.boxes), dtype=bool)
         culprits[node.chosen[:, cell]] = spreads[cell] > 0
-        tops = self._pool["high"][node.boxes[culprits & is_kept]]
+        tops = self._pool.get("high", node.boxes[culprits & is_kept])
         if not len(tops) or not np.ptp(tops, axis=0).any():
             return None, culprits
         sender = int((np.ptp(tops, axis=0) / (tops.max(axis=0) + 1e-300)).argmax())

@@ -271,12 +271,14 @@ class Context:
 
     def heuristic(self, reference: str) -> Any:
         """Load FILE.py:NAME or a rule. NAME.m stays a path, which the studies take as it is."""
-        if reference.lower().endswith(".json"):
-            from cfmodel.files.rules import load_rule
-
-            self.files.append(Path(reference))
-            return load_rule(reference)
         file, _, name = reference.rpartition(":")
+        if reference.lower().endswith(".json"):
+            file, name = reference, "rule"
+        if file.lower().endswith(".json"):
+            from cfmodel.files.rules import load_form
+
+            self.files.append(Path(file))
+            return load_form(file, name)
         if is_matlab_file(file) and Path(file).stem == name:
             reference = file
         if not is_matlab_file(reference):

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 from cfmodel.cli.flags import Context, File, flag
 from cfmodel.files.results import PICTURES, save
-from cfmodel.files.tables import write_records
 from cfmodel.model.errors import InputError
 
 
@@ -61,8 +60,6 @@ def rule(
         if output.suffix.lower() in PICTURES:
             picture = rule_plots.plot_rule(fitted.table or fitted.codebook or fitted)
             figures.save_figure(picture, output)
-        elif output.suffix.lower() == ".csv" and not fitted.table and fitted.codebook:
-            write_records(output, fitted.codebook.to_records(), origin=problem.channel.origin)
         else:
             save(fitted, output)
     return fitted

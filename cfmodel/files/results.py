@@ -36,7 +36,7 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
         result: What to write.
         path: Its ending chooses the format. Everything has .json. A problem also has .toml. A
             sweep and a comparison of methods or solvers have .csv and .tex. A discrete solution
-            has .csv, .npz and .mat. A power rule writes its lookup table as .csv.
+            has .csv, .npz and .mat. A power rule writes its table or codebook as .csv.
 
     Returns:
         Nothing. The file is written whole or not at all.
@@ -64,9 +64,9 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
         else:
             write_records(target, result.to_records(), result.constraints, _origin(result))
     elif isinstance(result, PowerRule) and checked_suffix(target, (".csv", ".json")) == ".csv":
-        if result.table is None:
-            raise InputError(f"{target}: a .csv file is for a lookup table. Give `levels` too.")
-        write_records(target, result.table.to_records(), origin=_origin(result))
+        if (entries := result.table or result.codebook) is None:
+            raise InputError(f"{target}: a .csv file needs `levels` or `codebook`. Give one.")
+        write_records(target, entries.to_records(), origin=_origin(result))
     elif isinstance(result, Mapping) or hasattr(result, "to_dict"):
         checked_suffix(target, (".json",))
         write_text(target, as_json(result))

@@ -19,7 +19,7 @@ from cfmodel.model.tools import admit
 from cfmodel.model.units import GAIN_UNITS
 from cfmodel.pricing.market import checked_prices
 from cfmodel.rules.codebook import Codebook
-from cfmodel.rules.gains import Log
+from cfmodel.rules.gains import GainFunction, Log
 from cfmodel.rules.holdout import OTHERS, Holdout
 from cfmodel.rules.lookup import LookupTable, Quantiser
 from cfmodel.rules.response import Responder, no_channel
@@ -61,6 +61,20 @@ def load_rule(path: str | os.PathLike[str]) -> PowerRule:
         return _rule(_keys("rule", document, NEEDED, OPTIONAL), source.stem)
     except InputError as error:
         raise InputError(f"{source} is damaged. {error} Or fit the rule again.") from None
+
+
+def load_form(path: str, name: str) -> GainFunction:
+    """A saved rule, or its tracker, table or codebook."""
+    rule = load_rule(path)
+    forms = {
+        "rule": rule,
+        "tracker": rule.tracker(),
+        "table": rule.table,
+        "codebook": rule.codebook,
+    }
+    if (form := forms[one_of("heuristic", name, list(forms))]) is None:
+        raise InputError(f"{path} has no {name}. Fit the rule with --levels or --codebook.")
+    return form
 
 
 def _rule(keys: dict[str, Any], name: str) -> PowerRule:

@@ -222,6 +222,17 @@ def test_a_damaged_file_gets_a_clear_error(change, cause):
         cf.load_rule("bad.json")
 
 
+def test_each_form_in_a_file_serves_the_commands(cli):
+    def compared(name):
+        mine = "--heuristic", f"{DATA / 'rule-format-2/own.json'}:{name}", "--rescale", "--json"
+        return cli("compare", EXAMPLES / "example2.toml", "--method", "constant", *mine)
+
+    for name in ("tracker", "table"):
+        trial = compared(name).json["results"][-1]
+        assert (trial["method"], trial["verdict"]) == (name, "suboptimal")
+    assert "has no codebook" in compared("codebook").err
+
+
 def test_the_file_serves_the_commands_and_a_changed_one_is_not_resumed(cli):
     def swept(*more):
         flags = "--powers", "1,2", "--method", "constant", "--checkpoint", "saved", "--json"

@@ -104,9 +104,26 @@ def test_every_method_and_form_has_a_row():
     assert set(rows) <= tools.TAKES.keys()
 
 
-def test_the_manual_shows_the_table():
+def shown(header):
+    """From each name in a table of docs/scope.md to the features that it is said to take."""
     text = (ROOT / "docs/scope.md").read_text().replace("`", "")
-    lines = text.split("| tools | they take |")[1].split("\n\n")[0].splitlines()[2:]
-    cells = [[cell.strip().split(", ") for cell in line.split("|")[1:3]] for line in lines]
-    shown = {tool: set(features) for row, features in cells for tool in row}
-    assert shown == {tool: {f.name for f in taken} for tool, taken in tools.TAKES.items()}
+    every = {feature.name for feature in tools.TAKES["solve"]}
+    for line in text.split(header)[1].split("\n\n")[0].splitlines()[2:]:
+        names, taken = (cell.strip() for cell in line.split("|")[1:3])
+        listed = set(taken.removeprefix("all but ").split(", "))
+        for name in names.split(", "):
+            yield name, every - listed if taken.startswith("all") else listed
+
+
+def test_the_manual_shows_the_table():
+    expected = {tool: {feature.name for feature in row} for tool, row in tools.TAKES.items()}
+    assert dict(shown("| tools | they take |")) == expected
+
+
+def test_the_manual_shows_what_each_command_takes():
+    rows = {"verify": "a certificate", "rule": "fit_rule", "coefficients": "best_coefficients"}
+    rows |= {"check --model": "check_model", "mark": "check_model", "plot": "plot_policy"}
+    finer = {"peaks", "total", "symmetric adaptive", "own knowledge"}
+    for command, taken in shown("| command | also takes |"):
+        row = tools.TAKES[rows.get(command, command.replace("-", "_"))]
+        assert taken - finer == {feature.name for feature in row} - finer, command

@@ -15,9 +15,11 @@ import numpy as np
 from cfmodel.model.arrays import Floats, Indices, Mask, sums_by
 
 NO_END = -1e9  # the value of a place that holds no end
+PRIMAL = 4
 MILLIBITS = 1e3  # HiGHS's tolerances are near the gap that is wanted
 FINE = 1e3  # for each budget that is overspent, in bits
 ACCURACY = 0.05  # of the distance from the bound to the cutoff
+STEPS, MOST_WORK = 3000, 1e8  # of one run and of one node, so that the search can be stopped
 SWEEPS, ADDED_AT_ONCE = 6, 2
 
 
@@ -52,9 +54,10 @@ def weigh(
         bound, ceilings, profits = _swept(pairs, prices, messages)
         if bound < lowest:
             lowest, kept = bound, (prices, ceilings)
-        fresh = [_best_outside(*each) for each in zip(profits, program.is_held, strict=True)]
-        is_clear = lowest <= cutoff or lowest - value <= ACCURACY * (lowest - cutoff)
-        if is_clear or not any(each.any() for each in fresh) or not keep_going():
+        fresh = [each & program.is_solved for each in map(_best_outside, profits, program.is_held)]
+        is_close = lowest - value <= ACCURACY * (lowest - cutoff)
+        is_done = program.is_solved and (is_close or not any(each.any() for each in fresh))
+        if lowest <= cutoff or is_done or program.work > MOST_WORK or not keep_going():
             return Weighed(lowest, *kept, *program.weights(), program.work)
 
 
@@ -105,6 +108,7 @@ class _Program:
         self._highs = highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("presolve", "off")
+        highs.setOptionValue("simplex_iteration_limit", STEPS)
         self._budgets, labels = pairs.costs[0].shape[-1], sum(map(len, pairs.is_end))
         self._add_rows(self._budgets, -np.inf, 1)
         self._add_rows(labels, 1, 1)
@@ -120,12 +124,19 @@ class _Program:
         columns = self._add_columns(pairs.values[pair, one, other], rows, 1.0)
         self._joint.append(np.array([columns, pair, one, other]))
         highs.run()
+        if not self.is_solved:  # the dual simplex is the faster, but can circle for minutes
+            highs.setOptionValue("simplex_strategy", PRIMAL)
         self.work += highs.getInfo().simplex_iteration_count * highs.getNumRow() / 4
         self.work += pairs.values.size * SWEEPS / 10
         duals = -np.nan_to_num(highs.getSolution().row_dual) / MILLIBITS
         is_held = self.is_held[1][pairs.labels[1]]
         messages = np.where(is_held, duals[self._rows[1]], -NO_END)
         return -highs.getObjectiveValue() / MILLIBITS, duals[: self._budgets].clip(0), messages
+
+    @property
+    def is_solved(self) -> bool:
+        """Whether the last run ended before its limit. If not, the next goes on from there."""
+        return bool(self._highs.getModelStatus() != highspy.HighsModelStatus.kIterationLimit)
 
     def weights(self) -> tuple[list[Floats], tuple[Indices, Indices, Indices, Floats]]:
         solved = np.nan_to_num(self._highs.getSolution().col_value).clip(0)

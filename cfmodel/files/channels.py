@@ -63,7 +63,8 @@ def read_channel(
         sent, signs = table.get("measured_at"), _align_to(table, coefficients, channel.users)
         sent = sent and tuple(np.atleast_1d(sent).tolist())
         signs = None if signs is None else tuple(signs.tolist())
-        channel._set(scale=Scale(_unit(table), table.get("noise", 1.0), sent, signs))
+        marks = tuple(Selection(no_signal=table.get("no_signal")).marks) or None
+        channel._set(scale=Scale(_unit(table), table.get("noise", 1.0), sent, signs, marks))
     return Labelled(channel, labels)
 
 

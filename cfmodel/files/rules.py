@@ -111,8 +111,10 @@ def _rule(keys: dict[str, Any], name: str) -> PowerRule:
 
 def _log(given: object, users: int) -> Log:
     needed = ("unit", "noise", "weakest", "strongest", "has_signs")
-    keys = _keys("log", given, needed, ("measured_at", "align_to", "origin"))
-    lists = {key: keys.get(key) for key in ("measured_at", "align_to")}
+    listed = ("measured_at", "align_to", "no_signal")
+    keys = _keys("log", given, needed, (*listed, "origin"))
+    lists = {key: keys.get(key) for key in listed}
+    as_floats("no_signal", keys.get("no_signal", 0))
     Scale(keys["unit"], keys["noise"], **lists).states(np.ones(users))  # refuses what is unsound
     tuples: Any = {key: each and tuple(np.atleast_1d(each).tolist()) for key, each in lists.items()}
     return Log(

@@ -1,32 +1,38 @@
 """The unit in which a channel's gains were given."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmodel.model.arrays import Floats
-from cfmodel.model.units import normalise_gains
+from cfmodel.model.units import NO_SIGNAL, normalise_gains
 
 
 @dataclass(frozen=True)
 class Scale:
-    """The arguments of `normalise_gains` that turned the given numbers into states."""
+    """What turned the given numbers into states."""
 
     unit: str = "amplitude"
     noise: float | str = 1.0
     measured_at: tuple[str, ...] | None = None
     align_to: tuple[float, ...] | None = None
+    no_signal: tuple[float, ...] | None = None  # the numbers that stood for a gain of 0
 
     def states(self, given: ArrayLike) -> Floats:
         """Rows of gains in this unit, as the channel has them."""
-        return normalise_gains(given, **vars(self))
+        if self.no_signal:
+            given = np.where(np.isin(given, self.no_signal), NO_SIGNAL.get(self.unit, 0), given)
+        return self._converted(given, self.align_to)
 
     def sizes(self, given: ArrayLike) -> Floats:
-        """The same, with no sign."""
-        keys: dict[str, Any] = vars(self) | {"align_to": None}
-        return np.abs(normalise_gains(given, **keys))
+        """The same for thresholds, which have no sign and are never a mark."""
+        return np.abs(self._converted(given, None))
+
+    def _converted(self, given: ArrayLike, signs: tuple[float, ...] | None) -> Floats:
+        return normalise_gains(
+            given, noise=self.noise, unit=self.unit, measured_at=self.measured_at, align_to=signs
+        )
 
     def as_given(self, sizes: Floats) -> Floats:
         """The reverse of `sizes`, for rows × users."""

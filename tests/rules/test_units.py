@@ -102,3 +102,12 @@ def test_the_picture_of_feedback_shows_rates_that_are_reached():
     assert rates[0] < lines["own-gain tables"].get_ydata()[1] < rates[1]
     top = lines["optimum with full knowledge"].get_ydata()[0]
     assert rates[1] < lines["codebook"].get_ydata()[1] < top == pytest.approx(0.931994)
+
+
+def test_a_mark_for_no_signal_is_no_gain(write):
+    write("log.csv", "a,b\n-71,-74\n100,-80\n-69,-70\n-75,-68\n")
+    keys = {"unit": "db", "noise": "-80 dB", "no_signal": 100}
+    problem = cf.load("log.csv", coefficients=[1, 1], power=2, **keys)
+    cf.save(cf.fit_rule(problem), "rule.json")
+    lost, heard = cf.load_rule("rule.json")([[100, -70], [-69, -70]], unit="db")
+    assert (lost.any(), heard.all()) == (False, True)

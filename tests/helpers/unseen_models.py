@@ -1,7 +1,7 @@
 """Forty formulations as students might write them, written without sight of the checker.
 
-Twenty are right, and twenty have one slip each. The labels are model-labelled: they were reasoned
-from the mathematics. `CASES` maps a name to its label, its function and its problem.
+Each is right, or has one slip that shows on a problem like its own. The labels are model-labelled:
+they were reasoned from the mathematics. `CASES` has each one's label, function and problem.
 """
 
 import itertools
@@ -387,6 +387,15 @@ def amplitudes(problem):
     return within_budgets(model, problem, model.power, problem.budgets), model.power
 
 
+@case("right", PLAIN)
+def unsigned_gains(problem, pieces=16):
+    """It drops the signs of the gains. In a usable state they agree with the coefficients'."""
+    states, budget = read(problem)
+    along = np.abs(problem.channel.states) @ np.abs(problem.coefficients)
+    states = changed(states, lambda m, s: {"e": max(s.g * s.A - along[m] ** 2, 0)})
+    return by_tangents(states, budget, pieces)
+
+
 # The slips
 
 
@@ -413,15 +422,6 @@ def late_tangents(problem, pieces=16):
 def six_bits_are_enough(problem, pieces=16):
     """The big M caps a state's rate at 6 bits."""
     return by_big_m(*read(problem), pieces, lambda s: 6)
-
-
-@case("slip", PLAIN)
-def unsigned_gains(problem, pieces=16):
-    """The signs of the gains are dropped from the misalignment."""
-    states, budget = read(problem)
-    along = np.abs(problem.channel.states) @ np.abs(problem.coefficients)
-    states = changed(states, lambda m, s: {"e": max(s.g * s.A - along[m] ** 2, 0)})
-    return by_tangents(states, budget, pieces)
 
 
 @case("slip", ONE_TWO)
@@ -503,7 +503,7 @@ def rounded_data(problem):
     return by_logarithms(states, budget)
 
 
-@case("slip", UNIFORM)
+@case("slip", cf.marking_problems()["unusable_state"])
 def renormalised(problem, pieces=12):
     """The probabilities are rescaled to sum to 1 over the usable states."""
     states, budget = read(problem)
@@ -536,13 +536,13 @@ def lowest_peak_for_all(problem):
     return cones(problem, peaks=peaks_of(problem).min())
 
 
-@case("slip", FREE_ONE_TWO)
+@case("slip", cf.marking_problems("asymmetric")["negative_gains"])
 def signed_coefficients(problem):
     """The gains lose their signs, but the coefficients keep theirs."""
     return cones(problem, a=np.array(problem.coefficients), penalty=True)
 
 
-@case("slip", FREE_ONE_TWO)
+@case("slip", FREE)
 def mean_budget(problem, pieces=8):
     """Every user gets the mean of the budgets."""
     return by_mesh(problem, pieces, np.full(len(problem.budgets), problem.budgets.mean()))

@@ -17,6 +17,7 @@ from cfmodel.studies.model_check.blame import explained, with_sentence
 from cfmodel.studies.model_check.clues import Look, clues, common_factor
 from cfmodel.studies.model_check.evidence import Evidence
 from cfmodel.studies.model_check.judge import Judge
+from cfmodel.studies.model_check.pinning import refuse_pinned_powers
 from cfmodel.studies.model_check.reduction import reduced
 from cfmodel.studies.model_check.report import ModelReport
 from cfmodel.studies.model_check.subject import Run
@@ -25,6 +26,7 @@ from cfmodel.studies.model_check.variations import variation
 from cfmodel.studies.own_model import Builder
 
 TRIALS, MOST_TIMEOUTS, MOST_UNSETTLED = 20, 3, 2
+FEW_STATES = 2  # after that many timeouts, problems of this size go on until one more
 
 
 def check_model(
@@ -87,7 +89,9 @@ def check_model(
     judge = Judge(name_of(build), build, problem, options, settings or Settings())
     tried = _trials(judge, trials, seed, progress)
     failed = tried[-1] if tried[-1].is_fault else None
-    if failed is not None and not failed.is_explained:
+    if failed is None:
+        refuse_pinned_powers(judge.name, tried)
+    elif not failed.is_explained:
         failed = _diagnosed(judge, reduced(judge, failed) if trials else failed)
     return summed_up(judge, tried, failed)
 
@@ -111,10 +115,12 @@ def _trials(judge: Judge, trials: int, seed: int, progress: Ticker | None) -> li
     for number in range(trials):
         if progress:
             progress(number + 1, trials + 1)
+        timeouts = sum(each.timed_out for each in tried)
         if (last := tried[-1]).timed_out:
             most_states = len(last.truth.powers) - 1
+            most_states = min(most_states, FEW_STATES) if timeouts >= MOST_TIMEOUTS else most_states
         unsettled = sum(each.kind == "inexact" and bool(each.pieces) for each in tried)
-        is_slow = most_states == 0 or sum(each.timed_out for each in tried) == MOST_TIMEOUTS
+        is_slow = most_states == 0 or timeouts > MOST_TIMEOUTS
         if last.is_fault or is_slow or unsettled == MOST_UNSETTLED:
             break
         problem = variation(

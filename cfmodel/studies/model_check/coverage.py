@@ -8,7 +8,7 @@ from cfmodel.model.problem import Problem
 from cfmodel.studies.model_check.truth import Truth
 from cfmodel.studies.model_check.variations import unusable_states
 
-HIGH_RATE = 4  # bits
+HIGH_RATES = 4, 10  # bits
 KINDS: dict[str, Callable[[Problem], object]] = {
     "the symmetric policy": lambda problem: problem.limits.one_power,
     "the asymmetric policy": lambda problem: not problem.limits.one_power,
@@ -16,6 +16,7 @@ KINDS: dict[str, Callable[[Problem], object]] = {
     "two users": lambda problem: problem.channel.users == 2,
     "three or more users": lambda problem: problem.channel.users > 2,
     "coefficients other than 1": lambda problem: (problem.vector != 1).any(),
+    "negative coefficients": lambda problem: (problem.vector < 0).any(),
     "adaptive coefficients": lambda problem: problem.is_adaptive,
     "unequal budgets": lambda problem: np.ptp(problem.given_limits.get("power", 0)),
     "a total": lambda problem: problem.total_power is not None,
@@ -28,6 +29,6 @@ KINDS: dict[str, Callable[[Problem], object]] = {
 def untried(tried: Sequence[Truth]) -> tuple[str, ...]:
     """In words, from the problems that gave a verdict."""
     kinds = [kind for kind, is_of in KINDS.items() if not any(is_of(t.problem) for t in tried)]
-    if not any(truth.problem.state_rates(truth.powers).max() > HIGH_RATE for truth in tried):
-        kinds.append(f"rates above {HIGH_RATE} bits")
-    return tuple(kinds)
+    highest = max((t.problem.state_rates(t.powers).max() for t in tried), default=0)
+    rates = [f"rates above {bits} bits" for bits in HIGH_RATES if highest <= bits]
+    return (*kinds, *rates[:1])

@@ -31,7 +31,7 @@ def marking_problems(policy: str = "symmetric") -> dict[str, Problem]:
         "three_users": problem(three, [1, 1, 1]),
         "coefficients_1_2": problem([[1, 1.8], [0.8, 2.2], [1.5, 3], [2, 2.5]], [1, 2]),
         "unequal_budgets": problem(_PLAIN, [1, 1]).replace(power=[3, 1.5]),
-        "negative_gains": problem([[-1, -0.8], [1.2, 2], [2, -1.5], [-3, -2]], [1, 1]),
+        "negative_gains": problem([[-1, 0.8], [1.2, -2], [2, 1.5], [-3, 2]], [1, -1]),
         "peak": problem(_PLAIN, [1, 1]).replace(peak_power=2.2),
         "unusable_state": problem([[1, 0.6], [2, 0], [2.5, 2], [1, 1.5]], [1, 1]),
     }

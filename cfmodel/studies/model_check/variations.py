@@ -19,7 +19,8 @@ from cfmodel.studies.model_check.truth import Truth
 
 MOST_DRAWS, HARD_DRAWS, MOST_STEPS = 50, 12, 12
 CROWD = 7  # states that are all on
-HIGH_SNR = 2.0**10  # times the fixed charge; over 5 bits
+HIGH_SNR, HIGHEST_SNR = 2.0**10, 2.0**17  # times the fixed charge; 5 and 8.5 bits
+RARE, BURST_SNR = 0.01, 8  # a probability, and the SNR over the fixed charge that it can reach
 LITTLE = 0.05  # bits; 0.3% of a lower optimum is near a solver's tolerance
 UNUSABLE_EVERY, UNUSABLE_CHANCE = 3, 0.2
 FADES = (0.3, 0.05)  # of one user's gain; under the coefficients (1, 1), only 0 would be enough
@@ -31,12 +32,12 @@ def variation(
     problem: Problem, seed: int, number: int, most_states: int | None, truth_of: TruthOf
 ) -> Problem:
     """Other budgets, gains and probabilities. The kinds of limits stay, and the gains' signs."""
-    draws = _Draws(problem, np.random.default_rng([seed, number]), most_states, truth_of)
+    draws = _Draws(problem, number, np.random.default_rng([seed, number]), most_states, truth_of)
     try:
         varied = PLAN[number % len(PLAN)](draws)
     except InputError:  # its gain² × budget is past a limit
         varied = problem.scaled(1 / (number + 2))
-    is_delicate = PLAN[number % len(PLAN)] is _Draws.against_the_orderings
+    is_delicate = PLAN[number % len(PLAN)] in (_Draws.against_the_orderings, _Draws.burst)
     for _ in range(0 if is_delicate else 4):
         if 0 < abs(truth_of(varied).optimum) < LITTLE:
             with contextlib.suppress(InputError):
@@ -54,6 +55,7 @@ def unusable_states(problem: Problem) -> Indices:
 @dataclass
 class _Draws:
     given: Problem
+    number: int
     rng: np.random.Generator
     most_states: int | None  # that the solver has time for
     truth_of: TruthOf
@@ -94,10 +96,21 @@ class _Draws:
     def strong(self) -> Problem:
         """A state so nearly aligned, and a budget so high, that its rate is about 5 bits."""
         gains = self._gains(2)
-        tilt = 1 + 0.012 * (np.arange(gains.shape[1]) % 2)
-        gains[0] = 2 * tilt * self._aligned(gains[0]) + 0.01 * gains[0] * (self.given.vector == 0)
+        gains[0] = 2 * self._nearly_aligned(gains[0], 0.012)
         snr = gains[0] @ gains[0] * self._least_power
         return self._problem(gains, [0.6, 0.4], HIGH_SNR * self._charge / snr)
+
+    def strongest(self) -> Problem:
+        """About 8 bits, in one state: a misaligned one would have slopes too slight to solve."""
+        gains = 2 * self._nearly_aligned(self._gains(1)[0], 0.001)
+        factor = HIGHEST_SNR * self._charge / float(gains @ gains * self._least_power)
+        return self._problem(gains[None], None, factor, digits=5)
+
+    def burst(self) -> Problem:
+        """A rare state that earns only at many times the budget, beside one that is weaker."""
+        rare = self._nearly_aligned(self._gains(1)[0], 0.1)
+        factor = RARE * BURST_SNR * self._charge / float(rare @ rare * self._least_power)
+        return self._problem(np.array([rare / 2, rare]), [1 - RARE, RARE], factor)
 
     def starved(self) -> Problem:
         """A budget at which no state is worth switching on, if there is a fixed charge."""
@@ -126,16 +139,20 @@ class _Draws:
         along = np.abs(self.given.vector) * np.where(gains < 0, -1, 1)
         return np.asarray(along * np.sqrt(gains @ gains / self._charge))
 
+    def _nearly_aligned(self, gains: Floats, tilt: float) -> Floats:
+        tilted = (1 + tilt * (np.arange(len(gains)) % 2)) * self._aligned(gains)
+        return np.asarray(tilted + 0.4 * tilt * gains * (self.given.vector == 0))
+
     def _gains(self, size: int) -> Floats:
         drawn = self.given.discrete.states[self.rng.choice(self.given.usable, size)]
         drawn = drawn * np.exp(0.3 * self.rng.normal(size=drawn.shape))
         return np.asarray(drawn * np.exp(0.4 * self.rng.normal(size=(size, 1))))
 
     def _problem(
-        self, gains: Floats, weights: Floats | list[float] | None, factor: float
+        self, gains: Floats, weights: Floats | list[float] | None, factor: float, digits: int = 3
     ) -> Problem:
         chances = None if weights is None else np.divide(weights, np.sum(weights))
-        channel = DiscreteChannel(_rounded(gains), chances)
+        channel = DiscreteChannel(_rounded(gains, digits), chances)
         return self.given.replace(channel=channel, **self._limits(factor))
 
     def _limits(self, factor: float) -> dict[str, object]:
@@ -150,8 +167,17 @@ class _Draws:
                 level = np.minimum(level, 1.5 * given.budgets.max())
             if key == "total_power" and given.power is not None and rng.random() < 0.5:
                 level = min(level, 0.8 * given.budgets.sum())
-            limits[key] = _rounded(np.asarray(level) * factor * spread).tolist()
+            drawn = _rounded(np.asarray(level) * factor * spread)
+            limits[key] = (self._in_turn(drawn, np.array(level)) if drawn.ndim else drawn).tolist()
         return limits
+
+    def _in_turn(self, drawn: Floats, given: Floats) -> Floats:
+        """The same limits, rotated so that each user has its turn at the lowest. A 0 stays."""
+        users = np.flatnonzero(drawn)
+        if len(users):
+            steps = given[users].argmin() - drawn[users].argmin() + self.number + 1
+            drawn[users] = np.roll(drawn[users], steps)
+        return drawn
 
 
 # In turn, and those that find the most come first.
@@ -164,7 +190,7 @@ PLAN: tuple[Callable[[_Draws], Problem], ...] = (
     partial(_Draws.hard, size=3),
     _Draws.crowded,
     partial(_Draws.ordinary, size=1, factor=1),
-    partial(_Draws.ordinary, size=2, factor=1 / 8),
+    _Draws.burst,
     partial(_Draws.ordinary, size=5, factor=50, has_rare_state=True),
     partial(_Draws.hard, size=4),
     partial(_Draws.ordinary, size=3, factor=1 / 30, has_rare_state=True),
@@ -173,7 +199,7 @@ PLAN: tuple[Callable[[_Draws], Problem], ...] = (
     partial(_Draws.ordinary, size=4, factor=1 / 3),
     partial(_Draws.ordinary, size=2, factor=3, has_rare_state=True),
     partial(_Draws.hard, size=3),
-    partial(_Draws.ordinary, size=3, factor=1),
+    _Draws.strongest,
     partial(_Draws.ordinary, size=4, factor=1 / 8, has_rare_state=True),
     partial(_Draws.hard, size=5),
 )
@@ -216,5 +242,5 @@ def _rate_without_the_first(problem: Problem) -> tuple[bool, float]:
     return is_out_of_order, best.rate
 
 
-def _rounded(values: Floats) -> Floats:
-    return np.asarray(np.vectorize(lambda value: float(f"{value:.3g}"))(values))
+def _rounded(values: Floats, digits: int = 3) -> Floats:
+    return np.asarray(np.vectorize(lambda value: float(f"{value:.{digits}g}"))(values))

@@ -2,12 +2,13 @@
 
 import statistics
 import time
+from collections import defaultdict
 
 import cfmodel as cf
 from benchmarks.measure import GOAL_HEADER, Rows, within
 from benchmarks.release import workers
 from cfmodel.layout.display import duration
-from tests.helpers import blind_models
+from tests.helpers import blind_models, unseen_models
 from tests.helpers.student_models import RIGHT, STRAINING, WRONG
 
 RELEASE = "aebdcc9"
@@ -41,3 +42,22 @@ def known_models() -> Rows:
         times = map(duration, (statistics.median(seconds), max(seconds)))
         counts = str(len(cases)), str(len(cases) - len(missed))
         yield [title, *counts, *times, ", ".join(missed) or "none"]
+    yield _unseen_models()
+
+
+def _unseen_models() -> list[str]:
+    """Their labels name no verdict, so only a false pass and a false `wrong` count against it."""
+    seconds, names = [], defaultdict(list)
+    for name, (label, build, problem) in unseen_models.CASES.items():
+        start = time.perf_counter()
+        verdict = cf.check_model(build, problem).verdict
+        seconds.append(time.perf_counter() - start)
+        if verdict in ("inexact", "undecided"):
+            names[verdict].append(name)
+        elif (verdict == "wrong") != (label == "slip"):
+            names["false wrong" if verdict == "wrong" else "false pass"].append(name)
+    as_labelled = len(seconds) - sum(map(len, names.values()))
+    kinds = "false pass", "false wrong", "inexact", "undecided"
+    others = "; ".join(f"{kind}: {len(names[kind])} {names[kind] or ''}".strip() for kind in kinds)
+    times = map(duration, (statistics.median(seconds), max(seconds)))
+    return ["right or with one slip", str(len(seconds)), str(as_labelled), *times, others]

@@ -1,5 +1,6 @@
 """Slips that only a particular kind of problem shows, and models that were told the answer."""
 
+import itertools
 from functools import partial
 
 import cvxpy as cp
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 import cfmodel as cf
-from cfmodel.studies.model_check import check, variations
+from cfmodel.studies.model_check import check, coverage, variations
 from cfmodel.studies.model_check.evidence import Evidence
 from cfmodel.studies.model_check.subject import Run
 from cfmodel.studies.model_check.truth import Truth
@@ -50,6 +51,24 @@ def test_each_user_has_a_turn_at_the_lowest_limit(key):
     given = models.THREE.replace(**{key: [2, 20, 200]})
     tried = [variations.variation(given, 0, number, 2, TRUTH) for number in range(3)]
     assert [np.argmin(each.given_limits[key]) for each in tried] == [1, 2, 0]
+
+
+@pytest.mark.parametrize("policy", ["symmetric", "asymmetric"])
+def test_a_low_peak_leaves_every_variation_a_usable_state(policy):
+    given = models.NEGATIVE.replace(policy=policy, peak_power=[0.5, 0.6])
+    for seed, number in itertools.product(range(3), (1, 4, 8)):
+        assert len(variations.variation(given, seed, number, 2, TRUTH).usable)
+
+
+def test_a_grid_over_two_powers_is_spared_the_highest_rate(monkeypatch):
+    monkeypatch.setattr(variations, "PLAN", (variations._Draws.strongest,))
+    report = cf.check_model(models.mesh, models.FREE, trials=1)
+    assert report.verdict == "approximate" and "rates above 4 bits" in report.untried
+
+
+def test_a_mark_names_the_highest_rate_that_no_problem_reached():
+    lists = ("a peak", "a total", "rates above 4 bits"), ("a peak", "rates above 10 bits")
+    assert coverage.untried_by_all(lists) == ("a peak", "rates above 10 bits")
 
 
 def test_a_user_with_no_budget_keeps_none():

@@ -22,7 +22,7 @@ from cfmodel.studies.model_check.reduction import reduced
 from cfmodel.studies.model_check.report import ModelReport
 from cfmodel.studies.model_check.subject import Run
 from cfmodel.studies.model_check.summing_up import summed_up
-from cfmodel.studies.model_check.variations import variation
+from cfmodel.studies.model_check.variations import is_too_fine_for_a_grid, variation
 from cfmodel.studies.own_model import Builder
 
 TRIALS, MOST_TIMEOUTS, MOST_UNSETTLED = 20, 3, 2
@@ -123,6 +123,8 @@ def _trials(judge: Judge, trials: int, seed: int, progress: Ticker | None) -> li
         is_slow = most_states == 0 or timeouts > MOST_TIMEOUTS
         if last.is_fault or is_slow or unsettled == MOST_UNSETTLED:
             break
+        if judge.default_pieces and is_too_fine_for_a_grid(judge.given, number):
+            continue
         problem = variation(
             judge.given,
             seed,

@@ -8,7 +8,7 @@ from cfmodel.model.problem import Problem
 from cfmodel.studies.model_check.truth import Truth
 from cfmodel.studies.model_check.variations import unusable_states
 
-HIGH_RATES = 4, 10  # bits
+HIGH_RATES = {f"rates above {bits} bits": bits for bits in (4, 6, 10)}
 KINDS: dict[str, Callable[[Problem], object]] = {
     "the symmetric policy": lambda problem: problem.limits.one_power,
     "the asymmetric policy": lambda problem: not problem.limits.one_power,
@@ -30,5 +30,14 @@ def untried(tried: Sequence[Truth]) -> tuple[str, ...]:
     """In words, from the problems that gave a verdict."""
     kinds = [kind for kind, is_of in KINDS.items() if not any(is_of(t.problem) for t in tried)]
     highest = max((t.problem.state_rates(t.powers).max() for t in tried), default=0)
-    rates = [f"rates above {bits} bits" for bits in HIGH_RATES if highest <= bits]
+    rates = [kind for kind, bits in HIGH_RATES.items() if highest <= bits]
     return (*kinds, *rates[:1])
+
+
+def untried_by_all(lists: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
+    """What none of several checks tried."""
+    kinds = [kind for kind in KINDS if all(kind in each for each in lists)]
+    rates = [kind for each in lists for kind in each if kind in HIGH_RATES]
+    if len(rates) == len(lists):
+        kinds.append(max(rates, key=HIGH_RATES.__getitem__))
+    return tuple(kinds)

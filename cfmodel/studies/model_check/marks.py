@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from cfmodel.layout.display import FORMAT, Displayable, Records, Section, Table, counted, duration
+from cfmodel.studies.model_check.coverage import untried_by_all
 from cfmodel.studies.model_check.report import Fault, ModelReport, Verdict
 
 FROM_THE_WORST = "wrong", "failed", "inexact", "undecided", "approximate", "exact"
@@ -115,9 +116,9 @@ def worst_of(reports: tuple[ModelReport, ...]) -> ModelReport:
 
 def _for_all(worst: ModelReport, reports: tuple[ModelReport, ...]) -> ModelReport:
     """A kind of problem is untried only if every report says so."""
-    common = [kind for kind in worst.untried if all(kind in r.untried for r in reports)]
+    common = untried_by_all([report.untried for report in reports])
     largest = max(reports, key=lambda report: report.most_states)
-    return replace(worst, untried=tuple(common), most_states=largest.most_states)
+    return replace(worst, untried=common, most_states=largest.most_states)
 
 
 def _bits(error: float | None) -> str:

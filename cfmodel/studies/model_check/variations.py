@@ -37,6 +37,9 @@ def variation(
         varied = PLAN[number % len(PLAN)](draws)
     except InputError:  # its gain² × budget is past a limit
         varied = problem.scaled(1 / (number + 2))
+    for _ in range(MOST_STEPS if varied.peak_power is not None else 0):
+        if not len(varied.usable):  # a model need not allow for having no state at all
+            varied = varied.replace(peak_power=(2 * np.array(varied.peak_power)).tolist())
     is_delicate = PLAN[number % len(PLAN)] in (_Draws.against_the_orderings, _Draws.burst)
     for _ in range(0 if is_delicate else 4):
         if 0 < abs(truth_of(varied).optimum) < LITTLE:
@@ -45,6 +48,11 @@ def variation(
     if (number + 1) % UNUSABLE_EVERY:
         return varied
     return _with_unusable_state(problem, varied, number // UNUSABLE_EVERY)
+
+
+def is_too_fine_for_a_grid(problem: Problem, number: int) -> bool:
+    """At 8 bits, several powers must be in a ratio that no grid of a solvable size comes near."""
+    return PLAN[number % len(PLAN)] is _Draws.strongest and not problem.limits.one_power
 
 
 def unusable_states(problem: Problem) -> Indices:
@@ -110,7 +118,10 @@ class _Draws:
         """A rare state that earns only at many times the budget, beside one that is weaker."""
         rare = self._nearly_aligned(self._gains(1)[0], 0.1)
         factor = RARE * BURST_SNR * self._charge / float(rare @ rare * self._least_power)
-        return self._problem(np.array([rare / 2, rare]), [1 - RARE, RARE], factor)
+        varied = self._problem(np.array([rare / 2, rare]), [1 - RARE, RARE], factor)
+        if varied.peak_power is None:
+            return varied
+        return varied.replace(peak_power=_rounded(np.array(varied.peak_power) / RARE).tolist())
 
     def starved(self) -> Problem:
         """A budget at which no state is worth switching on, if there is a fixed charge."""

@@ -22,6 +22,7 @@ from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Solution
 from cfmodel.rules.rule import PowerRule
 from cfmodel.studies.curves import Sweep
+from cfmodel.studies.model_check.marks import Marks
 from cfmodel.studies.solver_table import SolverComparison
 from cfmodel.studies.verdicts import Comparison
 
@@ -37,6 +38,7 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
         path: Its ending chooses the format. Everything has .json. A problem also has .toml. A
             sweep and a comparison of methods or solvers have .csv and .tex. A discrete solution
             has .csv, .npz and .mat. A power rule writes its table or codebook as .csv.
+            Marks have .csv.
 
     Returns:
         Nothing. The file is written whole or not at all.
@@ -67,6 +69,8 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
         if (entries := result.table or result.codebook) is None:
             raise InputError(f"{target}: a .csv file needs `levels` or `codebook`. Give one.")
         write_records(target, entries.to_records(), origin=_origin(result))
+    elif isinstance(result, Marks) and checked_suffix(target, (".csv", ".json")) == ".csv":
+        write_records(target, result.to_records())
     elif isinstance(result, Mapping) or hasattr(result, "to_dict"):
         checked_suffix(target, (".json",))
         write_text(target, as_json(result))

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import cfmodel as cf
+from cfmodel.studies.model_check.marks import Mark, Marks
 from tests.helpers.reference import DATA
 from tests.helpers.support import wait_for
 
@@ -110,3 +111,10 @@ def test_the_marking_problems_have_what_their_names_say(policy):
     assert (signed.channel.states[cf.solve(signed).active] < 0).any() and 2 not in signed.usable
     assert cf.solve(peaked).rate < 0.997 * cf.solve(peaked.replace(peak_power=None)).rate
     assert 1 not in shipped["unusable_state"].usable
+
+
+def test_marks_are_saved_as_a_table_from_python_too():
+    mark = Mark("=1+1.py", "wrong", "It forbids the optimal powers.", "too_tight")
+    cf.save(Marks((mark,), "build", ()), "marks.csv")
+    ((name, row),) = rows().items()
+    assert (name, row["verdict"], row["fault"]) == ("'=1+1.py", "wrong", "too_tight")

@@ -11,7 +11,6 @@ import typer
 from cfmodel.cli.flags import Context, Jobs, flag
 from cfmodel.files.atomic import check_output, write_text
 from cfmodel.files.results import save
-from cfmodel.files.tables import write_records
 from cfmodel.model.options import Options
 from cfmodel.model.problem import Problem
 from cfmodel.model.solution import Interrupted
@@ -115,9 +114,7 @@ def _problems(context: Context, named: list[Path] | None, policy: str | None) ->
 
 def _write(marks: Marks, output: Path | None, reports: Path | None) -> None:
     with deferred_interrupt():  # the work is done, and a signal must not lose it
-        if output and output.suffix.lower() == ".csv":
-            write_records(output, marks.to_records())
-        elif output:
+        if output:
             save(marks, output)
         if reports is None:
             return

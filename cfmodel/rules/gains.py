@@ -65,7 +65,7 @@ class Log:
         """Refuse numbers that are in the log's own unit, by their signs or by their sizes."""
         scale, users = self.scale, values.shape[-1]
         signs = alignment_signs(scale.align_to or np.ones(users), users)
-        if scale.unit != "amplitude" and (is_odd := values * signs < 0).any():
+        if not self.is_plain and (is_odd := values * signs < 0).any():
             cause = f"{values[is_odd][0]:g} has a sign that no amplitude of this log can have"
         elif self._fits_only_as_given(values):
             cause = "as amplitudes they lie far outside the log, and in its own unit they fit it"

@@ -111,3 +111,12 @@ def test_a_mark_for_no_signal_is_no_gain(write):
     cf.save(cf.fit_rule(problem), "rule.json")
     lost, heard = cf.load_rule("rule.json")([[100, -70], [-69, -70]], unit="db")
     assert (lost.any(), heard.all()) == (False, True)
+
+
+def test_a_rule_for_aligned_phases_refuses_signs_unless_it_is_told(write):
+    write("log.csv", "a,b\n-2.1,2.2\n1.3,-0.7\n0.9,1.6\n")
+    keys = {"unit": "amplitude", "align_phase": True}
+    rule = cf.fit_rule(cf.load("log.csv", coefficients=[1, 1], power=4, **keys))
+    with pytest.raises(cf.InputError, match='unit="amplitude"'):
+        rule([-2, 2])
+    assert rule([-2, 2], unit="amplitude").tolist() == rule([2, 2]).tolist() != [0, 0]

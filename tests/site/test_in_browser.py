@@ -123,7 +123,7 @@ def searched(browser, site, query):
         ("--rescale", "commands.html#a-heuristic-that-overspends"),
         ("trust_bound", "solvers.html#any-solver-that-pyomo-knows"),
         ("measured_at", "problem-files.html#units"),
-        ("--holdout", "rules.html#testing-it-on-rows-that-it-has-not-seen"),
+        ("--holdout", "rules.html#testing-on-unseen-rows"),
         ("fit_rule", "reference.html#cfmodel.fit_rule"),
     ],
 )

@@ -34,6 +34,9 @@ def solve_in_boxes(job: Job, patience: float | None = None) -> Claim:
         return _bounded_loosely(job, best, reason)
     if len(problem.limits.senders) > 2 or not problem.information.is_shared:
         _start_well(job, best)
+    free = _unlimited(problem)
+    if free and not len(free.candidates):  # nothing can be earned, which boxes are slow to see
+        patience = SIDE_PATIENCE / 50
     with deferred_interrupt() as interrupted:
         brake = Brake(job, NODE_WORK, interrupted, patience=patience)
         search = _search(job, brake, best)
@@ -49,9 +52,10 @@ def solve_in_boxes(job: Job, patience: float | None = None) -> Claim:
     )
     if is_open and not claim.interrupted:
         improve(job, best)
-        free = _unlimited(problem)
         if free and (bound := solve_natively(Job(free), 1).bound or 0) < search.bound():
             claim = replace(claim, bound=bound, bound_source=FULL_KNOWLEDGE)
+        if (claim.bound or 0) - best.rate <= job.tolerance:
+            claim = replace(claim, stopped=None)
     return replace(claim, allocation=best.allocation(), prices=_prices(problem, best.allocation()))
 
 

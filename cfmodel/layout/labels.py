@@ -56,10 +56,12 @@ def _meaning(problem: Problem, user: int, state: int) -> str:
             channel.scale.as_given(np.linalg.norm(np.atleast_2d(gains), axis=0))[user], 4
         )
     users = [user] if information.knowledge == "own" else range(channel.users)
-    return "; ".join(_interval(*information.level_ends(each, state)) for each in users)
+    # A threshold belongs to the stronger level, which has the lower losses.
+    words = ("up to", "above") if channel.scale.unit == "loss_db" else ("below", "from")
+    return "; ".join(_interval(*information.level_ends(each, state), *words) for each in users)
 
 
-def _interval(low: float | None, high: float | None) -> str:
+def _interval(low: float | None, high: float | None, under: str, over: str) -> str:
     if low is None:
-        return "any" if high is None else f"below {high:.4g}"
-    return f"from {low:.4g}" if high is None else f"{low:.4g} to {high:.4g}"
+        return "any" if high is None else f"{under} {high:.4g}"
+    return f"{over} {low:.4g}" if high is None else f"{low:.4g} to {high:.4g}"

@@ -15,12 +15,16 @@ from cfmodel.model.channel import DiscreteChannel
 from cfmodel.model.errors import InputError, excerpt, one_of
 from cfmodel.model.features import LABELS, OWN_LABELS, Feature
 from cfmodel.model.power_limits import PowerLimits
+from cfmodel.model.scale import Scale
 
 KNOWLEDGE = ("all", "own", "none")
 AT_THRESHOLD = 1 - 1e-12  # a gain that equals a threshold may lose a digit with its unit
 TOO_FINE = (
     "Most labels hold a single row, so this rate knows more than a radio would: it tells the rows "
     "apart. Use fewer levels of feedback, or more rows."
+)
+NO_SPLIT = (
+    "No threshold splits the gains, so the users know nothing. Thresholds are in the unit {}."
 )
 
 Feedback = int | tuple[float, ...] | tuple[tuple[float, ...], ...]
@@ -119,10 +123,26 @@ class Information:
     def caveats(self) -> tuple[str, ...]:
         """What must stand beside a rate."""
         channel = self.channel
+        if isinstance(self.feedback, tuple) and len(channel.states) > 1 and not self.owners.any():
+            is_split = np.ptp(self.known, axis=0).any()
+            return (NO_SPLIT.format(channel.scale.unit),) * (not is_split)
         if not (self.is_limited and (channel.reading or np.ptp(channel.probabilities) < 1e-15)):
             return ()
         is_too_fine = any((np.bincount(owners) == 1).mean() > 0.5 for owners in self.owners)
         return (TOO_FINE,) * (is_too_fine and len(channel.states) > 1)
+
+    def feedback_for(self, other: Any) -> Any:
+        """The same feedback on another channel. One that was built from states has their unit."""
+        if not isinstance(self.feedback, tuple) or other.scale == self.channel.scale:
+            return self.feedback
+        if other.scale == Scale():
+            return self._thresholds_as_lists
+        if other.scale.unit != self.channel.scale.unit:
+            raise InputError(
+                f"feedback: its thresholds are in the unit {self.channel.scale.unit}, and the new "
+                f"channel is in {other.scale.unit}. Give the thresholds again, in that unit."
+            )
+        return self.feedback
 
     def level_ends(self, user: int, state: int) -> tuple[float | None, float | None]:
         """The thresholds around a user's gain in a state, in the given unit; None for no end."""
@@ -148,14 +168,18 @@ class Information:
         """Its keys in a problem file, whose states are amplitudes over the noise."""
         feedback: Any = self.feedback
         if isinstance(feedback, tuple) and isinstance(self.channel, DiscreteChannel):
-            feedback = [starts.tolist() for starts in self.thresholds or ()]
-            feedback = feedback[0] if feedback.count(feedback[0]) == len(feedback) else feedback
+            feedback = self._thresholds_as_lists
         keys = {
             "knowledge": None if self.knowledge == "all" else self.knowledge,
             "feedback": feedback,
             "labels": None if self.labels is None else self.labels.tolist(),
         }
         return {key: value for key, value in keys.items() if value is not None}
+
+    @property
+    def _thresholds_as_lists(self) -> list[Any]:
+        lists = [starts.tolist() for starts in self.thresholds or ()]
+        return lists[0] if lists.count(lists[0]) == len(lists) else lists
 
     @property
     def _listed_levels(self) -> int:
@@ -225,9 +249,9 @@ def checked_information(channel: Any, knowledge: Any, feedback: Any, labels: Any
 
 def _as_feedback(channel: Any, feedback: Any) -> Feedback:
     if not (isinstance(feedback, list | tuple) or np.ndim(feedback)):
-        if (number := as_floats("feedback", feedback)) < 1 or number != number.round():
+        if as_floats("feedback", feedback) < 1 or not isinstance(feedback, int | np.integer):
             raise InputError(
-                f"feedback: {excerpt(feedback)} is not a number of levels. Give a whole number, or "
+                f"feedback: {excerpt(feedback)} is not a number of levels. Give an integer, or "
                 f"a list of thresholds such as [{feedback}]."
             )
         return as_count("feedback", feedback)

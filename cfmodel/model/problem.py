@@ -142,6 +142,8 @@ class Problem(Record):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other arguments, such as `problem.replace(power=4)`."""
+        if "feedback" not in changes and isinstance(changes.get("channel"), Channel):
+            changes["feedback"] = self.information.feedback_for(changes["channel"])
         return dataclasses.replace(self, **changes)
 
     def fully_known(self) -> Self:

@@ -3,6 +3,7 @@
 import json
 import pickle
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -43,6 +44,7 @@ def test_who_tells_which_states_apart(keys, expected):
     ("keys", "message"),
     [
         ({"feedback": 1.5}, r"list of thresholds such as \[1.5\]"),
+        ({"feedback": 2.0}, r"list of thresholds such as \[2.0\]"),
         ({"feedback": [-70]}, "own unit"),
         ({"feedback": 2, "knowledge": "none"}, "nothing is fed back"),
         ({"labels": [0, 1]}, "each of the 4 states"),
@@ -142,3 +144,33 @@ def test_each_key_is_a_flag(flags, keys, cli):
     cf.save(problem, "p.toml")
     run = cli("solve", "p.toml", "--tolerance", "1e-2", "--json", *flags.split())
     assert json.loads(run.out)["rate"] == cf.solve(problem.replace(**keys), tolerance=1e-2).rate
+
+
+def path_losses(**keys):
+    Path("loss.csv").write_text("a,b\n80,80\n90,90\n70,70\n70,70\n90,90\n")
+    units = {"unit": "loss_db", "noise": "-85 dB"}
+    return cf.load("loss.csv", coefficients=[1, 1], power=1, **units | keys)
+
+
+def test_a_loss_at_a_threshold_is_printed_in_its_own_level():
+    lines = str(cf.solve(path_losses(feedback=[80]), tolerance=1e-2)).splitlines()
+    assert any("up to 80; up to 80" in line and " 0.6 " in line for line in lines)
+
+
+def test_thresholds_keep_their_meaning_on_another_channel():
+    problem = path_losses(feedback=[80])
+    fewer = problem.replace(channel=cf.DiscreteChannel(problem.discrete.states[:3]))
+    assert (fewer.known == problem.known[:3]).all()
+    with pytest.raises(cf.InputError, match="Give the thresholds again"):
+        problem.replace(channel=path_losses(unit="db", noise="80 dB").channel)
+
+
+def test_thresholds_that_split_nothing_are_named():
+    assert "No threshold splits" in str(cf.solve(ONE_BIT.replace(feedback=[78]), "constant"))
+    assert "No threshold splits" not in str(cf.solve(ONE_BIT, "constant"))
+
+
+def test_a_link_that_cannot_earn_is_done_at_once():
+    channel = cf.DiscreteChannel([[1.09, -4.02, 2.44], [2.23, 0.87, -0.94]])
+    solution = cf.solve(cf.Problem(channel, [1, 1, 1], total_power=2, labels=[0, 1]))
+    assert (solution.rate, solution.status, solution.stopped) == (0, "optimal", None)

@@ -92,6 +92,7 @@ def test_running_out_of_memory(cli, monkeypatch):
     assert (run.status, "Out of memory" in run.err) == (3, True)
 
 
+@pytest.mark.slow
 def test_a_sweep_that_loses_its_last_worker_says_so_and_stops(monkeypatch, capsys):
     from distributed import LocalCluster
 

@@ -37,6 +37,7 @@ def test_seeded_problems_against_brute_force(seed):
 
 
 @pytest.mark.parametrize("solver", ["highs", "glpk"])
+@pytest.mark.slow
 def test_very_flat_and_very_steep_tangents_mislead_no_solver(solver):
     case = seeded_case(21)
     assert fault_in(*case, brute_force(*case), solver=solver, time_limit=20) is None

@@ -147,6 +147,7 @@ def test_a_sweep_on_two_processes_gives_the_same_rates(cli):
     assert rates("--jobs", 2) == rates()
 
 
+@pytest.mark.slow
 def test_a_search_over_a_range_tells_infeasible_budgets_from_invalid_methods():
     options = {"methods": ["constant"], "resolution": 4, "constraints": [outage]}
     ranges = cf.sweep(example("example2"), between=(0.3, 2), **options).ranges

@@ -21,6 +21,7 @@ def problem_of(law):
 
 
 @pytest.mark.parametrize("kind", PAIRS)
+@pytest.mark.slow
 def test_it_has_the_optimum_and_the_grid_of_the_frozen_law(kind):
     new, frozen = map(problem_of, PAIRS[kind]())
     assert cf.solve(new).rate == pytest.approx(cf.solve(frozen).rate, abs=1e-7)

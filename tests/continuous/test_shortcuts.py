@@ -59,6 +59,7 @@ def test_tails_give_the_value_of_each_cut_and_never_bound_below_it(policy, power
 
 @both_policies
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_the_loss_in_decibels_on_a_density_is_that_of_a_root_search(policy, seed):
     rng = np.random.default_rng([8, seed])
     channel = cf.ContinuousChannel([LAWS[each] for each in rng.integers(len(LAWS), size=2)])

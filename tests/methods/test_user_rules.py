@@ -135,6 +135,7 @@ POLES = {
 
 @pytest.mark.parametrize("users", [2, 3])
 @pytest.mark.parametrize("pole", POLES)
+@pytest.mark.slow
 def test_a_pole_with_an_infinite_mean_gets_no_verdict_on_its_rate(pole, users):
     with pytest.raises(HeuristicError, match="does not converge"):
         judged(fading(users), lambda h: 0.05 / POLES[pole](h) + 0 * h)

@@ -90,6 +90,7 @@ PICTURES = {
 
 
 @pytest.mark.parametrize("name", PICTURES)
+@pytest.mark.slow
 def test_a_pdf_has_no_type_3_font_and_its_text_suits_one_column(name):
     picture = PICTURES[name]()
     picture.savefig("figure.pdf")

@@ -93,6 +93,7 @@ def test_ctrl_c_raises_with_the_best_so_far():
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.slow
 def test_the_command_shows_progress_and_reports_when_it_is_told_to_end(start, ending):
     cf.save(stubborn_problem(), "hard.toml")
     process = start("solve", "hard.toml", "--json", "--output", "best.json")

@@ -89,6 +89,7 @@ def test_a_solver_that_directs_others_takes_its_options_as_arguments(write, pyom
     assert cf.solve_model(model, "mine", settings=cf.load_settings(path)).objective == -3
 
 
+@pytest.mark.slow
 def test_without_trust_there_is_no_claim():
     settings, model = table("appsi_highs"), cf.formulations.cuts_model(REMARK)
     found = cf.solve(REMARK, solver="mine", settings=settings)
@@ -118,6 +119,7 @@ def test_a_bound_that_is_refuted_is_void_though_it_is_trusted(faulty):
     assert found.upper_bound >= optimum_of(REMARK) - 1e-9
 
 
+@pytest.mark.slow
 def test_one_that_hangs_is_killed_and_leaves_nothing(faulty, tmp_path):
     settings = faulty("hangs", mark=str(mark := tmp_path / "mark"))
     found = cf.solve(REMARK, solver="mine", settings=settings, time_limit=4)
@@ -154,6 +156,7 @@ def test_ctrl_c_ends_it(start, write, tmp_path):
         ("licence", "Xpress licensing error 10: Your license expired", "--upgrade xpress"),
     ],
 )
+@pytest.mark.slow
 def test_one_that_gives_nothing_is_a_clear_error(faulty, fault, says, message):
     with pytest.raises(cf.SolverError, match=message):
         cf.solve(REMARK, solver="mine", settings=faulty(fault, says=says))

@@ -91,6 +91,7 @@ def test_vouching_is_repeated_and_is_void_where_a_chord_refutes_it():
     assert (refuted.status, "not convex after all" in refuted.notes[0]) == ("feasible", True)
 
 
+@pytest.mark.slow
 def test_a_failed_local_search_is_not_infeasibility():
     ring = model_of(lambda x: x, lambda x: x**2 >= 1, bounds=(-0.5, 3), initialize=-0.4)
     kink = model_of(lambda x: abs(x - 1) + 0.1 * pyo.exp(x), lambda x: x <= 1.8, bounds=(-2, 2))
@@ -204,6 +205,7 @@ def test_a_disjunction_is_refused_with_its_transformations():
 @every_solver
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.usefixtures("_couenne_may_crash")
+@pytest.mark.slow
 def test_a_seeded_model_of_each_family(solver, family):
     """`python -m benchmarks models` runs hundreds."""
     case = seeded_case(family, 1)

@@ -174,6 +174,7 @@ def test_a_missing_solver_gives_status_3_and_the_remedy(cli, monkeypatch):
 
 
 @pytest.mark.parametrize("solver", ["glpk", "couenne"])
+@pytest.mark.slow
 def test_a_solver_that_overruns_is_killed(stand_in, solver, tmp_path):
     solution = solve_with(stand_in(solver, hanging(tmp_path)), solver, time_limit=2)
     assert (solution.status, solution.bound_source) == ("limit", "time sharing")

@@ -23,6 +23,7 @@ def is_nonlinear(build):
 
 
 @pytest.mark.parametrize("name", [slow_if(is_nonlinear(RIGHT[n][0]), n) for n in RIGHT])
+@pytest.mark.slow
 def test_no_right_model_is_called_wrong(name):
     build, problem, verdict = RIGHT[name]
     report = cf.check_model(build, problem, trials=2 if is_nonlinear(build) else 5)
@@ -42,6 +43,7 @@ IN_CVXPY.remove("renormalised tangents")
 
 
 @pytest.mark.parametrize("name", [*IN_PYOMO, *IN_CVXPY, *(slow_if(True, name) for name in SLOW)])
+@pytest.mark.slow
 def test_each_wrong_model_has_the_right_fault(name, monkeypatch):
     monkeypatch.setattr("cfmodel.studies.model_check.reduction.MOST_STEPS", 1)
     build, problem, *fault = WRONG[name]

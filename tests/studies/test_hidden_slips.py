@@ -34,6 +34,7 @@ def test_a_rate_that_is_capped_at_6_bits_is_found(monkeypatch):
     assert report.verdict == "wrong" and report.optimum > 7
 
 
+@pytest.mark.slow
 def test_a_state_that_earns_only_in_a_burst_may_not_be_fixed_off(monkeypatch):
     def build(problem, pieces=32):
         states, budget = models.read(problem)
@@ -60,6 +61,7 @@ def test_a_low_peak_leaves_every_variation_a_usable_state(policy):
         assert len(variations.variation(given, seed, number, 2, TRUTH).usable)
 
 
+@pytest.mark.slow
 def test_a_grid_over_two_powers_is_spared_the_highest_rate(monkeypatch):
     monkeypatch.setattr(variations, "PLAN", (variations._Draws.strongest,))
     report = cf.check_model(models.mesh, models.FREE, trials=1)

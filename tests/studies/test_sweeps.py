@@ -140,6 +140,7 @@ def test_a_dask_cluster_gives_the_same_sweep_when_a_worker_is_killed():
     assert spread == cf.sweep(example("example2"), POWERS, [*QUICK, slow])
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler(cli):
     with socket.socket() as unlistening:
         unlistening.bind(("127.0.0.1", 0))

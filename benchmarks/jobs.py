@@ -19,7 +19,6 @@ from scipy import stats
 
 import cfmodel as cf
 from benchmarks.measure import peak_megabytes, python
-from tests.helpers.instances import rayleigh_problem
 from tests.helpers.reference import discrete_cases
 
 Answers = dict[str, tuple[Any, float]]
@@ -34,11 +33,16 @@ def reference_case(number: int) -> Result:
 
 
 def million_states(policy: str) -> Result:
-    return _solved(rayleigh_problem(1_000_000, policy))
+    return _solved(_million(policy))
 
 
 def million_states_megabytes(policy: str) -> Result:
-    return peak_megabytes(functools.partial(cf.solve, rayleigh_problem(1_000_000, policy))), {}
+    return peak_megabytes(functools.partial(cf.solve, _million(policy))), {}
+
+
+def _million(policy: str) -> cf.Problem:
+    states = np.random.default_rng(10**6).rayleigh(size=(10**6, 2))
+    return cf.Problem(cf.DiscreteChannel(states), [1, 1], 2, policy)
 
 
 def exhaustive(policy: str) -> Result:

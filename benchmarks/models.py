@@ -6,18 +6,16 @@ from collections import defaultdict
 
 import cfmodel as cf
 from benchmarks.measure import GOAL_HEADER, Rows, within
-from benchmarks.release import workers
+from benchmarks.release import LATEST, workers
 from cfmodel.layout.display import duration
 from tests.helpers import blind_models, unseen_models
 from tests.helpers.student_models import RIGHT, STRAINING, WRONG
-
-RELEASE = "aebdcc9"
 
 
 def time_to_judge() -> Rows:
     """Every third model, in turns with the release. A first model pays for the imports."""
     yield GOAL_HEADER
-    with workers(RELEASE) as both:
+    with workers(LATEST) as both:
         names = ["loose budget", "cap", *list(RIGHT | WRONG)[::3]]
         times = [[worker(f"judged_model({name!r})").cost for worker in both] for name in names][2:]
     medians = map(statistics.median, zip(*times, strict=True))

@@ -18,7 +18,7 @@ from cfmodel.processes.pool import ONE_THREAD
 from tests.helpers.instances import POLICIES
 from tests.helpers.reference import discrete_cases
 
-FORMAT_1, FORMAT_2, ROUNDS, GOAL = "c6f2314", "dea17e2", 7, 1.25
+LATEST, FORMAT_2, ROUNDS, GOAL = "aebdcc9", "dea17e2", 7, 1.25
 ROOT = Path(__file__).parents[1]
 
 
@@ -34,7 +34,7 @@ Worker = Callable[[str], Run]  # from a call of a function in `jobs.py`
 
 def against_release() -> Rows:
     yield GOAL_HEADER
-    with workers(FORMAT_1) as both:
+    with workers(LATEST) as both:
         cases = [_in_turns(both, f"reference_case({n})") for n in range(len(discrete_cases()))]
         title, (new, old) = f"{len(cases)} reference cases", zip(*cases, strict=True)
         yield within(f"{title}, in all", sum(new), sum(old), GOAL)

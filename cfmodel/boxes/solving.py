@@ -41,22 +41,27 @@ def solve_in_boxes(job: Job, patience: float | None = None) -> Claim:
         brake = Brake(job, NODE_WORK, interrupted, patience=patience)
         search = _search(job, brake, best)
         search.run(math.inf)
-    is_open = search.bound() - best.rate > job.tolerance
-    claim = Claim(
-        best.allocation(),
-        solver="native",
-        bound=search.bound(),
-        nodes=search.explored,
-        proof=search.tree() if isinstance(search, SharedSearch) else None,
-        stopped=brake.reason if is_open or interrupted() else None,
-    )
-    if is_open and not claim.interrupted:
+    bound, source = search.bound(), None
+    proof = search.tree() if isinstance(search, SharedSearch) else None
+    is_open = bound - best.rate > job.tolerance
+    stopped = brake.reason if is_open or interrupted() else None
+    if is_open and stopped != "interrupt":
         improve(job, best)
-        if free and (bound := solve_natively(Job(free), 1).bound or 0) < search.bound():
-            claim = replace(claim, bound=bound, bound_source=FULL_KNOWLEDGE)
-        if (claim.bound or 0) - best.rate <= job.tolerance:
-            claim = replace(claim, stopped=None)
-    return replace(claim, allocation=best.allocation(), prices=_prices(problem, best.allocation()))
+        if free and (ceiling := solve_natively(Job(free), 1).bound or 0) < search.bound():
+            bound, source = ceiling, FULL_KNOWLEDGE
+        if bound - best.rate <= job.tolerance:
+            stopped = None
+    powers = best.allocation()
+    return Claim(
+        powers,
+        solver="native",
+        bound=bound,
+        bound_source=source,
+        prices=_prices(problem, powers),
+        nodes=search.explored,
+        proof=proof,
+        stopped=stopped,
+    )
 
 
 def beyond_proof(problem: Problem) -> str | None:
@@ -96,13 +101,13 @@ def _bounded_loosely(job: Job, best: Best, reason: str) -> Claim:
     is_finer = information.is_shared or joint.max() + 1 == len(joint)
     if (free := _unlimited(problem)) and (is_finer or beyond_proof(pooled)):
         relaxed, source = solve_natively(_side_job(job, free), 50), FULL_KNOWLEDGE
-    elif not beyond_proof(pooled):
+    elif not (cause := beyond_proof(pooled)):
         relaxed = solve_in_boxes(_side_job(job, pooled), SIDE_PATIENCE)
         source = relaxed.bound_source or "the optimum when all users know all labels"
     else:
         raise InputError(
             f"channel: this receiver is past the limit of the search, since "
-            f"{beyond_proof(pooled)}. Use the symmetric policy, fewer users or states, "
+            f"{cause}. Use the symmetric policy, fewer users or states, "
             "or the method local."
         )
     starts = [np.asarray(relaxed.allocation)]
@@ -116,12 +121,13 @@ def _bounded_loosely(job: Job, best: Best, reason: str) -> Claim:
         best.offer(other.allocation())
     is_open = (relaxed.bound or 0) - best.rate > job.tolerance
     note = f"No proof was tried, since {reason}. The allocation is the best of a local search."
+    powers = best.allocation()
     return Claim(
-        best.allocation(),
+        powers,
         solver="native",
         bound=relaxed.bound,
         bound_source=source,
-        prices=_prices(problem, best.allocation()),
+        prices=_prices(problem, powers),
         notes=(note,) if is_open else (),
         stopped="interrupt" if relaxed.interrupted else job.stop if is_open else None,
     )

@@ -123,9 +123,9 @@ class Information:
     def caveats(self) -> tuple[str, ...]:
         """What must stand beside a rate."""
         channel = self.channel
-        if isinstance(self.feedback, tuple) and len(channel.states) > 1 and not self.owners.any():
-            is_split = np.ptp(self.known, axis=0).any()
-            return (NO_SPLIT.format(channel.scale.unit),) * (not is_split)
+        has_thresholds = isinstance(self.feedback, tuple) and len(channel.states) > 1
+        if has_thresholds and not np.ptp(self.known, axis=0).any():
+            return (NO_SPLIT.format(channel.scale.unit),)
         if not (self.is_limited and (channel.reading or np.ptp(channel.probabilities) < 1e-15)):
             return ()
         is_too_fine = any((np.bincount(owners) == 1).mean() > 0.5 for owners in self.owners)
